@@ -1,0 +1,25 @@
+"""Optimal control of distributed generation in pandapower time series."""
+
+from pp_eem.controller import EEMController
+from pp_eem.errors import DataError, EEMError, EEMWarning, MeshedNetError, NetError, SettingsError
+from pp_eem.results import Results
+from pp_eem.settings import Limits, Prices
+from pp_eem.study.check import check
+from pp_eem.study.simulate import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DataError",
+    "EEMController",
+    "EEMError",
+    "EEMWarning",
+    "Limits",
+    "MeshedNetError",
+    "NetError",
+    "Prices",
+    "Results",
+    "SettingsError",
+    "check",
+    "simulate",
+]

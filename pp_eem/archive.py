@@ -1,0 +1,154 @@
+"""Store nested plain data and pandas objects exactly, without pickle: a zip of `content.json` and `.npy` files."""
+
+import contextlib
+import datetime
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from pp_eem.errors import DataError
+
+CONTENT = "content.json"
+PathLike = str | os.PathLike[str]
+
+
+def write(file: IO[bytes], content: dict[str, Any]) -> None:
+    arrays: list[Any] = []
+    text = json.dumps(_encode(content, arrays))
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        with archive.open(CONTENT, "w") as member:
+            member.write(text.encode())
+        for number, array in enumerate(arrays):
+            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+                np.save(member, np.ascontiguousarray(array), allow_pickle=False)
+
+
+def read(file: IO[bytes], what: str, newest: int) -> dict[str, Any]:
+    """The version is checked first, because a newer file may hold kinds of data that are unknown here."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            content = json.loads(archive.read(CONTENT))
+            require_version(content["format_version"], newest, what)
+            return _decode(content, archive)
+    except DataError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
+        raise DataError(f"{what} is damaged, or was not written by pp_eem ({error}). Save it again.") from error
+
+
+def require_version(found: object, newest: int, what: str) -> None:
+    if not isinstance(found, int) or not 1 <= found <= newest:
+        raise DataError(
+            f"{what} has format version {found}, and this pp_eem reads up to version {newest}. Upgrade pp_eem."
+        )
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete."""
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _encode(value: Any, arrays: list[Any]) -> Any:
+    """JSON's own types as they are; anything else as a list that starts with its kind."""
+
+    def tagged(kind: str, *parts: Any) -> list[Any]:
+        return [kind, *(_encode(part, arrays) for part in parts)]
+
+    if isinstance(value, datetime.timedelta | np.timedelta64 | pd.offsets.Tick):
+        return tagged("timedelta", pd.Timedelta(value).value)
+    if isinstance(value, datetime.datetime | np.datetime64):
+        return tagged("timestamp", pd.DatetimeIndex([value]))
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, dict):
+        return {key: _encode(item, arrays) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tagged("list" if isinstance(value, list) else "tuple", *value)
+    if isinstance(value, datetime.date | datetime.time):
+        return tagged(type(value).__name__, value.isoformat())
+    if isinstance(value, pd.Period):
+        return tagged("period", value.ordinal, value.freqstr)
+    if isinstance(value, np.ndarray):
+        if value.dtype == object:
+            return tagged("objects", *value)
+        arrays.append(value)
+        return tagged("array", len(arrays) - 1)
+    if isinstance(value, pd.MultiIndex):
+        return tagged("multi_index", *(value.get_level_values(level) for level in range(value.nlevels)))
+    if isinstance(value, pd.DatetimeIndex) and value.tz is not None:
+        return tagged("zoned_index", value.tz_convert(None), _zone(value))
+    if isinstance(value, pd.Index):
+        return tagged("index", value.to_numpy(), value.name)
+    if isinstance(value, pd.Series):
+        return tagged("series", value.to_numpy(), value.index, value.name)
+    if isinstance(value, pd.DataFrame):
+        if (value.dtypes == np.float64).all():
+            return tagged("matrix", value.to_numpy(float), value.index, value.columns)
+        return tagged("table", value.index, {name: value[name].to_numpy() for name in value.columns})
+    raise DataError(f"{value!r} cannot be saved. Label time steps with numbers, strings or timestamps.")
+
+
+def _zone(index: pd.DatetimeIndex) -> str | int:
+    """The zone's name, or else its offset in seconds."""
+    name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
+    return name or (int(index[0].utcoffset().total_seconds()) if len(index) else 0)
+
+
+def _objects(*items: Any) -> Any:
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+def _zoned(index: pd.DatetimeIndex, zone: str | int) -> pd.DatetimeIndex:
+    tz = zone if isinstance(zone, str) else datetime.timezone(datetime.timedelta(seconds=zone))
+    return index.tz_localize("UTC").tz_convert(tz)
+
+
+_DECODERS: dict[str, Any] = {
+    "timedelta": pd.Timedelta,
+    "timestamp": lambda index: index[0],
+    "date": datetime.date.fromisoformat,
+    "time": datetime.time.fromisoformat,
+    "period": lambda ordinal, freq: pd.Period(ordinal=ordinal, freq=freq),
+    "list": lambda *items: list(items),
+    "tuple": lambda *items: items,
+    "objects": _objects,
+    "multi_index": lambda *levels: pd.MultiIndex.from_arrays(levels),
+    "zoned_index": _zoned,
+    "index": lambda values, name: pd.Index(values.tolist() if values.dtype == object else values, name=name),
+    "series": lambda values, index, name: pd.Series(values, index, name=name),
+    "matrix": pd.DataFrame,
+    "table": lambda index, columns: pd.DataFrame(columns, index),
+}
+
+
+def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+    if isinstance(value, dict):
+        return {key: _decode(item, archive) for key, item in value.items()}
+    if not isinstance(value, list):
+        return value
+    kind, *parts = value
+    if kind == "array":
+        with archive.open(f"{parts[0]}.npy") as member:
+            return np.lib.format.read_array(member, allow_pickle=False)
+    return _DECODERS[kind](*(_decode(part, archive) for part in parts))

@@ -1,0 +1,225 @@
+"""`EEMController`: pandapower's hooks."""
+
+import base64
+import io
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from pandapower.auxiliary import (
+    ControllerNotConverged,
+    LoadflowNotConverged,
+    NetCalculationNotConverged,
+    pandapowerNet,
+)
+from pandapower.control.basic_controller import Controller
+
+from pp_eem import archive
+from pp_eem.attachment import OpenSlot, Watch
+from pp_eem.errors import SettingsError
+from pp_eem.grid import internals
+from pp_eem.operation.manager import Manager
+from pp_eem.results import Results
+from pp_eem.settings import Limits, Prices, Settings
+from pp_eem.validation import Duration, is_number
+
+FORMAT_VERSION = 1
+
+LEVELS = (-1, 0, 1000)
+"""With the profiles, so that one power flow serves both; with tap changers; and after everyone else."""
+MAX_SOLVES_PER_LEVEL = 12
+"""After this many, the setpoints stand still so that the level's other controllers can settle."""
+
+
+class EEMController(Controller):
+    """Sets the active and reactive power of sgens at least cost, within the limits, in each time step.
+
+    Between steps `net.sgen` holds what you put there: `p_mw` is the available power. The setpoints are in
+    `net.res_sgen` and in `results`.
+
+    Args:
+        net: A net whose feeders with controlled sgens are radial.
+        sgens: Indices to control. Default: every sgen that no other controller sets.
+        limits: Voltage, inverter and loading limits.
+        prices: Money per MWh.
+        scheme: "ergodic", "subgradient", "deterministic" or "none".
+        model: "ac", "socp" or "ldf".
+        slot: Length of a time step.
+        step_size: The paper's mu, in its units. "subgradient" needs it; "ergodic" finds its own.
+        forecast: "perfect" sees this slot's loads and generation, "persistence" the last slot's.
+        name, in_service, order, level: As for every pandapower controller.
+
+    Raises:
+        SettingsError: An argument is wrong.
+        NetError: The net cannot be controlled. In both cases the net stays as it was.
+    """
+
+    def __init__(
+        self,
+        net: pandapowerNet,
+        sgens: Iterable[int] | int | None = None,
+        *,
+        limits: Limits = Limits(),
+        prices: Prices = Prices(),
+        scheme: str = "ergodic",
+        model: str = "ac",
+        slot: Duration = "15min",
+        step_size: float | None = None,
+        forecast: str = "perfect",
+        name: str | None = None,
+        in_service: bool = True,
+        order: float = 100,
+        level: float | Sequence[float] = LEVELS,
+    ) -> None:
+        if not isinstance(net, pandapowerNet):
+            raise SettingsError(f"net is a {type(net).__name__}. Give a pandapower net.")
+        levels = list(level) if isinstance(level, list | tuple) else [level]
+        if not levels or not all(is_number(value) and np.isfinite(value) for value in [order, *levels]):
+            raise SettingsError(f"order={order!r} or level={level!r} is wrong. Give numbers.")
+        self._start(Manager(Settings(sgens, limits, prices, scheme, model, slot, step_size, forecast)))
+        self._watch.refresh(net)  # before registering, so that an error leaves no controller behind
+        # Refreshing the transformers keeps pandapower's recycling, but rules out its batch mode,
+        # in which the result tables stand still.
+        recycle = {"bus_pq": True, "gen": False, "trafo": True}
+        super().__init__(
+            net,
+            name=name,
+            in_service=in_service,
+            order=order,
+            level=levels[0],
+            recycle=recycle,
+            initial_run=False,
+        )
+        if len(levels) > 1:
+            net.controller["level"] = net.controller["level"].astype(object)
+            net.controller.at[self.index, "level"] = levels
+
+    def _start(self, manager: Manager) -> None:
+        self._manager, self._watch = manager, Watch(manager, self)
+        self._slot: OpenSlot | None = None
+        self._power_flow_due = False
+        self._solves_in_level = 0
+        internals.call_on_loop_error(_abort_slots)
+
+    @property
+    def results(self) -> Results:
+        """Every slot since the controller was made or last reset."""
+        return self._manager.results
+
+    def reset(self) -> None:
+        """Forget the results, the debts and the warnings given, as before the first step."""
+        self._close()
+        self._start(self._manager.fresh())
+
+    # pandapower calls each hook once for each of our levels, so all of them can be repeated.
+
+    def time_step(self, net: pandapowerNet, time: Hashable) -> None:
+        self._close()
+        self._slot = OpenSlot(net, self._watch, time, in_series=True)
+
+    def initialize_control(self, net: pandapowerNet) -> None:
+        """Decide now, so that not even an initial power flow sees uncurtailed power."""
+        if self._slot is None or self._slot.logged:
+            self._close()
+            self._slot = OpenSlot(net, self._watch, self._manager.slots_run, in_series=False)
+        if not self._slot.decided:
+            self._slot.decide()
+            self._power_flow_due = True
+
+    def level_reset(self, net: pandapowerNet) -> None:
+        self._solves_in_level = 0
+
+    def is_converged(self, net: pandapowerNet) -> bool:
+        if self._power_flow_due:
+            return False
+        return self._slot is None or self._solves_in_level >= MAX_SOLVES_PER_LEVEL or not self._slot.outdated
+
+    def control_step(self, net: pandapowerNet) -> None:
+        if self._slot is not None and self._slot.outdated:
+            self._slot.decide()
+            self._solves_in_level += 1
+        self._power_flow_due = False
+
+    def finalize_control(self, net: pandapowerNet) -> None:
+        if self._slot is not None and not self._slot.logged:
+            self._slot.settle()
+            if not self._slot.in_series:
+                self._close()
+
+    def finalize_step(self, net: pandapowerNet, time: Hashable) -> None:
+        """After the OutputWriter, which so logs the setpoints."""
+        self._abort(LoadflowNotConverged())
+
+    def restore_init_state(self, net: pandapowerNet) -> None:
+        self._close()
+
+    def _abort(self, error: BaseException) -> None:
+        slot = self._slot
+        self._close()
+        if slot is None or slot.logged:
+            return
+        if isinstance(error, ControllerNotConverged):
+            slot.fail("the net's controllers did not settle")
+        elif isinstance(error, LoadflowNotConverged | NetCalculationNotConverged):
+            slot.fail("the power flow did not converge")
+
+    def _close(self) -> None:
+        if self._slot is not None:
+            self._slot.close()
+        self._slot, self._power_flow_due = None, False
+
+    def _claimed_sgens(self, net: pandapowerNet) -> list[int]:
+        """The sgens that other controllers must leave to this one."""
+        settings = self._manager.settings
+        if settings.scheme == "none":
+            return []
+        if settings.sgens is not None:
+            return list(settings.sgens)
+        named = [label for peer in _controllers(net) for label in peer._manager.settings.sgens or ()]
+        return net.sgen.index.difference(named).tolist()
+
+    # Saving. Solvers and everything else that can be read from the net again are left out.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION, "index": int(self.index), "state": self._manager.to_plain()}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        what = "the saved EEMController"
+        archive.require_version(saved.get("format_version"), FORMAT_VERSION, what)
+        if "archive" in saved:
+            saved = archive.read(io.BytesIO(base64.b64decode(saved["archive"])), what, FORMAT_VERSION)
+        self.__dict__.update(index=saved["index"], matching_params={})
+        self._start(Manager.from_plain(saved["state"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """For `to_json`, which would round the numbers and change the labels of anything but a string."""
+        file = io.BytesIO()
+        archive.write(file, self.__getstate__())
+        return {"format_version": FORMAT_VERSION, "archive": base64.b64encode(file.getvalue()).decode()}
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "EEMController":
+        controller = cls.__new__(cls)
+        controller.__setstate__(saved)
+        return controller
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, EEMController) and self.to_dict() == other.to_dict())
+
+    __hash__ = Controller.__hash__
+
+    def __repr__(self) -> str:
+        settings = self._manager.settings
+        return f"EEMController(scheme={settings.scheme!r}, model={settings.model!r})"
+
+
+def _controllers(net: pandapowerNet) -> list[EEMController]:
+    table = net.controller
+    return [
+        c for c, active in zip(table.object, table.in_service, strict=True) if active and isinstance(c, EEMController)
+    ]
+
+
+def _abort_slots(net: pandapowerNet, error: BaseException) -> None:
+    for controller in _controllers(net):
+        controller._abort(error)

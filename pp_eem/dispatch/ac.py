@@ -1,0 +1,24 @@
+"""The branch-flow equations (14) kept exact, so that limits hold on the true power flow."""
+
+from pp_eem.arrays import FloatArray
+from pp_eem.dispatch.linearised import LinearisedModel
+from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.tree import solve_on_tree
+
+
+class AcModel:
+    """The tree solver, and Clarabel for a slot that it cannot solve. Both end in the same AC sweep."""
+
+    relaxed = False
+
+    def __init__(self) -> None:
+        self._stand_in = LinearisedModel()
+
+    def solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
+        try:
+            return solve_on_tree(problem, penalties)
+        except SolverFailure:
+            return self._stand_in.solve(problem, penalties)
+
+    def predict(self, problem: SlotProblem, p: FloatArray, q: FloatArray) -> FloatArray:
+        return problem.power_flow(p, q)

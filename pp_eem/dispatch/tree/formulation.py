@@ -1,0 +1,85 @@
+"""Write a slot problem as the blocks and rows that the interior-point method takes, and solve it."""
+
+import numpy as np
+
+from pp_eem.arrays import FloatArray, compiled, total_by
+from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.tree.equations import Tree
+from pp_eem.dispatch.tree.interior_point import minimise
+from pp_eem.dispatch.tree.rows import NEAR, Places, Rows, quantity, room, select, write_rows
+from pp_eem.grid.feeder import L, P, Q, V
+
+QUICK_ITERATIONS, CAREFUL_ITERATIONS = 30, 100
+
+
+def solve_on_tree(problem: SlotProblem, penalties: Penalties) -> Solution:
+    """A quick attempt with the limits that are near; if that fails or passes another, a careful one with all."""
+    tree, places, start = _blocks(problem)
+    ends = problem.grid.feeder.ends
+    rows = write_rows(
+        places,
+        problem.terms,
+        problem.hard,
+        ends.constraint(problem.grid.loading_limit),
+        ends.bound,
+        problem.customer_load,
+        problem.feed_in_price,
+        problem.capability,
+        penalties,
+    )
+    if not penalties.hard:  # strict penalties mean that a limit is known to be in trouble
+        near = room(rows, start) < rows.table[:, NEAR]
+        state, kept = start.copy(), select(rows, near)
+        iterations, multiplier = minimise(tree, kept, state, 3.0 / len(state), False, QUICK_ITERATIONS)
+        if iterations >= 0 and (near | (room(rows, state) >= 0)).all():
+            return _solution(problem, places, state, kept, multiplier)
+    iterations, multiplier = minimise(tree, rows, start, max(penalties) / 100, True, CAREFUL_ITERATIONS)
+    if iterations < 0:
+        raise SolverFailure("the interior-point method did not converge")
+    return _solution(problem, places, start, rows, multiplier)
+
+
+def _blocks(problem: SlotProblem) -> tuple[Tree, Places, FloatArray]:
+    """The tree of nodes and sgens, and a starting state for it.
+
+    Where a surplus is paid for, each customer is a further node without impedance, whose flow is its sgens' total.
+    """
+    grid, feeder, limits = problem.grid, problem.grid.feeder, problem.capability
+    customers = len(grid.customer_node) if problem.feed_in_price > 0 else 0
+    size, nodes = feeder.size, feeder.size + customers
+    places = Places(grid.bus_node, feeder.ends.node, size, nodes)
+    sgen_parent = size + grid.sgen_customer if customers else grid.sgen_node
+    parent = np.concatenate([feeder.parent, grid.customer_node[:customers], sgen_parent])
+
+    p, q, flow = problem.starting_point()
+    state = np.ones((len(parent), 4))
+    state[:size], state[nodes:, P], state[nodes:, Q] = flow, p, q
+    by_node = [feeder.r, feeder.x, feeder.gain, feeder.g, feeder.b, problem.demand_p, problem.demand_q]
+    if customers:
+        by_node = [np.append(part, np.full(customers, float(part is feeder.gain))) for part in by_node]
+        state[size:nodes, P] = -total_by(grid.sgen_customer, p, customers)
+        state[size:nodes, Q] = -total_by(grid.sgen_customer, q, customers)
+        state[size:nodes, V] = flow[grid.customer_node, V]
+    state[:, L] = (state[:, P] ** 2 + state[:, Q] ** 2) / state[:, V]
+
+    cost = np.zeros((len(parent), 4))
+    cost[:size, V], cost[:size, L] = problem.loss_price * feeder.g, problem.loss_price * feeder.r
+    cost[nodes:, P] = -problem.grid_price
+    _add_prices(cost, places, problem.terms.price)
+    free = np.array([limits.p_min < limits.p_max, limits.q_min < limits.q_max])
+    r, x, gain, g, b, demand_p, demand_q = by_node
+    return Tree(parent, r, x, gain, g, b, demand_p, demand_q, problem.v_root, cost, free), places, state
+
+
+@compiled
+def _add_prices(cost: FloatArray, places: Places, price: FloatArray) -> None:
+    for k in range(len(price)):
+        if price[k]:
+            block, column, sign = quantity(places, len(cost) - places.first_sgen, k)
+            cost[block, column] += sign * price[k]
+
+
+def _solution(problem: SlotProblem, places: Places, state: FloatArray, rows: Rows, multiplier: FloatArray) -> Solution:
+    shadow = total_by(rows.quantity + 1, multiplier, problem.grid.stack.size + 1)[1:]
+    sgens = state[places.first_sgen :]
+    return Solution(sgens[:, P], sgens[:, Q], state[: places.first_customer], shadow)

@@ -1,0 +1,42 @@
+"""The errors and the warning that pp_eem raises."""
+
+from collections.abc import Iterable
+
+
+class EEMError(ValueError):
+    """Base of every error that a user can remedy. The message says how."""
+
+
+class SettingsError(EEMError):
+    """An argument is wrong."""
+
+
+class NetError(EEMError):
+    """The net, or the way its power flow is run, cannot be controlled."""
+
+
+class MeshedNetError(NetError):
+    """A feeder that holds a controlled sgen has a loop."""
+
+
+class DataError(EEMError):
+    """A profile, a price or a stored file cannot be used."""
+
+
+class EEMWarning(UserWarning):
+    """Something that the results depend on. A controller gives each kind once."""
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    """`a, b and c`, cut short after `most` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def named(table: str, labels: Iterable[object], most: int = 12) -> str:
+    """`line 3`, or `lines 3, 4 and 7`."""
+    labels = list(labels)
+    plural = "es" if table.endswith(("s", "ch")) else "s"
+    return f"{table}{plural if len(labels) > 1 else ''} {listed(labels, most)}"

@@ -1,0 +1,104 @@
+"""Radial feeders as arrays, and a state of their branch-flow equations (14).
+
+Node `n` hangs on `parent[n]` by an ideal ratio and then a series impedance. With `P + jQ` the power that
+leaves that impedance at `n`, `v` the squared voltage and `l = (P^2 + Q^2) / v` the squared current:
+
+    gain * v[parent] = v + 2 (r P + x Q) + (r^2 + x^2) l
+    P = demand_p + g v + sum over children of (P + r l)
+    Q = demand_q - b v + sum over children of (Q + x l)
+
+The paper measures P and Q at the sending end. At the receiving end `l` depends on one node alone, so
+every limit and cost is linear in that node's (P, Q, v, l).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_eem.arrays import BoolArray, FloatArray, IntArray
+
+P, Q, V, L = range(4)
+"""Columns of a flow: an array with one row (P, Q, v, l) per node."""
+
+
+class BranchEnds(NamedTuple):
+    """The rated ends of lines and transformers. Parallel elements share a node but keep their own ends."""
+
+    node: IntArray
+    current: FloatArray
+    """Coefficients on the node's (P, Q, v, l) that give (current / rated current)^2."""
+    voltage: FloatArray
+    """Coefficients that give the squared voltage at this end."""
+    by_power: BoolArray
+    """Ends whose loading is measured by apparent power."""
+
+    def select(self, kept: BoolArray) -> "BranchEnds":
+        return BranchEnds(self.node[kept], self.current[kept], self.voltage[kept], self.by_power[kept])
+
+    def loading(self, flow: FloatArray) -> FloatArray:
+        """Loading as a share of the rating."""
+        at_node = flow[self.node]
+        squared = np.einsum("ij,ij->i", self.current, at_node)
+        if self.by_power.any():
+            squared *= np.where(self.by_power, np.einsum("ij,ij->i", self.voltage, at_node), 1.0)
+        return np.sqrt(np.maximum(squared, 0.0))
+
+    def constraint(self, limit: FloatArray) -> FloatArray:
+        """Coefficients `a` such that `a . (P, Q, v, l) <= bound(limit)` keeps the loading within `limit`."""
+        return self.current / limit[:, None] ** 2 + self.voltage * self.by_power[:, None]
+
+    @property
+    def bound(self) -> FloatArray:
+        # A power limit is i^2 <= 1 / v. Its tangent 2 - v is linear and errs on the safe side.
+        return 1.0 + self.by_power
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """One tree per slack, per unit on 1 MVA. Roots come first, and a parent before its children."""
+
+    parent: IntArray
+    """-1 at a root, whose impedance is zero."""
+    r: FloatArray
+    x: FloatArray
+    gain: FloatArray
+    g: FloatArray
+    """Shunt conductance: iron losses, leakage and shunt elements."""
+    b: FloatArray
+    ends: BranchEnds
+
+    @property
+    def size(self) -> int:
+        return len(self.parent)
+
+    @cached_property
+    def roots(self) -> int:
+        return int(np.count_nonzero(self.parent < 0))
+
+    def along_path(self, values: FloatArray) -> FloatArray:
+        """Sum of the values between each node and its root."""
+        total = values.tolist()
+        for node, parent in enumerate(self.parent[self.roots :].tolist(), self.roots):
+            total[node] += total[parent]
+        return np.array(total)
+
+    def over_subtree(self, values: FloatArray) -> FloatArray:
+        """Sum of the values at each node and beyond it."""
+        total, parents = values.tolist(), self.parent.tolist()
+        for node in range(self.size - 1, self.roots - 1, -1):
+            total[parents[node]] += total[node]
+        return np.array(total)
+
+    def rebased(self, base_mva: float) -> "Feeder":
+        """The same feeder, per unit on another base."""
+        units = flow_units(base_mva)
+        ends = self.ends._replace(current=self.ends.current * units, voltage=self.ends.voltage * units)
+        r, x = self.r * base_mva, self.x * base_mva
+        return replace(self, r=r, x=x, g=self.g / base_mva, b=self.b / base_mva, ends=ends)
+
+
+def flow_units(base_mva: float) -> FloatArray:
+    """What one unit of (P, Q, v, l) on `base_mva` is on 1 MVA."""
+    return np.array([base_mva, base_mva, 1.0, base_mva**2])

@@ -1,0 +1,175 @@
+"""Everything that depends on pandapower's private attributes and functions. No other module does."""
+
+import copy
+import functools
+import importlib
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from pandapower.auxiliary import _add_ppc_options, pandapowerNet
+from pandapower.pd2ppc import _pd2ppc
+from pandapower.pypower import idx_brch, idx_bus
+from pandapower.pypower.makeYbus import branch_vectors
+
+from pp_eem.arrays import ComplexArray, FloatArray, IntArray
+from pp_eem.errors import NetError
+
+GRID_OPTIONS = {
+    "calculate_voltage_angles": True,
+    "consider_line_temperature": False,
+    "neglect_open_switch_branches": False,
+    "switch_rx_ratio": 2,
+    "trafo3w_losses": "hv",
+    "trafo_loading": "current",
+    "trafo_model": "t",
+}
+"""The options of `runpp` that change the grid's equations or its loading, with their defaults."""
+
+
+class Branch(NamedTuple):
+    """The element behind a branch. A three-winding transformer has a branch for each of its windings."""
+
+    table: str
+    label: int
+    winding: str = ""
+
+
+class Admittances(NamedTuple):
+    """The energised part of a net as `runpp` sees it, per unit on 1 MVA."""
+
+    bus_node: IntArray
+    """Node of each row of `net.bus`; -1 where it is not energised."""
+    base_kv: FloatArray
+    shunt: ComplexArray
+    branches: list[Branch]
+    ends: IntArray
+    """From node and to node of each branch."""
+    two_port: ComplexArray
+    """The 2 x 2 admittance matrix of each branch."""
+    tap: ComplexArray
+
+
+def grid_options(net: pandapowerNet) -> dict[str, Any]:
+    """The options of the last power flow, which is the only place where keywords to `runpp` show."""
+    last = net.get("_options") or {}
+    given = last if last.get("mode") == "pf" and last.get("ac") else net.get("user_pf_options", {})
+    return {name: given.get(name, default) for name, default in GRID_OPTIONS.items()}
+
+
+def require_balanced_ac(net: pandapowerNet) -> None:
+    """Refuse the last calculation unless it was the power flow that the controller models."""
+    last = net.get("_options") or {}
+    kind = {"pf": "", "dc": "a DC power flow", "pf_3ph": "a three-phase power flow"}.get(
+        last.get("mode", "pf") if last.get("ac", True) else "dc", "no power flow"
+    )
+    if kind:
+        raise NetError(
+            f"the run function is {kind}, but EEMController needs balanced AC voltages. "
+            "Use runpp, or take the controller out of service for this run."
+        )
+
+
+def forget_power_flow(net: pandapowerNet) -> None:
+    """Make the next power flow start from the tables; a recycled one misses most changes to the grid."""
+    net["_ppc"] = None
+
+
+def admittances(net: pandapowerNet, options: dict[str, Any]) -> Admittances:
+    """Convert the net with pandapower's own code, and leave it as it was.
+
+    The public `to_ppc` takes too few of the options, and returns no map from buses to nodes.
+    """
+    view = copy.copy(net)
+    view["_pd2ppc_lookups"] = dict.fromkeys(net["_pd2ppc_lookups"])
+    view["_options"] = {}
+    view["shunt"] = net.shunt.copy()  # the conversion fills its gaps in place
+    arguments = {
+        **options,
+        "calculate_voltage_angles": bool(options["calculate_voltage_angles"]),
+        "check_connectivity": True,
+        "mode": "pf",
+        "enforce_p_lims": False,
+        "enforce_q_lims": False,
+        "recycle": None,
+        "init_vm_pu": "flat",
+        "init_va_degree": "flat",
+    }
+    accepted = inspect.signature(_add_ppc_options).parameters
+    _add_ppc_options(view, **{name: value for name, value in arguments.items() if name in accepted})
+    try:
+        _, ppci = _pd2ppc(view)
+    except (UserWarning, FloatingPointError, IndexError, KeyError, ValueError) as error:
+        raise NetError(
+            f"pandapower cannot convert the net ({error}). Make pandapower.runpp(net) work first."
+        ) from error
+
+    bus, branch = ppci["bus"], ppci["branch"]
+    bus_node = view["_pd2ppc_lookups"]["bus"][net.bus.index.to_numpy()]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        y_tt, y_ff, y_ft, y_tf = branch_vectors(branch, len(branch))
+        two_port = np.stack([y_ff, y_ft, y_tf, y_tt], axis=1).reshape(-1, 2, 2) * net.sn_mva
+    ratio = np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP])
+    live = ppci["internal"]["branch_is"]
+    return Admittances(
+        bus_node=np.where(bus_node < len(bus), bus_node, -1),
+        base_kv=bus[:, idx_bus.BASE_KV],
+        shunt=bus[:, idx_bus.GS] + 1j * bus[:, idx_bus.BS],
+        branches=[name for name, is_live in zip(_branch_names(view), live, strict=True) if is_live],
+        ends=branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64),
+        two_port=two_port,
+        tap=ratio * np.exp(1j * np.deg2rad(branch[:, idx_brch.SHIFT])),
+    )
+
+
+def _branch_names(converted: pandapowerNet) -> list[Branch]:
+    names: list[Branch] = []
+    for table in converted["_pd2ppc_lookups"]["branch"]:
+        labels = converted[table].index
+        if table == "switch":
+            labels = labels[converted["_impedance_bb_switches"]]
+        windings = ("hv", "mv", "lv") if table == "trafo3w" else ("",)
+        names += [Branch(table, label, winding) for winding in windings for label in labels.tolist()]
+    return names
+
+
+_LOOP_FUNCTIONS = {
+    "pandapower.control.run_control": (
+        "control_initialization",
+        "net_initialization",
+        "control_implementation",
+        "control_finalization",
+    ),
+    "pandapower.timeseries.run_time_series": ("run_time_step",),
+}
+
+OnError = Callable[[pandapowerNet, BaseException], None]
+
+
+@functools.cache
+def call_on_loop_error(callback: OnError) -> None:
+    """Have pandapower's control loop call `callback(net, error)` as an exception leaves it.
+
+    pandapower documents a hook for this, `restore_init_state`, but never calls it. Without one, Ctrl-C
+    would leave curtailed setpoints where the user's available power was. The exception goes on unchanged.
+    """
+    for module_name, names in _LOOP_FUNCTIONS.items():
+        module = importlib.import_module(module_name)
+        for name in names:
+            setattr(module, name, _reporting(getattr(module, name), callback))
+
+
+def _reporting(function: Callable[..., Any], callback: OnError) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        try:
+            return function(*args, **kwargs)
+        except BaseException as error:
+            first = args[0] if args else kwargs.get("net")  # a net, or the levels of (controller, net) pairs
+            nets = [net for level in first for _, net in level] if isinstance(first, list) else [first]
+            for net in {id(net): net for net in nets if isinstance(net, pandapowerNet)}.values():
+                callback(net, error)
+            raise
+
+    return wrapper

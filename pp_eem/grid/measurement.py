@@ -1,0 +1,64 @@
+"""The true state of the grid after a slot."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem.arrays import FloatArray
+from pp_eem.grid.feeder import L, P, V
+from pp_eem.grid.site import RATED, Site
+
+
+class Measurement(NamedTuple):
+    vm_pu: FloatArray
+    """By bus; NaN where it is not energised."""
+    p_mw: FloatArray
+    """By controlled sgen."""
+    q_mvar: FloatArray
+    loading_percent: FloatArray
+    """By `Site.rated`."""
+    p_grid_mw: float
+    loss_mw: float
+
+
+def measure(net: pandapowerNet, site: Site) -> Measurement:
+    """Read the result tables of a power flow that converged."""
+
+    def result(table: str, name: str) -> FloatArray:
+        return np.asarray(net[f"res_{table}"][name].values, dtype=float)
+
+    def total(table: str, name: str) -> float:
+        return float(np.nansum(result(table, name))) if len(net[table].index) else 0.0
+
+    p_grid = total("ext_grid", "p_mw")
+    if len(net.gen.index):
+        p_grid += np.nansum(result("gen", "p_mw")[net.gen.slack.to_numpy(bool)])
+    loss = sum(total(table, "pl_mw") for table in (*RATED, "impedance"))
+    if len(net.switch.index) and net.switch["z_ohm"].values.any():
+        resistive = (net.switch.et.values == "b") & (net.switch.z_ohm.values > 0)
+        loss += np.nansum((result("switch", "p_from_mw") + result("switch", "p_to_mw"))[resistive])
+    loading = [result(table, "loading_percent") for table in RATED if len(net[table].index)]
+    return Measurement(
+        vm_pu=result("bus", "vm_pu").copy(),
+        p_mw=result("sgen", "p_mw")[site.sgen_rows],
+        q_mvar=result("sgen", "q_mvar")[site.sgen_rows],
+        loading_percent=np.concatenate([np.empty(0), *loading]),
+        p_grid_mw=p_grid,
+        loss_mw=loss,
+    )
+
+
+def measure_flow(site: Site, flow: FloatArray, p: FloatArray, q: FloatArray) -> Measurement:
+    """The same from our own sweep, for a site that is `complete`."""
+    feeder, v = site.feeder, flow[:, V]
+    loading = np.full(len(site.rated), np.nan)
+    np.fmax.at(loading, site.end_element, 100 * feeder.ends.loading(flow))
+    return Measurement(
+        vm_pu=np.where(site.bus_node >= 0, np.sqrt(v)[site.bus_node], np.nan),
+        p_mw=p,
+        q_mvar=q,
+        loading_percent=loading,
+        p_grid_mw=float(flow[: feeder.roots, P].sum()),
+        loss_mw=float(feeder.r @ flow[:, L] + (feeder.g - site.element_g) @ v),
+    )

@@ -1,0 +1,60 @@
+"""Values that stand in a net for one slot, over the user's own."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem.arrays import BoolArray, FloatArray, IntArray
+
+
+class _Patch(NamedTuple):
+    rows: IntArray
+    original: FloatArray
+    written: FloatArray
+
+
+class Overlay:
+    """`sgen.p_mw` is both the available power and the setpoint. Putting it back prevents a ratchet."""
+
+    def __init__(self, net: pandapowerNet) -> None:
+        self.net = net
+        self._patches: dict[tuple[str, str], _Patch] = {}
+
+    def column(self, table: str, name: str) -> FloatArray:
+        """A column without our values. What another controller wrote over them counts as the user's."""
+        values = self._current(table, name)
+        patch = self._patches.get((table, name))
+        if patch is not None:
+            ours = self._still_ours(values, patch)
+            values[patch.rows[ours]] = patch.original[ours]
+        return values
+
+    @property
+    def intact(self) -> bool:
+        """Whether nobody has written over our values."""
+        return all(self._still_ours(self._current(*key), patch).all() for key, patch in self._patches.items())
+
+    def put(self, table: str, name: str, rows: IntArray, written: FloatArray) -> None:
+        """Write to a column that holds none of our values yet."""
+        values = self._current(table, name)
+        self._patches[table, name] = _Patch(rows, values[rows], written)
+        values[rows] = written
+        self.net[table][name] = values
+
+    def lift(self) -> None:
+        """Put the user's values back."""
+        for table, name in list(self._patches):
+            self.net[table][name] = self.column(table, name)
+            del self._patches[table, name]
+
+    def _current(self, table: str, name: str) -> FloatArray:
+        column = self.net[table][name]
+        if column.dtype == np.float64:
+            return column.values.copy()
+        return column.to_numpy(float, na_value=np.nan, copy=True)
+
+    @staticmethod
+    def _still_ours(values: FloatArray, patch: _Patch) -> BoolArray:
+        now = values[patch.rows]
+        return (now == patch.written) | (np.isnan(now) & np.isnan(patch.written))

@@ -1,0 +1,170 @@
+"""What the controller knows about a net that stays the same from slot to slot."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.errors import NetError
+from pp_eem.grid import internals
+from pp_eem.grid.conversion import to_feeder
+from pp_eem.grid.feeder import Feeder
+from pp_eem.grid.obstacles import find_obstacle, voltage_controlled_nodes
+from pp_eem.grid.topology import find_trees
+
+INJECTING = ("load", "sgen", "storage", "motor", "ward", "asymmetric_load", "asymmetric_sgen")
+RATED = ("line", "trafo", "trafo3w")
+
+
+class Placement(NamedTuple):
+    """Where the rows of an element table are."""
+
+    bus: IntArray
+    """Row of `net.bus`."""
+    energised: BoolArray
+    live: BoolArray
+    """Energised and in service."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """Arrays by bus follow the rows of `net.bus`; arrays by sgen follow `sgens`."""
+
+    buses: pd.Index
+    sgens: pd.Index
+    """The controlled sgens."""
+    feeder: Feeder
+    bus_node: IntArray
+    """-1 where the bus is not energised, or in a feeder that is left out."""
+    limited: BoolArray
+    """Buses whose voltage has limits: all but the slacks, whose voltage is an input."""
+    slacks: list[tuple[str, int]]
+    """Table and row that set the voltage of each root."""
+    sgen_rows: IntArray
+    placements: dict[str, Placement]
+    columns: dict[tuple[str, str], FloatArray]
+    """The net's own limits and ratings, NaN where it has none. For sgens, of the controlled ones."""
+    rated: list[tuple[str, int]]
+    """Every line and transformer."""
+    end_element: IntArray
+    """Position in `rated` of each of `feeder.ends`."""
+    element_g: FloatArray
+    obstacles: list[NetError]
+    """Why some feeders that hold a controlled sgen cannot be modelled."""
+    left_out: list[NetError]
+    """Why some feeders, none of which holds a controlled sgen, are not modelled."""
+    complete: bool
+    """Whether the feeder accounts for all the power that the slacks exchange."""
+    voltage_dependent_loads: list[int]
+    recyclable: bool
+    """False with an open transformer switch, which pandapower's recycled power flow would close."""
+
+    @property
+    def sgen_bus(self) -> IntArray:
+        return self.placements["sgen"].bus[self.sgen_rows]
+
+    @property
+    def rated_index(self) -> pd.MultiIndex:
+        tables, labels = (
+            [table for table, _ in self.rated],
+            np.array([label for _, label in self.rated], np.int64),
+        )
+        return pd.MultiIndex.from_arrays([tables, labels], names=["table", "element"])
+
+    @property
+    def sgen_live(self) -> BoolArray:
+        return self.placements["sgen"].live[self.sgen_rows]
+
+
+def read_site(net: pandapowerNet, sgens: pd.Index) -> Site:
+    """Read the net, or raise the `NetError` that keeps one of `sgens` from being controlled."""
+    site = survey_site(net, sgens)
+    if site.obstacles:
+        raise site.obstacles[0]
+    return site
+
+
+def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
+    """Read as much of the net as can be modelled."""
+    _require_known_buses(net)
+    options = internals.grid_options(net)
+    grid = internals.admittances(net, options)
+    placements = {table: _place(net, table, grid.bus_node) for table in INJECTING if len(net[table])}
+    sgen_rows = net.sgen.index.get_indexer(sgens)
+    sgen = placements["sgen"]
+    controlled = set(grid.bus_node[sgen.bus[sgen_rows][sgen.live[sgen_rows]]].tolist())
+
+    slacks: dict[int, tuple[str, int]] = {}
+    for table, is_slack in (("gen", net.gen.slack.to_numpy(bool)), ("ext_grid", True)):
+        place = _place(net, table, grid.bus_node)
+        for row in np.flatnonzero(place.live & is_slack):
+            slacks[int(grid.bus_node[place.bus[row]])] = (table, int(row))
+
+    regulated = voltage_controlled_nodes(net, grid)
+    trees, obstacles, left_out = [], [], []
+    for tree in find_trees(grid.ends, set(slacks)):
+        obstacle = find_obstacle(tree, grid, regulated)
+        if obstacle is None:
+            trees.append(tree)
+        elif controlled.isdisjoint(tree.parent):
+            left_out.append(obstacle)
+        else:
+            obstacles.append(obstacle)
+    converted = to_feeder(net, grid, list(slacks), trees, options["trafo_loading"])
+
+    at_slacks = np.isin(grid.ends, list(slacks)).all(axis=1) & (grid.ends[:, 0] != grid.ends[:, 1])
+    rated = [(table, label) for table in RATED for label in net[table].index.tolist()]
+    position = {element: k for k, element in enumerate(rated)}
+    columns = {("bus", name): _column(net.bus, name) for name in ("vn_kv", "min_vm_pu", "max_vm_pu")}
+    for name in ("sn_mva", "min_q_mvar", "max_q_mvar"):
+        columns["sgen", name] = _column(net.sgen, name)[sgen_rows]
+    columns["rated", "max_loading_percent"] = np.concatenate(
+        [_column(net[table], "max_loading_percent") for table in RATED]
+    )
+    shares = net.load.filter(like="const_").fillna(0).to_numpy(float)
+    open_switches = net.switch.et[~net.switch.closed.astype(bool)]
+    return Site(
+        buses=net.bus.index.copy(),
+        sgens=sgens,
+        feeder=converted.feeder,
+        bus_node=converted.bus_node,
+        limited=~np.isin(grid.bus_node, list(slacks)),
+        slacks=list(slacks.values()),
+        sgen_rows=sgen_rows,
+        placements=placements,
+        columns=columns,
+        rated=rated,
+        end_element=np.array([position[e.table, e.label] for e in converted.end_elements], dtype=np.int64),
+        element_g=converted.element_g,
+        obstacles=obstacles,
+        left_out=left_out,
+        complete=not (obstacles or left_out or regulated or at_slacks.any()),
+        voltage_dependent_loads=net.load.index[shares.any(axis=1) & net.load.in_service].tolist(),
+        recyclable=not open_switches.isin(["t", "t3"]).any(),
+    )
+
+
+def _require_known_buses(net: pandapowerNet) -> None:
+    for table in (*INJECTING, *RATED, "ext_grid", "gen"):
+        for column in ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"):
+            if column in net[table] and not (known := net[table][column].isin(net.bus.index)).all():
+                label = known.idxmin()
+                raise NetError(
+                    f"{table} {label} is at bus {net[table].at[label, column]}, which is not in net.bus. "
+                    f"Correct its {column}, or drop it."
+                )
+
+
+def _place(net: pandapowerNet, table: str, bus_node: IntArray) -> Placement:
+    bus = net.bus.index.get_indexer(net[table].bus)
+    energised = bus_node[bus] >= 0
+    return Placement(bus, energised, energised & net[table].in_service.to_numpy(bool))
+
+
+def _column(table: pd.DataFrame, name: str) -> FloatArray:
+    if name not in table:
+        return np.full(len(table), np.nan)
+    return table[name].to_numpy(float, na_value=np.nan, copy=True)

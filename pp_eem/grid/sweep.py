@@ -1,0 +1,60 @@
+"""The AC power flow of a radial feeder, by backward/forward sweeps."""
+
+import numpy as np
+
+from pp_eem.arrays import FloatArray, IntArray, compiled
+from pp_eem.grid.feeder import Feeder, L, P, Q, V
+
+TOLERANCE = 1e-13
+MAX_SWEEPS = 500
+
+
+def sweep(
+    feeder: Feeder, demand_p: FloatArray, demand_q: FloatArray, v_root: FloatArray, lossless: bool = False
+) -> FloatArray:
+    """The flow (P, Q, v, l) at each node under (14), or under (18) if `lossless`.
+
+    Demand is net of generation, by node. All NaN if the feeder cannot carry it.
+    """
+    f = feeder
+    return _sweep(f.parent, f.r, f.x, f.gain, f.g, f.b, demand_p, demand_q, v_root, lossless)
+
+
+@compiled
+def _sweep(
+    parent: IntArray,
+    r: FloatArray,
+    x: FloatArray,
+    gain: FloatArray,
+    g: FloatArray,
+    b: FloatArray,
+    demand_p: FloatArray,
+    demand_q: FloatArray,
+    v_root: FloatArray,
+    lossless: bool,
+) -> FloatArray:
+    size, roots = len(parent), len(v_root)
+    carried = 0.0 if lossless else 1.0
+    flow = np.zeros((size, 4))
+    for n in range(size):
+        flow[n, V] = v_root[n] if n < roots else gain[n] * flow[parent[n], V]
+    for _ in range(MAX_SWEEPS):
+        for n in range(size):
+            flow[n, P] = demand_p[n] + g[n] * flow[n, V]
+            flow[n, Q] = demand_q[n] - b[n] * flow[n, V]
+        for n in range(size - 1, -1, -1):
+            flow[n, L] = (flow[n, P] ** 2 + flow[n, Q] ** 2) / flow[n, V]
+            if n >= roots:
+                flow[parent[n], P] += flow[n, P] + carried * r[n] * flow[n, L]
+                flow[parent[n], Q] += flow[n, Q] + carried * x[n] * flow[n, L]
+        change = 0.0
+        for n in range(roots, size):
+            drop = 2 * (r[n] * flow[n, P] + x[n] * flow[n, Q])
+            v = gain[n] * flow[parent[n], V] - drop - carried * (r[n] ** 2 + x[n] ** 2) * flow[n, L]
+            if not v > 0:
+                return np.full((size, 4), np.nan)
+            change = max(change, abs(v - flow[n, V]))
+            flow[n, V] = v
+        if change < TOLERANCE:
+            return flow
+    return np.full((size, 4), np.nan)

@@ -1,0 +1,26 @@
+"""Name what is wrong with a slot's inputs."""
+
+import math
+
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem.errors import named
+from pp_eem.grid.inputs import Columns, Inputs, find_gaps
+from pp_eem.grid.site import Site
+from pp_eem.operation.tariff import Tariff
+
+
+def describe_fault(net: pandapowerNet, site: Site, column: Columns, inputs: Inputs, tariff: Tariff) -> str:
+    """The fault and its remedy; empty if the slot can be solved."""
+    faults = [
+        f"the {name} price is missing; give its Series a value for each time step"
+        for name, price in tariff._asdict().items()
+        if not math.isfinite(price)
+    ]
+    if not inputs.finite:
+        gaps = [
+            f"{name} of {named(table, net[table].index[rows])} is not a number; fill the gap in its profile"
+            for table, name, rows in find_gaps(site, column)
+        ]
+        faults += gaps or ["the power of a motor is not a number; correct its efficiency_percent and cos_phi"]
+    return "; ".join(faults)

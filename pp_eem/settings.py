@@ -1,0 +1,208 @@
+"""What the user chooses: plain data, checked when it is made."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_eem import validation as check
+from pp_eem.errors import SettingsError, listed
+from pp_eem.validation import Duration
+
+Band = tuple[float | pd.Series, float | pd.Series]
+
+SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "none")
+MODEL_NAMES = ("ac", "socp", "ldf")
+FORECAST_NAMES = ("perfect", "persistence")
+
+
+class _Plain:
+    """Equality that looks into Series."""
+
+    def _values(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, type(self)):
+            return NotImplemented
+        return _same(tuple(self._values().values()), tuple(other._values().values()))
+
+
+def _same(one: object, other: object) -> bool:
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return len(one) == len(other) and all(map(_same, one, other))
+    if isinstance(one, pd.Series) or isinstance(other, pd.Series):
+        return isinstance(one, pd.Series) and one.equals(other)
+    return bool(one == other)
+
+
+@dataclass(frozen=True, eq=False)
+class Limits(_Plain):
+    """The limits to hold.
+
+    Attributes:
+        vm_avg_pu: (low, high) voltage held on average, as numbers or Series by bus. Default: the buses'
+            `min_vm_pu` and `max_vm_pu`, else 0.95 and 1.05.
+        vm_hard_pu: (low, high) held in every slot. Default: the average band widened by 0.01 pu.
+        max_excursion: How long a bus may sit at its hard limit before it must pay back.
+        overload: Apparent power that an inverter may give for a while, as a multiple of its rating.
+        max_overload_time: How long it may do so before it must pay back.
+        q_max: Bound on reactive power, as a share of the rating. Default: the whole circle.
+        min_power_factor: Bound on reactive power, relative to active power.
+        max_loading_percent: For lines and transformers. Default: their own column, else 100.
+            `math.inf` lifts it.
+    """
+
+    vm_avg_pu: Band | None = None
+    vm_hard_pu: Band | None = None
+    max_excursion: Duration = "12h"
+    overload: float = 1.0
+    max_overload_time: Duration = "10min"
+    q_max: float | None = None
+    min_power_factor: float | None = None
+    max_loading_percent: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("vm_avg_pu", "vm_hard_pu"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _band(name, getattr(self, name)))
+        if self.vm_avg_pu and self.vm_hard_pu:
+            remedy = "vm_avg_pu must lie inside vm_hard_pu{where}. Widen the hard band."
+            _require_ordered(self.vm_hard_pu[0], self.vm_avg_pu[0], remedy)
+            _require_ordered(self.vm_avg_pu[1], self.vm_hard_pu[1], remedy)
+        check.duration("max_excursion", self.max_excursion, zero_allowed=True)
+        check.duration("max_overload_time", self.max_overload_time, zero_allowed=True)
+        check.number("overload", self.overload, 1, 10, "a multiple of the rating from 1 to 10, such as 1.3")
+        if self.q_max is not None:
+            share = f"a share of the rating from 0 to {self.overload:g}, such as 0.33"
+            check.number("q_max", self.q_max, 0, self.overload, share)
+        if self.min_power_factor is not None:
+            check.number("min_power_factor", self.min_power_factor, 0, 1, "a number above 0, up to 1", "right")
+        if self.max_loading_percent is not None:
+            percent = "a positive percentage, or math.inf for no limit"
+            check.number("max_loading_percent", self.max_loading_percent, 0, math.inf, percent, "right")
+
+
+def _band(name: str, band: Any) -> Band:
+    if not isinstance(band, tuple | list | np.ndarray) or len(band) != 2:
+        raise SettingsError(f"{name}={band!r} is wrong. Give (low, high), such as (0.95, 1.05).")
+    sides = []
+    for side, largest in zip(band, (2.0, math.inf), strict=True):
+        by_bus = isinstance(side, pd.Series)
+        side = check.numeric_series(name, side, "bus") if by_bus else side
+        for label, value in side.items() if by_bus else [(None, side)]:
+            where = f"{name} at bus {label}" if by_bus else name
+            if value != largest:
+                check.number(where, value, 0, 2, "a voltage in per unit, such as 1.05, or a Series of them by bus")
+        sides.append(side if by_bus else float(side))
+    _require_ordered(sides[0], sides[1], name + " has its low limit above its high one{where}. Give (low, high).")
+    return sides[0], sides[1]
+
+
+def _require_ordered(low: float | pd.Series, high: float | pd.Series, message: str) -> None:
+    wrong = low - high > 0  # the difference aligns two Series
+    if np.any(wrong):
+        where = f" at bus {listed(wrong.index[wrong])}" if isinstance(wrong, pd.Series) else ""
+        raise SettingsError(message.format(where=where))
+
+
+@dataclass(frozen=True, eq=False)
+class Prices(_Plain):
+    """Money per MWh, as a number or a Series by time step.
+
+    Attributes:
+        grid: Paid for import at the slack, and earned for export. It may be zero or negative.
+        feed_in: Paid to a customer for a surplus. It may not be negative.
+    """
+
+    grid: float | pd.Series = 100.0
+    feed_in: float | pd.Series = 0.0
+
+    def __post_init__(self) -> None:
+        for name, price in self._values().items():
+            if isinstance(price, pd.Series):
+                object.__setattr__(self, name, check.numeric_series(f"the {name} price", price, "step"))
+            else:
+                meaning = "money per MWh, as a number or a pandas Series by time step"
+                check.number(name, price, -math.inf, math.inf, meaning, "neither")
+        _require_not_negative(self.feed_in)
+
+
+def _require_not_negative(feed_in: float | pd.Series) -> None:
+    negative = feed_in < 0
+    if np.any(negative):
+        where = f" at step {listed(feed_in.index[negative])}" if isinstance(feed_in, pd.Series) else ""
+        raise SettingsError(
+            f"the feed_in price is negative{where}, and the tariff (5a) is not convex then. Give 0 or more."
+        )
+
+
+def price_at(price: float | pd.Series, step: Hashable) -> float:
+    """NaN where a Series has no value for the step."""
+    if not isinstance(price, pd.Series):
+        return float(price)
+    try:
+        position = price.index.get_loc(step)
+    except (KeyError, TypeError):
+        return math.nan
+    return float(price.values[position]) if isinstance(position, int | np.integer) else math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Settings(_Plain):
+    """The arguments of `EEMController`."""
+
+    sgens: Any = None
+    limits: Limits = field(default_factory=Limits)
+    prices: Prices = field(default_factory=Prices)
+    scheme: str = "ergodic"
+    model: str = "ac"
+    slot: Duration = "15min"
+    step_size: float | None = None
+    forecast: str = "perfect"
+
+    def __post_init__(self) -> None:
+        if self.sgens is not None:
+            object.__setattr__(self, "sgens", _sgen_labels(self.sgens))
+        for name, kind in (("limits", Limits), ("prices", Prices)):
+            if not isinstance(getattr(self, name), kind):
+                raise SettingsError(f"{name}={getattr(self, name)!r} is wrong. Give pp_eem.{kind.__name__}(...).")
+        check.one_of("scheme", self.scheme, SCHEME_NAMES)
+        check.one_of("model", self.model, MODEL_NAMES)
+        check.one_of("forecast", self.forecast, FORECAST_NAMES)
+        check.duration("slot", self.slot)
+        if self.step_size is not None:
+            check.number("step_size", self.step_size, 0, math.inf, "a positive number", "neither")
+        elif self.scheme == "subgradient":
+            raise SettingsError(
+                'scheme="subgradient" needs a step_size (the paper uses 0.1). scheme="ergodic" needs none.'
+            )
+
+    @cached_property
+    def hours(self) -> float:
+        """The length of a slot."""
+        return pd.Timedelta(self.slot).total_seconds() / 3600
+
+    def in_slots(self, duration: Duration) -> float:
+        return pd.Timedelta(duration) / pd.Timedelta(self.slot)
+
+    def to_plain(self) -> dict[str, Any]:
+        return {**self._values(), "limits": self.limits._values(), "prices": self.prices._values()}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Settings":
+        return cls(**{**plain, "limits": Limits(**plain["limits"]), "prices": Prices(**plain["prices"])})
+
+
+def _sgen_labels(sgens: object) -> tuple[int, ...]:
+    labels = list(sgens) if isinstance(sgens, Iterable) else [sgens]
+    if not labels or not all(isinstance(label, int | np.integer) and check.is_number(label) for label in labels):
+        raise SettingsError(f"sgens={sgens!r} is wrong. Give indices of net.sgen, such as [0, 3], or None for all.")
+    index = pd.Index(labels)
+    if index.has_duplicates:
+        raise SettingsError(f"sgens= names sgen {listed(index[index.duplicated()])} twice. Name each once.")
+    return tuple(index.tolist())

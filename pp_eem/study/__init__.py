@@ -1,0 +1,1 @@
+"""Whole runs: simulate, compare and judge them."""

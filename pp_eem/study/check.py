@@ -1,0 +1,145 @@
+"""What a controller would do with a net, and what stands in its way."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem.arrays import FloatArray
+from pp_eem.controller import EEMController
+from pp_eem.errors import EEMError, named
+from pp_eem.grid.inputs import read_inputs
+from pp_eem.grid.overlay import Overlay
+from pp_eem.grid.ownership import choose_sgens, other_controllers
+from pp_eem.grid.site import Site, survey_site
+from pp_eem.operation.bounds import given_band, net_band, net_loading
+from pp_eem.operation.faults import describe_fault
+from pp_eem.operation.layout import Layout
+from pp_eem.operation.tariff import Tariff
+from pp_eem.settings import Limits, Settings
+
+MOST_ROWS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """Print it for a report.
+
+    Attributes:
+        problems: What keeps a controller from running, each with its remedy.
+        notes: What it would run with, but you should know.
+        sgens: The sgens that would be controlled, with their ratings and reactive limits.
+        buses: Voltage limits. Each `*_from` column says where a value came from.
+        branches: Loading limits of lines and transformers.
+    """
+
+    problems: list[str]
+    notes: list[str] = field(default_factory=list)
+    sgens: pd.DataFrame = field(default_factory=pd.DataFrame)
+    buses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    branches: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __repr__(self) -> str:
+        parts = [f"Ready to control {len(self.sgens)} sgens." if self.ok else "The net cannot be controlled as it is."]
+        parts += [f"Problem: {problem}" for problem in self.problems] + [f"Note: {note}" for note in self.notes]
+        if len(self.sgens):
+            parts.append(
+                f"\nControlled sgens\n{self.sgens.to_string(max_rows=MOST_ROWS, float_format='{:.4g}'.format)}"
+            )
+        branches = self.branches.reset_index("table") if len(self.branches) else self.branches
+        for title, table in (("Voltage limits", self.buses), ("Loading limits", branches)):
+            if len(table):
+                alike = table.groupby(list(table.columns), dropna=False, sort=False).size().reset_index(name="count")
+                parts.append(f"\n{title}\n{alike.to_string(index=False, max_rows=MOST_ROWS, na_rep='-')}")
+        return "\n".join(parts)
+
+
+def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Limits | None = None) -> Check:
+    """Look at the net as `EEMController(net, sgens, limits=limits)` would, without changing it or raising for it."""
+    settings = Settings(sgens, limits or Limits())
+    others = {k: c for k, c in other_controllers(net, 0).items() if not isinstance(c, EEMController)}
+    try:
+        site = survey_site(net, choose_sgens(net, settings.sgens, others))
+        layout = Layout(site, settings)
+    except EEMError as error:
+        return Check([str(error)])
+    column = Overlay(net).column
+    inputs = read_inputs(site, column)
+    layout.rate(np.fmax(inputs.available, 0.0))
+    notes = _notes(net, site, layout)
+    if fault := describe_fault(net, site, column, inputs, Tariff(0.0, 0.0)):
+        notes.append(f"As the net stands, {fault}.")
+    problems = [str(obstacle) for obstacle in site.obstacles]
+    return Check(problems, notes, _sgens(site, layout), _buses(site, layout), _branches(site, layout))
+
+
+def _notes(net: pandapowerNet, site: Site, layout: Layout) -> list[str]:
+    findings = (
+        (
+            "sgen",
+            site.sgens[np.isnan(layout.bounds.rating)],
+            "no sn_mva, so the largest power seen stands in",
+        ),
+        ("sgen", site.sgens[~site.sgen_live], "out of service or not connected to a slack"),
+        (
+            "sgen",
+            site.sgens[net.sgen.scaling.to_numpy()[site.sgen_rows] == 0],
+            "scaling is 0, so there is no power",
+        ),
+        ("sgen", net.sgen.index.difference(site.sgens), "not controlled, and taken as fixed injections"),
+        ("load", site.voltage_dependent_loads, "voltage-dependent, but modelled at constant power"),
+    )
+    notes = [f"{named(table, labels)}: {text}." for table, labels, text in findings if len(labels)]
+    for obstacle in site.left_out:
+        notes.append(f"A feeder without controlled sgens gets no prediction: {str(obstacle).split('. ')[0]}.")
+    return notes
+
+
+def _source(given: FloatArray, own: FloatArray, own_name: str, default: str = "default") -> list[str]:
+    return np.where(~np.isnan(given), "Limits", np.where(~np.isnan(own), own_name, default)).tolist()
+
+
+def _sgens(site: Site, layout: Layout) -> pd.DataFrame:
+    rating, q_max = layout.bounds.rating, layout.settings.limits.q_max
+    unknown = np.full(len(rating), np.nan)
+    from_net = (layout.q_min == site.columns["sgen", "min_q_mvar"]) | (
+        layout.q_max == site.columns["sgen", "max_q_mvar"]
+    )
+    columns = {
+        "bus": site.buses[site.sgen_bus],
+        "rating_mva": np.sqrt(layout.envelope.average[layout.grid.stack.inverter]),
+        "rating_from": _source(unknown, rating, "sn_mva", "largest power seen"),
+        "min_q_mvar": layout.q_min,
+        "max_q_mvar": layout.q_max,
+        "q_from": np.where(from_net, "net.sgen", "rating" if q_max is None else "Limits"),
+    }
+    return pd.DataFrame(columns, site.sgens.rename("sgen"))
+
+
+def _buses(site: Site, layout: Layout) -> pd.DataFrame:
+    limits, bounds, columns = layout.settings.limits, layout.bounds, {"vn_kv": site.columns["bus", "vn_kv"]}
+    for k, side in enumerate(("min", "max")):
+        source = _source(given_band(site, limits, "vm_avg_pu")[k], net_band(site)[k], "net.bus")
+        columns |= {
+            f"{side}_avg_pu": bounds.average[k],
+            f"{side}_from": np.where(site.limited, source, "slack"),
+        }
+    given = np.fmax(*given_band(site, limits, "vm_hard_pu"))
+    source = _source(given, given, "", "average band + 0.01")
+    columns |= {"min_hard_pu": bounds.hard[0], "max_hard_pu": bounds.hard[1]}
+    return pd.DataFrame({**columns, "hard_from": np.where(site.limited, source, "slack")}, site.buses.rename("bus"))
+
+
+def _branches(site: Site, layout: Layout) -> pd.DataFrame:
+    given = np.full(len(site.rated), layout.settings.limits.max_loading_percent, dtype=float)
+    columns = {
+        "max_loading_percent": layout.bounds.loading,
+        "limit_from": _source(given, net_loading(site), "net"),
+    }
+    return pd.DataFrame(columns, site.rated_index)

@@ -1,0 +1,107 @@
+"""A run over arrays, with our own AC sweep in place of pandapower's loop."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pandapower.auxiliary import LoadflowNotConverged, pandapowerNet
+from pandapower.run import runpp
+
+from pp_eem.errors import NetError, SettingsError, named
+from pp_eem.grid.feeder import V
+from pp_eem.grid.inputs import INPUT_COLUMNS, read_inputs
+from pp_eem.grid.measurement import measure_flow
+from pp_eem.grid.ownership import choose_sgens
+from pp_eem.grid.site import Site, read_site
+from pp_eem.operation.faults import describe_fault
+from pp_eem.operation.manager import Manager
+from pp_eem.results import Results
+from pp_eem.settings import Settings
+from pp_eem.study.timeline import Timeline
+from pp_eem.summary import largest
+
+CHECK_EVERY = 1000
+CHECK_TOLERANCE_PU = 1e-5
+OTHER_ENGINE = 'Use engine="pandapower".'
+
+
+def static_site(net: pandapowerNet, timeline: Timeline, settings: Settings, who: str, remedy: str) -> Site:
+    """The site of a run in which nothing but the profiles' powers changes, and the feeder is the whole net."""
+    if len(active := net.controller.index[net.controller.in_service.astype(bool)]):
+        raise SettingsError(
+            f"{who} cannot run the net's {named('controller', active)}. "
+            f"Take them out of service and pass their data as profiles. {remedy}"
+        )
+    for table, name in timeline.tracks:
+        if name not in INPUT_COLUMNS.get(table, ()) and (table, name) != ("ext_grid", "vm_pu"):
+            raise SettingsError(f"{who} cannot follow a profile of {table}.{name}, which changes the grid. {remedy}")
+    site = read_site(net, choose_sgens(net, settings.sgens, {}))
+    if not site.complete:
+        raise NetError(f"{who} needs the whole net to be radial, without voltage-controlled elements. {remedy}")
+    if site.voltage_dependent_loads:
+        raise NetError(
+            f"{who} cannot model the voltage-dependent {named('load', site.voltage_dependent_loads)}. {remedy}"
+        )
+    return site
+
+
+class FastEngine:
+    def __init__(self, net: pandapowerNet, timeline: Timeline, options: dict[str, Any]) -> None:
+        self._net, self._timeline = net, timeline
+        settings = Settings(**{key: value for key, value in options.items() if key not in ("name", "order", "level")})
+        self._site = static_site(net, timeline, settings, "the fast engine", OTHER_ENGINE)
+        self._manager = Manager(settings)
+        self._manager.adopt(self._site)
+
+    @property
+    def results(self) -> Results:
+        return self._manager.results
+
+    def run(self, after_step: Callable[[], object]) -> None:
+        manager, site, settings = self._manager, self._site, self._manager.settings
+        prediction_is_true = settings.model == "ac" and settings.forecast == "perfect"
+        for position, step in enumerate(self._timeline.steps):
+            column, tariff = self._timeline.columns(position), manager.tariff(step)
+            inputs = read_inputs(site, column)
+            if fault := describe_fault(self._net, site, column, inputs, tariff):
+                manager.skip(step, "bad_input", fault)
+            else:
+                plan = manager.plan(inputs, tariff)
+                flow = plan.dispatch.solution.flow if prediction_is_true else plan.true_flow()
+                if np.isnan(flow[0, V]):
+                    manager.skip(step, "diverged", "the power flow did not converge")
+                else:
+                    true = measure_flow(site, flow, plan.p, plan.q)
+                    manager.settle(step, plan, true, inputs.available, plan.solve_s)
+            after_step()
+        self._check_sample()
+
+    def _check_sample(self) -> None:
+        """Compare with `runpp` at the highest and the lowest voltage, and at regular intervals."""
+        results = self.results
+        solved = np.flatnonzero(results.slots.p_grid_mw.notna())
+        if len(solved):
+            vm = results.vm_pu.to_numpy()
+            highest, lowest = (extreme.reduce(vm, axis=1)[solved] for extreme in (np.fmax, np.fmin))
+            for position in sorted(
+                {solved[highest.argmax()], solved[lowest.argmin()], *solved[CHECK_EVERY::CHECK_EVERY]}
+            ):
+                self._check(results, position)
+
+    def _check(self, results: Results, position: int) -> None:
+        net, column, rows = self._net, self._timeline.columns(position), self._site.sgen_rows
+        for table, name in self._timeline.tracks:
+            net[table][name] = column(table, name)
+        for name, setpoints in (("p_mw", results.p_mw), ("q_mvar", results.q_mvar), ("scaling", None)):
+            values = column("sgen", name).copy()
+            values[rows] = 1.0 if setpoints is None else setpoints.iloc[position]
+            net.sgen[name] = values
+        try:
+            runpp(net, numba=False)  # compiling pandapower's kernels would take longer than the whole sample
+            error = largest(np.abs(net.res_bus.vm_pu.to_numpy() - results.vm_pu.iloc[position].to_numpy()))
+            problem = f"differs from it by {error:.1e} pu" if error > CHECK_TOLERANCE_PU else ""
+        except LoadflowNotConverged:
+            problem = "does not converge"
+        if problem:
+            step = self._timeline.steps[position]
+            raise NetError(f"the fast engine's check failed at step {step}: runpp {problem}. {OTHER_ENGINE}")

@@ -1,0 +1,51 @@
+"""A run inside pandapower's own `run_timeseries`."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from pandapower.auxiliary import pandapowerNet
+from pandapower.control import ConstControl
+from pandapower.timeseries import OutputWriter, run_timeseries
+from pandapower.timeseries.data_source import DataSource
+
+from pp_eem.controller import EEMController
+from pp_eem.results import Results
+from pp_eem.study.timeline import Timeline, Track
+
+
+class _TrackSource(DataSource):
+    """Rows of a profile, without the copy and the pandas look-up that `DFData` makes."""
+
+    def __init__(self, track: Track, position: dict[Hashable, int]) -> None:
+        super().__init__()
+        self._track, self._position = track, position
+
+    def get_time_step_value(self, time_step: Hashable, profile_name: object, scale_factor: float = 1.0) -> Any:
+        return self._track.values[self._track.at_step[self._position[time_step]]]
+
+
+class PandapowerEngine:
+    def __init__(self, net: pandapowerNet, timeline: Timeline, options: dict[str, Any]) -> None:
+        self._net, self._steps = net, timeline.steps.tolist()
+        position = {step: k for k, step in enumerate(self._steps)}
+        for (table, name), track in timeline.tracks.items():
+            if track.values.dtype != bool:
+                net[table][name] = net[table][name].astype(float)
+            # After the net's own ConstControls, so that the profiles given here win.
+            ConstControl(net, table, name, track.elements, data_source=_TrackSource(track, position), order=-0.5)
+        self._controller = EEMController(net, **options)
+
+    @property
+    def results(self) -> Results:
+        return self._controller.results
+
+    def run(self, after_step: Callable[[], object]) -> None:
+        OutputWriter(self._net, log_variables=[])
+        run_timeseries(
+            self._net,
+            self._steps,
+            continue_on_divergence=True,
+            verbose=False,
+            check_controllers=False,
+            output_writer_fct=lambda *_: after_step(),
+        )

@@ -1,0 +1,63 @@
+"""Run a net through its profiles under control."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from pandapower.auxiliary import pandapowerNet
+from tqdm import tqdm
+
+from pp_eem import validation
+from pp_eem.results import Results
+from pp_eem.study.fast_engine import FastEngine
+from pp_eem.study.pandapower_engine import PandapowerEngine
+from pp_eem.study.timeline import Profiles, Timeline, TimeSteps, working_copy
+
+
+class Engine(Protocol):
+    @property
+    def results(self) -> Results: ...
+
+    def run(self, after_step: Callable[[], object]) -> None: ...
+
+
+ENGINES: dict[str, Callable[[pandapowerNet, Timeline, dict[str, Any]], Engine]] = {
+    "pandapower": PandapowerEngine,
+    "fast": FastEngine,
+}
+
+
+def simulate(
+    net: pandapowerNet,
+    profiles: Profiles,
+    time_steps: TimeSteps = None,
+    *,
+    engine: str = "pandapower",
+    progress: bool = False,
+    **controller_options: Any,
+) -> Results:
+    """Run an `EEMController` over the profiles, on a copy of the net.
+
+    A step that diverges is logged and the run goes on. An exception that ends the run, Ctrl-C too, carries the
+    slots so far as its attribute `results`.
+
+    Args:
+        net: It stays unchanged.
+        profiles: `{("sgen", "p_mw"): DataFrame, ...}`, with rows by time step and columns by element index.
+        time_steps: Default: all rows.
+        engine: "pandapower" is `run_timeseries`. "fast" puts our own AC sweep in place of pandapower's loop, and
+            checks a sample of slots against `runpp`.
+        progress: Show a progress bar.
+        **controller_options: The arguments of `EEMController`.
+    """
+    validation.one_of("engine", engine, ENGINES)
+    net = working_copy(net)
+    timeline = Timeline(net, profiles, time_steps)
+    runner = ENGINES[engine](net, timeline, controller_options)
+    label = controller_options.get("scheme", "ergodic")
+    try:
+        with tqdm(total=len(timeline.steps), disable=not progress, desc=label, unit="slot") as bar:
+            runner.run(bar.update)
+    except BaseException as error:
+        error.results = runner.results  # type: ignore[attr-defined]
+        raise
+    return runner.results

@@ -1,0 +1,117 @@
+"""The profiles of a run, checked against the net and cut to its time steps."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem.arrays import FloatArray, IntArray
+from pp_eem.errors import DataError, listed, named
+from pp_eem.grid.inputs import Columns
+
+Profiles = Mapping[Any, pd.DataFrame]
+"""SimBench's form: {(table, column): DataFrame with a row per time step and a column per element}."""
+TimeSteps = Iterable[Any] | None
+
+
+class Track(NamedTuple):
+    """One profile."""
+
+    elements: pd.Index
+    rows: IntArray
+    """Of those elements in their table."""
+    values: Any
+    at_step: IntArray
+    """The row of `values` for each step of the run."""
+
+
+class Timeline:
+    def __init__(self, net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps = None) -> None:
+        form = 'Give {("sgen", "p_mw"): DataFrame, ...}, with a row per time step and a column per element.'
+        if not isinstance(profiles, Mapping) or not all(isinstance(f, pd.DataFrame) for f in profiles.values()):
+            raise DataError(f"profiles is not a dict of DataFrames. {form}")
+        frames = {_key(net, key, form): frame for key, frame in profiles.items() if frame.shape[1]}
+        if time_steps is None:
+            if not frames:
+                raise DataError(f"profiles is empty, and no time_steps are given. {form}")
+            time_steps = max((frame.index for frame in frames.values()), key=len)
+        elif isinstance(time_steps, tuple) and len(time_steps) == 2 and isinstance(time_steps[0], int | np.integer):
+            time_steps = range(time_steps[0], time_steps[1] + 1)  # as in run_timeseries
+        elif not isinstance(time_steps, Iterable):
+            raise DataError(f"time_steps={time_steps!r} is wrong. Give the steps themselves, such as range(96).")
+        self.steps = pd.Index(time_steps if isinstance(time_steps, pd.Index) else list(time_steps))
+        if self.steps.empty:
+            raise DataError("there are no time steps to run. Give at least one.")
+        self.tracks = {key: _track(net, key, frame, self.steps) for key, frame in frames.items()}
+        self._net = net
+        self._stored: dict[tuple[str, str], FloatArray] = {}
+
+    def columns(self, position: int) -> Columns:
+        """The net's columns as they stand at the step in this position."""
+
+        def column(table: str, name: str) -> FloatArray:
+            key = table, name
+            if key not in self._stored:
+                self._stored[key] = self._net[table][name].to_numpy(float, na_value=np.nan, copy=True)
+            values, track = self._stored[key], self.tracks.get(key)
+            if track is not None:
+                values = values.copy()
+                values[track.rows] = track.values[track.at_step[position]]
+            return values
+
+        return column
+
+
+def _key(net: pandapowerNet, key: Any, form: str) -> tuple[str, str]:
+    parts = tuple(key.split(".")) if isinstance(key, str) else key
+    if not isinstance(parts, tuple) or len(parts) != 2 or not isinstance(net.get(parts[0]), pd.DataFrame):
+        raise DataError(f"the profile key {key!r} names no table of the net. {form}")
+    table, name = parts
+    if name not in net[table]:
+        raise DataError(f"the profile key {key!r} names no column of net.{table}. Did you mean p_mw or q_mvar?")
+    return table, name
+
+
+def _track(net: pandapowerNet, key: tuple[str, str], frame: pd.DataFrame, steps: pd.Index) -> Track:
+    table, what = key[0], "the profile of {}.{}".format(*key)
+    for labels, kind in ((frame.index, "step"), (frame.columns, table)):
+        if labels.has_duplicates:
+            twice = named(kind, labels[labels.duplicated()].unique(), most=3)
+            raise DataError(f"{what} has {twice} twice. Give each its own label; integer steps survive clock changes.")
+    rows = net[table].index.get_indexer(frame.columns)
+    if (rows < 0).any():
+        unknown = listed(map(repr, frame.columns[rows < 0].tolist()))
+        raise DataError(f"{what} has the columns {unknown}, which are no indices of net.{table}. Rename or drop them.")
+    at_step = frame.index.get_indexer(steps)
+    if (at_step < 0).any():
+        missing = named("step", steps[at_step < 0], most=3)
+        raise DataError(f"{what} has no row for {missing}. Extend it, or give time_steps that it covers.")
+    if len(steps) < len(frame):
+        frame, at_step = frame.iloc[at_step], np.arange(len(steps))
+    try:
+        values = frame.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{what} must hold numbers ({error}). Convert it with pandas.to_numeric.") from error
+    if pd.api.types.is_bool_dtype(net[table][key[1]]):
+        if np.isnan(values).any():
+            step, element = (axis[0] for axis in np.nonzero(np.isnan(values[at_step])))
+            raise DataError(f"{what} has a gap for {table} {frame.columns[element]} at step {steps[step]}. Fill it.")
+        values = values != 0
+    return Track(frame.columns, rows, values, at_step)
+
+
+def working_copy(net: pandapowerNet) -> pandapowerNet:
+    """A copy that a power flow or a controller may change. SimBench's year of profiles is left behind."""
+    duplicate = copy.copy(net)
+    for key in ("profiles", "output_writer"):
+        duplicate.pop(key, None)
+    for key, value in duplicate.items():
+        if isinstance(value, pd.DataFrame):
+            duplicate[key] = value.copy()
+        elif isinstance(value, dict):
+            duplicate[key] = dict(value)
+    duplicate.controller["object"] = net.controller["object"].map(copy.deepcopy).astype(object)
+    return duplicate

@@ -1,0 +1,103 @@
+"""The tree solver against the cvxpy formulation, on the slot problems of random runs."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from pp_eem import EEMWarning, Limits, Prices, simulate
+from pp_eem.dispatch import ac
+from pp_eem.dispatch.linearised import LinearisedModel
+from pp_eem.dispatch.problem import SolverFailure
+from pp_eem.dispatch.tree import elimination, solve_on_tree
+from tests.support.cases import chain, sun
+from tests.support.random_nets import random_profiles, random_tree, random_zoo
+
+
+def slot_problems(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    net = random_zoo(seed) if seed % 4 == 0 else random_tree(seed, rng.integers(3, 16), rng.integers(1, 9))
+    width = rng.choice([0.015, 0.03, 0.05])
+    limits = Limits(
+        vm_avg_pu=(1 - 2 * width, 1 + width),
+        max_excursion="30min",
+        overload=rng.choice([1, 1.2]),
+        max_overload_time="30min",
+        q_max=rng.choice([0, 0.3, None]),
+        min_power_factor=rng.choice([None, None, 0.9]),
+        max_loading_percent=rng.choice([None, 40, np.inf]),
+    )
+    prices = Prices(*[(100, 0), (300, 150), (100, 100), (0, 0), (-20, 50), (50, 80)][seed % 6])
+    scheme = {"scheme": "subgradient", "step_size": 1.0} if seed % 5 == 0 else {}
+    problems = []
+    monkeypatch.setattr(ac, "solve_on_tree", lambda *problem: problems.append(problem) or solve_on_tree(*problem))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EEMWarning)
+        simulate(net, random_profiles(net, seed, 6), engine="fast", limits=limits, prices=prices, **scheme)
+    return problems[-3:]
+
+
+def objective(problem, penalties, solution):
+    """Cost and penalty of setpoints, from the sweep and the problem's definition."""
+    grid, terms, flow = problem.grid, problem.terms, problem.power_flow(solution.p, solution.q)
+    y = problem.observe(solution.p, solution.q, flow)
+    surplus = np.bincount(grid.sgen_customer, solution.p) - problem.customer_load
+    cost = problem.loss_price * (grid.feeder.r @ flow[:, 3] + grid.feeder.g @ flow[:, 2])
+    cost += problem.feed_in_price * surplus.clip(0).sum() - problem.grid_price * solution.p.sum()
+    cost += terms.price @ y + terms.stiffness @ (y - terms.knee).clip(0) ** 2 / 2
+    penalty = penalties.bound * (y - terms.bound - 1e-6)[grid.stack.voltage].clip(0).sum()
+    penalty += penalties.hard * (y - problem.hard - 1e-6)[grid.stack.voltage].clip(0).sum()
+    penalty += penalties.loading * ((grid.feeder.ends.loading(flow) / grid.loading_limit) ** 2 - 1.00001).clip(0).sum()
+    return cost + penalty, penalty
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_tree_solver_finds_the_optimum_that_clarabel_finds(seed, monkeypatch):
+    problems, reference = slot_problems(seed, monkeypatch), LinearisedModel()
+    assert problems
+    for problem, penalties in problems:
+        solution, limits = solve_on_tree(problem, penalties), problem.capability
+        assert (np.hypot(solution.p, solution.q) <= limits.s_max + 1e-7).all()
+        assert (np.abs(solution.p - solution.p.clip(limits.p_min, limits.p_max)) < 1e-7).all()
+        assert (np.abs(solution.q - solution.q.clip(limits.q_min, limits.q_max)) < 1e-7).all()
+        ours, penalty = objective(problem, penalties, solution)
+        theirs, _ = objective(problem, penalties, reference.solve(problem, penalties))
+        assert ours <= theirs + 1e-5 * (1 + penalty)
+        # Clarabel's rounds stop once the linear model is exact, which can be a little short of the optimum.
+        assert ours >= theirs - 1e-3 - 0.03 * penalty
+
+
+def test_elimination_equals_a_dense_solve():
+    rng, parent, nodes = np.random.default_rng(0), np.array([-1, -1, 0, 2, 2, 1, 3, 3, 5]), 6
+    sizes = [6] * nodes + [2] * 3
+    diagonal, coupling = rng.normal(size=(9, 6, 6)), rng.normal(size=(9, 3, 6))
+    diagonal += diagonal.transpose(0, 2, 1)
+    start = np.cumsum([0, *sizes])
+    dense = np.zeros((start[-1], start[-1]))
+    for block, size in enumerate(sizes):
+        own = slice(start[block], start[block + 1])
+        dense[own, own] = diagonal[block, :size, :size]
+        if parent[block] >= 0:
+            shared = slice(start[parent[block]] + 2, start[parent[block]] + 5)
+            dense[shared, own], dense[own, shared] = coupling[block, :, :size], coupling[block, :, :size].T
+    x = rng.normal(size=(9, 1, 6))
+
+    def flat(blocks):
+        return np.concatenate([blocks[block, 0, :size] for block, size in enumerate(sizes)])
+
+    expected = np.linalg.solve(dense, flat(x))
+    system = elimination.System(parent, nodes, diagonal, coupling, np.empty((9, 3, 6)), np.empty((9, 6), np.int64))
+    elimination.factorise(system)
+    elimination.solve(system, x)
+    np.testing.assert_allclose(flat(x), expected, rtol=1e-8, atol=1e-10)
+
+
+def test_a_slot_that_the_tree_solver_fails_goes_to_clarabel(monkeypatch):
+    def fail(*_):
+        raise SolverFailure("injected")
+
+    expected = simulate(chain(), sun([6, 5]))
+    monkeypatch.setattr(ac, "solve_on_tree", fail)
+    results = simulate(chain(), sun([6, 5]))
+    assert (results.slots.status == "optimal").all()
+    np.testing.assert_allclose(results.slots.cost, expected.slots.cost, rtol=1e-5)

@@ -1,0 +1,123 @@
+import copy
+import warnings
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from pandapower.toolbox import nets_equal
+
+from pp_eem import DataError, EEMWarning, Limits, NetError, SettingsError, check, simulate
+from pp_eem.study import fast_engine
+from tests.support.cases import add_profiles, behind_tap_changer, chain, sun
+from tests.support.random_nets import random_profiles, random_zoo
+
+ENGINES = pytest.mark.parametrize("engine", ["pandapower", "fast"])
+
+
+@ENGINES
+def test_the_callers_net_and_profiles_stay_unchanged(engine):
+    net, profiles = random_zoo(1), random_profiles(random_zoo(1), 1, 3)
+    before, profiles_before = copy.deepcopy(net), copy.deepcopy(profiles)
+    simulate(net, profiles, engine=engine, limits=Limits((0.9, 1.1)))
+    assert nets_equal(net, before)
+    assert net.keys() == before.keys()
+    assert all(frame.equals(profiles_before[key]) for key, frame in profiles.items())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"model": "ldf"}, {"forecast": "persistence"}, {"scheme": "none"}, {"scheme": "deterministic"}],
+    ids=str,
+)
+@pytest.mark.parametrize("seed", [2, 5, 9])
+def test_both_engines_give_the_same_results(seed, options):
+    net = random_zoo(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EEMWarning)
+        slow, fast = (
+            simulate(net, random_profiles(net, seed, 6), engine=engine, limits=Limits((0.93, 1.04)), **options)
+            for engine in ("pandapower", "fast")
+        )
+    for name in ("vm_pu", "vm_pred_pu", "p_available_mw"):
+        pd.testing.assert_frame_equal(getattr(fast, name), getattr(slow, name), atol=1e-6)
+    np.testing.assert_allclose(fast.loading_percent.fillna(0), slow.loading_percent.fillna(0), atol=1e-2)
+    compared = ["status", "cost", "cost_pred", "p_grid_mw", "loss_mw", "curtailed_mw"]
+    pd.testing.assert_frame_equal(fast.slots[compared], slow.slots[compared], atol=1e-5)
+    if not options:
+        assert slow.summary().max_prediction_error_pu < 1e-7
+
+
+def test_profiles_of_switches_and_taps():
+    profiles = {("line", "in_service"): pd.DataFrame({102: [True, False]}), "trafo.tap_pos": pd.DataFrame({0: [0, 2]})}
+    results = simulate(behind_tap_changer(), profiles)
+    assert results.vm_pu[40].isna().tolist() == [False, True]
+    assert results.vm_pu.loc[1, 10] == pytest.approx(1 / 1.03, abs=0.002)
+    with pytest.raises(SettingsError, match=r'line\.in_service.*engine="pandapower"'):
+        simulate(behind_tap_changer(), profiles, engine="fast")
+
+
+def test_the_fast_engine_refuses_other_controllers():
+    net = add_profiles(chain(), sun([1]))
+    with pytest.raises(SettingsError, match="controller 0"):
+        simulate(net, sun([6]), engine="fast")
+    net.controller.in_service = False
+    assert simulate(net, sun([6]), engine="fast").p_available_mw.loc[0, 7] == 6
+
+
+def test_the_fast_engine_checks_itself_against_runpp(monkeypatch):
+    def other_grid(net, **options):
+        net.line.length_km *= 1.01
+        pp.runpp(net, **options)
+
+    monkeypatch.setattr(fast_engine, "runpp", other_grid)
+    with pytest.raises(NetError, match="check failed at step 0: runpp differs"):
+        simulate(chain(), sun([6]), engine="fast")
+
+
+@pytest.mark.parametrize(
+    ("profiles", "steps", "words"),
+    [
+        ([1, 2], None, "not a dict of DataFrames"),
+        ({}, None, "empty"),
+        ({("pv", "p_mw"): pd.DataFrame({7: [1]})}, None, "names no table"),
+        ({("sgen", "p_kw"): pd.DataFrame({7: [1]})}, None, "names no column"),
+        ({("sgen", "p_mw"): pd.DataFrame({"7": [1]})}, None, "columns '7', which are no indices of net.sgen"),
+        ({("sgen", "p_mw"): pd.DataFrame({7: ["a"]})}, None, "must hold numbers"),
+        (sun([1, 2], [0, 0]), None, "step 0 twice"),
+        (sun([1, 2]), range(3), "no row for step 2"),
+        (sun([1, 2]), 2, r"range\(96\)"),
+        (sun([1, 2]), [], "no time steps"),
+    ],
+)
+def test_wrong_profiles_are_refused(profiles, steps, words):
+    with pytest.raises(DataError, match=words):
+        simulate(chain(), profiles, steps)
+
+
+def test_a_tuple_of_steps_is_an_inclusive_range_as_in_pandapower():
+    assert simulate(chain(), sun([0, 1, 2, 3]), (1, 3)).p_mw[7].to_dict() == {1: 1, 2: 2, 3: 3}
+
+
+def test_check_says_where_each_limit_comes_from():
+    net = chain()
+    pp.create_sgen(net, 30, 0.4, index=8, max_q_mvar=0.1)
+    net.line["max_loading_percent"] = [80, np.nan, np.nan]
+    net.bus["max_vm_pu"] = 1.07
+    report = check(net, limits=Limits(q_max=0.5))
+    assert report.ok
+    assert report.sgens.loc[7].tolist() == [40, 7, "sn_mva", -3.5, 3.5, "Limits"]
+    assert report.sgens.loc[8].tolist() == [30, 0.4, "largest power seen", -0.2, 0.1, "net.sgen"]
+    assert report.buses.loc[20, ["min_from", "max_from"]].tolist() == ["default", "net.bus"]
+    assert report.branches.limit_from.tolist() == ["net", "default", "default"]
+    assert "sgen 8: no sn_mva" in str(report)
+
+
+def test_check_reports_what_stands_in_the_way_without_raising():
+    net = chain()
+    pp.create_line_from_parameters(net, 20, 40, 1, 1, 1, 0, 1)
+    report = check(net)
+    assert not report.ok
+    assert "lines 101, 102 and 103 form a loop" in str(report)
+    assert report.sgens.index.tolist() == [7]
+    assert "no sgens" in check(pp.networks.case33bw()).problems[0]
