@@ -72,7 +72,8 @@ def to_feeder(
         by_power=by_power[member],
     )
     feeder = Feeder(parent, z.real.copy(), z.imag.copy(), gain, shunt.real.copy(), shunt.imag.copy(), ends)
-    return Converted(feeder, position[grid.bus_node], [elements[k] for k in member], grid.shunt[order].real)
+    element_g = grid.shunt[order].real * np.isin(order, grid.bus_node)  # at a star point it is iron loss
+    return Converted(feeder, position[grid.bus_node], [elements[k] for k in member], element_g)
 
 
 def _squared_magnitude(alpha: ComplexArray, beta: ComplexArray) -> FloatArray:

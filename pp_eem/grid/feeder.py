@@ -52,7 +52,7 @@ class BranchEnds(NamedTuple):
     @property
     def bound(self) -> FloatArray:
         # A power limit is i^2 <= 1 / v. Its tangent 2 - v is linear and errs on the safe side.
-        return 1.0 + self.by_power
+        return np.where(self.by_power, 2.0, 1.0)
 
 
 @dataclass(frozen=True)

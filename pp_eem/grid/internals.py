@@ -27,6 +27,8 @@ GRID_OPTIONS = {
 }
 """The options of `runpp` that change the grid's equations or its loading, with their defaults."""
 
+_PARAMETERS = [idx_brch.BR_R, idx_brch.BR_X, idx_brch.BR_G, idx_brch.BR_B, idx_brch.TAP, idx_brch.SHIFT]
+
 
 class Branch(NamedTuple):
     """The element behind a branch. A three-winding transformer has a branch for each of its windings."""
@@ -47,7 +49,7 @@ class Admittances(NamedTuple):
     ends: IntArray
     """From node and to node of each branch."""
     two_port: ComplexArray
-    """The 2 x 2 admittance matrix of each branch."""
+    """The 2 x 2 admittance matrix of each branch; NaN where its impedance is zero or not a number."""
     tap: ComplexArray
 
 
@@ -107,9 +109,10 @@ def admittances(net: pandapowerNet, options: dict[str, Any]) -> Admittances:
 
     bus, branch = ppci["bus"], ppci["branch"]
     bus_node = view["_pd2ppc_lookups"]["bus"][net.bus.index.to_numpy()]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        y_tt, y_ff, y_ft, y_tf = branch_vectors(branch, len(branch))
-        two_port = np.stack([y_ff, y_ft, y_tf, y_tt], axis=1).reshape(-1, 2, 2) * net.sn_mva
+    sound = np.isfinite(branch[:, _PARAMETERS]).all(axis=1) & branch[:, _PARAMETERS[:2]].any(axis=1)
+    y_tt, y_ff, y_ft, y_tf = branch_vectors(branch[sound], np.count_nonzero(sound))
+    two_port = np.full((len(branch), 2, 2), np.nan, dtype=complex)
+    two_port[sound] = np.stack([y_ff, y_ft, y_tf, y_tt], axis=1).reshape(-1, 2, 2) * net.sn_mva
     ratio = np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP])
     live = ppci["internal"]["branch_is"]
     return Admittances(

@@ -12,7 +12,11 @@ from pp_eem.grid.inputs import Inputs
 from pp_eem.operation.layout import Layout
 
 LOSS_PREMIUM = 1e-3
-"""Losses cost this share of the slot's prices more than they really do, so that they are never sought."""
+"""The least that losses cost, as a share of the slot's prices, so that they are never sought.
+
+The exact model pays it on top of the grid price, which settles ties behind a congested branch. The paper's
+models keep the paper's objective.
+"""
 
 
 class Tariff(NamedTuple):
@@ -48,6 +52,8 @@ def pose(layout: Layout, inputs: Inputs, tariff: Tariff, terms: Terms) -> tuple[
         q_max=layout.q_max * running,
         q_per_p=layout.bounds.q_per_p,
     )
+    premium = LOSS_PREMIUM * tariff.scale
+    loss_price = max(tariff.grid + premium * (layout.settings.model == "ac"), premium)
     problem = SlotProblem(
         grid=layout.grid,
         demand_p=layout.by_node(inputs.demand_p),
@@ -58,7 +64,7 @@ def pose(layout: Layout, inputs: Inputs, tariff: Tariff, terms: Terms) -> tuple[
         grid_price=tariff.grid,
         # With both prices at zero every schedule is free. A nominal price then curtails the surplus.
         feed_in_price=tariff.feed_in if tariff.grid or tariff.feed_in else tariff.scale,
-        loss_price=max(tariff.grid, 0.0) + LOSS_PREMIUM * tariff.scale,
+        loss_price=loss_price,
         terms=terms,
         hard=layout.envelope.hard,
     )

@@ -33,7 +33,7 @@ def slot_problems(seed, monkeypatch):
     monkeypatch.setattr(ac, "solve_on_tree", lambda *problem: problems.append(problem) or solve_on_tree(*problem))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EEMWarning)
-        simulate(net, random_profiles(net, seed, 6), engine="fast", limits=limits, prices=prices, **scheme)
+        simulate(net, random_profiles(net, seed, 30), engine="fast", limits=limits, prices=prices, **scheme)
     return problems[-3:]
 
 
