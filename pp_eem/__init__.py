@@ -1,10 +1,16 @@
 """Optimal control of distributed generation in pandapower time series."""
 
+from pp_eem import networks, profiles
 from pp_eem.controller import EEMController
 from pp_eem.errors import DataError, EEMError, EEMWarning, MeshedNetError, NetError, SettingsError
 from pp_eem.results import Results
 from pp_eem.settings import Limits, Prices
 from pp_eem.study.check import check
+from pp_eem.study.compare import compare
+from pp_eem.study.compliance import audit
+from pp_eem.study.hindsight import hindsight
+from pp_eem.study.runner import run_study
+from pp_eem.study.runs import Run
 from pp_eem.study.simulate import simulate
 
 __version__ = "0.1.0"
@@ -19,7 +25,14 @@ __all__ = [
     "NetError",
     "Prices",
     "Results",
+    "Run",
     "SettingsError",
+    "audit",
     "check",
+    "compare",
+    "hindsight",
+    "networks",
+    "profiles",
+    "run_study",
     "simulate",
 ]

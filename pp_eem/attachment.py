@@ -105,7 +105,7 @@ class OpenSlot:
                 overlay.put(table, name, rows, np.full(len(rows), 0.0 if name.endswith(("mw", "mvar")) else 1.0))
             return
 
-        self._plan = plan = manager.plan(inputs, tariff)
+        self._plan = plan = manager.plan(self.step, inputs, tariff)
         self._solve_s += plan.solve_s
         if manager.settings.scheme != "none":
             self._available = inputs.available

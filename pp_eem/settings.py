@@ -19,6 +19,13 @@ SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "none")
 MODEL_NAMES = ("ac", "socp", "ldf")
 FORECAST_NAMES = ("perfect", "persistence")
 
+# From secondary sources; see docs/limits.md.
+EN_50160: dict[str, dict[str, Any]] = {
+    "LV": {"vm_avg_pu": (0.9, 1.1), "vm_hard_pu": (0.85, 1.1), "share_outside": 0.05},
+    "MV": {"vm_avg_pu": (0.9, 1.1), "vm_hard_pu": (0.85, 1.15), "share_outside": 0.01},
+}
+ANSI_C84: dict[str, Any] = {"vm_avg_pu": (0.95, 1.05), "vm_hard_pu": (0.917, 1.058)}
+
 
 class _Plain:
     """Equality that looks into Series."""
@@ -55,6 +62,11 @@ class Limits(_Plain):
         min_power_factor: Bound on reactive power, relative to active power.
         max_loading_percent: For lines and transformers. Default: their own column, else 100.
             `math.inf` lifts it.
+        window: Hold the RMS voltage of every aligned window of this length in the average band, in place of the
+            long-run mean.
+        share_outside: Let each bus be outside the average band in this share of each period's windows (or slots).
+        period: For `share_outside`. Periods count from the first slot.
+        max_curtailed_share: The share of each plant's available energy that may be curtailed over the run.
     """
 
     vm_avg_pu: Band | None = None
@@ -65,6 +77,21 @@ class Limits(_Plain):
     q_max: float | None = None
     min_power_factor: float | None = None
     max_loading_percent: float | None = None
+    window: Duration | None = None
+    share_outside: float | None = None
+    period: Duration = "7D"
+    max_curtailed_share: float | None = None
+
+    @classmethod
+    def en50160(cls, level: str, **changes: Any) -> "Limits":
+        """EN 50160 for "LV" or "MV", with 1 pu as the nominal voltage and no margin for the levels below."""
+        check.one_of("level", level, EN_50160)
+        return cls(**{**EN_50160[level], "window": "10min", "period": "7D", **changes})
+
+    @classmethod
+    def ansi_c84(cls, **changes: Any) -> "Limits":
+        """ANSI C84.1 service voltage: range A on 10-minute means, and range B in every slot."""
+        return cls(**{**ANSI_C84, "window": "10min", **changes})
 
     def __post_init__(self) -> None:
         for name in ("vm_avg_pu", "vm_hard_pu"):
@@ -85,6 +112,12 @@ class Limits(_Plain):
         if self.max_loading_percent is not None:
             percent = "a positive percentage, or math.inf for no limit"
             check.number("max_loading_percent", self.max_loading_percent, 0, math.inf, percent, "right")
+        if self.window is not None:
+            check.duration("window", self.window)
+        check.duration("period", self.period)
+        for name in ("share_outside", "max_curtailed_share"):
+            if getattr(self, name) is not None:
+                check.number(name, getattr(self, name), 0, 1, "a share from 0 to 1, such as 0.05 for 5 %")
 
 
 def _band(name: str, band: Any) -> Band:
@@ -181,14 +214,35 @@ class Settings(_Plain):
             raise SettingsError(
                 'scheme="subgradient" needs a step_size (the paper uses 0.1). scheme="ergodic" needs none.'
             )
+        self._check_windows()
+
+    def _check_windows(self) -> None:
+        limits = self.limits
+        if limits.window is None and limits.share_outside is None:
+            return
+        if self.scheme == "subgradient":
+            raise SettingsError('Table I knows no window or share_outside. Use scheme="ergodic".')
+        window = max(pd.Timedelta(limits.window or self.slot), self.slot_length)
+        if window % self.slot_length:
+            raise SettingsError(f"window={limits.window!r} is no multiple of slot={self.slot!r}. Change one of them.")
+        if limits.share_outside is not None and pd.Timedelta(limits.period) % window:
+            raise SettingsError(f"period={limits.period!r} is no multiple of the window or slot. Change one of them.")
+
+    @cached_property
+    def slot_length(self) -> pd.Timedelta:
+        return pd.Timedelta(self.slot)
+
+    @property
+    def window_slots(self) -> int | None:
+        return None if self.limits.window is None else max(round(self.in_slots(self.limits.window)), 1)
 
     @cached_property
     def hours(self) -> float:
         """The length of a slot."""
-        return pd.Timedelta(self.slot).total_seconds() / 3600
+        return self.slot_length.total_seconds() / 3600
 
     def in_slots(self, duration: Duration) -> float:
-        return pd.Timedelta(duration) / pd.Timedelta(self.slot)
+        return pd.Timedelta(duration) / self.slot_length
 
     def to_plain(self) -> dict[str, Any]:
         return {**self._values(), "limits": self.limits._values(), "prices": self.prices._values()}

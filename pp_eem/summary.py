@@ -1,39 +1,34 @@
-"""The figures of a run. Every limit is judged on the true power flow."""
+"""A run's cost and energy, beside the limits that it really kept."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pp_eem.arrays import BoolArray, FloatArray
+from pp_eem import measures
+from pp_eem.measures import LOADING_TOLERANCE_PERCENT, VM_TOLERANCE_PU, largest
 
 if TYPE_CHECKING:
     from pp_eem.results import Results
 
-VM_TOLERANCE_PU = 1e-4
-LOADING_TOLERANCE_PERCENT = 0.1
-"""A limit counts as held within these. The second is for lines, transformers and inverters."""
-
 STATUSES = ("optimal", "limits_unreachable", "fallback", "bad_input", "diverged")
+SHARE_TOLERANCE = 1e-3
 
 
 def summarise(results: "Results") -> pd.Series:
-    slots, buses, limits = results.slots, results.buses, results.settings["limits"]
-    slot = pd.Timedelta(results.settings["slot"])
-    hours = slot.total_seconds() / 3600
-    complete = len(slots) > 0 and bool(slots.cost.notna().all())
-    limited = buses.index[buses.min_avg_pu.notna()]
-    vm = results.vm_pu[limited]
-    mean_vm = np.sqrt((vm**2).mean())
-    average_excess = largest(np.maximum(mean_vm - buses.max_avg_pu, buses.min_avg_pu - mean_vm).clip(lower=0))
-    inverter = inverter_loading(results)
-    mean_inverter = largest(np.sqrt((inverter**2).mean()))
-    within_hard_limits = not (
+    slots, limits = results.slots, results.settings["limits"]
+    hours = measures.slot_length(results) / pd.Timedelta("1h")
+    complete = len(slots) > 0 and bool(slots.cost.notna().all())  # nobody can vouch for a slot without a result
+    mean_vm = np.sqrt((results.vm_pu**2).mean()).where(results.buses.min_avg_pu.notna())
+    average_excess = largest(measures.beyond_average_band(results, mean_vm).clip(lower=0))
+    inverter = measures.inverter_loading(results)
+    over_hard_limits = (
         largest(slots.vm_excess_pu) > VM_TOLERANCE_PU
         or largest(slots.loading_excess_percent) > LOADING_TOLERANCE_PERCENT
         or largest(inverter) > 100 * limits["overload"] + LOADING_TOLERANCE_PERCENT
     )
-    within_average_limits = not (average_excess > VM_TOLERANCE_PU or mean_inverter > 100 + LOADING_TOLERANCE_PERCENT)
+    windows, over_band = _window_figures(results) or ({}, average_excess > VM_TOLERANCE_PU)
+    over_rating = largest(np.sqrt((inverter**2).mean())) > 100 + LOADING_TOLERANCE_PERCENT
 
     def energy(power: pd.Series) -> float:
         return float(power.sum(min_count=1)) * hours
@@ -44,66 +39,53 @@ def summarise(results: "Results") -> pd.Series:
         "curtailed_mwh": energy(slots.curtailed_mw),
         "loss_mwh": energy(slots.loss_mw),
         "net_export_mwh": -energy(slots.p_grid_mw),
-        "hard_limits_held": complete and within_hard_limits,
-        "average_limits_held": complete and within_average_limits,
-        "excursion_limits_held": complete and _debts_within_caps(results, inverter, slot),
+        "hard_limits_held": complete and not over_hard_limits,
+        "average_limits_held": complete and not (over_band or over_rating),
+        "excursion_limits_held": complete and measures.debts_within_caps(results),
         "max_vm_pu": largest(results.vm_pu),
         "min_vm_pu": -largest(-results.vm_pu),
         "max_mean_vm_pu": largest(mean_vm),
         "min_mean_vm_pu": -largest(-mean_vm),
         "max_hard_excess_pu": largest(slots.vm_excess_pu),
         "max_average_excess_pu": average_excess,
-        "longest_excursion_h": largest(longest_runs(outside_average_band(results))) * hours if len(slots) else np.nan,
+        **windows,
+        "longest_excursion_h": largest(measures.longest_excursions(results).hours) if len(slots) else np.nan,
         "max_loading_percent": largest(slots.max_loading_percent),
         "max_inverter_percent": largest(inverter),
         "max_prediction_error_pu": largest((results.vm_pu - results.vm_pred_pu).abs()),
         "slots": len(slots),
         **{f"slots_{status}": int(counts.get(status, 0)) for status in STATUSES},
     }
-    return pd.Series(figures, dtype=object, name=results.settings["scheme"])
+    if (results.settings["scheme"], results.settings["model"]) == ("hindsight", "socp"):
+        real_losses = slots.relaxation_gap_mw.sum() <= 1e-3 * slots.loss_mw.sum() + 1e-9
+        figures["cost_bound"] = float(slots.cost_pred.sum())
+        figures["relaxation_exact"] = bool(real_losses and figures["max_prediction_error_pu"] < VM_TOLERANCE_PU)
+    return pd.Series(figures | _fairness_figures(results, complete), dtype=object, name=results.settings["scheme"])
 
 
-def largest(values: pd.DataFrame | pd.Series | FloatArray) -> float:
-    """The maximum of what is not NaN; NaN if nothing is."""
-    return float(np.fmax.reduce(np.asarray(values, dtype=float), axis=None, initial=np.nan))
+def _window_figures(results: "Results") -> tuple[dict[str, float], bool] | None:
+    """With windows or a share in place of the long-run mean: their figures, and whether that limit is broken."""
+    limits = results.settings["limits"]
+    if limits["window"] is None and limits["share_outside"] is None:
+        return None
+    figures = {"max_window_excess_pu": largest(measures.window_excess(results).clip(lower=0))}
+    if limits["share_outside"] is None:
+        return figures, figures["max_window_excess_pu"] > VM_TOLERANCE_PU
+    share = largest(measures.share_outside(results))
+    return {**figures, "max_share_outside": share}, share > limits["share_outside"] + 1e-12
 
 
-def inverter_loading(results: "Results") -> pd.DataFrame:
-    """Apparent power in percent of each rating."""
-    rating = results.sgens.rating_mva
-    return 100 * np.hypot(results.p_mw, results.q_mvar) / rating.where(rating > 0)
-
-
-def outside_average_band(results: "Results") -> BoolArray:
-    vm, buses = results.vm_pu.to_numpy(), results.buses
-    too_high = vm > buses.max_avg_pu.to_numpy() + VM_TOLERANCE_PU
-    return too_high | (vm < buses.min_avg_pu.to_numpy() - VM_TOLERANCE_PU)
-
-
-def longest_runs(flags: BoolArray) -> FloatArray:
-    """The most slots in a row that each column is true."""
-    count = np.cumsum(flags, axis=0, dtype=np.int32)
-    at_last_false = np.maximum.accumulate(np.where(flags, 0, count), axis=0)
-    return (count - at_last_false).max(axis=0, initial=0).astype(float)
-
-
-def _debts_within_caps(results: "Results", inverter: pd.DataFrame, slot: pd.Timedelta) -> bool:
-    """The guarantee: over any n slots, the mean of a squared quantity is at most its limit plus cap / n."""
-    limits, buses, v = results.settings["limits"], results.buses**2, results.vm_pu.to_numpy() ** 2
-    voltage_slots = pd.Timedelta(limits["max_excursion"]) / slot
-    overload_cap = (limits["overload"] ** 2 - 1) * (pd.Timedelta(limits["max_overload_time"]) / slot)
-    high, low = buses.max_avg_pu.to_numpy(), buses.min_avg_pu.to_numpy()
-    high_cap = (buses.max_hard_pu - buses.max_avg_pu).to_numpy() * voltage_slots
-    low_cap = (buses.min_avg_pu - buses.min_hard_pu).to_numpy() * voltage_slots
-    squared_loading = (inverter.to_numpy() / 100) ** 2
-    return not (
-        (_largest_debt(v - high - 2 * VM_TOLERANCE_PU) > high_cap).any()
-        or (_largest_debt(low - v - 2 * VM_TOLERANCE_PU) > low_cap).any()
-        or (_largest_debt(squared_loading - 1 - LOADING_TOLERANCE_PERCENT / 50) > overload_cap).any()
-    )
-
-
-def _largest_debt(excess: FloatArray) -> FloatArray:
-    """The largest sum over any stretch of rows."""
-    total = np.nancumsum(np.maximum(excess, -1e3), axis=0)
-    return (total - np.minimum.accumulate(np.minimum(total, 0.0), axis=0)).max(axis=0, initial=0.0)
+def _fairness_figures(results: "Results", complete: bool) -> dict[str, Any]:
+    shares, limit = measures.curtailed_share(results), results.settings["limits"]["max_curtailed_share"]
+    known = shares.dropna()
+    # Jain's index: 1 if all plants lose the same share, 1 / n if one bears it all.
+    index = float(known.mean() ** 2 / (known**2).mean()) if largest(known) > 1e-6 else 1.0 if len(known) else np.nan
+    figures = {"max_curtailed_share": largest(shares), "fairness_index": index}
+    if limit is None:
+        return figures
+    return {
+        **figures,
+        "curtailment_limit_held": complete and not largest(shares) > limit + SHARE_TOLERANCE,
+        "fairness_cost": float(results.slots.fairness_cost.sum(min_count=1)),
+        **{f"curtailed_share_sgen_{label}": share for label, share in shares.items()},
+    }

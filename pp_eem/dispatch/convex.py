@@ -44,9 +44,11 @@ class Parts(NamedTuple):
 
     @classmethod
     def of(cls, problem: SlotProblem, elastic: bool) -> "Parts":
-        stiffness = problem.terms.stiffness
-        hinges = tuple(bool(stiffness[family].any()) for family in _families(problem.grid))
-        return cls(elastic, problem.feed_in_price > 0, bool(np.isfinite(problem.capability.q_per_p).any()), hinges)
+        hinged = problem.terms.toll + problem.terms.stiffness
+        hinges = tuple(bool(hinged[family].any()) for family in _families(problem.grid))
+        return cls(
+            elastic, bool(np.any(problem.feed_in_price)), bool(np.isfinite(problem.capability.q_per_p).any()), hinges
+        )
 
 
 def _families(grid: Grid) -> tuple[slice, ...]:
@@ -62,8 +64,9 @@ def summing(group: IntArray, size: int) -> sp.csr_matrix:
 class Program(ABC):
     """One topology's problem, built once. Impedances are parameters too, so a tap change compiles nothing."""
 
-    def __init__(self, grid: Grid, parts: Parts) -> None:
-        self.grid, self.parts = grid, parts
+    def __init__(self, problem: SlotProblem, parts: Parts) -> None:
+        grid = problem.grid
+        self.grid, self.parts, self._coupling = grid, parts, problem.coupling
         self._parameters: list[tuple[cp.Parameter, Callable[[Data], Any]]] = []
         nodes, sgens = grid.feeder.size, grid.stack.sgens
         self.p, self.q, self.apparent = (cp.Variable(sgens) for _ in range(3))
@@ -71,7 +74,7 @@ class Program(ABC):
         self.flow_p, self.flow_q, self.v = (cp.Variable(nodes) for _ in range(3))
         self.current = cp.Variable(nodes)
         """At least (P^2 + Q^2) / v, as in (15), in units of `Data.reach` squared."""
-        self._hinges: list[tuple[slice, cp.Variable]] = []
+        self._hinges: list[tuple[slice, cp.Constraint]] = []
         self.costs: list[cp.Expression] = []
         self.constraints: list[cp.Constraint] = []
         self._add_inverters()
@@ -172,7 +175,7 @@ class Program(ABC):
             size = len(self.grid.customer_node)
             generation = summing(self.grid.sgen_customer, size) @ self.p
             surplus = generation - self.given(size, lambda d: d.problem.customer_load)
-            self._add_penalty(surplus, lambda d: d.problem.feed_in_price)
+            self._add_penalty(surplus, lambda d: np.maximum(d.problem.feed_in_price, 1e-9))
         self.costs += [
             cp.sum(self.times(lambda d: -d.problem.grid_price, self.p)),
             cp.sum(self.times(lambda d: d.problem.loss_price * d.problem.grid.feeder.g, self.v)),
@@ -195,19 +198,33 @@ class Program(ABC):
         if self.parts.elastic:
             self._add_limit(beyond(lambda s: s.hard), lambda d: d.penalties.hard or 1.0)
         self.costs.append(cp.sum(self.times(lambda d: d.problem.terms.price * unit(d), y)))
+        if self._coupling is not None:
+            self._coupled = self._coupling.matrix @ self.times(unit, y) <= self._coupling.bound
+            self.constraints.append(self._coupled)
         for family, needed in zip(_families(self.grid), self.parts.hinges, strict=True):
             if needed:
                 self._add_hinge(family, y[family], unit)
 
     def _add_hinge(self, family: slice, y: cp.Expression, unit: Callable[[Data], FloatArray]) -> None:
-        def offset(data: Data) -> FloatArray:
-            stiffness, knee = data.problem.terms.stiffness[family], data.problem.terms.knee[family]
-            return np.where(stiffness > 0, np.sqrt(stiffness) * np.minimum(knee, FAR), 1.0)
+        """`over` is scaled so that its cost is about one at any stiffness."""
 
-        hinge = cp.Variable(y.size)
-        stretched = self.times(lambda d: (np.sqrt(d.problem.terms.stiffness) * unit(d))[family], y)
-        self.constraints.append(hinge >= stretched - self.given(y.size, offset))
-        self.costs.append(cp.sum_squares(hinge) / 2)
+        def scale(data: Data) -> FloatArray:
+            return 1 / np.sqrt(np.maximum(data.problem.terms.stiffness[family], 1.0))
+
+        def weight(data: Data) -> FloatArray:
+            terms = data.problem.terms  # without any cost, `over` would be unbounded
+            idle = terms.toll[family] + terms.stiffness[family] == 0
+            return np.sqrt(terms.stiffness[family] / 2) * scale(data) + idle
+
+        def knee(data: Data) -> FloatArray:
+            terms = data.problem.terms
+            return np.where(terms.toll + terms.stiffness > 0, np.minimum(terms.knee, FAR), FAR)[family]
+
+        over = cp.Variable(y.size, nonneg=True)
+        hinge = self.times(lambda d: unit(d)[family], y) - self.given(y.size, knee) <= self.times(scale, over)
+        self.constraints.append(hinge)
+        self.costs.append(cp.sum(self.times(lambda d: d.problem.terms.toll[family] * scale(d), over)))
+        self.costs.append(cp.sum_squares(self.times(weight, over)))
         self._hinges.append((family, hinge))
 
     def _add_limit(self, excess: cp.Expression, penalty: Callable[[Data], float]) -> cp.Constraint:
@@ -224,7 +241,6 @@ class Program(ABC):
         return self.constraints[-1]
 
     def solve(self, data: Data) -> Solution:
-        problem = data.problem
         for parameter, value in self._parameters:
             parameter.save_value(np.broadcast_to(value(data), parameter.shape).astype(float))
         try:
@@ -240,8 +256,10 @@ class Program(ABC):
         flow[:, -1] *= data.reach**2
         shadow = np.zeros(self.grid.stack.size)
         for family, hinge in self._hinges:
-            shadow[family] = np.sqrt(problem.terms.stiffness[family]) * np.maximum(hinge.value, 0.0)
+            shadow[family] = hinge.dual_value
         shadow[self.grid.stack.voltage] += self.bounds.dual_value
+        if self._coupling is not None:
+            shadow = self._coupling.matrix.T @ self._coupled.dual_value
         return Solution(self.p.value, self.q.value, flow, shadow)
 
 
@@ -259,7 +277,7 @@ def _extent(limits: Capability) -> FloatArray:
 class Programs:
     """A model's compiled programs, kept until the topology changes."""
 
-    def __init__(self, build: Callable[[Grid, Parts], Program]) -> None:
+    def __init__(self, build: Callable[[SlotProblem, Parts], Program]) -> None:
         self._build = build
         self._grid: Grid | None = None
         self.compiled: dict[Parts, Program] = {}
@@ -277,12 +295,13 @@ class Programs:
         data = Data(problem, penalties, _reach(problem), np.empty(0) if around is None else around, damping)
         if not penalties.hard:
             with contextlib.suppress(SolverFailure):
-                return self._program(Parts.of(problem, elastic=False), problem.grid).solve(data)
-        return self._program(Parts.of(problem, elastic=True), problem.grid).solve(data)
+                return self._program(problem, elastic=False).solve(data)
+        return self._program(problem, elastic=True).solve(data)
 
-    def _program(self, parts: Parts, grid: Grid) -> Program:
+    def _program(self, problem: SlotProblem, elastic: bool) -> Program:
+        parts = Parts.of(problem, elastic)
         if parts not in self.compiled:
-            self.compiled[parts] = self._build(grid, parts)
+            self.compiled[parts] = self._build(problem, parts)
         return self.compiled[parts]
 
 

@@ -96,11 +96,11 @@ def _solve(model: Model, problem: SlotProblem, penalties: Penalties) -> Dispatch
         p, q = problem.capability.p_max, problem.capability.q_max
         flow, shadow = model.predict(problem, p, q), np.zeros(problem.grid.stack.size)
     else:
-        normalised, base, worth = problem.normalised()
-        solution = model.solve(normalised, penalties)
+        base, price = problem.scales
+        solution = model.solve(problem.normalised(base, price), penalties)
         p, q = problem.capability.nearest(solution.p * base, solution.q * base)
         flow = solution.flow * flow_units(base) if model.relaxed else model.predict(problem, p, q)
-        shadow = solution.shadow * worth
+        shadow = solution.shadow * (price * base) / problem.grid.stack.units(base)
     if np.isnan(flow[0, V]):
         raise SolverFailure("the feeder cannot carry this slot's power")
     return assess(problem, p, q, flow, shadow)
@@ -113,8 +113,7 @@ def _s_max(problem: SlotProblem) -> FloatArray:
 def _without_protection(problem: SlotProblem, inverters: Inverters, p: FloatArray) -> SlotProblem:
     """Let every sgen go down, and none up: a surplus must not come back at a protected customer's expense."""
     price = problem.terms.price.copy()
-    scale = max(abs(problem.grid_price), problem.feed_in_price, problem.loss_price)
-    price[problem.grid.stack.output] += LAST_RESORT_PRICE * scale * inverters.protected
+    price[problem.grid.stack.output] += LAST_RESORT_PRICE * problem.scales[1] * inverters.protected
     return replace(
         problem,
         capability=inverters.between(np.zeros(len(p)), p, _s_max(problem)),

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
 from pp_eem.arrays import FloatArray, IntArray, total_by
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.quantities import Stack, Terms
-from pp_eem.grid.feeder import Feeder, V
+from pp_eem.grid.feeder import Feeder, L, V
 from pp_eem.grid.sweep import sweep
 
 
@@ -42,6 +43,13 @@ class Penalties(NamedTuple):
     loading: float
 
 
+class Coupling(NamedTuple):
+    """`matrix @ y <= bound`."""
+
+    matrix: sp.csr_matrix
+    bound: FloatArray
+
+
 @dataclass(frozen=True)
 class SlotProblem:
     """Problem (7): minimise, per hour,
@@ -63,6 +71,8 @@ class SlotProblem:
     """Of the bounds, a model reads those on voltage. The inverters' are part of `capability`."""
     hard: FloatArray
     """The hard limits, stacked like `terms`."""
+    coupling: Coupling | None = None
+    """Only where the grid is a forest of slots, and only for the models in cvxpy."""
 
     def power_flow(self, p: FloatArray, q: FloatArray, lossless: bool = False) -> FloatArray:
         node, size = self.grid.sgen_node, self.grid.feeder.size
@@ -78,21 +88,29 @@ class SlotProblem:
             flow[:] = 0.0, 0.0, 1.0, 0.0
         return p, q, flow
 
+    def cost(self, p: FloatArray, flow: FloatArray) -> float:
+        """The objective without the scheme's terms."""
+        grid = self.grid
+        losses = grid.feeder.r @ flow[:, L] + grid.feeder.g @ flow[:, V]
+        surplus = total_by(grid.sgen_customer, p, len(self.customer_load)) - self.customer_load
+        paid = self.feed_in_price * np.maximum(surplus, 0.0).sum()
+        return float(self.loss_price * losses - self.grid_price * p.sum() + paid)
+
     def observe(self, p: FloatArray, q: FloatArray, flow: FloatArray) -> FloatArray:
         return self.grid.stack.observe(flow[self.grid.bus_node, V], p, q)
 
-    def normalised(self) -> tuple["SlotProblem", float, FloatArray]:
-        """The problem in units that make its power and its prices about one, whatever the feeder's size.
+    @property
+    def scales(self) -> tuple[float, float]:
+        """The size of its power, in MVA, and of its prices."""
+        c = self.capability
+        power = np.abs(np.concatenate([self.demand_p, self.demand_q, c.p_max, c.q_min, c.q_max])).sum() / 2
+        return float(power) or 1.0, max(abs(self.grid_price), self.feed_in_price, self.loss_price)
 
-        Also the power base in MVA, and what one unit of each stacked quantity's price is worth.
-        """
-        c, t = self.capability, self.terms
-        base = float(np.abs(np.concatenate([self.demand_p, self.demand_q, c.p_max, c.q_min, c.q_max])).sum()) / 2
-        base = base or 1.0
-        price = max(abs(self.grid_price), self.feed_in_price, self.loss_price)
-        unit = self.grid.stack.fill(1.0, 1.0, base**2, base)
+    def normalised(self, base: float, price: float) -> "SlotProblem":
+        """The problem in these units, so that solvers see the same sizes in a street and in a region."""
+        c, t, unit = self.capability, self.terms, self.grid.stack.units(base)
         worth = price * base / unit
-        problem = replace(
+        return replace(
             self,
             grid=self.grid._replace(feeder=self.grid.feeder.rebased(base)),
             demand_p=self.demand_p / base,
@@ -102,10 +120,9 @@ class SlotProblem:
             grid_price=self.grid_price / price,
             feed_in_price=self.feed_in_price / price,
             loss_price=self.loss_price / price,
-            terms=Terms(t.bound / unit, t.price / worth, t.knee / unit, t.stiffness * unit / worth),
+            terms=Terms(t.bound / unit, t.price / worth, t.knee / unit, t.toll / worth, t.stiffness * unit / worth),
             hard=self.hard / unit,
         )
-        return problem, base, worth
 
 
 class Solution(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.arrays import BoolArray, FloatArray
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,10 @@ class Stack:
         y[self.high], y[self.low], y[self.inverter], y[self.output] = high, low, inverter, output
         return y
 
+    def units(self, base_mva: float) -> FloatArray:
+        """What one unit of each quantity on `base_mva` is on 1 MVA."""
+        return self.fill(1.0, 1.0, base_mva**2, base_mva)
+
     def observe(self, v: FloatArray, p: FloatArray, q: FloatArray) -> FloatArray:
         return np.concatenate([v, -v, p**2 + q**2, -p])
 
@@ -57,16 +61,23 @@ class Stack:
 class Terms(NamedTuple):
     """What a scheme asks of one slot: `y <= bound`, at a cost per hour of
 
-    `price * y + stiffness / 2 * max(0, y - knee)^2`.
+    `price * y + toll * over + stiffness / 2 * over^2`, where `over = max(0, y - knee)`.
     """
 
     bound: FloatArray
     price: FloatArray
     knee: FloatArray
+    toll: FloatArray
     stiffness: FloatArray
 
     @classmethod
     def within(cls, bound: FloatArray) -> "Terms":
         """Bounds alone."""
         zero = np.zeros(len(bound))
-        return cls(bound, zero, zero, zero)
+        return cls(bound, zero, zero, zero, zero)
+
+    def with_part(self, where: slice | BoolArray, other: "Terms") -> "Terms":
+        """These terms, but `other`'s for some quantities."""
+        merged = np.array(self)
+        merged[:, where] = np.array(other)[:, where]
+        return Terms(*merged)

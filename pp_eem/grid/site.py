@@ -47,6 +47,8 @@ class Site:
     placements: dict[str, Placement]
     columns: dict[tuple[str, str], FloatArray]
     """The net's own limits and ratings, NaN where it has none. For sgens, of the controlled ones."""
+    names: dict[str, list[str]]
+    """Of the buses and the controlled sgens; empty where there is none."""
     rated: list[tuple[str, int]]
     """Every line and transformer."""
     end_element: IntArray
@@ -136,6 +138,7 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
         sgen_rows=sgen_rows,
         placements=placements,
         columns=columns,
+        names={"bus": _names(net.bus), "sgen": _names(net.sgen.iloc[sgen_rows])},
         rated=rated,
         end_element=np.array([position[e.table, e.label] for e in converted.end_elements], dtype=np.int64),
         element_g=converted.element_g,
@@ -162,6 +165,10 @@ def _place(net: pandapowerNet, table: str, bus_node: IntArray) -> Placement:
     bus = net.bus.index.get_indexer(net[table].bus)
     energised = bus_node[bus] >= 0
     return Placement(bus, energised, energised & net[table].in_service.to_numpy(bool))
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    return ["" if pd.isna(name) else str(name) for name in table.get("name", [None] * len(table))]
 
 
 def _column(table: pd.DataFrame, name: str) -> FloatArray:

@@ -55,7 +55,10 @@ class Layout:
         # Without a hard limit, the cap is that of a limit at 2 pu.
         room = np.subtract(np.where(hard < np.inf, hard, 4.0), average, np.zeros(stack.size), where=average < np.inf)
         leverage = stack.fill(self._voltage_leverage, self._voltage_leverage, 2 * rating, 1.0)
-        self.envelope = Envelope(stack, average, hard, room * stack.fill(excursion, excursion, overload, 0), leverage)
+        cap_slots = stack.fill(excursion, excursion, overload, 0.0)
+        half_band = np.minimum(average[stack.high] + average[stack.low], 1.0) / 2
+        overdraft = stack.fill(half_band, half_band, 0.0, 0.0)
+        self.envelope = Envelope(stack, average, hard, room * cap_slots, cap_slots, leverage, overdraft)
 
         reach = rating * (limits.overload if limits.q_max is None else limits.q_max)
         net_min, net_max = (self.site.columns["sgen", name] for name in ("min_q_mvar", "max_q_mvar"))

@@ -27,6 +27,7 @@ class Figures(NamedTuple):
     vm_excess_pu: float
     loading_excess_percent: float
     relaxation_gap_mw: float
+    fairness_cost: float
     solve_s: float
 
 
@@ -138,9 +139,14 @@ def _tabulate(layout: Layout, entries: list[_Entry], largest_seen: FloatArray) -
     )
     return Results(
         **tables,
-        buses=pd.DataFrame({"vn_kv": site.columns["bus", "vn_kv"], **bands}, buses),
+        buses=pd.DataFrame({"name": site.names["bus"], "vn_kv": site.columns["bus", "vn_kv"], **bands}, buses),
         sgens=pd.DataFrame(
-            {"bus": buses[site.sgen_bus], "rating_mva": first_known(bounds.rating, largest_seen)}, sgens
+            {
+                "name": site.names["sgen"],
+                "bus": buses[site.sgen_bus],
+                "rating_mva": first_known(bounds.rating, largest_seen),
+            },
+            sgens,
         ),
         settings={**layout.settings.to_plain(), "versions": dict(_versions())},
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_eem import clock
 from pp_eem import results as results_format
 from pp_eem.arrays import FloatArray
 from pp_eem.dispatch import MODELS
@@ -14,16 +15,16 @@ from pp_eem.errors import EEMWarning, named
 from pp_eem.grid.inputs import Inputs
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
+from pp_eem.measures import largest
 from pp_eem.operation.layout import Layout
 from pp_eem.operation.log import Figures, Log, Record
-from pp_eem.operation.plan import Plan, make_plan
+from pp_eem.operation.plan import Plan, expected_outcome, make_plan
 from pp_eem.operation.tariff import Tariff
 from pp_eem.operation.verdict import ADVICE, Verdict, judge
 from pp_eem.results import Results
-from pp_eem.schemes import SCHEMES
-from pp_eem.schemes.base import Outcome
+from pp_eem.schemes import chain
+from pp_eem.schemes.base import PAPER_UNIT, Memory, Rules
 from pp_eem.settings import Settings, price_at
-from pp_eem.summary import largest
 
 FORECAST_BY_BUS = ("demand_p", "demand_q", "load_p")
 FORECAST_BY_SGEN = ("available", "own_q")
@@ -34,7 +35,8 @@ class Manager:
         self.settings = settings
         self.layout: Layout | None = None
         self._model = MODELS[settings.model]()
-        self._scheme = SCHEMES[settings.scheme](settings.step_size)
+        self._memory = Memory()
+        self._schemes = chain(settings.scheme, _rules(settings), self._memory)
         self._log = Log()
         self._buses = self._sgens = pd.Index([], dtype=np.int64)
         self._largest_seen: FloatArray = np.zeros(0)
@@ -61,7 +63,7 @@ class Manager:
         def carried(values: FloatArray, rows: Any) -> FloatArray:
             return np.append(values, 0.0)[rows]
 
-        self._scheme.memory = {name: carried(values, stacked) for name, values in self._scheme.memory.items()}
+        self._memory.stacked = {name: carried(values, stacked) for name, values in self._memory.stacked.items()}
         self._largest_seen = carried(self._largest_seen, sgen)
         self._last_inputs = {
             name: carried(values, bus if name in FORECAST_BY_BUS else sgen)
@@ -69,6 +71,14 @@ class Manager:
         }
         self.layout, self._buses, self._sgens = layout, site.buses, site.sgens
         self._warn_of_missing_ratings(layout)
+        if self.settings.window_slots == 1 and self.settings.scheme == "ergodic":
+            limits = self.settings.limits
+            effect = "each slot counts as a window" if limits.share_outside else "voltage control is deterministic"
+            self._warn_once(
+                "window",
+                f"The window ({limits.window}) is no longer than the slot ({self.settings.slot}), so {effect}. "
+                "Only shorter slots leave anything to average within a window.",
+            )
 
     def _warn_of_missing_ratings(self, layout: Layout) -> None:
         site, unrated = layout.site, np.isnan(layout.bounds.rating)
@@ -87,7 +97,7 @@ class Manager:
         prices = self.settings.prices
         return Tariff(price_at(prices.grid, step), price_at(prices.feed_in, step))
 
-    def plan(self, inputs: Inputs, tariff: Tariff) -> Plan:
+    def plan(self, step: Hashable, inputs: Inputs, tariff: Tariff) -> Plan:
         """Decide a slot. Nothing is remembered until it is settled, so it can be decided again."""
         assert self.layout is not None
         seen = inputs
@@ -98,15 +108,13 @@ class Manager:
                 **{name: self._last_inputs[name] * running for name in FORECAST_BY_SGEN},
             )
         self.layout.rate(np.maximum(self._largest_seen, seen.available))
-        return make_plan(self.layout, self._scheme, self._model, inputs, seen, tariff)
+        position = clock.position(step, self.settings.slot_length, self.slots_run)
+        return make_plan(self.layout, self._schemes, self._model, position, inputs, seen, tariff)
 
     def settle(self, step: Hashable, plan: Plan, true: Measurement, available: FloatArray, solve_s: float) -> None:
         """Update the multipliers from a power flow that converged, and log the slot."""
         layout, decided = plan.layout, plan.dispatch
         stack, hours = layout.grid.stack, self.settings.hours
-        unreachable = np.zeros(stack.size, dtype=bool)
-        unreachable[stack.voltage] = decided.violations.voltage > 0
-        outcome = Outcome(stack.observe(true.vm_pu**2, true.p_mw, true.q_mvar), decided.solution.shadow, unreachable)
         low, high = layout.bounds.hard
         figures = Figures(
             cost=hours * plan.tariff.cost_per_hour(layout, plan.inputs, true.p_mw, true.p_grid_mw),
@@ -118,12 +126,19 @@ class Manager:
             vm_excess_pu=_excess(np.maximum(true.vm_pu - high, low - true.vm_pu)),
             loading_excess_percent=_excess(true.loading_percent - layout.bounds.loading),
             relaxation_gap_mw=plan.invented_loss_mw,
+            fairness_cost=hours * plan.fairness_cost_per_hour,
             solve_s=solve_s,
         )
         vm_pred_pu = plan.vm_pred_pu
         verdict = judge(plan, true, vm_pred_pu, figures.vm_excess_pu, figures.loading_excess_percent)
 
-        duals = self._scheme.update(plan.slot, outcome)
+        duals = np.zeros(stack.size)
+        if plan.slot is not None:
+            y = stack.observe(true.vm_pu**2, true.p_mw, true.q_mvar)
+            outcome = expected_outcome(plan.problem, decided)._replace(y=y)
+            for scheme in self._schemes:
+                scheme.update(plan.slot._replace(available=available), outcome, duals)
+        duals /= PAPER_UNIT
         self._largest_seen = np.maximum(self._largest_seen, available)
         if self.settings.forecast == "persistence":
             self._last_inputs = {name: getattr(plan.inputs, name) for name in FORECAST_BY_BUS + FORECAST_BY_SGEN}
@@ -153,7 +168,7 @@ class Manager:
     def fresh(self) -> "Manager":
         """A manager with the same settings and site, and no past."""
         manager = Manager(self.settings)
-        manager._warned = self._warned & {"rating"}
+        manager._warned = self._warned & {"rating", "window"}
         if self.layout is None:
             manager._log = Log(self._log.emptied())
         else:
@@ -166,7 +181,7 @@ class Manager:
             "results": results_format.to_plain(self.results),
             "buses": self._buses,
             "sgens": self._sgens,
-            "memory": self._scheme.memory,
+            "memory": {"stacked": self._memory.stacked, "other": self._memory.other},
             "largest_seen": self._largest_seen,
             "last_inputs": self._last_inputs,
             "warned": sorted(self._warned),
@@ -177,10 +192,17 @@ class Manager:
         manager = cls(Settings.from_plain(plain["settings"]))
         manager._log = Log(results_format.from_plain(plain["results"], "the controller's log"))
         manager._buses, manager._sgens = plain["buses"], plain["sgens"]
-        manager._scheme.memory = dict(plain["memory"])
+        manager._memory.stacked.update(plain["memory"]["stacked"])
+        manager._memory.other.update(plain["memory"]["other"])
         manager._largest_seen, manager._last_inputs = plain["largest_seen"], plain["last_inputs"]
         manager._warned = set(plain["warned"])
         return manager
+
+
+def _rules(settings: Settings) -> Rules:
+    limits = settings.limits
+    period = round(settings.in_slots(limits.period))
+    return Rules(settings.step_size, settings.window_slots, limits.share_outside, period, limits.max_curtailed_share)
 
 
 def _excess(beyond_limit: FloatArray) -> float:

@@ -8,11 +8,12 @@ import numpy as np
 from pp_eem.arrays import FloatArray
 from pp_eem.dispatch.priorities import Dispatch, assess, dispatch
 from pp_eem.dispatch.problem import Model, SlotProblem
+from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.feeder import L, P, Q, V
 from pp_eem.grid.inputs import Inputs
 from pp_eem.operation.layout import Layout
 from pp_eem.operation.tariff import Tariff, pose
-from pp_eem.schemes.base import Scheme, Slot
+from pp_eem.schemes.base import Outcome, Scheme, Slot
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,15 @@ class Plan:
     seen: Inputs
     """What the controller took the inputs to be."""
     tariff: Tariff
-    slot: Slot
     problem: SlotProblem
     dispatch: Dispatch
     p: FloatArray
     """What the inverters give."""
     q: FloatArray
-    solve_s: float
+    slot: Slot | None = None
+    """What the schemes saw; None for a schedule that they did not make."""
+    fairness_cost_per_hour: float = np.nan
+    solve_s: float = np.nan
 
     def true_flow(self) -> FloatArray:
         """The AC sweep of what really happens."""
@@ -58,19 +61,55 @@ class Plan:
         return float(np.abs(self.problem.grid.feeder.r) @ np.maximum(surplus_current, 0.0))
 
 
-def make_plan(layout: Layout, scheme: Scheme, model: Model, inputs: Inputs, seen: Inputs, tariff: Tariff) -> Plan:
+class _Trials:
+    """Solves one slot under any terms, and under the same terms only once."""
+
+    def __init__(self, layout: Layout, model: Model, seen: Inputs, tariff: Tariff) -> None:
+        self._posed, self._model = (layout, seen, tariff), model
+        self._solved: list[tuple[SlotProblem, Dispatch]] = []
+
+    def solve(self, terms: Terms) -> tuple[SlotProblem, Dispatch]:
+        for problem, decided in self._solved:
+            if problem.terms is terms:
+                return problem, decided
+        problem, inverters = pose(*self._posed, terms)
+        self._solved.append((problem, dispatch(self._model, problem, inverters)))
+        return self._solved[-1]
+
+    def outcome(self, terms: Terms) -> Outcome:
+        return expected_outcome(*self.solve(terms))
+
+
+def expected_outcome(problem: SlotProblem, decided: Dispatch) -> Outcome:
+    stack, (p, q, flow, shadow) = problem.grid.stack, decided.solution
+    unreachable = np.zeros(stack.size, dtype=bool)
+    unreachable[stack.voltage] = decided.violations.voltage > 0
+    return Outcome(problem.observe(p, q, flow), shadow, unreachable, problem.cost(p, flow))
+
+
+def make_plan(
+    layout: Layout, schemes: list[Scheme], model: Model, position: int, inputs: Inputs, seen: Inputs, tariff: Tariff
+) -> Plan:
     started = time.perf_counter()
-    slot = Slot(layout.envelope, tariff.energy_value)
-    problem, inverters = pose(layout, seen, tariff, scheme.terms(slot))
+    trials, terms, fairness_cost = _Trials(layout, model, seen, tariff), Terms.within(layout.envelope.hard), 0.0
+    slot = Slot(layout.envelope, position, tariff.energy_value, seen.available, trials.outcome, {})
+    for scheme in schemes:
+        terms = scheme.refine(slot, terms)
+
     if layout.settings.scheme == "none":
+        problem, _ = pose(layout, seen, tariff, terms)
         decided = assess(problem, seen.available, seen.own_q, model.predict(problem, seen.available, seen.own_q))
         p, q = inputs.available, inputs.own_q
     else:
-        decided = dispatch(model, problem, inverters)
+        problem, decided = trials.solve(terms)
         p, q = decided.solution.p, decided.solution.q
+        if layout.settings.limits.max_curtailed_share is not None:
+            unfair = terms.with_part(layout.grid.stack.output, Terms.within(terms.bound))
+            fairness_cost = trials.outcome(terms).cost - trials.outcome(unfair).cost
         if seen is not inputs:
             p = np.minimum(p, inputs.available)
-            if inverters.q_per_p < np.inf:
-                reach = inverters.q_per_p * np.maximum(p, 0.0)
+            if layout.bounds.q_per_p < np.inf:
+                reach = layout.bounds.q_per_p * np.maximum(p, 0.0)
                 q = np.clip(q, -reach, reach)
-    return Plan(layout, inputs, seen, tariff, slot, problem, decided, p, q, time.perf_counter() - started)
+    solve_s = time.perf_counter() - started
+    return Plan(layout, inputs, seen, tariff, problem, decided, p, q, slot, fairness_cost, solve_s)

@@ -7,8 +7,8 @@ import numpy as np
 from pp_eem.arrays import FloatArray
 from pp_eem.errors import named
 from pp_eem.grid.measurement import Measurement
+from pp_eem.measures import LOADING_TOLERANCE_PERCENT, VM_TOLERANCE_PU, largest
 from pp_eem.operation.plan import Plan
-from pp_eem.summary import LOADING_TOLERANCE_PERCENT, VM_TOLERANCE_PU, largest
 
 ADVICE = {
     "limits_unreachable": "The slot takes the least violation, and the run goes on.",
@@ -61,7 +61,7 @@ def judge(plan: Plan, true: Measurement, vm_pred_pu: FloatArray, vm_excess: floa
     error = largest(np.abs(true.vm_pu - vm_pred_pu))
     cause = settings.forecast if settings.forecast != "perfect" else settings.model
     if cause != "ac" and status == "optimal":
-        promised = _band(plan, np.maximum(plan.problem.terms.bound, plan.slot.envelope.average))
+        promised = _band(plan, np.maximum(plan.problem.terms.bound, layout.envelope.average))
         if worst := _worst(plan, true.vm_pu, promised, true.loading_percent):
             findings[cause] = f"the true power flow breaks a hard limit that the model held: {worst}"
     if loads := layout.site.voltage_dependent_loads:

@@ -1,7 +1,9 @@
 """What every scheme receives and gives. Arrays are stacked as in `Stack`."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,16 @@ PAPER_UNIT = 1000.0
 """Money per hour in one unit of the paper's objective, which is a price per kWh times MW."""
 
 
+class Rules(NamedTuple):
+    """The settings that concern schemes. Lengths are in slots."""
+
+    step_size: float | None
+    window: int | None
+    share_outside: float | None
+    period: int
+    max_curtailed_share: float | None
+
+
 class Envelope(NamedTuple):
     """The limits; `inf` where a quantity has none."""
 
@@ -20,44 +32,76 @@ class Envelope(NamedTuple):
     hard: FloatArray
     cap: FloatArray
     """The most debt that an average limit may run up."""
+    cap_slots: FloatArray
+    """The slots at the hard limit that fill the cap."""
     leverage: FloatArray
     """How much a quantity falls for each MW that is curtailed where it is measured."""
+    overdraft: FloatArray
+    """How far a bound may be drawn inside the average band to repay a wrong prediction: to its middle."""
+
+
+class Outcome(NamedTuple):
+    """How a slot went, or would go."""
+
+    y: FloatArray
+    """NaN where a bus is not energised."""
+    shadow: FloatArray
+    unreachable: BoolArray
+    """Where the model itself expected to pass the slot's bound."""
+    cost: float
+    """Per hour, as the model expected it."""
 
 
 class Slot(NamedTuple):
     envelope: Envelope
+    position: int
+    """On a clock that counts slots, and on which windows begin at multiples of their length."""
     energy_value: float
     """Money lost for each MWh that is curtailed. Always positive."""
+    available: FloatArray
+    what_if: Callable[[Terms], Outcome]
+    """Solves the slot under other terms."""
+    notes: dict[str, Any]
+    """From `Scheme.refine` to `Scheme.update`."""
 
 
-class Outcome(NamedTuple):
-    """How a slot went."""
+@dataclass
+class Memory:
+    """Shared by a run's schemes, and saved with a net. Its keys are part of that format."""
 
-    y: FloatArray
-    """From the true power flow; NaN where a bus is not energised."""
-    shadow: FloatArray
-    unreachable: BoolArray
-    """Where the model itself expected to pass the slot's bound."""
+    stacked: dict[str, FloatArray] = field(default_factory=dict)
+    """These start at zero, and follow their bus or sgen when the net changes."""
+    other: dict[str, Any] = field(default_factory=dict)
 
 
 class Scheme(ABC):
     REMEMBERS: ClassVar[tuple[str, ...]] = ()
-    """The stacked arrays in `memory`. They start at zero, follow their bus or sgen, and are saved with a net."""
 
-    def __init__(self, step_size: float | None) -> None:
-        self.step_size = step_size
-        self.memory: dict[str, FloatArray] = {name: np.zeros(0) for name in self.REMEMBERS}
-
-    @abstractmethod
-    def terms(self, slot: Slot) -> Terms:
-        """This slot's bounds and prices. It changes no state, because a slot may be solved again."""
+    def __init__(self, rules: Rules, memory: Memory) -> None:
+        self.rules, self.memory = rules, memory
+        for name in self.REMEMBERS:
+            memory.stacked.setdefault(name, np.zeros(0))
 
     @abstractmethod
-    def update(self, slot: Slot, outcome: Outcome) -> FloatArray:
-        """Learn from a slot, once. Returns the multipliers, in the paper's units."""
+    def refine(self, slot: Slot, terms: Terms) -> Terms:
+        """This slot's bounds and prices. The memory stays as it is, because a slot may be decided again."""
+
+    @abstractmethod
+    def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
+        """Learn from the true power flow, once, and write this scheme's multipliers in money per hour."""
 
 
 def excess(y: FloatArray, limit: FloatArray) -> FloatArray:
     """The subgradient (11); zero where there is no value or no limit, so that a debt waits."""
     difference = y - limit
     return np.where(np.isfinite(difference), difference, 0.0)
+
+
+def ratio(numerator: FloatArray | float, denominator: FloatArray) -> FloatArray:
+    """Zero where the denominator is not positive."""
+    return np.divide(numerator, denominator, out=np.zeros(len(denominator)), where=denominator > 0)
+
+
+def matters(price: FloatArray, slot: Slot) -> BoolArray:
+    """Whether a price is more than a solver's rounding, beside the price of curtailing."""
+    return price * slot.envelope.leverage > 1e-4 * slot.energy_value

@@ -1,42 +1,57 @@
-"""Problem (5), with an implicit step and a cap on each limit's debt."""
+"""Problem (5), with an implicit step, a cap on each limit's debt, and a price of debt that is learnt.
+
+The constants are tuned by benchmarks/tuning.py. They have no units, and serve every feeder.
+"""
 
 import numpy as np
 
 from pp_eem.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
-from pp_eem.schemes.base import PAPER_UNIT, Envelope, Outcome, Scheme, Slot, excess
+from pp_eem.schemes.base import PAPER_UNIT, Outcome, Scheme, Slot, excess, matters, ratio
 
-GAIN = 0.3
+MARKUP = 1.1
+"""The price of a full debt over the mean shadow price. Above one, a lasting excess stops just short of the cap."""
+TOLL = 0.3
+"""The share of that price which even the smallest debt pays, so that it is cleared while that is cheap."""
+HORIZON = 4.0
+"""How long the mean remembers, in excursion times during which the limit mattered."""
+FIRST_GUESS, FIRST_WEIGHT = 0.01, 0.1
+"""Borrowing starts almost free: a share of the price of curtailing, and its weight in excursion times."""
+DEAREST = 5.0
+"""Shadow prices count up to this multiple of the price of curtailing; a barely reachable limit has no ceiling."""
 
 
 class Ergodic(Scheme):
-    REMEMBERS = ("debt",)
+    REMEMBERS = ("debt", "shadow_sum", "shadow_weight")
 
-    def terms(self, slot: Slot) -> Terms:
-        limits, debt = slot.envelope, self.memory["debt"]
-        bound = np.minimum(limits.hard, limits.average + limits.cap - debt)
-        return Terms(bound, np.zeros(len(debt)), limits.average - debt, self._step(slot))
+    def refine(self, slot: Slot, terms: Terms) -> Terms:
+        limits, debt = slot.envelope, self.memory.stacked["debt"]
+        knee = limits.average - debt
+        return Terms(np.minimum(limits.hard, knee + limits.cap), terms.price, knee, *self._prices(slot))
 
-    def update(self, slot: Slot, outcome: Outcome) -> FloatArray:
-        limits, before = slot.envelope, self.memory["debt"]
-        ceiling = limits.cap + np.where(outcome.unreachable, 0.0, _overdraft(limits))
-        change = excess(outcome.y, limits.average)
-        self.memory["debt"] = np.where(change == 0, before, np.clip(before + change, 0.0, ceiling))
-        return self._step(slot) * self.memory["debt"] / PAPER_UNIT
+    def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
+        limits, memory = slot.envelope, self.memory.stacked
+        before, change = memory["debt"], excess(true.y, limits.average)
+        # A wrong prediction may carry a debt past its cap. Forgiving that would let such errors add up.
+        ceiling = limits.cap + np.where(true.unreachable, 0.0, limits.overdraft)
+        memory["debt"] = debt = np.where(change == 0, before, np.clip(before + change, 0.0, ceiling))
 
-    def _step(self, slot: Slot) -> FloatArray:
-        limits = slot.envelope
-        if self.step_size is not None:
-            return np.where(limits.cap > 0, PAPER_UNIT * self.step_size, 0.0)
-        span = limits.leverage * limits.cap
-        return np.divide(GAIN * slot.energy_value, span, out=np.zeros(len(span)), where=span > 0)
+        curtailing = ratio(slot.energy_value, limits.leverage)
+        mattered = ((debt + before > 0) | matters(true.shadow, slot)) & ~true.unreachable & (change != 0)
+        weight = mattered / np.maximum(limits.cap_slots, 1.0)
+        kept = np.exp(-weight / HORIZON)
+        memory["shadow_sum"] = kept * memory["shadow_sum"] + weight * np.minimum(true.shadow, DEAREST * curtailing)
+        memory["shadow_weight"] = kept * memory["shadow_weight"] + weight
 
+        toll, step = self._prices(slot)
+        multipliers[:] = toll * (debt > 1e-6 * limits.cap) + step * debt
 
-def _overdraft(limits: Envelope) -> FloatArray:
-    """How far a wrong prediction may carry a debt past its cap: the next bound stays in its half of the band.
-
-    Forgiving that debt instead would let forecast errors add up to a mean outside the band.
-    """
-    stack = limits.stack
-    half_band = np.minimum(limits.average[stack.high] + limits.average[stack.low], 1.0) / 2
-    return stack.fill(half_band, half_band, 0.0, 0.0)
+    def _prices(self, slot: Slot) -> tuple[FloatArray, FloatArray]:
+        """The toll on any debt, and the step size mu."""
+        limits, memory = slot.envelope, self.memory.stacked
+        lends = limits.cap > 0
+        if self.rules.step_size is not None:
+            return np.zeros(len(lends)), np.where(lends, PAPER_UNIT * self.rules.step_size, 0.0)
+        guess = ratio(FIRST_WEIGHT * FIRST_GUESS * slot.energy_value, limits.leverage)
+        full = lends * MARKUP * (memory["shadow_sum"] + guess) / (memory["shadow_weight"] + FIRST_WEIGHT)
+        return TOLL * full, ratio((1 - TOLL) * full, limits.cap)

@@ -10,13 +10,13 @@ from pp_eem.schemes.base import PAPER_UNIT, Outcome, Scheme, Slot, excess
 class Subgradient(Scheme):
     REMEMBERS = ("multiplier",)
 
-    def terms(self, slot: Slot) -> Terms:
+    def refine(self, slot: Slot, terms: Terms) -> Terms:
         """(7)."""
-        return Terms.within(slot.envelope.hard)._replace(price=PAPER_UNIT * self.memory["multiplier"])
+        return terms._replace(price=PAPER_UNIT * self.memory.stacked["multiplier"])
 
-    def update(self, slot: Slot, outcome: Outcome) -> FloatArray:
+    def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
         """(10), with the projection that (10b) lacks in print."""
-        assert self.step_size is not None
-        step = self.step_size * excess(outcome.y, slot.envelope.average)
-        self.memory["multiplier"] = np.maximum(self.memory["multiplier"] + step, 0.0)
-        return self.memory["multiplier"]
+        assert self.rules.step_size is not None
+        memory, step = self.memory.stacked, self.rules.step_size * excess(true.y, slot.envelope.average)
+        memory["multiplier"] = np.maximum(memory["multiplier"] + step, 0.0)
+        multipliers[:] = PAPER_UNIT * memory["multiplier"]

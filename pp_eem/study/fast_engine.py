@@ -13,12 +13,12 @@ from pp_eem.grid.inputs import INPUT_COLUMNS, read_inputs
 from pp_eem.grid.measurement import measure_flow
 from pp_eem.grid.ownership import choose_sgens
 from pp_eem.grid.site import Site, read_site
+from pp_eem.measures import largest
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.manager import Manager
 from pp_eem.results import Results
 from pp_eem.settings import Settings
 from pp_eem.study.timeline import Timeline
-from pp_eem.summary import largest
 
 CHECK_EVERY = 1000
 CHECK_TOLERANCE_PU = 1e-5
@@ -66,7 +66,7 @@ class FastEngine:
             if fault := describe_fault(self._net, site, column, inputs, tariff):
                 manager.skip(step, "bad_input", fault)
             else:
-                plan = manager.plan(inputs, tariff)
+                plan = manager.plan(step, inputs, tariff)
                 flow = plan.dispatch.solution.flow if prediction_is_true else plan.true_flow()
                 if np.isnan(flow[0, V]):
                     manager.skip(step, "diverged", "the power flow did not converge")

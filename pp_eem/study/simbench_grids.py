@@ -1,11 +1,10 @@
 """SimBench grids with their profiles, for chosen days of their year."""
 
-from typing import NamedTuple
-
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.errors import DataError, SettingsError
+from pp_eem.errors import SettingsError
+from pp_eem.study.timeline import ProfileTables
 
 TIME_ZONE = "Europe/Berlin"
 YEAR = pd.date_range("2016-01-01", periods=35136, freq="15min", tz=TIME_ZONE)
@@ -17,11 +16,6 @@ TEN_GRIDS = tuple(
         *("MV-rural", "MV-semiurb", "MV-urban", "MV-comm"),
     )
 )
-
-
-class Case(NamedTuple):
-    net: pandapowerNet
-    profiles: dict[tuple[str, str], pd.DataFrame]
 
 
 def is_simbench_code(code: str) -> bool:
@@ -38,19 +32,7 @@ def simbench_net(code: str) -> pandapowerNet:
     return simbench.get_simbench_net(code)
 
 
-def simbench_steps(start: pd.Timestamp, days: float) -> range:
-    """The steps of `days` calendar days from `start`, in SimBench's local time."""
-    start = start if start.tz is None else start.tz_convert(TIME_ZONE).tz_localize(None)
-    end, local = start + pd.Timedelta(days=days), YEAR.tz_localize(None)
-    if start < local[0] or end > local[-1] + YEAR.freq:
-        raise DataError(
-            f"SimBench's profiles cover the year 2016, not {start:%Y-%m-%d} to {end:%Y-%m-%d}. Choose days in it."
-        )
-    first, last = (int((local >= time).argmax()) if time <= local[-1] else len(local) for time in (start, end))
-    return range(first, last)
-
-
-def simbench_profiles(net: pandapowerNet, steps: range) -> dict[tuple[str, str], pd.DataFrame]:
+def simbench_profiles(net: pandapowerNet, steps: range) -> ProfileTables:
     """Absolute profiles for these steps alone; a whole year of the largest grids would take gigabytes."""
     import simbench
 
@@ -63,10 +45,3 @@ def simbench_profiles(net: pandapowerNet, steps: range) -> dict[tuple[str, str],
         for table, name in wanted
         if len(net[table])
     }
-
-
-def simbench_case(code: str, steps: range) -> Case:
-    net = simbench_net(code)
-    profiles = simbench_profiles(net, steps)
-    del net["profiles"]
-    return Case(net, profiles)

@@ -14,6 +14,7 @@ from pp_eem.grid.inputs import Columns
 
 Profiles = Mapping[Any, pd.DataFrame]
 """SimBench's form: {(table, column): DataFrame with a row per time step and a column per element}."""
+ProfileTables = dict[tuple[str, str], pd.DataFrame]
 TimeSteps = Iterable[Any] | None
 
 

@@ -44,7 +44,9 @@ def objective(problem, penalties, solution):
     surplus = np.bincount(grid.sgen_customer, solution.p) - problem.customer_load
     cost = problem.loss_price * (grid.feeder.r @ flow[:, 3] + grid.feeder.g @ flow[:, 2])
     cost += problem.feed_in_price * surplus.clip(0).sum() - problem.grid_price * solution.p.sum()
-    cost += terms.price @ y + terms.stiffness @ (y - terms.knee).clip(0) ** 2 / 2
+    cost += (
+        terms.price @ y + terms.toll @ (y - terms.knee).clip(0) + terms.stiffness @ (y - terms.knee).clip(0) ** 2 / 2
+    )
     penalty = penalties.bound * (y - terms.bound - 1e-6)[grid.stack.voltage].clip(0).sum()
     penalty += penalties.hard * (y - problem.hard - 1e-6)[grid.stack.voltage].clip(0).sum()
     penalty += penalties.loading * ((grid.feeder.ends.loading(flow) / grid.loading_limit) ** 2 - 1.00001).clip(0).sum()

@@ -59,10 +59,10 @@ def write_rows(
     limits: Capability,
     penalties: Penalties,
 ) -> Rows:
-    bound, _, knee, stiffness = terms
+    bound, _, knee, toll, stiffness = terms
     p_min, p_max, q_min, q_max, s_max, q_per_p = limits
     sgens, voltages, inf = len(p_min), 2 * len(places.bus), np.inf
-    most = 3 * voltages + 10 * sgens + len(places.end)
+    most = 4 * voltages + 12 * sgens + len(places.end)
     rows = Rows(np.empty(most, np.int64), np.zeros((most, 8)), np.full(most, -1, np.int64))
     table, of_quantity, count = rows.table, rows.quantity, 0
 
@@ -73,6 +73,8 @@ def write_rows(
             count = _add(rows, count, block, column, sign, bound[k], penalties.bound, near)
         if k < voltages and hard[k] < inf and penalties.hard > 0:
             count = _add(rows, count, block, column, sign, hard[k], penalties.hard, near)
+        if toll[k] > 0:
+            count = _add(rows, count, block, column, sign, knee[k], toll[k], near)
         if stiffness[k] > 0:
             table[count, COMPLIANCE] = 1 / stiffness[k]
             count = _add(rows, count, block, column, sign, knee[k], inf, near)

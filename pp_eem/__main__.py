@@ -1,0 +1,5 @@
+import sys
+
+from pp_eem.cli import main
+
+sys.exit(main())

@@ -1,0 +1,67 @@
+"""The `pp-eem` command."""
+
+import argparse
+import logging
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from tqdm import tqdm
+
+import pp_eem
+from pp_eem.cli import commands, flags
+from pp_eem.errors import EEMError, EEMWarning
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See {self.prog} --help.\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="pp-eem", description="Optimal control of distributed generation in pandapower.")
+    parser.add_argument("--version", action="version", version=f"pp-eem {pp_eem.__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    study = (flags.data, flags.limits, flags.control, flags.out)
+    for function, groups in (
+        (commands.demo, (flags.out,)),
+        (commands.check, (flags.net, flags.limits)),
+        (commands.run, (flags.net, flags.scheme, *study)),
+        (commands.compare, (flags.net, flags.comparison, *study, flags.parallel)),
+        (commands.study, (flags.many, *study, flags.parallel)),
+        (commands.validate, (flags.validation, flags.out, flags.parallel)),
+        (commands.paper, (flags.measured_data, flags.out, flags.parallel)),
+    ):
+        command = subparsers.add_parser(
+            function.__name__, help=function.__doc__, description=function.__doc__, allow_abbrev=False
+        )
+        command.set_defaults(function=function)
+        for add in groups:
+            add(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    said = set()
+
+    def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        if issubclass(category, EEMWarning) and str(message) not in said:
+            said.add(str(message))
+            tqdm.write(f"pp-eem: warning: {message}", file=sys.stderr)
+
+    logging.disable(logging.ERROR)  # pandapower logs each diverged step; we warn of them once
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", EEMWarning)
+            warnings.showwarning = show
+            return arguments.function(arguments)
+    except (EEMError, OSError) as error:
+        print(f"pp-eem: error: {' '.join(str(error).split())}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("pp-eem: interrupted. What was finished is saved.", file=sys.stderr)
+        return 130
+    finally:
+        logging.disable(logging.NOTSET)

@@ -1,0 +1,178 @@
+"""The flags, in groups that commands share, and the settings that they stand for."""
+
+import contextlib
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pp_eem.errors import SettingsError
+from pp_eem.files.case import Case, Request
+from pp_eem.files.table import FileFormat
+from pp_eem.settings import FORECAST_NAMES, MODEL_NAMES, SCHEME_NAMES, Limits, Prices
+from pp_eem.study.compare import ALL_SCHEMES, SCHEMES
+from pp_eem.study.simbench_grids import TEN_GRIDS
+from pp_eem.study.simulate import ENGINES
+from pp_eem.validation import duration
+
+NET = "a SimBench code such as 1-MV-rural--2-sw; sce56 or ieee123; or a pandapower .json or .xlsx file"
+PRESETS = {
+    "en50160-lv": lambda **changes: Limits.en50160("LV", **changes),
+    "en50160-mv": lambda **changes: Limits.en50160("MV", **changes),
+    "ansi-c84": Limits.ansi_c84,
+}
+
+
+def _date(text: str) -> pd.Timestamp:
+    if re.match(r"\d{4}-\d\d?-\d\d?", text):
+        with contextlib.suppress(ValueError):
+            return pd.Timestamp(text)
+    raise ArgumentTypeError(f"{text!r} is no date; write it as 2016-07-25 or 2016-07-25T09:30")
+
+
+def _positive(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) <= 100_000:
+            return float(text)
+    raise ArgumentTypeError(f"{text!r} is no positive number up to 100000")
+
+
+def net(parser: ArgumentParser) -> None:
+    parser.add_argument("net", metavar="NET", help=NET)
+
+
+def out(parser: ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="default: out")
+
+
+def scheme(parser: ArgumentParser) -> None:
+    parser.add_argument("--scheme", choices=SCHEME_NAMES, default="ergodic", help="default: ergodic")
+
+
+def comparison(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--schemes", nargs="+", choices=ALL_SCHEMES, default=SCHEMES, help=f"default: {' '.join(SCHEMES)}"
+    )
+    parser.add_argument("--hindsight", action="store_true", help="add the best schedule in hindsight")
+
+
+def many(parser: ArgumentParser) -> None:
+    parser.add_argument("nets", nargs="+", metavar="NET", help=NET)
+    parser.add_argument(
+        "--schemes", nargs="+", choices=ALL_SCHEMES, default=SCHEMES[2:], help="default: deterministic ergodic"
+    )
+    parser.add_argument("--seeds", nargs="+", type=int, metavar="N", help="of the built-in feeders' synthetic profiles")
+
+
+def validation(parser: ArgumentParser) -> None:
+    parser.add_argument("--grids", nargs="+", default=TEN_GRIDS, metavar="CODE", help="default: the ten of scenario 2")
+    parser.add_argument("--days", type=_positive, default=366, metavar="N", help="from 1 January; default: the year")
+    parser.add_argument("--engine", choices=ENGINES, default="fast", help="default: fast")
+
+
+def measured_data(parser: ArgumentParser) -> None:
+    parser.add_argument("--data", type=Path, metavar="DIR", help="the Smart* files; default: synthetic profiles")
+
+
+def data(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("profiles and prices").add_argument
+    add("--start", type=_date, metavar="DATE", help="local time; default: the profiles' first")
+    add("--days", type=_positive, metavar="N", help="default: all of your files, else 1")
+    add(
+        "--profiles",
+        nargs="+",
+        action="extend",
+        metavar="PATH",
+        help="folders, files like sgen_p_mw.csv, or sgen.p_mw=FILE",
+    )
+    add("--prices", metavar="FILE", help="with the columns grid and feed_in, in money per MWh")
+    add("--grid-price", type=float, metavar="X", help="money per MWh; default: 100")
+    add("--feed-in-price", type=float, metavar="X", help="money per MWh; default: 0")
+    add("--slot", metavar="TIME", help="the length of a step, for files without times")
+    add("--seed", type=int, default=0, metavar="N", help="of a built-in feeder's synthetic profiles")
+    add = parser.add_argument_group("what a file leaves open (a message asks when one is needed)").add_argument
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
+    add("--date-order", choices=("day-first", "month-first"))
+    add("--timezone", metavar="ZONE", help="such as Europe/Berlin")
+    add("--unit", choices=("MW", "kW", "W"))
+    add("--match", choices=("index", "name"))
+
+
+def limits(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("limits").add_argument
+    add("--sgens", nargs="+", type=int, metavar="INDEX", help="default: all")
+    add("--preset", choices=PRESETS, help="a standard's limits; the flags below change them")
+    add("--vm-avg-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help="held on average; default: the buses' own")
+    add("--vm-hard-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help="held always; default: 0.01 pu wider")
+    add("--max-excursion", metavar="TIME", help="at the hard limit before paying back; default: 12h")
+    add("--overload", type=float, metavar="X", help="multiple of an inverter's rating; default: 1")
+    add("--max-overload-time", metavar="TIME", help="default: 10min")
+    add("--q-max", type=float, metavar="SHARE", help="of the rating; default: the whole circle")
+    add("--min-power-factor", type=float, metavar="X", help="default: none")
+    add("--max-loading-percent", type=float, metavar="X", help="inf lifts it; default: the net's own, else 100")
+    add("--window", metavar="TIME", help="hold the mean of each such window, such as 10min")
+    add("--share-outside", type=float, metavar="SHARE", help="of each period outside the band, such as 0.05")
+    add("--period", metavar="TIME", help="default: 7D")
+    add("--max-curtailed-share", type=float, metavar="SHARE", help="of each plant's energy, such as 0.03")
+
+
+def control(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("control").add_argument
+    add("--model", choices=MODEL_NAMES, default="ac", help="default: ac")
+    add("--forecast", choices=FORECAST_NAMES, default="perfect", help="default: perfect")
+    add("--step-size", type=float, metavar="MU", help="for subgradient, in the paper's units")
+    add("--engine", choices=ENGINES, default="pandapower", help="default: pandapower")
+
+
+def parallel(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("parallel runs").add_argument
+    add("--workers", type=int, metavar="N", help="local processes; default: one per core")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler instead, such as tcp://127.0.0.1:8786")
+
+
+def limits_from(arguments: Namespace) -> Limits:
+    given = {f.name: value for f in fields(Limits) if (value := getattr(arguments, f.name)) is not None}
+    return PRESETS[arguments.preset](**given) if arguments.preset else Limits(**given)
+
+
+def request_from(arguments: Namespace, name: str, seed: int) -> Request:
+    if seed < 0:
+        raise SettingsError(f"the seed {seed} is negative. Give 0 or more.")
+    slot = None if arguments.slot is None else duration("--slot", arguments.slot)
+    form = FileFormat(**{f.name: getattr(arguments, f.name) for f in fields(FileFormat)})
+    return Request(name, arguments.profiles or (), arguments.prices, arguments.start, arguments.days, slot, seed, form)
+
+
+def options_from(arguments: Namespace, case: Case) -> dict[str, Any]:
+    """The keywords of `simulate`, without the scheme."""
+    prices: dict[str, Any] = dict(case.prices)
+    for name in ("grid", "feed_in"):
+        if (price := getattr(arguments, f"{name}_price")) is not None:
+            if name in prices:
+                raise SettingsError(f"the {name} price is both in {arguments.prices} and in a flag. Keep one.")
+            prices[name] = price
+    plain = {name: getattr(arguments, name) for name in ("sgens", "model", "forecast", "step_size", "engine")}
+    return {**plain, "limits": limits_from(arguments), "prices": Prices(**prices), "slot": case.slot}
+
+
+@contextlib.contextmanager
+def executor_from(arguments: Namespace) -> Iterator[Executor | None]:
+    if arguments.scheduler is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SettingsError("--scheduler needs Dask. Install it: pip install distributed") from None
+    try:
+        client = Client(arguments.scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise SettingsError(f"no Dask scheduler answers at {arguments.scheduler} ({error}). Start one.") from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,80 @@
+"""Many slots as one problem: a forest with a copy of the feeder for each slot, and limits across the copies.
+
+Entry `k` of slot `t` lies at `k * slots + t`, which keeps roots first and parents before children.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pp_eem.arrays import IntArray
+from pp_eem.dispatch.capability import Capability
+from pp_eem.dispatch.priorities import MILD
+from pp_eem.dispatch.problem import Coupling, Grid, Model, SlotProblem, Solution
+from pp_eem.dispatch.quantities import Stack, Terms
+from pp_eem.grid.feeder import BranchEnds, Feeder, flow_units
+
+
+def solve_together(model: Model, problems: Sequence[SlotProblem], coupling: Coupling) -> list[Solution]:
+    """Each slot's part of the joint optimum. The problems share one grid."""
+    slots = len(problems)
+    base, price = (max(scale) for scale in zip(*(problem.scales for problem in problems), strict=True))
+    scaled = [problem.normalised(base, price) for problem in problems]
+    unit = problems[0].grid.stack.units(base)
+    matrix = coupling.matrix.multiply(np.repeat(unit, slots)).tocsr()
+    size = abs(matrix).max(axis=1).toarray().ravel()
+    coupling = Coupling(matrix.multiply(1 / size[:, None]).tocsr(), coupling.bound / size)
+    joint = model.solve(_forest(scaled, coupling if len(size) else None), MILD)
+
+    solutions = []
+    for t, problem in enumerate(problems):
+        p, q = problem.capability.nearest(joint.p[t::slots] * base, joint.q[t::slots] * base)
+        shadow = joint.shadow[t::slots] * price * base / unit
+        solutions.append(Solution(p, q, joint.flow[t::slots] * flow_units(base), shadow))
+    return solutions
+
+
+def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> SlotProblem:
+    slots, first = len(problems), problems[0]
+    grid, feeder = first.grid, first.grid.feeder
+
+    def copies(values: Any) -> Any:
+        return np.repeat(values, slots, axis=0)
+
+    def pointers(index: IntArray) -> IntArray:
+        return np.where(index[:, None] < 0, -1, index[:, None] * slots + np.arange(slots)).ravel()
+
+    def woven(part: Callable[[SlotProblem], Any], size: int | None = None) -> Any:
+        """Slots run along the last axis; a number for each slot is spread over `size` entries."""
+        values = np.stack([part(problem) for problem in problems], axis=-1)
+        return np.tile(values, size) if size else values.reshape(*values.shape[:-2], -1)
+
+    ends = BranchEnds(pointers(feeder.ends.node), *map(copies, feeder.ends[1:]))
+    r, x, gain, g, b = map(copies, (feeder.r, feeder.x, feeder.gain, feeder.g, feeder.b))
+    forest = Grid(
+        Feeder(pointers(feeder.parent), r, x, gain, g, b, ends),
+        Stack(grid.stack.buses * slots, grid.stack.sgens * slots),
+        pointers(grid.bus_node),
+        pointers(grid.sgen_node),
+        pointers(grid.sgen_customer),
+        pointers(grid.customer_node),
+        copies(grid.loading_limit),
+    )
+    return replace(
+        first,
+        grid=forest,
+        demand_p=woven(lambda s: s.demand_p),
+        demand_q=woven(lambda s: s.demand_q),
+        v_root=woven(lambda s: s.v_root),
+        customer_load=woven(lambda s: s.customer_load),
+        capability=Capability(*woven(lambda s: s.capability)),
+        # cvxpy multiplies elementwise, so here a price may be an array.
+        grid_price=woven(lambda s: s.grid_price, grid.stack.sgens),
+        feed_in_price=woven(lambda s: s.feed_in_price, len(grid.customer_node)),
+        loss_price=woven(lambda s: s.loss_price, feeder.size),
+        terms=Terms(*woven(lambda s: s.terms)),
+        hard=woven(lambda s: s.hard),
+        coupling=coupling,
+    )

@@ -1,0 +1,258 @@
+"""Find the table in a CSV, Excel or Parquet file: a header, a first column of times, and numbers."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pp_eem import validation
+from pp_eem.errors import DataError, SettingsError
+
+MOST_BYTES, MOST_VALUES = 4 * 2**30, 500_000_000
+"""A year at 30 s has 1,051,200 rows, so either allows some 450 columns of it."""
+HEAD_BYTES, HEAD_ROWS = 2**22, 200
+EXCEL, PARQUET = (".xlsx", ".xlsm"), (".parquet", ".pq")
+UNITS = {"mw": 1.0, "kw": 1e-3, "w": 1e-6, "mvar": 1.0, "kvar": 1e-3, "var": 1e-6}
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TIME_LIKE = re.compile(r"\d[\w\s.,:/+-]*|[A-Za-z]{3,9}\.?,? [\w\s.,:/+-]*\d{4}[\w\s.,:+-]*")
+_NUMBER_LIKE = re.compile(r"[^\w.,]*[\d.,][\d.,'\u2019\s]*([eE][-+]?\d+)?\W*")
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    """Answers for what a file leaves open. Each is needed only when a message asks for it.
+
+    Attributes:
+        encoding: Of text that has no byte-order mark and is not UTF-8. Default: Windows-1252.
+        decimal: "." or ",".
+        date_order: "day-first" or "month-first".
+        timezone: Of times that carry no offset, such as "Europe/Berlin".
+        unit: "MW", "kW" or "W", for powers whose header names none.
+        match: "index" or "name", where the headers could be either.
+    """
+
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    unit: str | None = None
+    match: str | None = None
+
+    def __post_init__(self) -> None:
+        choices = {
+            "decimal": (".", ","),
+            "date_order": ("day-first", "month-first"),
+            "unit": ("MW", "kW", "W"),
+            "match": ("index", "name"),
+        }
+        for name, allowed in choices.items():
+            if getattr(self, name) is not None:
+                validation.one_of(name, getattr(self, name), allowed)
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+            pd.Timestamp("2020-01-01", tz=self.timezone)
+        except (LookupError, ValueError) as error:
+            raise SettingsError(f"unknown encoding or time zone ({error}). Examples: cp1250, Europe/Berlin.") from None
+
+
+class Table(NamedTuple):
+    where: str
+    """The file, and the sheet, for messages."""
+    header: list[str]
+    body: pd.DataFrame
+    """Indexed by the row number that an editor shows. Columns are positions in `header`."""
+    decimal: str | None
+    """The mark with which its numeric columns were parsed from text; None if the file stores numbers."""
+    delimiter: str = ""
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or cell != cell or not str(cell).strip()
+
+
+def require_file(path: Path) -> None:
+    if not path.is_file():
+        raise DataError(f"{path} is no file. Check the path.")
+    if path.stat().st_size > MOST_BYTES:
+        raise _too_large(path)
+
+
+def sheet_names(path: Path) -> list[str]:
+    """Of a workbook's visible sheets; empty for any other file."""
+    require_file(path)
+    if path.suffix.lower() not in EXCEL:
+        return []
+    book = _workbook(path)
+    names = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    book.close()
+    return names
+
+
+def read_table(path: Path, sheet: str | None, form: FileFormat, decimal: str = ".") -> Table:
+    require_file(path)
+    if path.suffix.lower() in PARQUET:
+        return _read_parquet(path)
+    if path.suffix.lower() in EXCEL:
+        return _read_excel(path, sheet)
+    return _read_text(path, form, decimal)
+
+
+def _too_large(path: Path) -> DataError:
+    return DataError(
+        f"{path} is over the limit of {MOST_BYTES >> 30} GiB or {MOST_VALUES:,} values. Split it into shorter periods."
+    )
+
+
+def _find_header(rows: Sequence[Sequence[Any]]) -> tuple[list[str], int] | None:
+    """The header, and the position of the first row of data. Titles and empty rows may come before it."""
+    filled = [k for k, row in enumerate(rows) if not all(map(is_blank, row))]
+    for count, k in enumerate(filled[1:], 1):
+        start = next(column for column, cell in enumerate(rows[k]) if not is_blank(cell))
+        first, *rest = (cell for cell in rows[k][start:] if not is_blank(cell))
+        # A header of element indices under an empty corner cell looks like data, but the next row starts before it.
+        following = rows[filled[count + 1]] if count + 1 < len(filled) else []
+        is_time = isinstance(first, datetime.date | int | float) or _TIME_LIKE.fullmatch(str(first).strip())
+        if (
+            is_time
+            and any(_NUMBER_LIKE.fullmatch(str(cell)) for cell in rest)
+            and all(map(is_blank, following[:start]))
+        ):
+            header = _words(rows[filled[count - 1]])
+            units = [word.strip("[]()").lower() for word in header[start + 1 :] if word]
+            if count > 1 and units and all(unit in UNITS for unit in units):
+                names = _words(rows[filled[count - 2]])
+                header = [
+                    f"{name} [{unit.strip('[]()')}]" if name else "" for name, unit in zip(names, header, strict=False)
+                ]
+            return header, k
+    return None
+
+
+def _words(row: Sequence[Any]) -> list[str]:
+    return ["" if is_blank(cell) else " ".join(str(cell).split()) for cell in row]
+
+
+def _no_table(where: str) -> DataError:
+    return DataError(
+        f"{where} holds no table that can be read. It needs a header row, and then rows that begin with a time or "
+        "a step number and go on with numbers. Save it as CSV, .xlsx or Parquet."
+    )
+
+
+def _encoding(head: bytes, form: FileFormat) -> str:
+    for mark, name in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return name
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return form.encoding or "cp1252"
+    return "utf-8"
+
+
+def _read_text(path: Path, form: FileFormat, decimal: str) -> Table:
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    encoding = _encoding(head, form)
+    lines = io.StringIO(head.decode(encoding, "replace").replace("\0", ""), newline=None).readlines()
+    rows_expected = len(lines) * path.stat().st_size / max(len(head), 1)
+    for delimiter in ";\t|,":
+        try:
+            rows = list(csv.reader(lines[:HEAD_ROWS], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            continue
+        if found := _find_header(rows):
+            break
+    else:
+        raise _no_table(str(path))
+    header, first = found
+    width = max(len(header), *map(len, rows[first:]))
+    if rows_expected * width > MOST_VALUES:
+        raise _too_large(path)
+    try:
+        with path.open(encoding=encoding, errors="replace") as text:
+            body = pd.read_csv(
+                text,
+                sep=delimiter,
+                names=range(width),
+                skiprows=first,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                decimal=decimal,
+                dtype={next(k for k, cell in enumerate(rows[first]) if cell.strip()): str},
+                keep_default_na=False,
+                na_values=[""],
+                float_precision="round_trip",
+                low_memory=rows_expected * width > 1e7,
+            )
+    except pd.errors.ParserError as error:
+        cause = str(error).split("error: ")[-1].strip()
+        raise DataError(f"{path}: {cause}. Give every row the same columns, and close every quote.") from None
+    body.index = body.index + first + 1
+    return Table(str(path), header, body, decimal, delimiter)
+
+
+def _workbook(path: Path) -> Any:
+    import openpyxl  # slow to import
+
+    try:
+        with zipfile.ZipFile(path) as packed:
+            if sum(member.file_size for member in packed.infolist()) > MOST_BYTES:
+                raise _too_large(path)
+        return openpyxl.load_workbook(path, read_only=True, data_only=True)
+    except (zipfile.BadZipFile, KeyError, OSError) as error:
+        raise DataError(f"{path} is no Excel workbook ({error}). Save it as .xlsx again.") from None
+
+
+def _read_excel(path: Path, sheet: str | None) -> Table:
+    book = _workbook(path)
+    cells = book[sheet] if sheet else book.active
+    where = f"{path}, sheet {cells.title}"
+    cells.reset_dimensions()  # many programs store wrong ones
+    rows = list(cells.iter_rows(min_row=1, min_col=1, values_only=True))
+    book.close()
+    if not (found := _find_header(rows[:HEAD_ROWS])):
+        raise _no_table(where)
+    header, first = found
+    return Table(where, header, pd.DataFrame(rows[first:], range(first + 1, len(rows) + 1)), None)
+
+
+def _read_parquet(path: Path) -> Table:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise DataError(f"reading {path} needs pyarrow. Install it: pip install pyarrow") from None
+    try:
+        metadata = parquet.read_metadata(path)
+        if metadata.num_rows * metadata.num_columns > MOST_VALUES:
+            raise _too_large(path)
+        frame = pd.read_parquet(path)
+    except (ArrowException, OSError) as error:
+        raise DataError(f"{path} is no Parquet file ({error}). Save it again.") from None
+    if frame.empty:
+        raise _no_table(str(path))
+    has_time_column = frame.dtypes.iloc[0].kind in "MO" or str(frame.columns[0]).lower() in (
+        "step",
+        "time_step",
+        "time",
+    )
+    frame = frame if has_time_column else frame.reset_index()
+    body = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1))
+    return Table(str(path), _words(frame.columns), body, None)

@@ -1,0 +1,26 @@
+"""Plots of `Results`. Each takes a matplotlib Axes, or makes one, and returns it."""
+
+from pp_eem.report.feeder_map import plot_feeder
+from pp_eem.report.power_plots import plot_curtailment, plot_curtailment_by_plant, plot_loading, plot_multipliers
+from pp_eem.report.voltage_plots import (
+    plot_duration_curve,
+    plot_excursions,
+    plot_prediction,
+    plot_share_outside,
+    plot_voltages,
+    plot_windows,
+)
+
+__all__ = [
+    "plot_curtailment",
+    "plot_curtailment_by_plant",
+    "plot_duration_curve",
+    "plot_excursions",
+    "plot_feeder",
+    "plot_loading",
+    "plot_multipliers",
+    "plot_prediction",
+    "plot_share_outside",
+    "plot_voltages",
+    "plot_windows",
+]

@@ -1,0 +1,1 @@
+"""Pictures, sentences and files that present results."""

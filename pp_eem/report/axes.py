@@ -1,0 +1,91 @@
+"""What the plots share: a time axis, the buses to show, and colours."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+
+from pp_eem import measures
+from pp_eem.results import Results
+
+MOST_POINTS = 800
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c0392b", "#777777"
+SCHEME_COLOURS = {"none": GREY, "volt-var": ORANGE, "deterministic": GREEN, "ergodic": BLUE, "hindsight": "#cc79a7"}
+BANDS = ["min_avg_pu", "max_avg_pu", "min_hard_pu", "max_hard_pu"]
+
+
+def labelled(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot  # only now, because it picks a backend
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.grid(alpha=0.25)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def colour_of(results: Results) -> str:
+    return SCHEME_COLOURS.get(results.settings["scheme"], BLUE)
+
+
+def note(ax: Axes, text: str) -> Axes:
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", color=GREY)
+    return ax
+
+
+def times(results: Results) -> pd.Index:
+    """Local time where it is known, else hours from the start."""
+    steps, start = results.slots.index, results.settings.get("start")
+    elapsed = pd.to_timedelta(np.arange(len(steps)) * measures.slot_length(results))
+    if isinstance(steps, pd.DatetimeIndex):
+        return steps.tz_localize(None)
+    return elapsed / pd.Timedelta("1h") if start is None else (start + elapsed).tz_localize(None)
+
+
+def over_time(results: Results, ax: Axes | None, ylabel: str) -> Axes:
+    dated = isinstance(times(results), pd.DatetimeIndex)
+    ax = labelled(ax, "Local time" if dated else "Time from the start (h)", ylabel)
+    ax.margins(x=0)
+    if dated:
+        locator: Any = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
+    return ax
+
+
+def thinned(results: Results, values: pd.Series, keep: str = "max") -> tuple[pd.Index, Any]:
+    """Times and values, at most `MOST_POINTS`. Each point keeps the extreme of the slots that it stands for."""
+    stride = max(-(-len(values) // MOST_POINTS), 1)
+    return times(results)[::stride], values.groupby(np.arange(len(values)) // stride).agg(keep).to_numpy()
+
+
+def critical_buses(results: Results) -> tuple[pd.Index, pd.Series]:
+    """The buses that share their limits with the one that comes nearest to its own, and those limits."""
+    nearness = measures.beyond_average_band(results, results.vm_pu).max()
+    buses = results.buses
+    if nearness.isna().all():
+        return buses.index, buses[BANDS].iloc[0]
+    band = buses.loc[nearness.idxmax(), BANDS].astype(float)
+    return buses.index[(buses[BANDS] == band).all(axis=1)], band
+
+
+def draw_bands(ax: Axes, band: pd.Series, low: float, high: float) -> None:
+    """Both bands, but not a side that is far from the voltages shown."""
+    reach = max(0.5 * (high - low), 0.02)
+    sides = [side for side, gap in (("min", low - band.min_avg_pu), ("max", band.max_avg_pu - high)) if gap < reach]
+    nearest = "min" if low - band.min_avg_pu < band.max_avg_pu - high else "max"
+    for count, side in enumerate(sides or [nearest]):
+        for kind, style, label in (("avg", "--", "average limit"), ("hard", "-", "hard limit")):
+            if np.isfinite(band[f"{side}_{kind}_pu"]):
+                ax.axhline(band[f"{side}_{kind}_pu"], color=RED, ls=style, lw=1, label=None if count else label)
+
+
+def element_name(table: pd.DataFrame, label: object) -> str:
+    """Safe for matplotlib, which would take text between dollar signs for a formula."""
+    name = str(table.name[label])
+    name = name if len(name) <= 24 else f"{name[:23]}\u2026"
+    return (f"{name} ({label})" if name and name != str(label) else f"{table.index.name} {label}").replace("$", r"\$")

@@ -1,0 +1,26 @@
+"""One picture of a run, or of several side by side."""
+
+from collections.abc import Mapping
+
+from matplotlib.figure import Figure
+
+from pp_eem.report.power_plots import plot_curtailment, plot_multipliers
+from pp_eem.report.voltage_plots import plot_voltages
+from pp_eem.report.wording import TITLES, limits_kept
+from pp_eem.results import Results
+
+
+def overview(runs: Mapping[str, Results], title: str, multipliers: bool = True) -> Figure:
+    rows = [plot_voltages, plot_curtailment, plot_multipliers][: 2 + multipliers]
+    figure = Figure(figsize=(max(4.2 * len(runs), 9), 1.4 + 2.2 * len(rows)), layout="constrained")
+    grid = figure.subplots(
+        len(rows), len(runs), sharex=True, sharey="row", squeeze=False, height_ratios=[3, 2, 2][: len(rows)]
+    )
+    for column, (name, results) in zip(grid.T, runs.items(), strict=True):
+        summary = results.summary()
+        for ax, plot in zip(column, rows, strict=True):
+            plot(results, ax).label_outer()
+        heading = f"{TITLES.get(name, name)}: {summary.curtailed_mwh:.3g} MWh curtailed\n{limits_kept(summary)}"
+        column[0].set_title(heading, fontsize="medium")
+    figure.suptitle(title, parse_math=False)
+    return figure

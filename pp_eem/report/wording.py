@@ -1,0 +1,75 @@
+"""Results in plain sentences. A saving never stands without the limits that were really kept."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+TITLES = {
+    "none": "No control",
+    "volt-var": "Volt-var control",
+    "deterministic": "Deterministic control",
+    "ergodic": "Ergodic control",
+    "subgradient": "Table I of the paper",
+    "hindsight": "Hindsight",
+}
+NEGLIGIBLE = 1e-4
+"""A difference in cost below this share of it is no gain."""
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.2f}"
+
+
+def energy(mwh: float) -> str:
+    return f"{mwh:,.0f} MWh" if abs(mwh) >= 100 else f"{mwh:.3g} MWh" if abs(mwh) >= 1e-6 else "0 MWh"
+
+
+def limits_kept(summary: pd.Series) -> str:
+    if failed := summary.slots_bad_input + summary.slots_diverged:
+        return f"{failed:.0f} slots without a result"
+    broken = [kind for kind in ("hard", "average") if not summary[f"{kind}_limits_held"]]
+    return f"{' and '.join(broken)} limits broken" if broken else "all limits held"
+
+
+def verdict(name: str, summary: pd.Series) -> str:
+    """One scheme's cost and limits."""
+    title = TITLES.get(name, name)
+    if name == "hindsight" and not summary.get("relaxation_exact", True):
+        return f"No schedule can cost less than {money(summary.cost_bound)}; that is only a bound, and may be far off."
+    sentence = (
+        f"{title} costs {money(summary.cost)} and curtails {energy(summary.curtailed_mwh)}, with "
+        f"{limits_kept(summary)}: voltages from {summary.min_vm_pu:.4f} to {summary.max_vm_pu:.4f} pu, a highest mean "
+        f"of {summary.max_mean_vm_pu:.4f} pu, and loading up to {summary.max_loading_percent:.0f} %."
+    ).replace(", and loading up to nan %", "")
+    if summary.slots_limits_unreachable:
+        sentence += f" The limits could not be reached in {summary.slots_limits_unreachable:.0f} slots."
+    if name not in ("none", "volt-var") and not summary.get("curtailment_limit_held", True):
+        sentence += f" The limit on curtailment is not met: one plant loses {summary.max_curtailed_share:.1%}."
+        if pd.notna(summary.fairness_cost):
+            sentence += f" Trying cost {money(summary.fairness_cost)}."
+    return sentence
+
+
+def answer(summaries: Mapping[str, pd.Series]) -> list[str]:
+    """Is ergodic control worth it? The first sentence says, where it can be told."""
+    sentences = [verdict(name, summary) for name, summary in reversed(list(summaries.items())) if name != "hindsight"]
+    sentences += [verdict("hindsight", summaries["hindsight"])] if "hindsight" in summaries else []
+    if not {"ergodic", "deterministic"} <= summaries.keys():
+        return sentences
+    ergodic, deterministic = summaries["ergodic"], summaries["deterministic"]
+    saving, freed = deterministic.cost - ergodic.cost, deterministic.curtailed_mwh - ergodic.curtailed_mwh
+    if any(s.slots_bad_input or s.slots_diverged for s in (ergodic, deterministic)):
+        headline = "Some slots have no result, so the costs below are incomplete and cannot be compared."
+    elif saving <= NEGLIGIBLE * abs(deterministic.cost):
+        headline = (
+            f"Ergodic control gains nothing here: it saves {money(saving + 0.0)} beside deterministic control, "
+            f"with {limits_kept(ergodic)}."
+        )
+    else:
+        headline = (
+            f"Ergodic control saves {money(saving)} beside deterministic control, and curtails {energy(abs(freed))} "
+            f"{'less' if freed >= 0 else 'more'}, with {limits_kept(ergodic)}."
+        )
+        if not ergodic.average_limits_held and ergodic.excursion_limits_held and "max_window_excess_pu" not in ergodic:
+            headline += " The run ends in debt, so part of that saving is borrowed from the time after it."
+    return [headline, *sentences]

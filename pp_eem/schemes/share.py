@@ -1,0 +1,86 @@
+"""In each period, a bus may be outside the average band in a share of its windows.
+
+A bus is released to the hard band, for the rest of a window, if that is worth more than its price. The price is
+learnt: what a release is usually worth at that bus, times the scarcity of the allowance that it has left.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_eem.arrays import FloatArray
+from pp_eem.dispatch.quantities import Terms
+from pp_eem.schemes.base import Outcome, Scheme, Slot, excess, matters, ratio
+
+REMEMBERED_PERIODS = 8
+PATIENCE = 1.0
+"""The price of a very scarce allowance, over the usual worth of a release. Zero spends it on the first takers."""
+OUTSIDE = 1e-6
+"""Squared voltage beyond the band, on average, from which a window counts."""
+
+
+class Ledger(NamedTuple):
+    """Stacked arrays, as they stand at the start of a slot."""
+
+    windows_outside: FloatArray
+    """In this period, without the open window."""
+    window_excess: FloatArray
+    """Summed over the open window."""
+    released: FloatArray
+    wanted: FloatArray
+    """A fading count of the slots in which the band was in the way."""
+    worth: FloatArray
+    """What a release in those slots was worth, summed likewise."""
+
+
+class ShareOutside(Scheme):
+    REMEMBERS = Ledger._fields
+
+    def refine(self, slot: Slot, terms: Terms) -> Terms:
+        limits, stack, length, period = slot.envelope, slot.envelope.stack, self.rules.window or 1, self.rules.period
+        ledger, elapsed, seen = self._ledger(slot)
+        allowance = int((self.rules.share_outside or 0.0) * (period // length) + 1e-9)
+        left = allowance - ledger.windows_outside[stack.high] - ledger.windows_outside[stack.low]
+        left, loose = stack.fill(left, left, 0.0, 0.0), Terms.within(limits.hard)
+
+        held, worth = slot.what_if(terms), np.zeros(stack.size)
+        in_the_way = matters(held.shadow, slot) & (np.arange(stack.size) < stack.voltage.stop)
+        released = ledger.released > 0
+        if held.unreachable.any():  # the window is likely to be spent whatever we do
+            released, in_the_way = left > 0, np.zeros(stack.size, dtype=bool)
+        elif in_the_way.any():
+            free = slot.what_if(terms.with_part(stack.voltage, loose))
+            worth = in_the_way * held.shadow * np.maximum(excess(free.y, limits.average), 0.0)
+            windows_to_want = ledger.wanted / max(seen, 1.0) * (period - elapsed % period) / length
+            scarcity = np.maximum(ratio(windows_to_want - left, windows_to_want), 0.0)
+            price = PATIENCE * scarcity * ratio(ledger.worth, ledger.wanted)
+            deserving = worth * (1 - slot.position % length / length) > price
+            if (in_the_way & deserving & (left > 0)).any():
+                # Buses that only follow the ones in the way must come along.
+                released |= (left > 0) & (deserving | ~in_the_way)
+
+        kept = np.exp(-1 / (REMEMBERED_PERIODS * period))
+        ledger = ledger._replace(
+            released=released.astype(float), wanted=kept * ledger.wanted + in_the_way, worth=kept * ledger.worth + worth
+        )
+        slot.notes["share"] = ledger, elapsed, float(kept * seen + 1)
+        return terms.with_part(released, loose) if released.any() else terms
+
+    def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
+        ledger, elapsed, seen = slot.notes["share"]
+        ledger = ledger._replace(window_excess=ledger.window_excess + excess(true.y, slot.envelope.average))
+        self.memory.stacked.update(ledger._asdict())
+        self.memory.other.update(first_position=slot.position - elapsed, last_elapsed=elapsed, slots_seen=seen)
+
+    def _ledger(self, slot: Slot) -> tuple[Ledger, int, float]:
+        """Also the slots since the first period began, and a fading count of the slots seen."""
+        length, period, other = self.rules.window or 1, self.rules.period, self.memory.other
+        ledger = Ledger(*(self.memory.stacked[name] for name in Ledger._fields))
+        elapsed = slot.position - other.get("first_position", slot.position - slot.position % length)
+        last = other.get("last_elapsed", elapsed)
+        if elapsed // length != last // length:
+            outside = ledger.windows_outside + (ledger.window_excess > OUTSIDE * length)
+            nothing = np.zeros(len(outside))
+            same_period = elapsed // period == last // period
+            ledger = ledger._replace(windows_outside=outside * same_period, window_excess=nothing, released=nothing)
+        return ledger, elapsed, other.get("slots_seen", 0.0)

@@ -1,0 +1,74 @@
+"""A run's true voltages against EN 50160 and ANSI C84.1. From secondary sources, and no certificate."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from pp_eem import measures
+from pp_eem.measures import VM_TOLERANCE_PU
+from pp_eem.results import Results
+from pp_eem.settings import ANSI_C84, EN_50160
+
+MEAN_OVER, WEEK = pd.Timedelta("10min"), pd.Timedelta("7D")
+LEVELS = {"LV": (0.0, 1.0), "MV": (1.0, 36.0)}
+"""Nominal voltages in kV."""
+
+
+class Finding(NamedTuple):
+    standard: str
+    rule: str
+    verdict: str
+    worst_bus: object
+    share_outside: float
+    share_allowed: float
+    note: str
+
+
+def audit(results: Results) -> pd.DataFrame:
+    """A row for each rule, with the verdict "pass", "fail" or "cannot judge", and why.
+
+    `share_outside` is that of the worst bus: for EN 50160 in its worst week, for ANSI C84.1 over the run. A rule
+    that is broken fails however short or coarse the run, but only a run that is fine and long enough can pass.
+    """
+    slot, findings = measures.slot_length(results), []
+    means, window = measures.window_rms(results, MEAN_OVER), max(round(MEAN_OVER / slot), 1) * slot
+    doubts = []
+    if MEAN_OVER % slot:
+        doubts.append(f"slots of {slot.total_seconds() / 60:g} min are too coarse for 10-minute means")
+    if missing := int(results.slots.cost.isna().sum()):
+        doubts.append(f"{missing} slots have no result")
+
+    def too_short(needed: pd.Timedelta, name: str) -> list[str]:
+        return [f"the run is too short: less than {name}"] if len(results.slots) * slot < needed else []
+
+    for level, (above, up_to) in LEVELS.items():
+        vm, rules = means.loc[:, results.buses.vn_kv.between(above, up_to, "right")], EN_50160[level]
+        for band, allowed in ((rules["vm_avg_pu"], rules["share_outside"]), (rules["vm_hard_pu"], 0.0)):
+            shares = _outside(vm, band).groupby(vm.index // (WEEK // window)).sum() / (WEEK // window)
+            rule = f"{level}: {100 - 100 * allowed:g} % of each week's 10-minute means within {band[0]} to {band[1]} pu"
+            if vm.shape[1]:
+                findings.append(_finding("EN 50160", rule, shares.max(), allowed, doubts + too_short(WEEK, "a week")))
+
+    served, doubts = results.buses.vn_kv <= LEVELS["MV"][1], doubts + too_short(MEAN_OVER, "10 minutes")
+    if served.any():
+        text = "range {}: every {} within {} to {} pu".format
+        band, shares = ANSI_C84["vm_avg_pu"], _outside(means.loc[:, served], ANSI_C84["vm_avg_pu"]).mean()
+        range_a = _finding("ANSI C84.1", text("A", "10-minute mean", *band), shares, 0.0, doubts)
+        band, shares = ANSI_C84["vm_hard_pu"], _outside(results.vm_pu.loc[:, served], ANSI_C84["vm_hard_pu"]).mean()
+        range_b = _finding("ANSI C84.1", text("B", "slot", *band), shares, 0.0, doubts)
+        if range_a.verdict == "fail" and range_b.verdict != "fail":
+            note = "the standard allows excursions into range B if they are few and short, but gives no figure"
+            range_a = range_a._replace(verdict="cannot judge", note=note)
+        findings += [range_a, range_b]
+    return pd.DataFrame(findings, columns=Finding._fields)
+
+
+def _outside(vm: pd.DataFrame, band: tuple[float, float]) -> pd.DataFrame:
+    return (vm < band[0] - VM_TOLERANCE_PU) | (vm > band[1] + VM_TOLERANCE_PU)
+
+
+def _finding(standard: str, rule: str, share_by_bus: pd.Series, allowed: float, doubts: list[str]) -> Finding:
+    share = measures.largest(share_by_bus)
+    verdict = "fail" if share > allowed + 1e-12 else "cannot judge" if doubts else "pass"
+    worst = str(share_by_bus.idxmax()) if share > 0 else ""
+    return Finding(standard, rule, verdict, worst, share, allowed, "; ".join(doubts))

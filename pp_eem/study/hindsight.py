@@ -1,0 +1,153 @@
+"""Problem (5) over a whole run, with everything known in advance."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem import validation
+from pp_eem.arrays import FloatArray, IntArray
+from pp_eem.clock import window_numbers
+from pp_eem.dispatch.horizon import solve_together
+from pp_eem.dispatch.linearised import LinearisedModel
+from pp_eem.dispatch.priorities import assess
+from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, SolverFailure
+from pp_eem.dispatch.quantities import Terms
+from pp_eem.dispatch.socp import SocpModel
+from pp_eem.errors import DataError, EEMWarning, SettingsError
+from pp_eem.grid.inputs import Inputs, read_inputs
+from pp_eem.grid.measurement import measure_flow
+from pp_eem.operation.faults import describe_fault
+from pp_eem.operation.layout import Layout
+from pp_eem.operation.manager import Manager
+from pp_eem.operation.plan import Plan
+from pp_eem.operation.tariff import Tariff, pose
+from pp_eem.results import Results
+from pp_eem.schemes.base import PAPER_UNIT
+from pp_eem.settings import Limits, Prices, Settings
+from pp_eem.study.fast_engine import static_site
+from pp_eem.study.timeline import Profiles, Timeline, TimeSteps
+from pp_eem.validation import Duration
+
+MOST_NODE_SLOTS = 200_000
+MODELS: dict[str, Callable[[], Model]] = {"socp": SocpModel, "ac": LinearisedModel}
+
+
+def hindsight(
+    net: pandapowerNet,
+    profiles: Profiles,
+    time_steps: TimeSteps = None,
+    *,
+    sgens: Iterable[int] | None = None,
+    limits: Limits = Limits(),
+    prices: Prices = Prices(),
+    slot: Duration = "15min",
+    model: str = "socp",
+) -> Results:
+    """The cheapest schedule that keeps the hard limits in each slot and the average limits over the run.
+
+    With `model="socp"`, `summary().cost_bound` is a lower bound on the cost of every such schedule. Where
+    `summary().relaxation_exact` is false it is only a bound, and a warning says so. `model="ac"` then gives a
+    schedule that really keeps the limits: a local optimum, and no bound.
+
+    The other arguments are as for `simulate`. The tables hold the AC power flow of the schedule.
+    """
+    validation.one_of("model", model, MODELS)
+    settings = Settings(sgens, limits, prices, "ergodic", model, slot)
+    if limits.share_outside is not None:
+        raise SettingsError("hindsight cannot hold share_outside, which is not a convex limit. Leave it out.")
+    timeline = Timeline(net, profiles, time_steps)
+    site, steps = static_site(net, timeline, settings, "hindsight", ""), timeline.steps
+    if site.feeder.size * len(steps) > MOST_NODE_SLOTS:
+        raise SettingsError(
+            f"hindsight over {len(steps)} slots of {site.feeder.size} buses would take too much memory. "
+            f"Give at most {MOST_NODE_SLOTS // site.feeder.size} time steps."
+        )
+    manager = Manager(settings)
+    manager.adopt(site)
+    layout = manager.layout
+    assert layout is not None
+
+    inputs, tariffs = [], []
+    for position, step in enumerate(steps):
+        column = timeline.columns(position)
+        inputs.append(read_inputs(site, column))
+        tariffs.append(manager.tariff(step))
+        if fault := describe_fault(net, site, column, inputs[-1], tariffs[-1]):
+            raise DataError(f"Step {step}: {fault}.")
+    available = np.array([slot_inputs.available for slot_inputs in inputs])
+    layout.rate(available.max(axis=0, initial=0.0))
+    problems = [_pose(layout, *slot_data) for slot_data in zip(inputs, tariffs, strict=True)]
+    try:
+        solutions = solve_together(MODELS[model](), problems, _average_limits(layout, timeline, available))
+    except SolverFailure as failure:
+        raise DataError(
+            f"hindsight found no schedule that keeps the average limits: {failure}. "
+            'Run scheme="deterministic" to see which limits cannot be reached, and widen them.'
+        ) from None
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EEMWarning)  # one warning below says what they would
+        for step, problem, solution, given, tariff in zip(steps, problems, solutions, inputs, tariffs, strict=True):
+            p, q = solution.p, solution.q
+            plan = Plan(layout, given, given, tariff, problem, assess(problem, p, q, solution.flow), p, q)
+            manager.settle(step, plan, measure_flow(site, plan.true_flow(), p, q), given.available, np.nan)
+    results = manager.results
+    results.duals.iloc[:] = np.array([solution.shadow for solution in solutions]) / PAPER_UNIT
+    results = replace(results, settings={**results.settings, "scheme": "hindsight"})
+    _warn_of_shortfall(results)
+    return results
+
+
+def _pose(layout: Layout, inputs: Inputs, tariff: Tariff) -> SlotProblem:
+    envelope = layout.envelope
+    problem, inverters = pose(layout, inputs, tariff, Terms.within(envelope.hard))
+    rating, most = (np.sqrt(limit[envelope.stack.inverter]) for limit in (envelope.average, envelope.hard))
+    # Even without a surplus, nobody has to overload their inverter.
+    least = np.where(inverters.protected, inverters.under_tariff(rating).p_min, 0.0)
+    return replace(problem, capability=inverters.between(least, inverters.available, most))
+
+
+def _average_limits(layout: Layout, timeline: Timeline, available: FloatArray) -> Coupling:
+    """(5f) and (5g), the latter for each window if there are any, and each plant's share of curtailment."""
+    envelope, slots = layout.envelope, len(timeline.steps)
+    stack, whole_run = envelope.stack, np.zeros(slots, dtype=np.int64)
+    limit = np.where(envelope.average < envelope.hard, envelope.average, np.inf)
+    settings, windows = layout.settings, whole_run
+    if settings.window_slots:
+        windows = np.unique(
+            window_numbers(timeline.steps, settings.slot_length, settings.window_slots), return_inverse=True
+        )[1]
+    if settings.limits.max_curtailed_share is not None:
+        least_output = (1 - settings.limits.max_curtailed_share) * available.clip(0) + available.clip(None, 0)
+        limit[stack.output] = np.where(available.max(axis=0) > 0, -least_output.mean(axis=0), np.inf)
+    limited = np.flatnonzero(limit < np.inf)
+    is_voltage = limited < stack.voltage.stop
+    parts = [
+        _sums(stack.size, limited[is_voltage], limit, windows),
+        _sums(stack.size, limited[~is_voltage], limit, whole_run),
+    ]
+    return Coupling(sp.vstack([part.matrix for part in parts]), np.concatenate([part.bound for part in parts]))
+
+
+def _sums(size: int, quantities: IntArray, mean_limit: FloatArray, group: IntArray) -> Coupling:
+    """For each of these quantities and each group of slots, its sum is at most its limit times their number."""
+    by_group = sp.csr_matrix((np.ones(len(group)), (group, np.arange(len(group)))))
+    matrix = sp.kron(sp.identity(size, format="csr")[quantities], by_group, format="csr")
+    return Coupling(matrix, np.outer(mean_limit[quantities], np.bincount(group)).ravel())
+
+
+def _warn_of_shortfall(results: Results) -> None:
+    summary, unreachable = results.summary(), results.slots.reason[results.slots.status == "limits_unreachable"]
+    if len(unreachable):
+        warnings.warn(f"Hindsight, step {unreachable.index[0]}: {unreachable.iloc[0]}.", EEMWarning, stacklevel=3)
+    elif not summary.get("relaxation_exact", True):
+        warnings.warn(
+            f"Hindsight is only a lower bound here ({summary.cost_bound:.6g}), because the cone relaxation is not "
+            'exact: no real schedule may come near it. model="ac" gives a schedule that keeps the limits.',
+            EEMWarning,
+            stacklevel=3,
+        )

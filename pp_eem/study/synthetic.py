@@ -1,0 +1,138 @@
+"""Seeded synthetic profiles. The net's stored powers are taken as peak load and installed generation."""
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+from scipy.signal import lfilter
+from scipy.special import expit, ndtri
+
+from pp_eem import validation
+from pp_eem.arrays import FloatArray
+from pp_eem.errors import DataError, SettingsError
+from pp_eem.study.timeline import Profiles, ProfileTables
+from pp_eem.validation import Duration
+
+SLOT = pd.Timedelta("30s")
+CLOUD_TIME, HOUSEHOLD_TIME = pd.Timedelta("8min"), pd.Timedelta("5min")
+"""How long a cloud's shadow and a change in demand tend to last."""
+SHADE = 0.25
+"""The share of clear-sky power that is left under a cloud."""
+HOUSEHOLD_SPREAD = 0.2
+DAILY_DEMAND = {0: 0.4, 4: 0.3, 7: 0.6, 10: 0.5, 13: 0.55, 16: 0.55, 19: 0.85, 22: 0.6, 24: 0.4}
+"""A made-up residential day: share of the peak, by hour."""
+
+
+def from_shapes(net: pandapowerNet, load: FloatArray, sgen: FloatArray) -> ProfileTables:
+    """Multiply the stored powers by shapes with a row per step and a column per element."""
+    shapes = {("load", "p_mw"): load, ("load", "q_mvar"): load, ("sgen", "p_mw"): sgen}
+    return {
+        (table, name): pd.DataFrame(shape * net[table][name].to_numpy(), columns=net[table].index)
+        for (table, name), shape in shapes.items()
+    }
+
+
+def gaussian_profiles(
+    net: pandapowerNet,
+    slots: int = 120,
+    *,
+    seed: int = 0,
+    load_share: float = 0.4,
+    sgen_share: float = 0.8,
+    noise: float = 0.05,
+) -> ProfileTables:
+    """The paper's first experiment: constant shares of the stored powers, with independent Gaussian noise."""
+    validation.number("slots", slots, 1, np.inf, "a positive number of slots")
+    rng = np.random.default_rng(seed)
+    load, sgen = (1 + noise * rng.standard_normal((slots, len(net[table]))) for table in ("load", "sgen"))
+    return from_shapes(net, load_share * load, sgen_share * sgen)
+
+
+def synthetic_profiles(
+    net: pandapowerNet, start: Duration = "9h30min", duration: Duration = "5h", *, seed: int = 0, cloud: float = 0.5
+) -> ProfileTables:
+    """Synthetic households and PV under passing clouds, at 30 s. Every sgen is taken for PV.
+
+    Args:
+        net: Its stored powers are the peaks.
+        start: The time of day of step 0. The sun is up from 6:00 to 20:00.
+        duration: It may span days.
+        seed: The same seed gives the same profiles.
+        cloud: The share of the time that a plant is in shadow.
+    """
+    validation.number("cloud", cloud, 0, 1, "a share of the time from 0 to 1")
+    first = validation.duration("start", start, zero_allowed=True) / pd.Timedelta("1h")
+    slots = max(round(validation.duration("duration", duration) / SLOT), 1)
+    hour = (first + np.arange(slots) * (SLOT / pd.Timedelta("1h")))[:, None] % 24
+    rng = np.random.default_rng(seed)
+    clear_sky = np.clip(np.sin(np.pi * (hour - 6) / 14), 0, None) ** 1.2
+    demand = np.interp(hour, list(DAILY_DEMAND), list(DAILY_DEMAND.values()))
+    load = np.minimum(demand * _households(rng, slots, len(net.load), SLOT), 1.0)
+    return from_shapes(net, load, clear_sky * _clouds(rng, slots, len(net.sgen), SLOT, cloud))
+
+
+def refine_profiles(
+    net: pandapowerNet, profiles: Profiles, slot: Duration = "15min", finer: Duration = "30s", *, seed: int = 0
+) -> ProfileTables:
+    """Split each slot into finer ones with synthetic variation, keeping every slot's mean exactly.
+
+    Loads get the household model, and sgens the cloud model up to their rating. An sgen whose `type` names wind,
+    biomass or hydro power, and every other profile, is only repeated. Step `k` becomes the steps from
+    `k * slot / finer` on; timestamps stay timestamps.
+    """
+    coarse, fine = validation.duration("slot", slot), validation.duration("finer", finer)
+    if coarse % fine:
+        raise SettingsError(f"finer={finer!r} does not divide slot={slot!r}. Choose one that does.")
+    parts, rng = coarse // fine, np.random.default_rng(seed)
+    slots = parts * max(map(len, profiles.values()), default=0)
+    variation = {"load": _households(rng, slots, len(net.load), fine)}
+    steady = net.sgen.type.astype(str).str.contains("wind|bio|hydro|^WP$", case=False).to_numpy()
+    variation["sgen"] = np.where(steady, 1.0, _clouds(rng, slots, len(net.sgen), fine, 0.4))
+
+    refined = {}
+    for (table, name), frame in profiles.items():
+        means = frame.to_numpy(float)[:, None, :]
+        shape = np.ones((len(frame), parts, frame.shape[1]))
+        if table in variation and name in ("p_mw", "q_mvar"):
+            rows = net[table].index.get_indexer(frame.columns)
+            shape = variation[table][: len(frame) * parts, rows].reshape(shape.shape)
+            shape = shape / shape.mean(axis=1, keepdims=True)
+            if table == "sgen" and name == "p_mw":
+                shape = _within(shape, means, net.sgen.sn_mva.to_numpy(float)[rows])
+        values = (means * shape).reshape(len(frame) * parts, frame.shape[1])
+        refined[table, name] = pd.DataFrame(values, _finer_index(frame.index, parts, fine), frame.columns)
+    return refined
+
+
+def _within(shape: FloatArray, means: FloatArray, rating: FloatArray) -> FloatArray:
+    """Flatten a shape whose mean is one until its peak is within the rating."""
+    rise = (shape.max(axis=1, keepdims=True) - 1) * means
+    room = np.where(np.isnan(rating), np.inf, np.maximum(rating - means, 0.0))
+    return 1 + (shape - 1) * np.divide(room, rise, out=np.ones_like(rise), where=rise > room)
+
+
+def _finer_index(index: pd.Index, parts: int, fine: pd.Timedelta) -> pd.Index:
+    offset = np.tile(np.arange(parts), len(index))
+    if isinstance(index, pd.DatetimeIndex):
+        return index.repeat(parts) + offset * fine
+    if not pd.api.types.is_integer_dtype(index):
+        raise DataError("only profiles with integer steps or timestamps can be refined. Relabel their rows.")
+    return index.repeat(parts) * parts + offset
+
+
+def _wandering(rng: np.random.Generator, slots: int, columns: int, memory: float) -> FloatArray:
+    """Standard normal values whose correlation fades over `memory` slots."""
+    kept = np.exp(-1 / memory)
+    shocks = rng.standard_normal((slots, columns))
+    shocks[1:] *= np.sqrt(1 - kept**2)
+    return lfilter([1.0], [1.0, -kept], shocks, axis=0)
+
+
+def _households(rng: np.random.Generator, slots: int, loads: int, slot: pd.Timedelta) -> FloatArray:
+    return np.exp(HOUSEHOLD_SPREAD * _wandering(rng, slots, loads, HOUSEHOLD_TIME / slot) - HOUSEHOLD_SPREAD**2 / 2)
+
+
+def _clouds(rng: np.random.Generator, slots: int, plants: int, slot: pd.Timedelta, cloud: float) -> FloatArray:
+    """Sun or shadow with soft edges. The plants of one feeder see mostly the same sky."""
+    shared, own = (_wandering(rng, slots, columns, CLOUD_TIME / slot) for columns in (1, plants))
+    sky = np.sqrt(0.9) * shared + np.sqrt(0.1) * own
+    return SHADE + (1 - SHADE) * expit(4 * (sky - ndtri(cloud)))
