@@ -58,7 +58,7 @@ def summarise(results: "Results") -> pd.Series:
     }
     if (results.settings["scheme"], results.settings["model"]) == ("hindsight", "socp"):
         real_losses = slots.relaxation_gap_mw.sum() <= 1e-3 * slots.loss_mw.sum() + 1e-9
-        figures["cost_bound"] = float(slots.cost_pred.sum())
+        figures["cost"] = float(slots.cost_pred.sum())  # the bound, which the schedule meets if it is exact
         figures["relaxation_exact"] = bool(real_losses and figures["max_prediction_error_pu"] < VM_TOLERANCE_PU)
     return pd.Series(figures | _fairness_figures(results, complete), dtype=object, name=results.settings["scheme"])
 

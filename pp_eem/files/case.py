@@ -20,7 +20,7 @@ from pp_eem.study import simbench_grids
 from pp_eem.study.synthetic import SLOT, synthetic_profiles
 from pp_eem.study.timeline import ProfileTables
 
-BUILT_IN = {"sce56": networks.sce56, "ieee123": networks.ieee123}
+BUILT_IN: dict[str, Callable[[], pandapowerNet]] = {"sce56": networks.sce56, "ieee123": networks.ieee123}
 
 
 class Request(NamedTuple):

@@ -10,8 +10,9 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.arrays import FloatArray
 from pp_eem.errors import DataError, listed, named
+from pp_eem.files.header import PER_MW
 from pp_eem.files.series import Series
-from pp_eem.files.table import UNITS, FileFormat
+from pp_eem.files.table import FileFormat
 
 _WITH_UNIT = re.compile(r"(.*?)\s*[\[(]([kM]?(?:W|var))[\])]", re.IGNORECASE)
 IMPLAUSIBLE_OVER_RATING, IMPLAUSIBLE_OVER_STORED = 10, 100
@@ -45,7 +46,7 @@ def by_element(net: pandapowerNet, table: str, name: str, series: Series, form: 
     if name.endswith(("_mw", "_mvar")):
         _refuse_kilowatts(net, table, series._replace(values=values), words, np.array([not unit for unit in units]))
         if any(units):
-            values = values / [round(1 / UNITS[(unit or "MW").lower()]) for unit in units]
+            values = values / [PER_MW[(unit or "MW").lower()] for unit in units]
     return series._replace(values=values)
 
 

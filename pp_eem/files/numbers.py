@@ -7,7 +7,8 @@ import pandas as pd
 
 from pp_eem.arrays import FloatArray
 from pp_eem.errors import DataError
-from pp_eem.files.table import Table, is_blank
+from pp_eem.files.header import is_blank
+from pp_eem.files.table import Table
 
 _DECORATION = r"[\s'\u2019\u20ac$\u00a3]"
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:\{0}\d{{3}})+"
@@ -59,6 +60,8 @@ def parse_numbers(table: Table, column: int, decimal: str) -> FloatArray:
     values[text.index] = plain.astype(float)
     if len(bad := np.flatnonzero(~np.isfinite(values.to_numpy()))):
         cell, where = cells.iloc[bad[0]], f"{table.where}, row {cells.index[bad[0]]}, column {table.header[column]!r}"
+        if len(bad) == len(cells) and not text.str.contains(r"\d").any():
+            raise DataError(f"{where}: this column holds no numbers. Fill it in, or delete it.")
         if is_blank(cell) or re.fullmatch(r"(?i)#?n/?an?|null|none|-+", str(cell).strip()):
             raise DataError(f"{where}: the value is missing. Fill the gap; write 0 if you mean 0.")
         raise DataError(f"{where}: {str(cell)[:40]!r} is no number with the decimal mark {decimal!r}. Correct it.")

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.errors import DataError
+from pp_eem.files.header import is_blank
 from pp_eem.files.numbers import find_decimal_mark, parse_numbers
-from pp_eem.files.table import FileFormat, Table, is_blank, read_table
+from pp_eem.files.table import FileFormat, Table, read_table
 from pp_eem.files.times import in_zone, parse_times
 
 
@@ -45,19 +46,19 @@ def _split(table: Table) -> tuple[Table, pd.Series, list[int]]:
     """Without empty rows and columns: the times, and the positions of the columns of numbers."""
     body = table.body
     blank = pd.DataFrame({k: _blank(body[k]) for k in body.columns})
-    first = int(blank.iloc[0].idxmin())
+    first = table.time_column
     comment = body[first].astype(str).str.startswith("#") if body[first].dtype == object else False
     kept = ~(blank.all(axis=1) | comment)
     body, blank = (body, blank) if kept.all() else (body[kept], blank[kept])
     header = table.header + [""] * (body.shape[1] - len(table.header))
     columns = [k for k in range(len(header)) if k != first and (header[k] or not blank[k].all())]
-    columns = [k for k in columns if k > first or not blank[k].all()]
     body = body.reindex(columns=range(len(header)))
 
     times = body[first]
-    if columns and re.fullmatch(r"(?i)\d\d?:\d\d(:\d\d)?( ?[AP]M)?", str(body[columns[0]].iloc[0]).strip()):
+    if first + 1 in columns and re.fullmatch(r"(?i)\d\d?:\d\d(:\d\d)?( ?[AP]M)?", str(body[first + 1].iloc[0]).strip()):
         dates = times.astype(str).str.removesuffix(" 00:00:00")
-        times = (dates + " " + body[columns.pop(0)].astype(str)).rename(first)
+        times = (dates + " " + body[first + 1].astype(str)).rename(first)
+        columns.remove(first + 1)
     for column in columns:
         if not header[column]:
             raise DataError(

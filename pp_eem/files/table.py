@@ -1,12 +1,9 @@
-"""Find the table in a CSV, Excel or Parquet file: a header, a first column of times, and numbers."""
+"""Find the table in a CSV, Excel or Parquet file: a header, a column of times, and numbers."""
 
 import codecs
 import csv
-import datetime
 import io
-import re
 import zipfile
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,12 +12,12 @@ import pandas as pd
 
 from pp_eem import validation
 from pp_eem.errors import DataError, SettingsError
+from pp_eem.files.header import find_header, time_column, words
 
 MOST_BYTES, MOST_VALUES = 4 * 2**30, 500_000_000
 """A year at 30 s has 1,051,200 rows, so either allows some 450 columns of it."""
 HEAD_BYTES, HEAD_ROWS = 2**22, 200
 EXCEL, PARQUET = (".xlsx", ".xlsm"), (".parquet", ".pq")
-UNITS = {"mw": 1.0, "kw": 1e-3, "w": 1e-6, "mvar": 1.0, "kvar": 1e-3, "var": 1e-6}
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,8 +26,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_TIME_LIKE = re.compile(r"\d[\w\s.,:/+-]*|[A-Za-z]{3,9}\.?,? [\w\s.,:/+-]*\d{4}[\w\s.,:+-]*")
-_NUMBER_LIKE = re.compile(r"[^\w.,]*[\d.,][\d.,'\u2019\s]*([eE][-+]?\d+)?\W*")
 
 
 @dataclass(frozen=True)
@@ -76,13 +71,10 @@ class Table(NamedTuple):
     header: list[str]
     body: pd.DataFrame
     """Indexed by the row number that an editor shows. Columns are positions in `header`."""
+    time_column: int
     decimal: str | None
     """The mark with which its numeric columns were parsed from text; None if the file stores numbers."""
     delimiter: str = ""
-
-
-def is_blank(cell: Any) -> bool:
-    return cell is None or cell != cell or not str(cell).strip()
 
 
 def require_file(path: Path) -> None:
@@ -118,35 +110,6 @@ def _too_large(path: Path) -> DataError:
     )
 
 
-def _find_header(rows: Sequence[Sequence[Any]]) -> tuple[list[str], int] | None:
-    """The header, and the position of the first row of data. Titles and empty rows may come before it."""
-    filled = [k for k, row in enumerate(rows) if not all(map(is_blank, row))]
-    for count, k in enumerate(filled[1:], 1):
-        start = next(column for column, cell in enumerate(rows[k]) if not is_blank(cell))
-        first, *rest = (cell for cell in rows[k][start:] if not is_blank(cell))
-        # A header of element indices under an empty corner cell looks like data, but the next row starts before it.
-        following = rows[filled[count + 1]] if count + 1 < len(filled) else []
-        is_time = isinstance(first, datetime.date | int | float) or _TIME_LIKE.fullmatch(str(first).strip())
-        if (
-            is_time
-            and any(_NUMBER_LIKE.fullmatch(str(cell)) for cell in rest)
-            and all(map(is_blank, following[:start]))
-        ):
-            header = _words(rows[filled[count - 1]])
-            units = [word.strip("[]()").lower() for word in header[start + 1 :] if word]
-            if count > 1 and units and all(unit in UNITS for unit in units):
-                names = _words(rows[filled[count - 2]])
-                header = [
-                    f"{name} [{unit.strip('[]()')}]" if name else "" for name, unit in zip(names, header, strict=False)
-                ]
-            return header, k
-    return None
-
-
-def _words(row: Sequence[Any]) -> list[str]:
-    return ["" if is_blank(cell) else " ".join(str(cell).split()) for cell in row]
-
-
 def _no_table(where: str) -> DataError:
     return DataError(
         f"{where} holds no table that can be read. It needs a header row, and then rows that begin with a time or "
@@ -178,11 +141,11 @@ def _read_text(path: Path, form: FileFormat, decimal: str) -> Table:
             rows = list(csv.reader(lines[:HEAD_ROWS], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             continue
-        if found := _find_header(rows):
+        if found := find_header(rows):
             break
     else:
         raise _no_table(str(path))
-    header, first = found
+    header, first, times = found
     width = max(len(header), *map(len, rows[first:]))
     if rows_expected * width > MOST_VALUES:
         raise _too_large(path)
@@ -196,7 +159,7 @@ def _read_text(path: Path, form: FileFormat, decimal: str) -> Table:
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 decimal=decimal,
-                dtype={next(k for k, cell in enumerate(rows[first]) if cell.strip()): str},
+                dtype={times: str},
                 keep_default_na=False,
                 na_values=[""],
                 float_precision="round_trip",
@@ -206,7 +169,7 @@ def _read_text(path: Path, form: FileFormat, decimal: str) -> Table:
         cause = str(error).split("error: ")[-1].strip()
         raise DataError(f"{path}: {cause}. Give every row the same columns, and close every quote.") from None
     body.index = body.index + first + 1
-    return Table(str(path), header, body, decimal, delimiter)
+    return Table(str(path), header, body, times, decimal, delimiter)
 
 
 def _workbook(path: Path) -> Any:
@@ -222,16 +185,21 @@ def _workbook(path: Path) -> Any:
 
 
 def _read_excel(path: Path, sheet: str | None) -> Table:
-    book = _workbook(path)
-    cells = book[sheet] if sheet else book.active
-    where = f"{path}, sheet {cells.title}"
-    cells.reset_dimensions()  # many programs store wrong ones
-    rows = list(cells.iter_rows(min_row=1, min_col=1, values_only=True))
+    """Without a sheet's name, the only sheet that holds a table."""
+    book, tables = _workbook(path), []
+    for cells in [book[sheet]] if sheet else [cells for cells in book.worksheets if cells.sheet_state == "visible"]:
+        cells.reset_dimensions()  # many programs store wrong ones
+        rows = list(cells.iter_rows(min_row=1, min_col=1, values_only=True))
+        if found := find_header(rows[:HEAD_ROWS]):
+            header, first, times = found
+            body = pd.DataFrame(rows[first:], range(first + 1, len(rows) + 1))
+            tables.append(Table(f"{path}, sheet {cells.title}", header, body, times, None))
     book.close()
-    if not (found := _find_header(rows[:HEAD_ROWS])):
-        raise _no_table(where)
-    header, first = found
-    return Table(where, header, pd.DataFrame(rows[first:], range(first + 1, len(rows) + 1)), None)
+    if len(tables) > 1:
+        raise DataError(f"{path} has several sheets with tables. Name each after what it holds, such as sgen_p_mw.")
+    if not tables:
+        raise _no_table(f"{path}, sheet {sheet}" if sheet else str(path))
+    return tables[0]
 
 
 def _read_parquet(path: Path) -> Table:
@@ -248,11 +216,8 @@ def _read_parquet(path: Path) -> Table:
         raise DataError(f"{path} is no Parquet file ({error}). Save it again.") from None
     if frame.empty:
         raise _no_table(str(path))
-    has_time_column = frame.dtypes.iloc[0].kind in "MO" or str(frame.columns[0]).lower() in (
-        "step",
-        "time_step",
-        "time",
-    )
-    frame = frame if has_time_column else frame.reset_index()
+    if time_column(words(frame.columns), frame.iloc[0].tolist()) is None:
+        frame = frame.reset_index()
+    header = words(frame.columns)
     body = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1))
-    return Table(str(path), _words(frame.columns), body, None)
+    return Table(str(path), header, body, time_column(header, frame.iloc[0].tolist()) or 0, None)

@@ -1,4 +1,4 @@
-"""The first column of a table as evenly spaced timestamps, or as step numbers."""
+"""A table's column of times as evenly spaced timestamps, or as step numbers."""
 
 import contextlib
 import warnings
@@ -68,7 +68,7 @@ def _require_all(valid: pd.Series, cells: pd.Series, where: str) -> None:
     if not valid.all():
         row = valid.idxmin()
         raise DataError(
-            f"{where}, row {row}: {str(cells[row])[:40]!r} is no time. The first column needs dates with times, "
+            f"{where}, row {row}: {str(cells[row])[:40]!r} is no time. The time column needs dates with times, "
             "such as 2024-06-30 12:15, or whole step numbers. Correct the row, or delete it."
         )
 

@@ -74,7 +74,7 @@ def critical_buses(results: Results) -> tuple[pd.Index, pd.Series]:
 
 
 def draw_bands(ax: Axes, band: pd.Series, low: float, high: float) -> None:
-    """Both bands, but not a side that is far from the voltages shown."""
+    """Both bands, but not a side that is far from the voltages shown; and the legend."""
     reach = max(0.5 * (high - low), 0.02)
     sides = [side for side, gap in (("min", low - band.min_avg_pu), ("max", band.max_avg_pu - high)) if gap < reach]
     nearest = "min" if low - band.min_avg_pu < band.max_avg_pu - high else "max"
@@ -82,6 +82,11 @@ def draw_bands(ax: Axes, band: pd.Series, low: float, high: float) -> None:
         for kind, style, label in (("avg", "--", "average limit"), ("hard", "-", "hard limit")):
             if np.isfinite(band[f"{side}_{kind}_pu"]):
                 ax.axhline(band[f"{side}_{kind}_pu"], color=RED, ls=style, lw=1, label=None if count else label)
+    shown = [low, high, *(band[f"{side}_hard_pu"] for side in sides or [nearest])]
+    if np.isfinite(shown).all():  # room for the legend, without fixing limits that other axes may share
+        ax.update_datalim([(0, min(shown) - 0.2 * np.ptp(shown))], updatex=False)
+        ax.autoscale_view()
+    ax.legend(fontsize="small", ncols=4, loc="lower center", frameon=False, columnspacing=0.8, handlelength=1.3)
 
 
 def element_name(table: pd.DataFrame, label: object) -> str:

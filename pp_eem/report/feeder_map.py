@@ -19,6 +19,7 @@ def plot_feeder(results: Results, net: pandapowerNet, ax: Axes | None = None) ->
     """Each bus in the colour of its worst voltage. A net without coordinates is drawn as a schematic."""
     ax, places = axes.labelled(ax, "", ""), _coordinates(net)
     ax.set_axis_off()
+    ax.margins(0.06)
     edges = [places.loc[[a, b]].to_numpy() for a, b in create_nxgraph(net, multi=False).edges]
     ax.add_collection(LineCollection(edges, colors=axes.GREY, linewidths=0.7, zorder=1))
     high, low, buses = results.vm_pu.max(), results.vm_pu.min(), results.buses

@@ -27,7 +27,6 @@ th,td{padding:.2rem .7rem;border-bottom:1px solid #e5e5e5;text-align:left;vertic
 """
 FIGURES = {
     "cost": ("Cost (money; negative is income)", ",.2f"),
-    "cost_bound": ("Lower bound on the cost (money)", ",.2f"),
     "curtailed_mwh": ("Curtailed (MWh)", ",.3f"),
     "loss_mwh": ("Losses (MWh)", ",.3f"),
     "hard_limits_held": ("Hard limits held", ""),
@@ -49,10 +48,12 @@ Panel = tuple[str, Callable[[Axes], object]]
 
 
 def render(net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame, title: str) -> str:
-    focus_name = "ergodic" if "ergodic" in runs else list(runs)[-1]
-    focus, limits = runs[focus_name], runs[focus_name].settings["limits"]
     headline, *details = wording.answer({name: results.summary() for name, results in runs.items()})
     details += [f"The run {name} failed: {error}" for name, error in table.error.items() if error]
+    figures = _figures(table.loc[list(runs)])
+    runs = {name: results for name, results in runs.items() if name != "hindsight"} or runs  # it is only a yardstick
+    focus_name = "ergodic" if "ergodic" in runs else list(runs)[-1]
+    focus, limits = runs[focus_name], runs[focus_name].settings["limits"]
 
     def each(plot: Callable[[Results, Axes], Axes], names: Sequence[str] = tuple(runs)) -> list[Panel]:
         return [(wording.TITLES[name], lambda ax, name=name: plot(runs[name], ax)) for name in names]  # type: ignore[misc]
@@ -61,7 +62,7 @@ def render(net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame,
     durations: Panel = ("All schemes", lambda ax: [plots.plot_duration_curve(run, ax) for run in runs.values()])
     feeder: Panel = (wording.TITLES[focus_name], lambda ax: plots.plot_feeder(focus, net, ax))
     sections = {
-        "Figures": _figures(table.loc[list(runs)]),
+        "Figures": figures,
         "Voltages against both bands": _picture(each(plots.plot_voltages), share_y=True) + _bands_note(focus),
         "True against predicted voltage": _picture(each(plots.plot_prediction, curtailing[-2:])),
         "Duration curves and the longest excursions": _picture([durations, *each(plots.plot_excursions, only)]),
@@ -125,6 +126,9 @@ def _figures(table: pd.DataFrame) -> str:
     def shown(value: Any, form: str) -> str:
         return "\u2013" if pd.isna(value) else format(value, form) if form else "yes" if value else "no"
 
+    if "relaxation_exact" in table and not table.relaxation_exact["hindsight"]:  # no real schedule is behind it
+        table = table.astype(object).rename(index={"hindsight": "hindsight (bound)"})
+        table.loc["hindsight (bound)", table.columns != "cost"] = None
     rows = [[label, *(shown(v, form) for v in table[key])] for key, (label, form) in FIGURES.items() if key in table]
     return _table(["", *table.index], rows)
 
@@ -169,10 +173,14 @@ def _settings(results: Results) -> str:
             return f"{len(value):,} values from {value.min():g} to {value.max():g}"
         if isinstance(value, tuple):
             return ", ".join(map(shown, value[:12])) + (f" and {len(value) - 12} more" if len(value) > 12 else "")
+        if isinstance(value, pd.Timedelta):
+            return f"{value.total_seconds() / 60:g}min"
         return "default" if value is None else str(value)
 
     settings = results.settings
     rows = [(key, shown(settings[key])) for key in ("model", "forecast", "slot", "step_size", "sgens")]
     rows += [(key, shown(value)) for key, value in settings["limits"].items()]
     rows += [(f"{key} price (per MWh)", shown(value)) for key, value in settings["prices"].items()]
+    for band, count in results.buses.groupby(axes.BANDS).size().nlargest(MOST_ROWS).items():
+        rows.append((f"limits of {count} buses (pu)", "{:g} to {:g} on average, {:g} to {:g} always".format(*band)))
     return _table(["Setting", "Value"], [*rows, *settings["versions"].items()])

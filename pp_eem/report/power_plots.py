@@ -14,7 +14,6 @@ def plot_curtailment(results: Results, ax: Axes | None = None) -> Axes:
     available = axes.thinned(results, results.p_available_mw.sum(axis=1, min_count=1))
     ax.plot(*available, color=axes.GREY, lw=1, label="available")
     ax.fill_between(*axes.thinned(results, results.slots.curtailed_mw), color=axes.RED, lw=0, label="curtailed")
-    ax.set_ylim(bottom=0)
     ax.legend(fontsize="small", loc="upper left")
     return ax
 
@@ -23,7 +22,7 @@ def plot_curtailment_by_plant(results: Results, ax: Axes | None = None, most: in
     """The plants that lose the largest share of their energy."""
     ax = axes.labelled(ax, "Curtailed share of the plant's energy (%)", "Plant")
     shares = measures.curtailed_share(results)
-    shares = shares[shares > 1e-5].nlargest(most)[::-1]
+    shares = shares[shares > 5e-4].nlargest(most)[::-1]
     ax.barh(range(len(shares)), 100 * shares, color=axes.colour_of(results))
     ax.set_yticks(range(len(shares)), [axes.element_name(results.sgens, s) for s in shares.index], fontsize="small")
     if (limit := results.settings["limits"]["max_curtailed_share"]) is not None:
@@ -45,8 +44,8 @@ def plot_loading(results: Results, ax: Axes | None = None) -> Axes:
         if table.shape[1]:
             ax.plot(*axes.thinned(results, table.max(axis=1)), color=colour, lw=1, label=label)
     ax.axhline(100, color=axes.RED, lw=1)
-    ax.set_ylim(bottom=0)
-    ax.legend(fontsize="small", ncols=3, loc="lower center")
+    ax.update_datalim([(0, 0), (0, 115)], updatex=False)
+    ax.legend(fontsize="small", ncols=3, loc="upper center", frameon=False)
     return ax
 
 

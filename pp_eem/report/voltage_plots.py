@@ -16,12 +16,11 @@ def plot_voltages(results: Results, ax: Axes | None = None) -> Axes:
     buses, band = axes.critical_buses(results)
     true, predicted = results.vm_pu[buses], results.vm_pred_pu[buses]
     (time, low), (_, high) = (axes.thinned(results, getattr(true, edge)(axis=1), edge) for edge in ("min", "max"))
-    ax.fill_between(time, low, high, color=colour, alpha=0.45, lw=0, label=f"true, {len(buses)} buses")
+    ax.fill_between(time, low, high, color=colour, alpha=0.45, lw=0, label="true")
     for edge in ("max", "min"):
         values = axes.thinned(results, getattr(predicted, edge)(axis=1), edge)
         ax.plot(*values, color="black", lw=0.7, ls=":", label="predicted" if edge == "max" else None)
     axes.draw_bands(ax, band, -measures.largest(-low), measures.largest(high))
-    ax.legend(fontsize="small", ncols=2, loc="lower center")
     return ax
 
 
@@ -50,7 +49,7 @@ def plot_duration_curve(results: Results, ax: Axes | None = None) -> Axes:
         ax.plot(100 * share, curve, color=axes.colour_of(results), lw=1.6 if label else 0.8, label=label)
     if first:
         axes.draw_bands(ax, band, -measures.largest(-vm), measures.largest(vm))
-    ax.legend(fontsize="small", ncols=2)
+    ax.legend(fontsize="small", ncols=3, loc="lower center", frameon=False)
     return ax
 
 
@@ -76,7 +75,6 @@ def plot_windows(results: Results, ax: Axes | None = None) -> Axes:
         values = axes.thinned(results, getattr(by_slot, edge)(axis=1), edge)
         ax.step(*values, where="post", color=axes.colour_of(results), lw=1.4 if edge == "max" else 0.7, label=label)
     axes.draw_bands(ax, band, -measures.largest(-rms), measures.largest(rms))
-    ax.legend(fontsize="small", ncols=2)
     return ax
 
 

@@ -35,7 +35,7 @@ def verdict(name: str, summary: pd.Series) -> str:
     """One scheme's cost and limits."""
     title = TITLES.get(name, name)
     if name == "hindsight" and not summary.get("relaxation_exact", True):
-        return f"No schedule can cost less than {money(summary.cost_bound)}; that is only a bound, and may be far off."
+        return f"No schedule can cost less than {money(summary.cost)}; that is only a bound, and may be far off."
     sentence = (
         f"{title} costs {money(summary.cost)} and curtails {energy(summary.curtailed_mwh)}, with "
         f"{limits_kept(summary)}: voltages from {summary.min_vm_pu:.4f} to {summary.max_vm_pu:.4f} pu, a highest mean "
@@ -58,18 +58,29 @@ def answer(summaries: Mapping[str, pd.Series]) -> list[str]:
         return sentences
     ergodic, deterministic = summaries["ergodic"], summaries["deterministic"]
     saving, freed = deterministic.cost - ergodic.cost, deterministic.curtailed_mwh - ergodic.curtailed_mwh
+    complete = not any(s.slots_bad_input or s.slots_diverged for s in summaries.values())
     if any(s.slots_bad_input or s.slots_diverged for s in (ergodic, deterministic)):
         headline = "Some slots have no result, so the costs below are incomplete and cannot be compared."
     elif saving <= NEGLIGIBLE * abs(deterministic.cost):
         headline = (
-            f"Ergodic control gains nothing here: it saves {money(saving + 0.0)} beside deterministic control, "
-            f"with {limits_kept(ergodic)}."
+            f"Ergodic control gains nothing here: it costs {money(ergodic.cost)} beside {money(deterministic.cost)} "
+            f"for deterministic control, with {limits_kept(ergodic)}."
         )
     else:
         headline = (
-            f"Ergodic control saves {money(saving)} beside deterministic control, and curtails {energy(abs(freed))} "
-            f"{'less' if freed >= 0 else 'more'}, with {limits_kept(ergodic)}."
+            f"Ergodic control saves {money(saving)} beside deterministic control, and curtails {_less(freed)}, "
+            f"with {limits_kept(ergodic)}."
         )
         if not ergodic.average_limits_held and ergodic.excursion_limits_held and "max_window_excess_pu" not in ergodic:
             headline += " The run ends in debt, so part of that saving is borrowed from the time after it."
+    today = next((name for name in ("volt-var", "none") if name in summaries), None)
+    if today and complete:
+        other = summaries[today]
+        saving, freed = other.cost - ergodic.cost, other.curtailed_mwh - ergodic.curtailed_mwh
+        cost = f"saves {money(saving)}" if saving >= 0 else f"costs {money(-saving)} more"
+        headline += f" Beside {TITLES[today].lower()} ({limits_kept(other)}) it {cost} and curtails {_less(freed)}."
     return [headline, *sentences]
+
+
+def _less(mwh: float) -> str:
+    return f"{energy(abs(mwh))} {'less' if mwh > -1e-6 else 'more'}"

@@ -49,7 +49,7 @@ def hindsight(
 ) -> Results:
     """The cheapest schedule that keeps the hard limits in each slot and the average limits over the run.
 
-    With `model="socp"`, `summary().cost_bound` is a lower bound on the cost of every such schedule. Where
+    With `model="socp"`, `summary().cost` is a lower bound on the cost of every such schedule. Where
     `summary().relaxation_exact` is false it is only a bound, and a warning says so. `model="ac"` then gives a
     schedule that really keeps the limits: a local optimum, and no bound.
 
@@ -146,7 +146,7 @@ def _warn_of_shortfall(results: Results) -> None:
         warnings.warn(f"Hindsight, step {unreachable.index[0]}: {unreachable.iloc[0]}.", EEMWarning, stacklevel=3)
     elif not summary.get("relaxation_exact", True):
         warnings.warn(
-            f"Hindsight is only a lower bound here ({summary.cost_bound:.6g}), because the cone relaxation is not "
+            f"Hindsight is only a lower bound here ({summary.cost:.6g}), because the cone relaxation is not "
             'exact: no real schedule may come near it. model="ac" gives a schedule that keeps the limits.',
             EEMWarning,
             stacklevel=3,
