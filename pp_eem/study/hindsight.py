@@ -89,11 +89,17 @@ def hindsight(
             'Run scheme="deterministic" to see which limits cannot be reached, and widen them.'
         ) from None
 
+    decided = [assess(problem, s.p, s.q, s.flow) for problem, s in zip(problems, solutions, strict=True)]
+    if limits.max_curtailed_share is not None and any(slot_decided.violations.total for slot_decided in decided):
+        raise DataError(
+            "hindsight found no schedule that keeps both the grid's limits and max_curtailed_share. Raise it."
+        )
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EEMWarning)  # one warning below says what they would
-        for step, problem, solution, given, tariff in zip(steps, problems, solutions, inputs, tariffs, strict=True):
-            p, q = solution.p, solution.q
-            plan = Plan(layout, given, given, tariff, problem, assess(problem, p, q, solution.flow), p, q)
+        for step, problem, chosen, given, tariff in zip(steps, problems, decided, inputs, tariffs, strict=True):
+            p, q = chosen.solution.p, chosen.solution.q
+            plan = Plan(layout, given, given, tariff, problem, chosen, p, q)
             manager.settle(step, plan, measure_flow(site, plan.true_flow(), p, q), given.available, np.nan)
     results = manager.results
     results.duals.iloc[:] = np.array([solution.shadow for solution in solutions]) / PAPER_UNIT

@@ -69,7 +69,8 @@ def run_study(
             errors[name] = " ".join((str(error) if isinstance(error, EEMError) else repr(error)).split())
         else:
             results.save(results_path(out, name))
-            rows[name] = results.summary()
+            # From the file, because the last digit of a sum depends on how an executor laid the arrays out.
+            rows[name] = _kept_summary(results_path(out, name), digests[name])
     if errors:
         warnings.warn(" ".join(f"Run {name} failed: {error}" for name, error in errors.items()), EEMWarning, 2)
     table = pd.DataFrame([{} if row is None else row.to_dict() for row in rows.values()], pd.Index(runs, name="run"))

@@ -2,10 +2,13 @@
 
 import copy
 import functools
+import os
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import pytest
 from pandapower.control import ConstControl
 from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
@@ -26,6 +29,13 @@ PEAK_DAY = {
 }
 """The block of 96 steps in which each grid exports most without control."""
 MV_RURAL, LV_RURAL = "1-MV-rural--2-sw", "1-LV-rural1--2-sw"
+
+ROOT = Path(__file__).parents[2]
+SAMPLES = ROOT / "timeseries"
+SMART_DATA = Path(os.environ.get("PP_EEM_SMART_DATA", ROOT.parent / "shared" / "data"))
+needs_smart_data = pytest.mark.skipif(
+    not (SMART_DATA / "smart_pv_30s.csv").is_file(), reason="set PP_EEM_SMART_DATA to the folder of the Smart* files"
+)
 
 
 def chain(pv_mw=6.0, sn_mva=7.0, load_mw=0.3):

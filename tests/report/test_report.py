@@ -1,0 +1,71 @@
+import re
+
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+from pp_eem import Limits, compare, plots, simulate
+from tests.support.cases import chain, sun
+
+BOTH = ["deterministic", "ergodic"]
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("values", [[6, 0, 6, 6], [0]], ids=["binding", "idle"])
+def test_each_plot_draws_on_the_axes_it_is_given_and_labels_them_with_units(name, values):
+    net, figure = chain(), Figure()
+    results, ax = simulate(net, sun(values), limits=Limits(q_max=0), engine="fast"), figure.subplots()
+    arguments = (results, net) if name == "plot_feeder" else (results,)
+    assert getattr(plots, name)(*arguments, ax=ax) is ax
+    figure.draw_without_rendering()
+    labels = [label for axes in figure.axes for label in (axes.get_xlabel(), axes.get_ylabel()) if label]
+    assert labels
+    assert all("(" in label or label in ("Bus", "Plant") for label in labels)
+
+
+def test_a_long_run_is_thinned_without_losing_its_peak():
+    results = simulate(chain(), sun([0] * 1701 + [3] + [0] * 300), scheme="none", engine="fast")
+    peak = plots.plot_voltages(results, Figure().subplots()).lines[0].get_ydata()
+    assert len(peak) <= 800
+    assert peak.max() == results.vm_pred_pu.max().max()
+
+
+def test_names_stay_text_and_the_page_needs_no_network(tmp_path):
+    net = chain()
+    net.name, net.sgen["name"] = "<script>alert(1)</script>", '=HYPERLINK("x") $\\oops$'
+    compare(net, sun([6, 0]), out=tmp_path, schemes=BOTH, limits=Limits(q_max=0))
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert all(target.startswith("data:") for target in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert pd.read_csv(tmp_path / "plants.csv").name[0].startswith("'=")
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ([6, 0], r"saves [\d.]+ beside deterministic control.*with all limits held"),
+        ([6, 6], "average limits broken.*borrowed"),
+        ([1, 1], "gains nothing here"),
+    ],
+)
+def test_the_report_opens_with_the_answer_and_the_limits_kept(values, words, tmp_path):
+    compare(chain(), sun(values), out=tmp_path, schemes=BOTH, limits=Limits(q_max=0), engine="fast")
+    assert re.search(f'class="answer">[^<]*{words}', (tmp_path / "report.html").read_text(encoding="utf-8"))
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_the_report_shows_the_limits_across_time_and_the_slots_in_trouble(tmp_path):
+    profiles = {**sun([6, 6, 0, float("nan")]), ("load", "p_mw"): pd.DataFrame({4: [0, 0, 6, 0]})}
+    limits = Limits(q_max=0, window="30min", share_outside=0.5, period="1h", max_curtailed_share=0.01)
+    compare(chain(), profiles, out=tmp_path, limits=limits, hindsight=True)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for words in (
+        "Window means",
+        "Share of each period",
+        "limit on curtailment is not met",
+        "bad_input",
+        "bus 40 is at",
+    ):
+        assert words in page
+    assert "The run hindsight failed" in page

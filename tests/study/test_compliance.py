@@ -1,0 +1,61 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pp_eem import Limits, audit, simulate
+from tests.support.cases import chain, sun
+
+
+def with_voltages(values, slot, vn_kv=0.4):
+    """Results whose bus 40 has these voltages."""
+    results = simulate(chain(), sun([0]), slot=slot, engine="fast")
+    vm = pd.DataFrame(1.0, range(len(values)), results.vm_pu.columns)
+    vm[40] = values
+    slots = results.slots.loc[np.zeros(len(values), int)].reset_index(drop=True)
+    return replace(results, vm_pu=vm, slots=slots, buses=results.buses.assign(vn_kv=vn_kv))
+
+
+def week(outside, level=0.88, slots=1008):
+    return [level] * outside + [1.0] * (slots - outside)
+
+
+@pytest.mark.parametrize(
+    ("values", "slot", "vn_kv", "expected"),
+    [
+        (week(50), "10min", 0.4, ["pass", "pass"]),
+        (week(51), "10min", 0.4, ["fail", "pass"]),
+        (week(1, 1.11), "10min", 0.4, ["pass", "fail"]),
+        (week(10, 1.12), "10min", 20, ["pass", "pass"]),
+        (week(11, 1.12), "10min", 20, ["fail", "pass"]),
+        (week(0) + week(60), "10min", 0.4, ["fail", "pass"]),
+        ([1.15, 1.0] * 1008, "5min", 0.4, ["pass", "pass"]),
+        (week(51, slots=100), "10min", 0.4, ["fail", "cannot judge"]),
+    ],
+)
+def test_en_50160(values, slot, vn_kv, expected):
+    findings = audit(with_voltages(values, slot, vn_kv))
+    assert findings.verdict[findings.standard == "EN 50160"].tolist() == expected
+
+
+def test_it_says_when_slots_are_too_coarse_or_the_run_too_short():
+    coarse, short = audit(with_voltages(week(0), "15min")), audit(with_voltages([1.0] * 144, "10min"))
+    assert (coarse.verdict == "cannot judge").all()
+    assert coarse.note.str.contains("too coarse").all()
+    assert short.verdict.tolist() == ["cannot judge", "cannot judge", "pass", "pass"]
+    assert "too short" in short.note[0]
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [([1.057, 1.0], ["pass", "pass"]), ([1.057, 1.057], ["cannot judge", "pass"]), ([1.06, 1.0], ["pass", "fail"])],
+)
+def test_ansi_c84(values, expected):
+    assert audit(with_voltages(values, "5min")).verdict.tolist()[-2:] == expected
+
+
+def test_the_ansi_preset_passes():
+    results = simulate(chain(), sun([0, 6, 6, 6] * 3), limits=Limits.ansi_c84(q_max=0), slot="5min")
+    assert results.vm_pu.max().max() == pytest.approx(1.058)
+    assert audit(results).verdict.tolist()[-2:] == ["pass", "pass"]

@@ -1,0 +1,129 @@
+import pandapower as pp
+import pandas as pd
+import pytest
+
+from pp_eem import Limits, Prices, Results, simulate
+from pp_eem.cli import main
+from pp_eem.operation.manager import Manager
+from tests.support.cases import LV_RURAL, SAMPLES, chain
+
+OWN = [str(SAMPLES / "net.json"), "--profiles", str(SAMPLES)]
+
+
+def pp_eem(*words):
+    try:
+        return main(list(map(str, words)))
+    except SystemExit as stop:
+        return stop.code
+
+
+def test_demo_shows_three_schemes_that_differ(tmp_path, capsys):
+    assert pp_eem("demo", "--out", tmp_path) == 0
+    table = pd.read_csv(tmp_path / "summary.csv", index_col=0)
+    assert table.hard_limits_held.to_dict() == {"none": False, "deterministic": True, "ergodic": True}
+    assert table.average_limits_held.ergodic
+    assert table.curtailed_mwh.ergodic < table.curtailed_mwh.deterministic / 2
+    assert (tmp_path / "demo.png").stat().st_size > 20_000
+    assert "all\nlimits held" in capsys.readouterr().out.replace("all limits", "all\nlimits")
+
+
+def test_run_takes_a_simbench_day_in_local_time_with_hourly_prices(tmp_path, capsys):
+    hours = pd.date_range("2016-10-30", periods=25, freq="h", tz="Europe/Berlin")
+    (tmp_path / "p.csv").write_text("time,grid\n" + "".join(f"{t:%d.%m.%Y %H:%M},{k}\n" for k, t in enumerate(hours)))
+    assert (
+        pp_eem("run", LV_RURAL, "--start", "2016-10-30", "--days", 1, "--prices", tmp_path / "p.csv", "--out", tmp_path)
+        == 0
+    )
+    results, printed = Results.load(tmp_path / "results.eem"), capsys.readouterr()
+    assert results.slots.index.tolist() == list(range(29084, 29184))
+    assert results.settings["prices"]["grid"].tolist() == [k // 4 for k in range(100)]
+    assert "max_prediction_error_pu" in printed.out
+    assert "100/100" in printed.err
+    assert (tmp_path / "run.png").is_file()
+
+
+def test_flags_give_what_the_same_settings_give_in_python(tmp_path):
+    flags = "--start 2024-06-21T12:00 --days 0.125 --vm-avg-pu 0.95 1.04 --q-max 0.1 --feed-in-price 30 --sgens 0 1"
+    assert pp_eem("run", *OWN, *flags.split(), "--engine", "fast", "--out", tmp_path) == 0
+    profiles = {}
+    for table, column in (("load", "p_mw"), ("load", "q_mvar"), ("sgen", "p_mw")):
+        frame = pd.read_csv(SAMPLES / f"{table}_{column}.csv", index_col=0).iloc[48:60]
+        profiles[table, column] = frame.set_axis(range(frame.shape[1]), axis=1)
+    options = {"sgens": [0, 1], "limits": Limits((0.95, 1.04), q_max=0.1), "prices": Prices(feed_in=30)}
+    expected = simulate(pp.from_json(OWN[0]), profiles, **options)
+    assert Results.load(tmp_path / "results.eem").summary().cost == pytest.approx(expected.summary().cost)
+
+
+def test_compare_writes_a_row_and_results_for_each_scheme(tmp_path):
+    pp.to_excel(pp.from_json(OWN[0]), str(tmp_path / "net.xlsx"))
+    words = [
+        tmp_path / "net.xlsx",
+        *OWN[1:],
+        "--prices",
+        SAMPLES / "prices.csv",
+        "--start",
+        "2024-06-21T12:00",
+        "--days",
+        0.1,
+    ]
+    assert pp_eem("compare", *words, "--hindsight", "--out", tmp_path) == 0
+    table = pd.read_csv(tmp_path / "summary.csv", index_col=0)
+    assert table.index.tolist() == ["none", "volt-var", "deterministic", "ergodic", "hindsight"]
+    for scheme, cost in table.cost.items():
+        assert Results.load(tmp_path / f"{scheme}.eem").summary().cost == pytest.approx(cost)
+    assert (tmp_path / "report.html").stat().st_size < 5e6
+
+
+def test_validate(tmp_path):
+    assert pp_eem("validate", "--grids", LV_RURAL, "--days", 0.25, "--workers", 1, "--out", tmp_path) == 0
+    table = pd.read_csv(tmp_path / "validation.csv")
+    assert table[["limits_held", "slots_not_optimal"]].values.tolist() == [[True, 0], [True, 0]]
+
+
+def test_check_fails_on_a_loop(tmp_path, capsys):
+    assert pp_eem("check", "sce56", "--preset", "ansi-c84") == 0
+    assert "1.058" in capsys.readouterr().out
+    net = chain()
+    pp.create_line_from_parameters(net, 20, 40, 1, 1, 1, 0, 1)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    assert pp_eem("check", tmp_path / "net.json") == 1
+    assert "form a loop" in capsys.readouterr().out
+
+
+def test_ctrl_c_saves_the_slots_so_far(tmp_path, monkeypatch):
+    tariff = Manager.tariff
+
+    def interrupt(manager, step):
+        if manager.slots_run == 3:
+            raise KeyboardInterrupt
+        return tariff(manager, step)
+
+    monkeypatch.setattr(Manager, "tariff", interrupt)
+    assert pp_eem("run", *OWN, "--out", tmp_path) == 130
+    assert len(Results.load(tmp_path / "partial.eem").slots) == 3
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["run", "1-MV-nowhere"], "is no net"),
+        (["run", "missing.json"], "missing.json is no file"),
+        (["run", OWN[0]], "--profiles"),
+        (["run", *OWN, "--start", "21.06.2024"], "write it as 2016-07-25"),
+        (["run", *OWN, "--start", "2025-01-01"], "the profiles cover 2024-06-21"),
+        (["run", *OWN, "--days", "0"], "no positive number"),
+        (["run", *OWN, "--slot", "1h"], "Leave out --slot"),
+        (["run", *OWN, "--scheme", "subgradient"], "needs a step_size"),
+        (["compare", *OWN, "--q-max", "33"], "share of the rating"),
+        (["compare", *OWN, "--timezone", "Mars/Olympus"], "time zone"),
+        (["compare", *OWN, "--prices", SAMPLES / "prices.csv", "--grid-price", 1], "Keep one"),
+        (["compare", *OWN, "--out", SAMPLES / "net.json"], "net.json"),
+        (["paper", "--data", "nowhere"], "is missing"),
+        ([], "COMMAND"),
+    ],
+)
+def test_an_error_is_one_line_and_a_failing_exit_code(words, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert pp_eem(*words) in (1, 2)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line

@@ -1,0 +1,44 @@
+import re
+import runpy
+
+import pytest
+
+from tests.support.cases import ROOT
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda name: runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+def test_existing_script(example):
+    names = example("existing_script")
+    assert names["eem"].results.summary().max_loading_percent == pytest.approx(100)
+    assert names["writer"].output["res_bus.vm_pred_pu"].min().min() > 1
+
+
+def test_tap_changer(example):
+    names = example("tap_changer")
+    assert names["writer"].output["trafo.tap_pos"][0].nunique() > 2
+    assert names["results"].summary().max_vm_pu == pytest.approx(1.06)
+
+
+def test_own_csv_files(example, tmp_path):
+    costs = example("own_csv_files")["comparison"].summary().cost
+    assert costs.ergodic < costs.deterministic
+    assert (tmp_path / "out/own_csv_files/report.html").is_file()
+
+
+def test_hosting_capacity(example):
+    shares = example("hosting_capacity")["table"].max_curtailed_share
+    assert shares.filter(like="ergodic").is_monotonic_increasing
+    assert shares["ergodic 6 MW"] < shares["deterministic 6 MW"]
+
+
+def test_inverter_overload(example, capsys):
+    summary = example("inverter_overload")["summary"]
+    without, with_overload = map(float, re.findall(r"cost +(\S+)", capsys.readouterr().out))
+    assert with_overload < without - 10
+    assert summary.max_inverter_percent > 120
+    assert summary[["hard_limits_held", "average_limits_held", "excursion_limits_held"]].all()
