@@ -94,7 +94,9 @@ if __name__ == "__main__":
             rows.append((family, 0, 1, np.nan, 0, 0))
         else:
             failed = summary.slots - summary.slots_optimal - summary.slots_limits_unreachable
-            rows.append((family, 1, 0, summary.max_prediction_error_pu, summary.slots_limits_unreachable > 0, failed))
+            rows.append(
+                (family, 1, 0, summary.max_prediction_error_pu, int(summary.slots_limits_unreachable > 0), failed)
+            )
     columns = {
         "run": "sum",
         "refused": "sum",

@@ -79,6 +79,7 @@ CONTENDERS = {
     "uncontrolled": (time_series(lambda *_: None), 96, 96),
     "ac": (eem("ac"), 96, 96),
     "ac, fast engine": (fast_engine, 96, 96),
+    "ac, fast engine, the day ten times": (fast_engine, 960, 0),
     "ac through Clarabel": (eem_through_clarabel, 32, 2),
     "socp": (eem("socp"), 32, 2),
     "ldf": (eem("ldf"), 32, 2),
@@ -89,7 +90,7 @@ CONTENDERS = {
 
 def steps_for(name, net):
     count = CONTENDERS[name][1 if len(net.bus) < LARGE else 2]
-    return DAY if count == len(DAY) else range(NOON - count // 2, NOON + count - count // 2)
+    return [*DAY] * (count // len(DAY)) if count >= len(DAY) else range(NOON - count // 2, NOON + count - count // 2)
 
 
 def seconds(action):

@@ -21,7 +21,7 @@ from pp_eem.grid import internals
 from pp_eem.operation.manager import Manager
 from pp_eem.results import Results
 from pp_eem.settings import Limits, Prices, Settings
-from pp_eem.validation import Duration, is_number
+from pp_eem.validation import Duration, is_number, pandapower_net
 
 FORMAT_VERSION = 1
 
@@ -54,6 +54,8 @@ class EEMController(Controller):
         NetError: The net cannot be controlled. In both cases the net stays as it was.
     """
 
+    data_source = None  # where `run_timeseries` looks when it is given no time steps; None gets its clear message
+
     def __init__(
         self,
         net: pandapowerNet,
@@ -71,8 +73,7 @@ class EEMController(Controller):
         order: float = 100,
         level: float | Sequence[float] = LEVELS,
     ) -> None:
-        if not isinstance(net, pandapowerNet):
-            raise SettingsError(f"net is a {type(net).__name__}. Give a pandapower net.")
+        pandapower_net(net)
         levels = list(level) if isinstance(level, list | tuple) else [level]
         if not levels or not all(is_number(value) and np.isfinite(value) for value in [order, *levels]):
             raise SettingsError(f"order={order!r} or level={level!r} is wrong. Give numbers.")

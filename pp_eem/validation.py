@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.errors import SettingsError, listed
 
@@ -37,6 +38,11 @@ def duration(name: str, value: Any, zero_allowed: bool = False) -> pd.Timedelta:
     if parsed is pd.NaT or parsed.value < (0 if zero_allowed else 1):
         raise SettingsError(f'{name}={value!r} is wrong. Give a positive duration with a unit, such as "15min".')
     return parsed
+
+
+def pandapower_net(net: object) -> None:
+    if not isinstance(net, pandapowerNet):
+        raise SettingsError(f"net is a {type(net).__name__}. Give a pandapower net.")
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> None:

@@ -15,7 +15,7 @@ from pp_eem.report import wording
 from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview
 from pp_eem.results import Results
-from pp_eem.study.compare import run_comparison
+from pp_eem.study.compare import options_for, run_comparison
 from pp_eem.study.runner import results_path, run_study
 from pp_eem.study.runs import Run, with_settings
 from pp_eem.study.validation import validation_runs, validation_table
@@ -108,9 +108,8 @@ def study(arguments: Namespace) -> int:
                     raise SettingsError(
                         f"two runs would be named {label}. Give each net and seed once, by its own name."
                     )
-                runs[label] = Run(
-                    case.net, case.profiles, None, {**flags.options_from(arguments, case), "scheme": scheme}
-                )
+                options = options_for(scheme, arguments.schemes, flags.options_from(arguments, case))
+                runs[label] = Run(case.net, case.profiles, None, options)
     table = _run_all(runs, arguments)
     print(table.reindex(columns=HEADLINE).to_string(float_format="{:.4f}".format))
     _say([], arguments.out / "summary.csv")

@@ -19,6 +19,7 @@ from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.layout import Layout
 from pp_eem.operation.tariff import Tariff
 from pp_eem.settings import Limits, Settings
+from pp_eem.validation import pandapower_net
 
 MOST_ROWS = 20
 
@@ -60,9 +61,10 @@ class Check:
         return "\n".join(parts)
 
 
-def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Limits | None = None) -> Check:
+def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Limits = Limits()) -> Check:
     """Look at the net as `EEMController(net, sgens, limits=limits)` would, without changing it or raising for it."""
-    settings = Settings(sgens, limits or Limits())
+    pandapower_net(net)
+    settings = Settings(sgens, limits)
     others = {k: c for k, c in other_controllers(net, 0).items() if not isinstance(c, EEMController)}
     try:
         site = survey_site(net, choose_sgens(net, settings.sgens, others))

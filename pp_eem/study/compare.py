@@ -99,6 +99,12 @@ def compare(
     return comparison
 
 
+def options_for(scheme: str, schemes: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:
+    """Beside Table I, a step size is meant for that, and the ergodic scheme keeps its own."""
+    meant_for_another = scheme != "subgradient" and "subgradient" in schemes
+    return {**options, "scheme": scheme, **({"step_size": None} if meant_for_another else {})}
+
+
 def run_comparison(
     net: pandapowerNet,
     profiles: Profiles,
@@ -111,6 +117,7 @@ def run_comparison(
     progress: bool,
 ) -> Comparison:
     # What is wrong for every scheme is raised here, once.
+    validation.pandapower_net(net)
     for scheme in schemes:
         validation.one_of("scheme", scheme, ALL_SCHEMES)
     validation.one_of("engine", options["engine"], ENGINES)
@@ -119,7 +126,9 @@ def run_comparison(
     resolve_bounds(read_site(net, sgens), settings.limits)
     steps = Timeline(net, profiles, time_steps).steps
 
-    runs = {name: Run(net, profiles, steps, {**options, "sgens": sgens, "scheme": name}) for name in schemes}
+    runs = {
+        name: Run(net, profiles, steps, {**options_for(name, schemes, options), "sgens": sgens}) for name in schemes
+    }
     if workers is None and len(steps) < SLOTS_WORTH_PROCESSES:
         workers = 1
     with contextlib.nullcontext(out) if out is not None else tempfile.TemporaryDirectory() as folder:

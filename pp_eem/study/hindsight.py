@@ -55,6 +55,7 @@ def hindsight(
 
     The other arguments are as for `simulate`. The tables hold the AC power flow of the schedule.
     """
+    validation.pandapower_net(net)
     validation.one_of("model", model, MODELS)
     settings = Settings(sgens, limits, prices, "ergodic", model, slot)
     if limits.share_outside is not None:

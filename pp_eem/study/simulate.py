@@ -49,6 +49,7 @@ def simulate(
         progress: Show a progress bar.
         **controller_options: The arguments of `EEMController`.
     """
+    validation.pandapower_net(net)
     validation.one_of("engine", engine, ENGINES)
     net = working_copy(net)
     timeline = Timeline(net, profiles, time_steps)

@@ -34,7 +34,7 @@ class VoltVar(DERController):
         self.write_to_net(net, only_q=True)
 
     def is_converged(self, net: pandapowerNet) -> bool:
-        self._determine_target_powers(net)
+        super().is_converged(net)  # for the targets that it sets; at a dead bus they are NaN
         self.target_p_mw, self.target_q_mvar = self.target_p_mw.fillna(self.p_mw), self.target_q_mvar.fillna(0.0)
         moves = np.concatenate([self.target_p_mw - self.p_mw, self.target_q_mvar - self.q_mvar])
         return bool(np.abs(moves).max() <= self.max_q_error)

@@ -1,0 +1,30 @@
+"""Compilation with numba."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_SHARED = ("jit.py", "grid/feeder.py", "dispatch/tree/*.py", "dispatch/capability.py", "dispatch/quantities.py")
+_STAMP = zlib.crc32(b"".join(path.read_bytes() for name in _SHARED for path in sorted(_PACKAGE.glob(name))))
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use and cache on disk. Division by zero gives inf, as in numpy."""
+    # numba notices a change only in the function's own file, and not in those of the functions that it calls.
+    function.__qualname__ += f"_{_STAMP:08x}"
+    options = {"error_model": "numpy", "fastmath": {"contract", "arcp"}}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # there is no folder to write to, so each process compiles
+        return numba.njit(**options)(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile into each caller, so that constant loop lengths unroll."""
+    return numba.njit(inline="always", error_model="numpy")(function)
