@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 VM_TOLERANCE_PU = 1e-4
 LOADING_TOLERANCE_PERCENT = 0.1
 """A limit counts as held within these. The second is for lines, transformers and inverters."""
+SHARE_TOLERANCE = 1e-3
+"""For a plant's share of curtailment."""
 
 
 def largest(values: pd.DataFrame | pd.Series | FloatArray) -> float:

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pp_eem import measures
-from pp_eem.measures import LOADING_TOLERANCE_PERCENT, VM_TOLERANCE_PU, largest
+from pp_eem.measures import LOADING_TOLERANCE_PERCENT, SHARE_TOLERANCE, VM_TOLERANCE_PU, largest
 
 if TYPE_CHECKING:
     from pp_eem.results import Results
 
 STATUSES = ("optimal", "limits_unreachable", "fallback", "bad_input", "diverged")
-SHARE_TOLERANCE = 1e-3
 
 
 def summarise(results: "Results") -> pd.Series:

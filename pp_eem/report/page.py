@@ -73,7 +73,7 @@ def render(net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame,
         + _picture(each(plots.plot_curtailment_by_plant, curtailing)),
         "Inverter, line and transformer loading": _picture(each(plots.plot_loading), share_y=True),
         "The feeder": _picture([feeder], height=6),
-        "EN 50160 and ANSI C84.1": _compliance(runs),
+        "Audit: EN 50160 and ANSI C84.1": _compliance(runs),
         "Slots that were not optimal": _troubles(runs),
         "Settings and versions": _settings(focus),
     }
@@ -145,8 +145,8 @@ def _compliance(runs: Mapping[str, Results]) -> str:
     for k, rule in next(iter(audits.values())).iterrows():
         findings = [table.loc[k] for table in audits.values()]
         rows.append([rule.standard, rule.rule, *(finding.verdict for finding in findings)])
-        shares = [f"{f.share_outside:.2%} at bus {f.worst_bus}" if f.worst_bus else "none" for f in findings]
-        rows.append(["", "share outside", *shares])
+        shares = [f"{f.share:.2%} at {f.worst}" if f.worst else "none" for f in findings]
+        rows.append(["", "worst share", *shares])
     notes = dict.fromkeys(
         note for table in audits.values() for notes in table.note for note in notes.split("; ") if note
     )

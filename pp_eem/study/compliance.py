@@ -5,11 +5,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from pp_eem import measures
-from pp_eem.measures import VM_TOLERANCE_PU
+from pp_eem.measures import SHARE_TOLERANCE, VM_TOLERANCE_PU
 from pp_eem.results import Results
 from pp_eem.settings import ANSI_C84, EN_50160
 
 MEAN_OVER, WEEK = pd.Timedelta("10min"), pd.Timedelta("7D")
+OWN = "own limits"
 LEVELS = {"LV": (0.0, 1.0), "MV": (1.0, 36.0)}
 """Nominal voltages in kV."""
 
@@ -18,8 +19,8 @@ class Finding(NamedTuple):
     standard: str
     rule: str
     verdict: str
-    worst_bus: object
-    share_outside: float
+    worst: str
+    share: float
     share_allowed: float
     note: str
 
@@ -27,16 +28,17 @@ class Finding(NamedTuple):
 def audit(results: Results) -> pd.DataFrame:
     """A row for each rule, with the verdict "pass", "fail" or "cannot judge", and why.
 
-    `share_outside` is that of the worst bus: for EN 50160 in its worst week, for ANSI C84.1 over the run. A rule
-    that is broken fails however short or coarse the run, but only a run that is fine and long enough can pass.
+    `share` is the time that the `worst` bus spent outside: for EN 50160 in its worst week, for ANSI C84.1 over the
+    run. A rule that is broken fails however short or coarse the run, but only a run that is fine and long enough can
+    pass. The run's own limits across time follow, where it has any.
     """
     slot, findings = measures.slot_length(results), []
     means, window = measures.window_rms(results, MEAN_OVER), max(round(MEAN_OVER / slot), 1) * slot
-    doubts = []
+    missing = int(results.slots.cost.isna().sum())
+    gaps = [f"{missing} slots have no result"] if missing else []
+    doubts = gaps.copy()
     if MEAN_OVER % slot:
         doubts.append(f"slots of {slot.total_seconds() / 60:g} min are too coarse for 10-minute means")
-    if missing := int(results.slots.cost.isna().sum()):
-        doubts.append(f"{missing} slots have no result")
 
     def too_short(needed: pd.Timedelta, name: str) -> list[str]:
         return [f"the run is too short: less than {name}"] if len(results.slots) * slot < needed else []
@@ -60,15 +62,32 @@ def audit(results: Results) -> pd.DataFrame:
             note = "the standard allows excursions into range B if they are few and short, but gives no figure"
             range_a = range_a._replace(verdict="cannot judge", note=note)
         findings += [range_a, range_b]
-    return pd.DataFrame(findings, columns=Finding._fields)
+    return pd.DataFrame(findings + _own_limits(results, gaps), columns=Finding._fields)
+
+
+def _own_limits(results: Results, doubts: list[str]) -> list[Finding]:
+    limits, findings = results.settings["limits"], []
+    unit = f"windows of {limits['window']}" if limits["window"] else "slots"
+    if (allowed := limits["share_outside"]) is not None:
+        rule = f"{100 - 100 * allowed:g} % of the {unit} in each {limits['period']} within the average band"
+        findings.append(_finding(OWN, rule, measures.share_outside(results).max(), allowed, doubts))
+    elif limits["window"]:
+        shares = (measures.window_excess(results) > VM_TOLERANCE_PU).mean()
+        findings.append(_finding(OWN, f"all {unit} within the average band", shares, 0.0, doubts))
+    if (allowed := limits["max_curtailed_share"]) is not None:
+        rule = f"at most {100 * allowed:g} % of each plant's energy curtailed"
+        findings.append(_finding(OWN, rule, measures.curtailed_share(results), allowed, doubts, SHARE_TOLERANCE))
+    return findings
 
 
 def _outside(vm: pd.DataFrame, band: tuple[float, float]) -> pd.DataFrame:
     return (vm < band[0] - VM_TOLERANCE_PU) | (vm > band[1] + VM_TOLERANCE_PU)
 
 
-def _finding(standard: str, rule: str, share_by_bus: pd.Series, allowed: float, doubts: list[str]) -> Finding:
-    share = measures.largest(share_by_bus)
-    verdict = "fail" if share > allowed + 1e-12 else "cannot judge" if doubts else "pass"
-    worst = str(share_by_bus.idxmax()) if share > 0 else ""
+def _finding(
+    standard: str, rule: str, shares: pd.Series, allowed: float, doubts: list[str], tolerance: float = 1e-12
+) -> Finding:
+    share = measures.largest(shares)
+    verdict = "fail" if share > allowed + tolerance else "cannot judge" if doubts else "pass"
+    worst = f"{shares.index.name} {shares.idxmax()}" if share > 0 else ""
     return Finding(standard, rule, verdict, worst, share, allowed, "; ".join(doubts))

@@ -187,4 +187,4 @@ def test_an_en_50160_preset_passes_the_audit_where_no_control_fails():
         findings = audit(results).query("standard == 'EN 50160'")
         verdicts[scheme] = findings.verdict.tolist()
     assert verdicts == {"none": ["fail", "pass"], "ergodic": ["pass", "pass"]}
-    assert findings.share_outside.iloc[0] == pytest.approx(10 / 1008)
+    assert findings.share.iloc[0] == pytest.approx(10 / 1008)

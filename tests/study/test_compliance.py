@@ -59,3 +59,14 @@ def test_the_ansi_preset_passes():
     results = simulate(chain(), sun([0, 6, 6, 6] * 3), limits=Limits.ansi_c84(q_max=0), slot="5min")
     assert results.vm_pu.max().max() == pytest.approx(1.058)
     assert audit(results).verdict.tolist()[-2:] == ["pass", "pass"]
+
+
+def test_the_runs_own_limits_are_judged_too():
+    def own(scheme, **limits):
+        limits = Limits(q_max=0, window="30min", max_curtailed_share=0.03, **limits)
+        findings = audit(simulate(chain(), sun([0, 4.3, 4.3, 4.3]), scheme=scheme, limits=limits, engine="fast"))
+        return findings[findings.standard == "own limits"][["verdict", "worst"]].values.tolist()
+
+    assert own("none") == [["fail", "bus 40"], ["pass", ""]]
+    assert own("ergodic") == [["pass", ""], ["fail", "sgen 7"]]
+    assert own("ergodic", share_outside=0.5, period="1h")[0] == ["pass", "bus 40"]
