@@ -18,11 +18,11 @@ def compiled(function: Function) -> Function:
     """Compile on first use and cache on disk. Division by zero gives inf, as in numpy."""
     # numba notices a change only in the function's own file, and not in those of the functions that it calls.
     function.__qualname__ += f"_{_STAMP:08x}"
-    options = {"error_model": "numpy", "fastmath": {"contract", "arcp"}}
     try:
-        return numba.njit(cache=True, **options)(function)
+        # No fastmath: with it, freshly compiled code and cached code round differently.
+        return numba.njit(cache=True, error_model="numpy")(function)
     except RuntimeError:  # there is no folder to write to, so each process compiles
-        return numba.njit(**options)(function)
+        return numba.njit(error_model="numpy")(function)
 
 
 def inlined(function: Function) -> Function:
