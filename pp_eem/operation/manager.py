@@ -22,7 +22,7 @@ from pp_eem.operation.plan import Plan, expected_outcome, make_plan
 from pp_eem.operation.tariff import Tariff
 from pp_eem.operation.verdict import ADVICE, Verdict, judge
 from pp_eem.results import Results
-from pp_eem.schemes import chain
+from pp_eem.schemes import Chain
 from pp_eem.schemes.base import PAPER_UNIT, Memory, Rules
 from pp_eem.settings import Settings, price_at
 
@@ -35,8 +35,13 @@ class Manager:
         self.settings = settings
         self.layout: Layout | None = None
         self._model = MODELS[settings.model]()
-        self._memory = Memory()
-        self._schemes = chain(settings.scheme, _rules(settings), self._memory)
+        rules = _rules(settings)
+        self._schemes = Chain(settings.scheme, rules)
+        # The cost of fairness needs a run without it. One slot alone cannot tell, since the premiums on output also
+        # raise the prices that the other schemes learn.
+        self._baseline: Chain | None = None
+        if rules.max_curtailed_share is not None and settings.scheme != "none":
+            self._baseline = Chain(settings.scheme, rules._replace(max_curtailed_share=None))
         self._log = Log()
         self._buses = self._sgens = pd.Index([], dtype=np.int64)
         self._largest_seen: FloatArray = np.zeros(0)
@@ -51,6 +56,12 @@ class Manager:
     def slots_run(self) -> int:
         return self._log.count
 
+    @property
+    def _memories(self) -> dict[str, Memory]:
+        """By their keys in the saved format."""
+        chains = {"memory": self._schemes, "baseline_memory": self._baseline}
+        return {key: chain.memory for key, chain in chains.items() if chain is not None}
+
     def adopt(self, site: Site) -> None:
         """Work on this site from now on. Each bus and sgen keeps what is remembered about it."""
         layout = Layout(site, self.settings)
@@ -63,7 +74,8 @@ class Manager:
         def carried(values: FloatArray, rows: Any) -> FloatArray:
             return np.append(values, 0.0)[rows]
 
-        self._memory.stacked = {name: carried(values, stacked) for name, values in self._memory.stacked.items()}
+        for memory in self._memories.values():
+            memory.stacked = {name: carried(values, stacked) for name, values in memory.stacked.items()}
         self._largest_seen = carried(self._largest_seen, sgen)
         self._last_inputs = {
             name: carried(values, bus if name in FORECAST_BY_BUS else sgen)
@@ -109,7 +121,7 @@ class Manager:
             )
         self.layout.rate(np.maximum(self._largest_seen, seen.available))
         position = clock.position(step, self.settings.slot_length, self.slots_run)
-        return make_plan(self.layout, self._schemes, self._model, position, inputs, seen, tariff)
+        return make_plan(self.layout, self._schemes, self._baseline, self._model, position, inputs, seen, tariff)
 
     def settle(self, step: Hashable, plan: Plan, true: Measurement, available: FloatArray, solve_s: float) -> None:
         """Update the multipliers from a power flow that converged, and log the slot."""
@@ -136,9 +148,9 @@ class Manager:
         if plan.slot is not None:
             y = stack.observe(true.vm_pu**2, true.p_mw, true.q_mvar)
             outcome = expected_outcome(plan.problem, decided)._replace(y=y)
-            for scheme in self._schemes:
-                scheme.update(plan.slot._replace(available=available), outcome, duals)
-        duals /= PAPER_UNIT
+            duals = self._schemes.update(plan.slot._replace(available=available), outcome) / PAPER_UNIT
+        if self._baseline is not None and plan.baseline is not None:
+            self._baseline.update(*plan.baseline)
         self._largest_seen = np.maximum(self._largest_seen, available)
         if self.settings.forecast == "persistence":
             self._last_inputs = {name: getattr(plan.inputs, name) for name in FORECAST_BY_BUS + FORECAST_BY_SGEN}
@@ -181,7 +193,7 @@ class Manager:
             "results": results_format.to_plain(self.results),
             "buses": self._buses,
             "sgens": self._sgens,
-            "memory": {"stacked": self._memory.stacked, "other": self._memory.other},
+            **{key: memory.to_plain() for key, memory in self._memories.items()},
             "largest_seen": self._largest_seen,
             "last_inputs": self._last_inputs,
             "warned": sorted(self._warned),
@@ -192,8 +204,8 @@ class Manager:
         manager = cls(Settings.from_plain(plain["settings"]))
         manager._log = Log(results_format.from_plain(plain["results"], "the controller's log"))
         manager._buses, manager._sgens = plain["buses"], plain["sgens"]
-        manager._memory.stacked.update(plain["memory"]["stacked"])
-        manager._memory.other.update(plain["memory"]["other"])
+        for key, memory in manager._memories.items():
+            memory.restore(plain[key])
         manager._largest_seen, manager._last_inputs = plain["largest_seen"], plain["last_inputs"]
         manager._warned = set(plain["warned"])
         return manager

@@ -13,7 +13,8 @@ from pp_eem.grid.feeder import L, P, Q, V
 from pp_eem.grid.inputs import Inputs
 from pp_eem.operation.layout import Layout
 from pp_eem.operation.tariff import Tariff, pose
-from pp_eem.schemes.base import Outcome, Scheme, Slot
+from pp_eem.schemes import Chain
+from pp_eem.schemes.base import Outcome, Slot
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Plan:
     q: FloatArray
     slot: Slot | None = None
     """What the schemes saw; None for a schedule that they did not make."""
-    fairness_cost_per_hour: float = np.nan
+    baseline: tuple[Slot, Outcome] | None = None
+    """The same slot in a run without the limit on curtailment."""
     solve_s: float = np.nan
 
     def true_flow(self) -> FloatArray:
@@ -50,6 +52,12 @@ class Plan:
         feeder, p, flow = self.problem.grid.feeder, self.dispatch.solution.p, self.dispatch.solution.flow
         p_grid = self.problem.demand_p.sum() - p.sum() + feeder.r @ flow[:, L] + feeder.g @ flow[:, V]
         return self.tariff.cost_per_hour(self.layout, self.seen, p, float(p_grid))
+
+    @property
+    def fairness_cost_per_hour(self) -> float:
+        if self.baseline is None:
+            return np.nan if self.slot is None else 0.0
+        return self.problem.cost(self.dispatch.solution.p, self.dispatch.solution.flow) - self.baseline[1].cost
 
     @property
     def invented_loss_mw(self) -> float:
@@ -88,13 +96,22 @@ def expected_outcome(problem: SlotProblem, decided: Dispatch) -> Outcome:
 
 
 def make_plan(
-    layout: Layout, schemes: list[Scheme], model: Model, position: int, inputs: Inputs, seen: Inputs, tariff: Tariff
+    layout: Layout,
+    schemes: Chain,
+    baseline_schemes: Chain | None,
+    model: Model,
+    position: int,
+    inputs: Inputs,
+    seen: Inputs,
+    tariff: Tariff,
 ) -> Plan:
     started = time.perf_counter()
-    trials, terms, fairness_cost = _Trials(layout, model, seen, tariff), Terms.within(layout.envelope.hard), 0.0
+    trials = _Trials(layout, model, seen, tariff)
     slot = Slot(layout.envelope, position, tariff.energy_value, seen.available, trials.outcome, {})
-    for scheme in schemes:
-        terms = scheme.refine(slot, terms)
+    terms, baseline = schemes.terms(slot), None
+    if baseline_schemes is not None:
+        baseline_slot = slot._replace(notes={})
+        baseline = baseline_slot, trials.outcome(baseline_schemes.terms(baseline_slot))
 
     if layout.settings.scheme == "none":
         problem, _ = pose(layout, seen, tariff, terms)
@@ -103,13 +120,10 @@ def make_plan(
     else:
         problem, decided = trials.solve(terms)
         p, q = decided.solution.p, decided.solution.q
-        if layout.settings.limits.max_curtailed_share is not None:
-            unfair = terms.with_part(layout.grid.stack.output, Terms.within(terms.bound))
-            fairness_cost = trials.outcome(terms).cost - trials.outcome(unfair).cost
         if seen is not inputs:
             p = np.minimum(p, inputs.available)
             if layout.bounds.q_per_p < np.inf:
                 reach = layout.bounds.q_per_p * np.maximum(p, 0.0)
                 q = np.clip(q, -reach, reach)
     solve_s = time.perf_counter() - started
-    return Plan(layout, inputs, seen, tariff, problem, decided, p, q, slot, fairness_cost, solve_s)
+    return Plan(layout, inputs, seen, tariff, problem, decided, p, q, slot, baseline, solve_s)

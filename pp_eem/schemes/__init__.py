@@ -2,7 +2,11 @@
 
 from collections.abc import Callable
 
-from pp_eem.schemes.base import Memory, Rules, Scheme
+import numpy as np
+
+from pp_eem.arrays import FloatArray
+from pp_eem.dispatch.quantities import Terms
+from pp_eem.schemes.base import Memory, Outcome, Rules, Scheme, Slot
 from pp_eem.schemes.curtailment import FairCurtailment
 from pp_eem.schemes.deterministic import Deterministic
 from pp_eem.schemes.ergodic import Ergodic
@@ -18,13 +22,29 @@ _FIRST: dict[str, Callable[[Rules, Memory], Scheme]] = {
 }
 
 
-def chain(name: str, rules: Rules, memory: Memory) -> list[Scheme]:
-    """The schemes that a run needs. Each one refines the terms of those before it."""
-    kinds = [_FIRST[name]]
-    if rules.max_curtailed_share is not None and name != "none":
-        kinds.append(FairCurtailment)
-    if name == "ergodic" and (rules.window or rules.share_outside is not None):
-        kinds.append(WindowMean)
-        if rules.share_outside:
-            kinds.append(ShareOutside)
-    return [kind(rules, memory) for kind in kinds]
+class Chain:
+    """The schemes that a run needs, and their memory. Each one refines the terms of those before it."""
+
+    def __init__(self, name: str, rules: Rules) -> None:
+        kinds = [_FIRST[name]]
+        if rules.max_curtailed_share is not None and name != "none":
+            kinds.append(FairCurtailment)
+        if name == "ergodic" and (rules.window or rules.share_outside is not None):
+            kinds.append(WindowMean)
+            if rules.share_outside:
+                kinds.append(ShareOutside)
+        self.memory = Memory()
+        self._schemes = [kind(rules, self.memory) for kind in kinds]
+
+    def terms(self, slot: Slot) -> Terms:
+        terms = Terms.within(slot.envelope.hard)
+        for scheme in self._schemes:
+            terms = scheme.refine(slot, terms)
+        return terms
+
+    def update(self, slot: Slot, outcome: Outcome) -> FloatArray:
+        """Learn from a slot. Returns the multipliers, in money per hour."""
+        multipliers = np.zeros(slot.envelope.stack.size)
+        for scheme in self._schemes:
+            scheme.update(slot, outcome, multipliers)
+        return multipliers

@@ -73,6 +73,13 @@ class Memory:
     """These start at zero, and follow their bus or sgen when the net changes."""
     other: dict[str, Any] = field(default_factory=dict)
 
+    def to_plain(self) -> dict[str, Any]:
+        return {"stacked": self.stacked, "other": self.other}
+
+    def restore(self, plain: dict[str, Any]) -> None:
+        self.stacked.update(plain["stacked"])
+        self.other.update(plain["other"])
+
 
 class Scheme(ABC):
     REMEMBERS: ClassVar[tuple[str, ...]] = ()

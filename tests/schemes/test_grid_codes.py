@@ -103,8 +103,9 @@ def three_plants():
     return net, {("sgen", "p_mw"): (2.8 * weather / weather.max()).set_axis([7, 8, 9], axis=1)}
 
 
-def fair(limit, scheme="deterministic"):
-    results = simulate(*three_plants(), limits=Limits(q_max=0, max_curtailed_share=limit), scheme=scheme, engine="fast")
+def fair(limit, scheme="deterministic", **other_limits):
+    limits = Limits(q_max=0, max_curtailed_share=limit, **other_limits)
+    results = simulate(*three_plants(), limits=limits, scheme=scheme, engine="fast")
     return results.summary(), 1 - results.p_mw.sum() / results.p_available_mw.sum()
 
 
@@ -116,6 +117,15 @@ def test_a_share_that_can_be_met_is_met_and_its_cost_is_reported():
     assert summary.fairness_cost == pytest.approx(summary.cost - cheapest.cost, rel=0.01)
     assert summary.fairness_index > cheapest.fairness_index
     assert summary.curtailed_share_sgen_7 == pytest.approx(shares[7])
+
+
+@pytest.mark.parametrize(
+    "others", [{"max_excursion": "1h"}, {"window": "1h"}, {"share_outside": 0.2, "period": "5h"}], ids=str
+)
+def test_the_cost_of_fairness_is_that_beside_a_run_without_it(others):
+    (cheapest, _), (summary, _) = fair(None, "ergodic", **others), fair(0.01, "ergodic", **others)
+    assert summary.cost > cheapest.cost + 100
+    assert summary.fairness_cost == pytest.approx(summary.cost - cheapest.cost, rel=1e-4)
 
 
 @pytest.mark.parametrize("scheme", ["deterministic", "ergodic"])
@@ -160,7 +170,9 @@ def test_a_run_with_all_three_resumes_from_json():
     run(net, range(16))
     net = pp.from_json_string(pp.to_json(net))
     run(net, range(16, 30))
-    pd.testing.assert_frame_equal(*(n.controller.object.iloc[-1].results.p_mw for n in (net, unbroken)), atol=1e-5)
+    resumed, expected = (n.controller.object.iloc[-1].results for n in (net, unbroken))
+    pd.testing.assert_frame_equal(resumed.p_mw, expected.p_mw, atol=1e-5)
+    pd.testing.assert_series_equal(resumed.slots.fairness_cost, expected.slots.fairness_cost, atol=1e-3)
 
 
 @pytest.mark.parametrize(
