@@ -1,9 +1,13 @@
 """pandapower's own `runopp`, set up as problem (4) for a SimBench net. The tests use it too."""
 
+import contextlib
 import copy
 
 import numpy as np
 import pandapower as pp
+
+# On boxes of no width, as with q_max=0, whether runopp converges turns on rounding. The first try is its default.
+TRIES = [{"delta": delta, "init": init} for delta in (1e-10, 0, 1e-8, 1e-6) for init in ("flat", "pf")]
 
 
 def prepare(net):
@@ -28,5 +32,8 @@ def solve(net, profiles, step, q_max):
     net.sgen["min_p_mw"] = np.where(has_surplus, available.clip(upper=0), available)
     net.sgen["max_q_mvar"] = q_max * net.sgen.sn_mva
     net.sgen["min_q_mvar"] = -net.sgen.max_q_mvar
-    pp.runopp(net, calculate_voltage_angles=False)
-    return -net.res_ext_grid.p_mw.sum()
+    for options in TRIES:
+        with contextlib.suppress(pp.OPFNotConverged):
+            pp.runopp(net, calculate_voltage_angles=False, **options)
+            return -net.res_ext_grid.p_mw.sum()
+    raise pp.OPFNotConverged(f"runopp did not converge in step {step} with any of {TRIES}")
