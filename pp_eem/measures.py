@@ -27,6 +27,12 @@ def slot_length(results: "Results") -> pd.Timedelta:
     return pd.Timedelta(results.settings["slot"])
 
 
+def prediction_error(results: "Results") -> float:
+    """The largest one. The fast engine's sweep may be the prediction itself, so its sample of `runpp` counts too."""
+    sampled = results.settings.get("runpp_sample", {}).get("max_error_pu", np.nan)
+    return float(np.fmax(largest((results.vm_pu - results.vm_pred_pu).abs()), sampled))
+
+
 def inverter_loading(results: "Results") -> pd.DataFrame:
     """Apparent power in percent of each rating."""
     rating = results.sgens.rating_mva

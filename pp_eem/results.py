@@ -1,6 +1,6 @@
 """What a run leaves behind."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +62,10 @@ class Results:
         """Read a file that `save` wrote, in this release or an earlier one."""
         with Path(path).open("rb") as file:
             return from_plain(archive.read(file, str(path), FORMAT_VERSION), str(path))
+
+
+def with_settings(results: Results, **settings: Any) -> Results:
+    return replace(results, settings={**results.settings, **settings})
 
 
 def to_plain(results: Results) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def summarise(results: "Results") -> pd.Series:
         "longest_excursion_h": largest(measures.longest_excursions(results).hours) if len(slots) else np.nan,
         "max_loading_percent": largest(slots.max_loading_percent),
         "max_inverter_percent": largest(inverter),
-        "max_prediction_error_pu": largest((results.vm_pu - results.vm_pred_pu).abs()),
+        "max_prediction_error_pu": measures.prediction_error(results),
         "slots": len(slots),
         **{f"slots_{status}": int(counts.get(status, 0)) for status in STATUSES},
     }

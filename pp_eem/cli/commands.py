@@ -14,10 +14,10 @@ from pp_eem.files.case import BUILT_IN, Case, Request, load_case, load_net
 from pp_eem.report import wording
 from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview
-from pp_eem.results import Results
+from pp_eem.results import Results, with_settings
 from pp_eem.study.compare import options_for, run_comparison
 from pp_eem.study.runner import results_path, run_study
-from pp_eem.study.runs import Run, with_settings
+from pp_eem.study.runs import Run
 from pp_eem.study.validation import validation_runs, validation_table
 
 DEMO = Request("1-MV-rural--2-sw", start=pd.Timestamp("2016-05-29"))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
 from pp_eem import measures
 from pp_eem.results import Results
@@ -74,17 +75,19 @@ def critical_buses(results: Results) -> tuple[pd.Index, pd.Series]:
 
 
 def draw_bands(ax: Axes, band: pd.Series, low: float, high: float) -> None:
-    """Both bands, but not a side that is far from the voltages shown; and the legend."""
+    """Both bands, and the legend. The view does not widen for a side that is far from the voltages shown."""
     reach = max(0.5 * (high - low), 0.02)
     sides = [side for side, gap in (("min", low - band.min_avg_pu), ("max", band.max_avg_pu - high)) if gap < reach]
     nearest = "min" if low - band.min_avg_pu < band.max_avg_pu - high else "max"
-    for count, side in enumerate(sides or [nearest]):
-        for kind, style, label in (("avg", "--", "average limit"), ("hard", "-", "hard limit")):
-            if np.isfinite(band[f"{side}_{kind}_pu"]):
-                ax.axhline(band[f"{side}_{kind}_pu"], color=RED, ls=style, lw=1, label=None if count else label)
-    shown = [low, high, *(band[f"{side}_hard_pu"] for side in sides or [nearest])]
-    if np.isfinite(shown).all():  # room for the legend, without fixing limits that other axes may share
-        ax.update_datalim([(0, min(shown) - 0.2 * np.ptp(shown))], updatex=False)
+    for kind, style, label in (("avg", "--", "average limit"), ("hard", "-", "hard limit")):
+        lines = [[(0, y), (1, y)] for y in band[[f"min_{kind}_pu", f"max_{kind}_pu"]] if np.isfinite(y)]
+        across = LineCollection(lines, colors=RED, linestyles=style, lw=1, transform=ax.get_yaxis_transform())
+        ax.add_collection(across, autolim=False).set_label(label)
+    shown = np.array(
+        [low, high, *(band[f"{side}_{kind}_pu"] for side in sides or [nearest] for kind in ("avg", "hard"))]
+    )
+    if len(shown := shown[np.isfinite(shown)]):  # room for the legend, without fixing limits that other axes may share
+        ax.update_datalim([(0, shown.min() - 0.2 * np.ptp(shown)), (0, shown.max())], updatex=False)
         ax.autoscale_view()
     ax.legend(fontsize="small", ncols=4, loc="lower center", frameon=False, columnspacing=0.8, handlelength=1.3)
 

@@ -90,9 +90,15 @@ def render(net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame,
 def _extent(results: Results) -> str:
     time, minutes = axes.times(results), measures.slot_length(results).total_seconds() / 60
     dates = f" from {time[0]:%Y-%m-%d %H:%M} to {time[-1]:%Y-%m-%d %H:%M}" if isinstance(time, pd.DatetimeIndex) else ""
+    judge = "pandapower's AC power flow"
+    if sample := results.settings.get("runpp_sample"):
+        judge = (
+            f"the fast engine's AC power flow, which is within {sample['max_error_pu']:.1e} pu of pandapower's "
+            f"in a sample of {sample['slots']} slots"
+        )
     return (
         f"{len(time):,} slots of {minutes:g} min{dates}; {len(results.buses)} buses and {len(results.sgens)} "
-        "controlled plants. Limits are judged on the AC power flow. Money is in the currency of the prices."
+        f"controlled plants. Limits are judged on {judge}. Money is in the currency of the prices."
     )
 
 
@@ -175,7 +181,7 @@ def _settings(results: Results) -> str:
             return ", ".join(map(shown, value[:12])) + (f" and {len(value) - 12} more" if len(value) > 12 else "")
         if isinstance(value, pd.Timedelta):
             return f"{value.total_seconds() / 60:g}min"
-        return "default" if value is None else str(value)
+        return "not set" if value is None else str(value)
 
     settings = results.settings
     rows = [(key, shown(settings[key])) for key in ("model", "forecast", "slot", "step_size", "sgens")]

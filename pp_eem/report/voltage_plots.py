@@ -33,7 +33,8 @@ def plot_prediction(results: Results, ax: Axes | None = None) -> Axes:
         column = np.nan_to_num(score, nan=-np.inf).argmax(axis=1)
         ax.plot(predicted[rows, column], true[rows, column], ".", ms=3, color=axes.colour_of(results))
     extent = [-measures.largest(-true), measures.largest(true)]
-    ax.plot(extent, extent, color=axes.GREY, lw=0.6, label=f"equal (largest error {measures.largest(error):.1e} pu)")
+    label = f"equal (largest error {measures.prediction_error(results):.1e} pu)"
+    ax.plot(extent, extent, color=axes.GREY, lw=0.6, label=label)
     ax.legend(fontsize="small")
     return ax
 

@@ -16,10 +16,10 @@ from pp_eem.archive import PathLike
 from pp_eem.grid.ownership import choose_sgens, other_controllers
 from pp_eem.grid.site import read_site
 from pp_eem.operation.bounds import resolve_bounds
-from pp_eem.results import Results
+from pp_eem.results import Results, with_settings
 from pp_eem.settings import SCHEME_NAMES, Settings
 from pp_eem.study.runner import results_path, run_study
-from pp_eem.study.runs import Run, with_settings
+from pp_eem.study.runs import Run
 from pp_eem.study.simulate import ENGINES
 from pp_eem.study.timeline import Profiles, Timeline, TimeSteps
 

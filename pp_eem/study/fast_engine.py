@@ -16,7 +16,7 @@ from pp_eem.grid.site import Site, read_site
 from pp_eem.measures import largest
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.manager import Manager
-from pp_eem.results import Results
+from pp_eem.results import Results, with_settings
 from pp_eem.settings import Settings
 from pp_eem.study.timeline import Timeline
 
@@ -52,10 +52,12 @@ class FastEngine:
         self._site = static_site(net, timeline, settings, "the fast engine", OTHER_ENGINE)
         self._manager = Manager(settings)
         self._manager.adopt(self._site)
+        self._sample_errors: list[float] = []
 
     @property
     def results(self) -> Results:
-        return self._manager.results
+        sample = {"slots": len(self._sample_errors), "max_error_pu": largest(np.array(self._sample_errors))}
+        return with_settings(self._manager.results, runpp_sample=sample)
 
     def run(self, after_step: Callable[[], object]) -> None:
         manager, site, settings = self._manager, self._site, self._manager.settings
@@ -99,6 +101,7 @@ class FastEngine:
         try:
             runpp(net, numba=False)  # compiling pandapower's kernels would take longer than the whole sample
             error = largest(np.abs(net.res_bus.vm_pu.to_numpy() - results.vm_pu.iloc[position].to_numpy()))
+            self._sample_errors.append(error)
             problem = f"differs from it by {error:.1e} pu" if error > CHECK_TOLERANCE_PU else ""
         except LoadflowNotConverged:
             problem = "does not converge"

@@ -16,8 +16,8 @@ from tqdm import tqdm
 from pp_eem import validation
 from pp_eem.archive import PathLike
 from pp_eem.errors import DataError, EEMError, EEMWarning, SettingsError, listed
-from pp_eem.results import Results
-from pp_eem.study.runs import Run, carry_out, digest, with_settings
+from pp_eem.results import Results, with_settings
+from pp_eem.study.runs import Run, carry_out, digest
 from pp_eem.study.timeline import working_copy
 
 Finished = Iterator[tuple[str, Callable[[], Results]]]

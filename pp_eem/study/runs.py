@@ -3,7 +3,7 @@
 import hashlib
 import io
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandapower as pp
@@ -12,7 +12,7 @@ from pandapower.auxiliary import pandapowerNet
 
 import pp_eem
 from pp_eem import archive
-from pp_eem.results import Results
+from pp_eem.results import Results, with_settings
 from pp_eem.settings import Limits, Prices
 from pp_eem.study.hindsight import hindsight
 from pp_eem.study.simbench_grids import YEAR, simbench_net, simbench_profiles
@@ -54,10 +54,6 @@ def carry_out(run: Run, progress: bool = False) -> Results:
         options = {**add_volt_var(net, Timeline(net, profiles, steps), options), "engine": "pandapower"}
     results = simulate(net, profiles, steps, progress=progress, **options)
     return with_settings(results, scheme=scheme) if scheme == "volt-var" else results
-
-
-def with_settings(results: Results, **settings: Any) -> Results:
-    return replace(results, settings={**results.settings, **settings})
 
 
 def digest(run: Run) -> str:

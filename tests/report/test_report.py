@@ -30,6 +30,19 @@ def test_a_long_run_is_thinned_without_losing_its_peak():
     assert peak.max() == results.vm_pred_pu.max().max()
 
 
+def test_a_far_band_is_drawn_but_does_not_widen_the_view():
+    results = simulate(chain(), sun([6, 6]), limits=Limits((0.7, 1.05), q_max=0), engine="fast")
+    ax = plots.plot_voltages(results, Figure().subplots())
+    hard = next(lines for lines in ax.collections if lines.get_label() == "hard limit")
+    assert [segment[0, 1] for segment in hard.get_segments()] == pytest.approx([0.69, 1.06])
+    assert 0.9 < ax.get_ylim()[0] < 1.06 < ax.get_ylim()[1]
+
+
+def test_the_report_says_which_power_flow_judged(tmp_path):
+    compare(chain(), sun([6, 0]), out=tmp_path, schemes=BOTH, engine="fast")
+    assert "of pandapower's in a sample of 2 slots" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_names_stay_text_and_the_page_needs_no_network(tmp_path):
     net = chain()
     net.name, net.sgen["name"] = "<script>alert(1)</script>", '=HYPERLINK("x") $\\oops$'

@@ -65,14 +65,25 @@ def test_the_fast_engine_refuses_other_controllers():
     assert simulate(net, sun([6]), engine="fast").p_available_mw.loc[0, 7] == 6
 
 
-def test_the_fast_engine_checks_itself_against_runpp(monkeypatch):
-    def other_grid(net, **options):
-        net.line.length_km *= 1.01
+def runpp_off_by(error_pu):
+    def shifted(net, **options):
         pp.runpp(net, **options)
+        net.res_bus.vm_pu += error_pu
 
-    monkeypatch.setattr(fast_engine, "runpp", other_grid)
+    return shifted
+
+
+def test_the_fast_engine_checks_itself_against_runpp(monkeypatch):
+    monkeypatch.setattr(fast_engine, "runpp", runpp_off_by(2e-5))
     with pytest.raises(NetError, match="check failed at step 0: runpp differs"):
         simulate(chain(), sun([6]), engine="fast")
+
+
+def test_the_fast_engines_prediction_error_is_that_against_runpp(monkeypatch):
+    monkeypatch.setattr(fast_engine, "runpp", runpp_off_by(5e-6))
+    results = simulate(chain(), sun([0, 2, 6]), engine="fast")
+    assert results.settings["runpp_sample"]["slots"] == 2
+    assert results.summary().max_prediction_error_pu == pytest.approx(5e-6, abs=1e-8)
 
 
 @pytest.mark.parametrize(
