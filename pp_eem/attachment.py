@@ -120,6 +120,8 @@ class OpenSlot:
         net, plan = self.net, self._plan
         internals.require_balanced_ac(net)
         self.logged = True
+        if self.in_series and not self._watch.has_company:
+            internals.stop_refreshing_transformers(net)
         if plan is not None:
             net.res_bus["vm_pred_pu"] = plan.vm_pred_pu
             true = measure(net, plan.layout.site)

@@ -78,6 +78,16 @@ def forget_power_flow(net: pandapowerNet) -> None:
     net["_ppc"] = None
 
 
+def stop_refreshing_transformers(net: pandapowerNet) -> None:
+    """For the rest of this time series. The caller must `forget_power_flow` whenever a transformer changes.
+
+    The controller asks for that refresh only to rule out batch mode, which is settled before the first step.
+    """
+    recycle = net["_options"].get("recycle")
+    if isinstance(recycle, dict) and "batch_read" in recycle:  # the run's own dict, never the user's
+        recycle["trafo"] = False
+
+
 def admittances(net: pandapowerNet, options: dict[str, Any]) -> Admittances:
     """Convert the net with pandapower's own code, and leave it as it was.
 

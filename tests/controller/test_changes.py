@@ -33,6 +33,23 @@ def switchable():
     return net
 
 
+def test_a_profile_of_taps_is_followed_though_transformers_are_not_refreshed_in_each_step():
+    refreshed = []
+
+    def runpp(net, **options):
+        refreshed.append(options["recycle"]["trafo"])
+        pp.runpp(net, **options)
+
+    profiles = {("trafo", "tap_pos"): pd.DataFrame({0: [0.0, 0, 0, -2, -2, 1]}), **sun([6, 5, 6, 6, 2, 6])}
+    net = add_profiles(behind_tap_changer(), profiles)
+    eem = EEMController(net, **CURTAILING)
+    run(net, range(6), run=runpp)
+    assert not any(refreshed[2:])
+    for step in range(6):
+        true = replay(behind_tap_changer(), profiles, eem.results, step).res_bus.vm_pu
+        np.testing.assert_allclose(eem.results.vm_pu.loc[step], true, atol=1e-7)
+
+
 @pytest.mark.parametrize("hook", ["time_step", "control_step"])
 @pytest.mark.parametrize(
     "change",
