@@ -83,13 +83,16 @@ def draw_bands(ax: Axes, band: pd.Series, low: float, high: float) -> None:
         lines = [[(0, y), (1, y)] for y in band[[f"min_{kind}_pu", f"max_{kind}_pu"]] if np.isfinite(y)]
         across = LineCollection(lines, colors=RED, linestyles=style, lw=1, transform=ax.get_yaxis_transform())
         ax.add_collection(across, autolim=False).set_label(label)
-    shown = np.array(
-        [low, high, *(band[f"{side}_{kind}_pu"] for side in sides or [nearest] for kind in ("avg", "hard"))]
-    )
-    if len(shown := shown[np.isfinite(shown)]):  # room for the legend, without fixing limits that other axes may share
-        ax.update_datalim([(0, shown.min() - 0.2 * np.ptp(shown)), (0, shown.max())], updatex=False)
-        ax.autoscale_view()
+    shown = [band[f"{side}_{kind}_pu"] for side in sides or [nearest] for kind in ("avg", "hard")]
+    leave_room_for_legend(ax, [low, high, *shown], 0.2)
     ax.legend(fontsize="small", ncols=4, loc="lower center", frameon=False, columnspacing=0.8, handlelength=1.3)
+
+
+def leave_room_for_legend(ax: Axes, values: list[float], share: float) -> None:
+    """Show the values, and a share of their range below them, without fixing limits that other axes may share."""
+    if known := [value for value in values if np.isfinite(value)]:
+        ax.update_datalim([(0, min(known) - share * np.ptp(known)), (0, max(known))], updatex=False)
+        ax.autoscale_view()
 
 
 def element_name(table: pd.DataFrame, label: object) -> str:

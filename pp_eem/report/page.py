@@ -54,6 +54,8 @@ def render(net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame,
     runs = {name: results for name, results in runs.items() if name != "hindsight"} or runs  # it is only a yardstick
     focus_name = "ergodic" if "ergodic" in runs else list(runs)[-1]
     focus, limits = runs[focus_name], runs[focus_name].settings["limits"]
+    if "volt-var" in runs and (limits["q_max"] is not None or limits["min_power_factor"] is not None):
+        details.append("Volt-var follows its own curve: the bound on reactive power holds for the other schemes only.")
 
     def each(plot: Callable[[Results, Axes], Axes], names: Sequence[str] = tuple(runs)) -> list[Panel]:
         return [(wording.TITLES[name], lambda ax, name=name: plot(runs[name], ax)) for name in names]  # type: ignore[misc]

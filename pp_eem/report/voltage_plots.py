@@ -50,6 +50,7 @@ def plot_duration_curve(results: Results, ax: Axes | None = None) -> Axes:
         ax.plot(100 * share, curve, color=axes.colour_of(results), lw=1.6 if label else 0.8, label=label)
     if first:
         axes.draw_bands(ax, band, -measures.largest(-vm), measures.largest(vm))
+    axes.leave_room_for_legend(ax, [-measures.largest(-vm), measures.largest(vm)], 0.3)
     ax.legend(fontsize="small", ncols=3, loc="lower center", frameon=False)
     return ax
 

@@ -78,6 +78,7 @@ def test_the_report_shows_the_limits_across_time_and_the_slots_in_trouble(tmp_pa
         "Share of each period",
         "limit on curtailment is not met",
         "bad_input",
+        "Volt-var follows its own curve",
         "bus 40 is at",
     ):
         assert words in page
