@@ -23,6 +23,10 @@ def largest(values: pd.DataFrame | pd.Series | FloatArray) -> float:
     return float(np.fmax.reduce(np.asarray(values, dtype=float), axis=None, initial=np.nan))
 
 
+def smallest(values: pd.DataFrame | pd.Series | FloatArray) -> float:
+    return float(np.fmin.reduce(np.asarray(values, dtype=float), axis=None, initial=np.nan))
+
+
 def slot_length(results: "Results") -> pd.Timedelta:
     return pd.Timedelta(results.settings["slot"])
 

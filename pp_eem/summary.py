@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_eem import measures
-from pp_eem.measures import LOADING_TOLERANCE_PERCENT, SHARE_TOLERANCE, VM_TOLERANCE_PU, largest
+from pp_eem.measures import LOADING_TOLERANCE_PERCENT, SHARE_TOLERANCE, VM_TOLERANCE_PU, largest, smallest
 
 if TYPE_CHECKING:
     from pp_eem.results import Results
@@ -42,9 +42,9 @@ def summarise(results: "Results") -> pd.Series:
         "average_limits_held": complete and not (over_band or over_rating),
         "excursion_limits_held": complete and measures.debts_within_caps(results),
         "max_vm_pu": largest(results.vm_pu),
-        "min_vm_pu": -largest(-results.vm_pu),
+        "min_vm_pu": smallest(results.vm_pu),
         "max_mean_vm_pu": largest(mean_vm),
-        "min_mean_vm_pu": -largest(-mean_vm),
+        "min_mean_vm_pu": smallest(mean_vm),
         "max_hard_excess_pu": largest(slots.vm_excess_pu),
         "max_average_excess_pu": average_excess,
         **windows,

@@ -20,7 +20,7 @@ def plot_voltages(results: Results, ax: Axes | None = None) -> Axes:
     for edge in ("max", "min"):
         values = axes.thinned(results, getattr(predicted, edge)(axis=1), edge)
         ax.plot(*values, color="black", lw=0.7, ls=":", label="predicted" if edge == "max" else None)
-    axes.draw_bands(ax, band, -measures.largest(-low), measures.largest(high))
+    axes.draw_bands(ax, band, measures.smallest(low), measures.largest(high))
     return ax
 
 
@@ -32,7 +32,7 @@ def plot_prediction(results: Results, ax: Axes | None = None) -> Axes:
     for score in (true, -true, error):
         column = np.nan_to_num(score, nan=-np.inf).argmax(axis=1)
         ax.plot(predicted[rows, column], true[rows, column], ".", ms=3, color=axes.colour_of(results))
-    extent = [-measures.largest(-true), measures.largest(true)]
+    extent = [measures.smallest(true), measures.largest(true)]
     label = f"equal (largest error {measures.prediction_error(results):.1e} pu)"
     ax.plot(extent, extent, color=axes.GREY, lw=0.6, label=label)
     ax.legend(fontsize="small")
@@ -48,9 +48,10 @@ def plot_duration_curve(results: Results, ax: Axes | None = None) -> Axes:
     for edge, label in (("max", results.settings["scheme"]), ("min", None)):
         curve = getattr(vm, edge)(axis=1).quantile(1 - share)
         ax.plot(100 * share, curve, color=axes.colour_of(results), lw=1.6 if label else 0.8, label=label)
+    low, high = measures.smallest(vm), measures.largest(vm)
     if first:
-        axes.draw_bands(ax, band, -measures.largest(-vm), measures.largest(vm))
-    axes.leave_room_for_legend(ax, [-measures.largest(-vm), measures.largest(vm)], 0.3)
+        axes.draw_bands(ax, band, low, high)
+    axes.leave_room_for_legend(ax, [low, high], 0.3)
     ax.legend(fontsize="small", ncols=3, loc="lower center", frameon=False)
     return ax
 
@@ -76,7 +77,7 @@ def plot_windows(results: Results, ax: Axes | None = None) -> Axes:
     for edge, label in (("max", "highest bus"), ("min", "lowest bus")):
         values = axes.thinned(results, getattr(by_slot, edge)(axis=1), edge)
         ax.step(*values, where="post", color=axes.colour_of(results), lw=1.4 if edge == "max" else 0.7, label=label)
-    axes.draw_bands(ax, band, -measures.largest(-rms), measures.largest(rms))
+    axes.draw_bands(ax, band, measures.smallest(rms), measures.largest(rms))
     return ax
 
 
