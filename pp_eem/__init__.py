@@ -12,8 +12,7 @@ from pp_eem.study.hindsight import hindsight
 from pp_eem.study.runner import run_study
 from pp_eem.study.runs import Run
 from pp_eem.study.simulate import simulate
-
-__version__ = "0.1.0"
+from pp_eem.version import __version__ as __version__
 
 __all__ = [
     "DataError",

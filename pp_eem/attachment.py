@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import DataError, EEMError
 from pp_eem.grid import internals
 from pp_eem.grid.fingerprint import fingerprint

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pp_eem.arrays import BoolArray, FloatArray
-from pp_eem.clock import window_numbers
+from pp_eem.common.arrays import BoolArray, FloatArray
+from pp_eem.common.clock import window_numbers
 
 if TYPE_CHECKING:
     from pp_eem.results import Results

@@ -8,9 +8,9 @@ import pandapower as pp
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem import validation
+from pp_eem.common import validation
 from pp_eem.errors import SettingsError, listed
-from pp_eem.geometry import schematic
+from pp_eem.grid.geometry import schematic
 
 __all__ = ["ieee123", "sce56"]
 

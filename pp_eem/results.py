@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pp_eem import archive
+from pp_eem.common import archive
 from pp_eem.errors import DataError
 from pp_eem.summary import summarise
 

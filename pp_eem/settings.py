@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_eem import validation as check
+from pp_eem.common import validation as check
+from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
-from pp_eem.validation import Duration
 
 Band = tuple[float | pd.Series, float | pd.Series]
 

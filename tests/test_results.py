@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pp_eem import DataError, Limits, Prices, Results, archive, simulate
+from pp_eem import DataError, Limits, Prices, Results, simulate
+from pp_eem.common import archive
 from tests.support.cases import chain, sun
 
 

@@ -1,6 +1,6 @@
 """The branch-flow equations (14) kept exact, so that limits hold on the true power flow."""
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.linearised import LinearisedModel
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.dispatch.tree import solve_on_tree

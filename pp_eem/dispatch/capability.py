@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
-from pp_eem.jit import compiled
+from pp_eem.common.arrays import FloatArray
+from pp_eem.common.jit import compiled
 
 NARROW = 1e-9
 """A range narrower than this share of the apparent-power limit is a point."""

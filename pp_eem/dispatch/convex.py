@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from pp_eem.arrays import FloatArray, IntArray, total_by
+from pp_eem.common.arrays import FloatArray, IntArray, total_by
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.problem import Grid, Penalties, SlotProblem, Solution, SolverFailure
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_eem.arrays import IntArray
+from pp_eem.common.arrays import IntArray
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.priorities import MILD
 from pp_eem.dispatch.problem import Coupling, Grid, Model, SlotProblem, Solution

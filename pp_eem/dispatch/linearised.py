@@ -5,7 +5,7 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.convex import Data, Program, Programs
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.grid.feeder import L, P, Q, V

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import BoolArray, FloatArray, total_by
+from pp_eem.common.arrays import BoolArray, FloatArray, total_by
 from pp_eem.dispatch.capability import Capability, capability
 from pp_eem.dispatch.problem import Model, Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.grid.feeder import V, flow_units

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from pp_eem.arrays import FloatArray, IntArray, total_by
+from pp_eem.common.arrays import FloatArray, IntArray, total_by
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.quantities import Stack, Terms
 from pp_eem.grid.feeder import Feeder, L, V

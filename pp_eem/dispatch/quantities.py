@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import BoolArray, FloatArray
+from pp_eem.common.arrays import BoolArray, FloatArray
 
 
 @dataclass(frozen=True)

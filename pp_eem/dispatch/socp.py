@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import cvxpy as cp
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.convex import Program, Programs
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import DataError
 from pp_eem.files.header import is_blank
 from pp_eem.files.table import Table

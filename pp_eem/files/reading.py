@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.archive import PathLike
+from pp_eem.common.archive import PathLike
 from pp_eem.errors import DataError, listed
 from pp_eem.files.elements import by_element, folded
 from pp_eem.files.series import Series, held_over, on_one_clock, read_series

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pp_eem import validation
+from pp_eem.common import validation
 from pp_eem.errors import DataError, SettingsError
 from pp_eem.files.header import find_header, time_column, words
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.arrays import ComplexArray, FloatArray, IntArray
+from pp_eem.common.arrays import ComplexArray, FloatArray, IntArray
 from pp_eem.grid.feeder import BranchEnds, Feeder
 from pp_eem.grid.internals import Admittances, Branch
 from pp_eem.grid.topology import Tree

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 
 P, Q, V, L = range(4)
 """Columns of a flow: an array with one row (P, Q, v, l) per node."""

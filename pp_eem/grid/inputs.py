@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray, IntArray, total_by
+from pp_eem.common.arrays import FloatArray, IntArray, total_by
 from pp_eem.grid.site import Site
 
 Columns = Callable[[str, str], FloatArray]

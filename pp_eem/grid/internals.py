@@ -13,7 +13,7 @@ from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 from pandapower.pypower.makeYbus import branch_vectors
 
-from pp_eem.arrays import ComplexArray, FloatArray, IntArray
+from pp_eem.common.arrays import ComplexArray, FloatArray, IntArray
 from pp_eem.errors import NetError
 
 GRID_OPTIONS = {

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.grid.feeder import L, P, V
 from pp_eem.grid.site import RATED, Site
 

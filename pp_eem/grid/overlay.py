@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 
 
 class _Patch(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 from pp_eem.errors import NetError
 from pp_eem.grid import internals
 from pp_eem.grid.conversion import to_feeder

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray, IntArray
+from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.jit import compiled
 from pp_eem.grid.feeder import Feeder, L, P, Q, V
-from pp_eem.jit import compiled
 
 TOLERANCE = 1e-13
 MAX_SWEEPS = 500

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from pp_eem.arrays import IntArray
+from pp_eem.common.arrays import IntArray
 
 
 @dataclass

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import SettingsError, named
 from pp_eem.grid.site import Site
 from pp_eem.settings import Band, Limits

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray, total_by
+from pp_eem.common.arrays import FloatArray, total_by
 from pp_eem.dispatch.problem import Grid
 from pp_eem.dispatch.quantities import Stack
 from pp_eem.grid.site import Site

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.operation.bounds import first_known
 from pp_eem.operation.layout import Layout
 from pp_eem.results import Results
+from pp_eem.version import __version__
 
 
 class Figures(NamedTuple):
@@ -163,8 +164,6 @@ def _join(past: Results, new: Results) -> Results:
 
 @functools.cache
 def _versions() -> dict[str, str]:
-    from pp_eem import __version__
-
     return {
         "pp_eem": __version__,
         **{name: metadata.version(name) for name in ("pandapower", "cvxpy", "clarabel")},

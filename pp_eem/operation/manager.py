@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_eem import clock
 from pp_eem import results as results_format
-from pp_eem.arrays import FloatArray
+from pp_eem.common import clock
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch import MODELS
 from pp_eem.errors import EEMWarning, named
 from pp_eem.grid.inputs import Inputs

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.priorities import Dispatch, assess, dispatch
 from pp_eem.dispatch.problem import Model, SlotProblem
 from pp_eem.dispatch.quantities import Terms

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.priorities import Inverters
 from pp_eem.dispatch.problem import SlotProblem
 from pp_eem.dispatch.quantities import Terms

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import named
 from pp_eem.grid.measurement import Measurement
 from pp_eem.measures import LOADING_TOLERANCE_PERCENT, VM_TOLERANCE_PU, largest

@@ -10,7 +10,7 @@ from matplotlib.colors import CenteredNorm
 from pandapower.auxiliary import pandapowerNet
 from pandapower.topology import create_nxgraph
 
-from pp_eem.geometry import schematic
+from pp_eem.grid.geometry import schematic
 from pp_eem.report import axes
 from pp_eem.results import Results
 

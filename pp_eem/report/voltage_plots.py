@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pp_eem import measures
-from pp_eem.clock import window_numbers
+from pp_eem.common.clock import window_numbers
 from pp_eem.report import axes
 from pp_eem.results import Results
 

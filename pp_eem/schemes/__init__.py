@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import Memory, Outcome, Rules, Scheme, Slot
 from pp_eem.schemes.curtailment import FairCurtailment

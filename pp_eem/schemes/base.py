@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import BoolArray, FloatArray
+from pp_eem.common.arrays import BoolArray, FloatArray
 from pp_eem.dispatch.quantities import Stack, Terms
 
 PAPER_UNIT = 1000.0

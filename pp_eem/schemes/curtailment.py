@@ -7,7 +7,7 @@ worst plant's share, which levels the excess. It has a ceiling, so that voltage 
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import Outcome, Scheme, Slot, ratio
 

@@ -1,6 +1,6 @@
 """Problem (4): the average band and the rating hold in every slot."""
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import Outcome, Scheme, Slot
 

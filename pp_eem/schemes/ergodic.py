@@ -5,7 +5,7 @@ The constants are tuned by benchmarks/tuning.py. They have no units, and serve e
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import PAPER_UNIT, Outcome, Scheme, Slot, excess, matters, ratio
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import Outcome, Scheme, Slot, excess, matters, ratio
 

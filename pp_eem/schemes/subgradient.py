@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import PAPER_UNIT, Outcome, Scheme, Slot, excess
 

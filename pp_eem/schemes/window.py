@@ -6,7 +6,7 @@ deterministic one. Credit is earned on purpose where that costs less than it is 
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import Outcome, Scheme, Slot, excess, matters, ratio
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
+from pp_eem.common.validation import pandapower_net
 from pp_eem.controller import EEMController
 from pp_eem.errors import EEMError, named
 from pp_eem.grid.inputs import read_inputs
@@ -19,7 +20,6 @@ from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.layout import Layout
 from pp_eem.operation.tariff import Tariff
 from pp_eem.settings import Limits, Settings
-from pp_eem.validation import pandapower_net
 
 MOST_ROWS = 20
 

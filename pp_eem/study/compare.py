@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem import validation
-from pp_eem.archive import PathLike
+from pp_eem.common import validation
+from pp_eem.common.archive import PathLike
 from pp_eem.grid.ownership import choose_sgens, other_controllers
 from pp_eem.grid.site import read_site
 from pp_eem.operation.bounds import resolve_bounds

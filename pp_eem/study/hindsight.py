@@ -8,9 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem import validation
-from pp_eem.arrays import FloatArray, IntArray
-from pp_eem.clock import window_numbers
+from pp_eem.common import validation
+from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.clock import window_numbers
+from pp_eem.common.validation import Duration
 from pp_eem.dispatch.horizon import solve_together
 from pp_eem.dispatch.linearised import LinearisedModel
 from pp_eem.dispatch.priorities import assess
@@ -30,7 +31,6 @@ from pp_eem.schemes.base import PAPER_UNIT
 from pp_eem.settings import Limits, Prices, Settings
 from pp_eem.study.fast_engine import static_site
 from pp_eem.study.timeline import Profiles, Timeline, TimeSteps
-from pp_eem.validation import Duration
 
 MOST_NODE_SLOTS = 200_000
 MODELS: dict[str, Callable[[], Model]] = {"socp": SocpModel, "ac": LinearisedModel}

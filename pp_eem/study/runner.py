@@ -13,8 +13,8 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 from tqdm import tqdm
 
-from pp_eem import validation
-from pp_eem.archive import PathLike
+from pp_eem.common import validation
+from pp_eem.common.archive import PathLike
 from pp_eem.errors import DataError, EEMError, EEMWarning, SettingsError, listed
 from pp_eem.results import Results, with_settings
 from pp_eem.study.runs import Run, carry_out, digest

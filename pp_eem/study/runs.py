@@ -10,8 +10,7 @@ import pandapower as pp
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-import pp_eem
-from pp_eem import archive
+from pp_eem.common import archive
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import Limits, Prices
 from pp_eem.study.hindsight import hindsight
@@ -19,6 +18,7 @@ from pp_eem.study.simbench_grids import YEAR, simbench_net, simbench_profiles
 from pp_eem.study.simulate import simulate
 from pp_eem.study.timeline import Profiles, Timeline, TimeSteps, working_copy
 from pp_eem.study.volt_var import add_volt_var
+from pp_eem.version import __version__
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ def digest(run: Run) -> str:
         options["sgens"] = pd.Series(options["sgens"]).tolist()
     steps = run.time_steps if run.time_steps is None or isinstance(run.time_steps, tuple) else pd.Index(run.time_steps)
     content = io.BytesIO()
-    archive.write(content, {"options": dict(sorted(options.items())), "steps": steps, "version": pp_eem.__version__})
+    archive.write(content, {"options": dict(sorted(options.items())), "steps": steps, "version": __version__})
     total = hashlib.sha256(content.getvalue())
     total.update((run.net if isinstance(run.net, str) else pp.to_json(working_copy(run.net))).encode())
     for key, frame in sorted((run.profiles or {}).items(), key=lambda item: str(item[0])):

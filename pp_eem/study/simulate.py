@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from pandapower.auxiliary import pandapowerNet
 from tqdm import tqdm
 
-from pp_eem import validation
+from pp_eem.common import validation
 from pp_eem.results import Results
 from pp_eem.study.fast_engine import FastEngine
 from pp_eem.study.pandapower_engine import PandapowerEngine

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem import validation
-from pp_eem.archive import PathLike
-from pp_eem.arrays import FloatArray
+from pp_eem.common import validation
+from pp_eem.common.archive import PathLike
+from pp_eem.common.arrays import FloatArray
+from pp_eem.common.validation import Duration
 from pp_eem.errors import DataError, listed
 from pp_eem.study.synthetic import SLOT, from_shapes
 from pp_eem.study.timeline import ProfileTables
-from pp_eem.validation import Duration
 
 LOAD_FILE, PV_FILE = "smart_load_groups_2011-04-02_1min_w.csv", "smart_pv_30s.csv"
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.arrays import FloatArray, IntArray
+from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.errors import DataError, listed, named
 from pp_eem.grid.inputs import Columns
 

@@ -7,8 +7,8 @@ multipliers. Eliminating it changes nothing but those, so there is no fill-in.
 
 from typing import NamedTuple
 
-from pp_eem.arrays import FloatArray, IntArray
-from pp_eem.jit import compiled, inlined
+from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.jit import compiled, inlined
 
 NODE, SGEN = 6, 2
 """The sizes of the blocks."""

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from pp_eem.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.jit import compiled
 from pp_eem.dispatch.tree.elimination import System
 from pp_eem.grid.feeder import L, P, Q, V
-from pp_eem.jit import compiled
 
 BALANCE_P, BALANCE_Q, DROP = 3, 4, 5
 """A node's equations, and their multipliers, in its block."""

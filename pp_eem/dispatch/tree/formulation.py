@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray, total_by
+from pp_eem.common.arrays import FloatArray, total_by
+from pp_eem.common.jit import compiled
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.dispatch.tree.equations import Tree
 from pp_eem.dispatch.tree.interior_point import minimise
 from pp_eem.dispatch.tree.rows import NEAR, Places, Rows, quantity, room, select, write_rows
 from pp_eem.grid.feeder import L, P, Q, V
-from pp_eem.jit import compiled
 
 QUICK_ITERATIONS, CAREFUL_ITERATIONS = 30, 100
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pp_eem.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray
+from pp_eem.common.jit import compiled
 from pp_eem.dispatch.tree.elimination import System, factorise, solve
 from pp_eem.dispatch.tree.equations import Tree, hold_fixed, linearise
 from pp_eem.dispatch.tree.rows import BOUND, COMPLIANCE, PENALTY, Rows
 from pp_eem.grid.feeder import L, P, Q, V
-from pp_eem.jit import compiled
 
 FEASIBILITY, STATIONARITY, GAP = 1e-7, 1e-6, 3e-11
 REGULARISATION, ROUNDING = 1e-11, 1e-15

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.jit import compiled, inlined
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.problem import Penalties
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.feeder import L, P, Q, V
-from pp_eem.jit import compiled, inlined
 
 BOUND, PENALTY, COMPLIANCE, NEAR = range(4, 8)
 """Columns of `Rows.table` after the four coefficients. A row with less room than NEAR is likely to matter."""

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from pp_eem.arrays import IntArray
+from pp_eem.common.arrays import IntArray
 
 
 def position(step: Hashable, slot: pd.Timedelta, count: int) -> int:

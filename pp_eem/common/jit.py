@@ -9,8 +9,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent
-_SHARED = ("jit.py", "grid/feeder.py", "dispatch/tree/*.py", "dispatch/capability.py", "dispatch/quantities.py")
+_PACKAGE = Path(__file__).parents[1]
+_SHARED = ("common/jit.py", "grid/feeder.py", "dispatch/tree/*.py", "dispatch/capability.py", "dispatch/quantities.py")
 _STAMP = zlib.crc32(b"".join(path.read_bytes() for name in _SHARED for path in sorted(_PACKAGE.glob(name))))
 
 
