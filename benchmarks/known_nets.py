@@ -17,7 +17,7 @@ import pandas as pd
 import simbench
 
 from pp_eem import MeshedNetError, simulate
-from pp_eem.study.simbench_grids import simbench_net, simbench_profiles
+from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
 
 
 def pandapower_nets():

@@ -27,9 +27,9 @@ from pandapower.optimal_powerflow import OPFNotConverged
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 from pp_eem import EEMController, Limits, simulate
+from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
 from pp_eem.dispatch import MODELS
 from pp_eem.dispatch.linearised import LinearisedModel
-from pp_eem.study.simbench_grids import simbench_net, simbench_profiles
 from pp_eem.study.volt_var import CURVE
 
 GRIDS = ("1-LV-rural1--2-sw", "1-MV-rural--2-sw", "1-MVLV-rural-all-0-sw")

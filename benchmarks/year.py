@@ -9,9 +9,9 @@ import time
 import numpy as np
 from step_time import LIMITS, peak_mb, seconds
 
-from pp_eem.study.simbench_grids import YEAR, simbench_net, simbench_profiles
-from pp_eem.study.simulate import ENGINES
-from pp_eem.study.timeline import Timeline
+from pp_eem.data.simbench_grids import YEAR, simbench_net, simbench_profiles
+from pp_eem.engines.simulate import ENGINES
+from pp_eem.engines.timeline import Timeline
 
 DAY, MONTH = 96, 31
 

@@ -2,6 +2,7 @@
 
 from pp_eem import networks, profiles
 from pp_eem.controller import EEMController
+from pp_eem.engines.simulate import simulate
 from pp_eem.errors import DataError, EEMError, EEMWarning, MeshedNetError, NetError, SettingsError
 from pp_eem.results import Results
 from pp_eem.settings import Limits, Prices
@@ -11,7 +12,6 @@ from pp_eem.study.compliance import audit
 from pp_eem.study.hindsight import hindsight
 from pp_eem.study.runner import run_study
 from pp_eem.study.runs import Run
-from pp_eem.study.simulate import simulate
 from pp_eem.version import __version__ as __version__
 
 __all__ = [

@@ -1,9 +1,9 @@
 """Profiles for `simulate` and `hindsight`, in SimBench's form."""
 
-from pp_eem.files.reading import read_prices, read_profiles
-from pp_eem.files.table import FileFormat
-from pp_eem.study.smart_data import smart_profiles
-from pp_eem.study.synthetic import gaussian_profiles, refine_profiles, synthetic_profiles
+from pp_eem.data.files.reading import read_prices, read_profiles
+from pp_eem.data.files.table import FileFormat
+from pp_eem.data.smart_data import smart_profiles
+from pp_eem.data.synthetic import gaussian_profiles, refine_profiles, synthetic_profiles
 
 __all__ = [
     "FileFormat",

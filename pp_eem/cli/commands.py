@@ -9,8 +9,8 @@ import pandas as pd
 
 import pp_eem
 from pp_eem.cli import flags
+from pp_eem.data.case import BUILT_IN, Case, Request, load_case, load_net
 from pp_eem.errors import SettingsError
-from pp_eem.files.case import BUILT_IN, Case, Request, load_case, load_net
 from pp_eem.report import wording
 from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview

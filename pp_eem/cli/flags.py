@@ -12,13 +12,13 @@ from typing import Any
 import pandas as pd
 
 from pp_eem.common.validation import duration
+from pp_eem.data.case import Case, Request
+from pp_eem.data.files.table import FileFormat
+from pp_eem.data.simbench_grids import TEN_GRIDS
+from pp_eem.engines.simulate import ENGINES
 from pp_eem.errors import SettingsError
-from pp_eem.files.case import Case, Request
-from pp_eem.files.table import FileFormat
 from pp_eem.settings import FORECAST_NAMES, MODEL_NAMES, SCHEME_NAMES, Limits, Prices
 from pp_eem.study.compare import ALL_SCHEMES, SCHEMES
-from pp_eem.study.simbench_grids import TEN_GRIDS
-from pp_eem.study.simulate import ENGINES
 
 NET = "a SimBench code such as 1-MV-rural--2-sw; sce56 or ieee123; or a pandapower .json or .xlsx file"
 PRESETS = {

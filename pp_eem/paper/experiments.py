@@ -5,12 +5,12 @@ from typing import Any
 
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.data.smart_data import smart_profiles
+from pp_eem.data.synthetic import gaussian_profiles, synthetic_profiles
+from pp_eem.engines.timeline import ProfileTables
 from pp_eem.networks import ieee123, sce56
 from pp_eem.settings import Limits, Prices
 from pp_eem.study.runs import Run
-from pp_eem.study.smart_data import smart_profiles
-from pp_eem.study.synthetic import gaussian_profiles, synthetic_profiles
-from pp_eem.study.timeline import ProfileTables
 
 STEP_SIZES = (0.1, 0.2, 0.3)
 COMMON = {"prices": Prices(grid=300, feed_in=150), "slot": "30s"}

@@ -1,1 +1,1 @@
-"""Whole runs: simulate, compare and judge them."""
+"""Several runs together: comparisons, hindsight, and parallel studies."""

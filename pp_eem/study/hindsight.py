@@ -18,6 +18,8 @@ from pp_eem.dispatch.priorities import assess
 from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, SolverFailure
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.dispatch.socp import SocpModel
+from pp_eem.engines.fast import static_site
+from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import DataError, EEMWarning, SettingsError
 from pp_eem.grid.inputs import Inputs, read_inputs
 from pp_eem.grid.measurement import measure_flow
@@ -29,8 +31,6 @@ from pp_eem.operation.tariff import Tariff, pose
 from pp_eem.results import Results
 from pp_eem.schemes.base import PAPER_UNIT
 from pp_eem.settings import Limits, Prices, Settings
-from pp_eem.study.fast_engine import static_site
-from pp_eem.study.timeline import Profiles, Timeline, TimeSteps
 
 MOST_NODE_SLOTS = 200_000
 MODELS: dict[str, Callable[[], Model]] = {"socp": SocpModel, "ac": LinearisedModel}

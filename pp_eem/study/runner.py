@@ -15,10 +15,10 @@ from tqdm import tqdm
 
 from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
+from pp_eem.engines.timeline import working_copy
 from pp_eem.errors import DataError, EEMError, EEMWarning, SettingsError, listed
 from pp_eem.results import Results, with_settings
 from pp_eem.study.runs import Run, carry_out, digest
-from pp_eem.study.timeline import working_copy
 
 Finished = Iterator[tuple[str, Callable[[], Results]]]
 """Each run's name, and a call that gives its results or raises its error."""

@@ -11,12 +11,12 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common import archive
+from pp_eem.data.simbench_grids import YEAR, simbench_net, simbench_profiles
+from pp_eem.engines.simulate import simulate
+from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps, working_copy
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import Limits, Prices
 from pp_eem.study.hindsight import hindsight
-from pp_eem.study.simbench_grids import YEAR, simbench_net, simbench_profiles
-from pp_eem.study.simulate import simulate
-from pp_eem.study.timeline import Profiles, Timeline, TimeSteps, working_copy
 from pp_eem.study.volt_var import add_volt_var
 from pp_eem.version import __version__
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from pp_eem.data.simbench_grids import YEAR
 from pp_eem.settings import Limits
 from pp_eem.study.runs import Run
-from pp_eem.study.simbench_grids import YEAR
 
 REACTIVE = {"free": None, "none": 0.0}
 SCHEMES = ("deterministic", "ergodic")

@@ -9,9 +9,9 @@ from pandapower.auxiliary import pandapowerNet
 from pandapower.control import DERController
 from pandapower.control.controller.DERController import QModelQVCurve
 
+from pp_eem.engines.timeline import Timeline
 from pp_eem.grid.ownership import choose_sgens, other_controllers
 from pp_eem.settings import Settings
-from pp_eem.study.timeline import Timeline
 
 CURVE = {"vm_points_pu": (0.92, 0.98, 1.02, 1.08), "q_points_pu": (0.44, 0.0, 0.0, -0.44)}
 PRECISION = 1e-4

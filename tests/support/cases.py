@@ -13,7 +13,7 @@ from pandapower.control import ConstControl
 from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
-from pp_eem.study.simbench_grids import simbench_net, simbench_profiles
+from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
 
 PEAK_DAY = {
     "1-LV-rural1--2-sw": 144,

@@ -7,10 +7,10 @@ from pandapower.auxiliary import pandapowerNet
 from tqdm import tqdm
 
 from pp_eem.common import validation
+from pp_eem.engines.fast import FastEngine
+from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps, working_copy
+from pp_eem.engines.timeseries import PandapowerEngine
 from pp_eem.results import Results
-from pp_eem.study.fast_engine import FastEngine
-from pp_eem.study.pandapower_engine import PandapowerEngine
-from pp_eem.study.timeline import Profiles, Timeline, TimeSteps, working_copy
 
 
 class Engine(Protocol):

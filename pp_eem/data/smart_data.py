@@ -10,9 +10,9 @@ from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.common.arrays import FloatArray
 from pp_eem.common.validation import Duration
+from pp_eem.data.synthetic import SLOT, from_shapes
+from pp_eem.engines.timeline import ProfileTables
 from pp_eem.errors import DataError, listed
-from pp_eem.study.synthetic import SLOT, from_shapes
-from pp_eem.study.timeline import ProfileTables
 
 LOAD_FILE, PV_FILE = "smart_load_groups_2011-04-02_1min_w.csv", "smart_pv_30s.csv"
 

@@ -9,8 +9,8 @@ from scipy.special import expit, ndtri
 from pp_eem.common import validation
 from pp_eem.common.arrays import FloatArray
 from pp_eem.common.validation import Duration
+from pp_eem.engines.timeline import Profiles, ProfileTables
 from pp_eem.errors import DataError, SettingsError
-from pp_eem.study.timeline import Profiles, ProfileTables
 
 SLOT = pd.Timedelta("30s")
 CLOUD_TIME, HOUSEHOLD_TIME = pd.Timedelta("8min"), pd.Timedelta("5min")

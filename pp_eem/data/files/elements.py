@@ -9,10 +9,10 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import FloatArray
+from pp_eem.data.files.header import PER_MW
+from pp_eem.data.files.series import Series
+from pp_eem.data.files.table import FileFormat
 from pp_eem.errors import DataError, listed, named
-from pp_eem.files.header import PER_MW
-from pp_eem.files.series import Series
-from pp_eem.files.table import FileFormat
 
 _WITH_UNIT = re.compile(r"(.*?)\s*[\[(]([kM]?(?:W|var))[\])]", re.IGNORECASE)
 IMPLAUSIBLE_OVER_RATING, IMPLAUSIBLE_OVER_STORED = 10, 100

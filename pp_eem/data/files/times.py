@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from pp_eem.data.files.table import FileFormat
 from pp_eem.errors import DataError
-from pp_eem.files.table import FileFormat
 
 ZONES = (
     "Europe/Berlin",

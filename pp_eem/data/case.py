@@ -12,13 +12,13 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem import networks
+from pp_eem.data import simbench_grids
+from pp_eem.data.files.reading import finest, read_price_series, read_profile_series
+from pp_eem.data.files.series import Series, held_over, on_one_clock
+from pp_eem.data.files.table import FileFormat, require_file
+from pp_eem.data.synthetic import SLOT, synthetic_profiles
+from pp_eem.engines.timeline import ProfileTables
 from pp_eem.errors import DataError, EEMWarning, SettingsError, named
-from pp_eem.files.reading import finest, read_price_series, read_profile_series
-from pp_eem.files.series import Series, held_over, on_one_clock
-from pp_eem.files.table import FileFormat, require_file
-from pp_eem.study import simbench_grids
-from pp_eem.study.synthetic import SLOT, synthetic_profiles
-from pp_eem.study.timeline import ProfileTables
 
 BUILT_IN: dict[str, Callable[[], pandapowerNet]] = {"sce56": networks.sce56, "ieee123": networks.ieee123}
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pp_eem.data.files.header import is_blank
+from pp_eem.data.files.numbers import find_decimal_mark, parse_numbers
+from pp_eem.data.files.table import FileFormat, Table, read_table
+from pp_eem.data.files.times import in_zone, parse_times
 from pp_eem.errors import DataError
-from pp_eem.files.header import is_blank
-from pp_eem.files.numbers import find_decimal_mark, parse_numbers
-from pp_eem.files.table import FileFormat, Table, read_table
-from pp_eem.files.times import in_zone, parse_times
 
 
 class Series(NamedTuple):

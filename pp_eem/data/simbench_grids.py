@@ -3,8 +3,8 @@
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.engines.timeline import ProfileTables
 from pp_eem.errors import SettingsError
-from pp_eem.study.timeline import ProfileTables
 
 TIME_ZONE = "Europe/Berlin"
 YEAR = pd.date_range("2016-01-01", periods=35136, freq="15min", tz=TIME_ZONE)

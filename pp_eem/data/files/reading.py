@@ -8,13 +8,13 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.archive import PathLike
+from pp_eem.data.files.elements import by_element, folded
+from pp_eem.data.files.series import Series, held_over, on_one_clock, read_series
+from pp_eem.data.files.table import EXCEL, PARQUET, FileFormat, sheet_names
+from pp_eem.engines.timeline import ProfileTables
 from pp_eem.errors import DataError, listed
-from pp_eem.files.elements import by_element, folded
-from pp_eem.files.series import Series, held_over, on_one_clock, read_series
-from pp_eem.files.table import EXCEL, PARQUET, FileFormat, sheet_names
 from pp_eem.grid.inputs import INPUT_COLUMNS
 from pp_eem.settings import Prices
-from pp_eem.study.timeline import ProfileTables
 
 KEYS = {
     **{f"{table}_{name}": (table, name) for table, names in INPUT_COLUMNS.items() for name in names},

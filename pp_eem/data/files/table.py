@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pp_eem.common import validation
+from pp_eem.data.files.header import find_header, time_column, words
 from pp_eem.errors import DataError, SettingsError
-from pp_eem.files.header import find_header, time_column, words
 
 MOST_BYTES, MOST_VALUES = 4 * 2**30, 500_000_000
 """A year at 30 s has 1,051,200 rows, so either allows some 450 columns of it."""

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from pp_eem import DataError
+from pp_eem.data.smart_data import LOAD_FILE, PV_FILE
 from pp_eem.networks import sce56
 from pp_eem.profiles import gaussian_profiles, refine_profiles, smart_profiles, synthetic_profiles
-from pp_eem.study.smart_data import LOAD_FILE, PV_FILE
 from tests.support.cases import MV_RURAL, peak_day
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import FloatArray
+from pp_eem.data.files.header import is_blank
+from pp_eem.data.files.table import Table
 from pp_eem.errors import DataError
-from pp_eem.files.header import is_blank
-from pp_eem.files.table import Table
 
 _DECORATION = r"[\s'\u2019\u20ac$\u00a3]"
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:\{0}\d{{3}})+"

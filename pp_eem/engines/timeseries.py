@@ -9,8 +9,8 @@ from pandapower.timeseries import OutputWriter, run_timeseries
 from pandapower.timeseries.data_source import DataSource
 
 from pp_eem.controller import EEMController
+from pp_eem.engines.timeline import Timeline, Track
 from pp_eem.results import Results
-from pp_eem.study.timeline import Timeline, Track
 
 
 class _TrackSource(DataSource):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from pp_eem import DataError
-from pp_eem.files import table
+from pp_eem.data.files import table
 from pp_eem.profiles import FileFormat, read_prices, read_profiles
 from tests.support.cases import SAMPLES
 

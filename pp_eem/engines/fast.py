@@ -7,6 +7,7 @@ import numpy as np
 from pandapower.auxiliary import LoadflowNotConverged, pandapowerNet
 from pandapower.run import runpp
 
+from pp_eem.engines.timeline import Timeline
 from pp_eem.errors import NetError, SettingsError, named
 from pp_eem.grid.feeder import V
 from pp_eem.grid.inputs import INPUT_COLUMNS, read_inputs
@@ -18,7 +19,6 @@ from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.manager import Manager
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import Settings
-from pp_eem.study.timeline import Timeline
 
 CHECK_EVERY = 1000
 CHECK_TOLERANCE_PU = 1e-5
