@@ -14,12 +14,12 @@ from pandapower.auxiliary import (
 )
 from pandapower.control.basic_controller import Controller
 
-from pp_eem.attachment import OpenSlot, Watch
 from pp_eem.common import archive
 from pp_eem.common.validation import Duration, is_number, pandapower_net
 from pp_eem.errors import SettingsError
 from pp_eem.grid import internals
 from pp_eem.operation.manager import Manager
+from pp_eem.plugin.slot import OpenSlot, Watch
 from pp_eem.results import Results
 from pp_eem.settings import Limits, Prices, Settings
 

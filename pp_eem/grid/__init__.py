@@ -1,1 +1,1 @@
-"""The feeder as arrays: reading it from a net, its AC sweep, and writing setpoints back."""
+"""The net as arrays, and its AC power flow."""

@@ -15,9 +15,9 @@ from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.simulate import ENGINES
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
-from pp_eem.grid.ownership import choose_sgens, other_controllers
 from pp_eem.grid.site import read_site
 from pp_eem.operation.bounds import resolve_bounds
+from pp_eem.plugin.ownership import choose_sgens, other_controllers
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import SCHEME_NAMES, Settings
 from pp_eem.study.runner import results_path, run_study

@@ -10,7 +10,7 @@ from pandapower.control import DERController
 from pandapower.control.controller.DERController import QModelQVCurve
 
 from pp_eem.engines.timeline import Timeline
-from pp_eem.grid.ownership import choose_sgens, other_controllers
+from pp_eem.plugin.ownership import choose_sgens, other_controllers
 from pp_eem.settings import Settings
 
 CURVE = {"vm_points_pu": (0.92, 0.98, 1.02, 1.08), "q_points_pu": (0.44, 0.0, 0.0, -0.44)}

@@ -9,9 +9,9 @@ from pandapower.toolbox import nets_equal
 
 from pp_eem.grid.inputs import read_inputs
 from pp_eem.grid.measurement import measure, measure_flow
-from pp_eem.grid.overlay import Overlay
 from pp_eem.grid.site import read_site
 from pp_eem.grid.sweep import sweep
+from pp_eem.plugin.overlay import Overlay
 from tests.support.cases import PEAK_DAY, chain, peak_day
 from tests.support.random_nets import random_zoo
 

@@ -9,16 +9,15 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.common.validation import pandapower_net
-from pp_eem.controller import EEMController
 from pp_eem.errors import EEMError, named
 from pp_eem.grid.inputs import read_inputs
-from pp_eem.grid.overlay import Overlay
-from pp_eem.grid.ownership import choose_sgens, other_controllers
 from pp_eem.grid.site import Site, survey_site
 from pp_eem.operation.bounds import given_band, net_band, net_loading
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.layout import Layout
 from pp_eem.operation.tariff import Tariff
+from pp_eem.plugin.overlay import Overlay
+from pp_eem.plugin.ownership import choose_sgens, is_eem_controller, other_controllers
 from pp_eem.settings import Limits, Settings
 
 MOST_ROWS = 20
@@ -65,7 +64,7 @@ def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Lim
     """Look at the net as `EEMController(net, sgens, limits=limits)` would, without changing it or raising for it."""
     pandapower_net(net)
     settings = Settings(sgens, limits)
-    others = {k: c for k, c in other_controllers(net, 0).items() if not isinstance(c, EEMController)}
+    others = {k: c for k, c in other_controllers(net, 0).items() if not is_eem_controller(c)}
     try:
         site = survey_site(net, choose_sgens(net, settings.sgens, others))
         layout = Layout(site, settings)

@@ -8,15 +8,15 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import DataError, EEMError
 from pp_eem.grid import internals
-from pp_eem.grid.fingerprint import fingerprint
 from pp_eem.grid.inputs import Inputs, find_gaps, read_inputs
 from pp_eem.grid.measurement import measure
-from pp_eem.grid.overlay import Overlay
-from pp_eem.grid.ownership import choose_sgens, other_controllers
 from pp_eem.grid.site import read_site
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.manager import Manager
 from pp_eem.operation.plan import Plan
+from pp_eem.plugin.fingerprint import fingerprint
+from pp_eem.plugin.overlay import Overlay
+from pp_eem.plugin.ownership import choose_sgens, other_controllers
 
 
 class Watch:
@@ -28,13 +28,13 @@ class Watch:
         self._options: dict[str, object] = {}
         self.v_root: FloatArray = np.empty(0)
         """The slack voltages that the last power flow had."""
-        self.has_company = False
+        self.has_other_controllers = False
         """Whether another controller may change the net in the middle of a slot."""
 
     def outdated(self, net: pandapowerNet, within_slot: bool = False) -> bool:
         if internals.grid_options(net) != self._options:
             return True
-        return (self.has_company or not within_slot) and self._identify(net) != self._fingerprint
+        return (self.has_other_controllers or not within_slot) and self._identify(net) != self._fingerprint
 
     def refresh(self, net: pandapowerNet) -> None:
         if not self.outdated(net):
@@ -46,7 +46,7 @@ class Watch:
             read_site(net, choose_sgens(net, settings.sgens, {} if settings.scheme == "none" else others))
         )
         self._fingerprint, self._options = self._identify(net), internals.grid_options(net)
-        self.has_company = bool(others)
+        self.has_other_controllers = bool(others)
 
     @staticmethod
     def _identify(net: pandapowerNet) -> list[object]:
@@ -75,7 +75,7 @@ class OpenSlot:
         """Whether the net has changed since the setpoints were decided."""
         if self._inputs is None or self._watch.outdated(self.net, within_slot=True):
             return True
-        if not self._watch.has_company:
+        if not self._watch.has_other_controllers:
             return False
         assert self._manager.layout is not None
         now = read_inputs(self._manager.layout.site, self._overlay.column)
@@ -120,7 +120,7 @@ class OpenSlot:
         net, plan = self.net, self._plan
         internals.require_balanced_ac(net)
         self.logged = True
-        if self.in_series and not self._watch.has_company:
+        if self.in_series and not self._watch.has_other_controllers:
             internals.stop_refreshing_transformers(net)
         if plan is not None:
             net.res_bus["vm_pred_pu"] = plan.vm_pred_pu

@@ -42,8 +42,12 @@ def choose_sgens(net: pandapowerNet, wanted: Sequence[int] | None, others: dict[
     return free
 
 
+def is_eem_controller(controller: object) -> bool:
+    return hasattr(controller, "_claimed_sgens")
+
+
 def _owned_by(controller: Any, net: pandapowerNet) -> list[int]:
-    if hasattr(controller, "_claimed_sgens"):
+    if is_eem_controller(controller):
         return controller._claimed_sgens(net)
     if isinstance(controller, PQController) and controller.element == "sgen":
         return np.atleast_1d(controller.element_index).tolist()
