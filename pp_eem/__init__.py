@@ -6,9 +6,9 @@ from pp_eem.engines.simulate import simulate
 from pp_eem.errors import DataError, EEMError, EEMWarning, MeshedNetError, NetError, SettingsError
 from pp_eem.plugin.check import check
 from pp_eem.results import Results
+from pp_eem.results.audit import audit
 from pp_eem.settings import Limits, Prices
 from pp_eem.study.compare import compare
-from pp_eem.study.compliance import audit
 from pp_eem.study.hindsight import hindsight
 from pp_eem.study.runner import run_study
 from pp_eem.study.runs import Run

@@ -13,11 +13,11 @@ from pp_eem.grid.feeder import V
 from pp_eem.grid.inputs import INPUT_COLUMNS, read_inputs
 from pp_eem.grid.measurement import measure_flow
 from pp_eem.grid.site import Site, read_site
-from pp_eem.measures import largest
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.manager import Manager
 from pp_eem.plugin.ownership import choose_sgens
 from pp_eem.results import Results, with_settings
+from pp_eem.results.measures import largest
 from pp_eem.settings import Settings
 
 CHECK_EVERY = 1000

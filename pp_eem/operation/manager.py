@@ -15,13 +15,13 @@ from pp_eem.errors import EEMWarning, named
 from pp_eem.grid.inputs import Inputs
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
-from pp_eem.measures import largest
 from pp_eem.operation.layout import Layout
 from pp_eem.operation.log import Figures, Log, Record
 from pp_eem.operation.plan import Plan, expected_outcome, make_plan
 from pp_eem.operation.tariff import Tariff
 from pp_eem.operation.verdict import ADVICE, Verdict, judge
 from pp_eem.results import Results
+from pp_eem.results.measures import largest
 from pp_eem.schemes import Chain
 from pp_eem.schemes.base import PAPER_UNIT, Memory, Rules
 from pp_eem.settings import Settings, price_at

@@ -7,8 +7,8 @@ import numpy as np
 from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import named
 from pp_eem.grid.measurement import Measurement
-from pp_eem.measures import LOADING_TOLERANCE_PERCENT, VM_TOLERANCE_PU, largest
 from pp_eem.operation.plan import Plan
+from pp_eem.results.measures import LOADING_TOLERANCE_PERCENT, VM_TOLERANCE_PU, largest
 
 ADVICE = {
     "limits_unreachable": "The slot takes the least violation, and the run goes on.",

@@ -8,8 +8,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from pp_eem import measures
-from pp_eem.results import Results
+from pp_eem.results import Results, measures
 
 MOST_POINTS = 800
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c0392b", "#777777"

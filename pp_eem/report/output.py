@@ -8,10 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem import measures
 from pp_eem.common import archive
 from pp_eem.report.page import render
-from pp_eem.results import Results
+from pp_eem.results import Results, measures
 
 
 def write_comparison(

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem import measures, plots
+from pp_eem import plots
 from pp_eem.report import axes, wording
-from pp_eem.results import Results
-from pp_eem.study.compliance import audit
+from pp_eem.results import Results, measures
+from pp_eem.results.audit import audit
 
 MOST_ROWS = 25
 STYLE = """

@@ -3,9 +3,8 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pp_eem import measures
 from pp_eem.report import axes
-from pp_eem.results import Results
+from pp_eem.results import Results, measures
 
 
 def plot_curtailment(results: Results, ax: Axes | None = None) -> Axes:

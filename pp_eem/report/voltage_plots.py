@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pp_eem import measures
 from pp_eem.common.clock import window_numbers
 from pp_eem.report import axes
-from pp_eem.results import Results
+from pp_eem.results import Results, measures
 
 
 def plot_voltages(results: Results, ax: Axes | None = None) -> Axes:

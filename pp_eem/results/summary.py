@@ -1,20 +1,18 @@
 """A run's cost and energy, beside the limits that it really kept."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_eem import measures
-from pp_eem.measures import LOADING_TOLERANCE_PERCENT, SHARE_TOLERANCE, VM_TOLERANCE_PU, largest, smallest
-
-if TYPE_CHECKING:
-    from pp_eem.results import Results
+from pp_eem.results import measures
+from pp_eem.results.measures import LOADING_TOLERANCE_PERCENT, SHARE_TOLERANCE, VM_TOLERANCE_PU, largest, smallest
+from pp_eem.results.tables import Tables
 
 STATUSES = ("optimal", "limits_unreachable", "fallback", "bad_input", "diverged")
 
 
-def summarise(results: "Results") -> pd.Series:
+def summarise(results: Tables) -> pd.Series:
     slots, limits = results.slots, results.settings["limits"]
     hours = measures.slot_length(results) / pd.Timedelta("1h")
     complete = len(slots) > 0 and bool(slots.cost.notna().all())  # nobody can vouch for a slot without a result
@@ -62,7 +60,7 @@ def summarise(results: "Results") -> pd.Series:
     return pd.Series(figures | _fairness_figures(results, complete), dtype=object, name=results.settings["scheme"])
 
 
-def _window_figures(results: "Results") -> tuple[dict[str, float], bool] | None:
+def _window_figures(results: Tables) -> tuple[dict[str, float], bool] | None:
     """With windows or a share in place of the long-run mean: their figures, and whether that limit is broken."""
     limits = results.settings["limits"]
     if limits["window"] is None and limits["share_outside"] is None:
@@ -74,7 +72,7 @@ def _window_figures(results: "Results") -> tuple[dict[str, float], bool] | None:
     return {**figures, "max_share_outside": share}, share > limits["share_outside"] + 1e-12
 
 
-def _fairness_figures(results: "Results", complete: bool) -> dict[str, Any]:
+def _fairness_figures(results: Tables, complete: bool) -> dict[str, Any]:
     shares, limit = measures.curtailed_share(results), results.settings["limits"]["max_curtailed_share"]
     known = shares.dropna()
     # Jain's index: 1 if all plants lose the same share, 1 / n if one bears it all.

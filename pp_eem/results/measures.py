@@ -1,15 +1,11 @@
 """Figures derived from the tables of a run. Every limit is judged on the true power flow."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import BoolArray, FloatArray
 from pp_eem.common.clock import window_numbers
-
-if TYPE_CHECKING:
-    from pp_eem.results import Results
+from pp_eem.results.tables import Tables
 
 VM_TOLERANCE_PU = 1e-4
 LOADING_TOLERANCE_PERCENT = 0.1
@@ -27,54 +23,54 @@ def smallest(values: pd.DataFrame | pd.Series | FloatArray) -> float:
     return float(np.fmin.reduce(np.asarray(values, dtype=float), axis=None, initial=np.nan))
 
 
-def slot_length(results: "Results") -> pd.Timedelta:
+def slot_length(results: Tables) -> pd.Timedelta:
     return pd.Timedelta(results.settings["slot"])
 
 
-def prediction_error(results: "Results") -> float:
+def prediction_error(results: Tables) -> float:
     """The largest one. The fast engine's sweep may be the prediction itself, so its sample of `runpp` counts too."""
     sampled = results.settings.get("runpp_sample", {}).get("max_error_pu", np.nan)
     return float(np.fmax(largest((results.vm_pu - results.vm_pred_pu).abs()), sampled))
 
 
-def inverter_loading(results: "Results") -> pd.DataFrame:
+def inverter_loading(results: Tables) -> pd.DataFrame:
     """Apparent power in percent of each rating."""
     rating = results.sgens.rating_mva
     return 100 * np.hypot(results.p_mw, results.q_mvar) / rating.where(rating > 0)
 
 
-def curtailed_share(results: "Results") -> pd.Series:
+def curtailed_share(results: Tables) -> pd.Series:
     """Of each plant's available energy; NaN for a plant that had none."""
     offered = results.p_available_mw.clip(lower=0).sum()
     return (results.p_available_mw - results.p_mw).clip(lower=0).sum() / offered.where(offered > 0)
 
 
-def beyond_average_band(results: "Results", vm: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
+def beyond_average_band(results: Tables, vm: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
     """How far voltages by bus are outside the band; negative inside, and NaN at a slack."""
     return np.maximum(vm - results.buses.max_avg_pu, results.buses.min_avg_pu - vm)
 
 
-def window_rms(results: "Results", window: pd.Timedelta) -> pd.DataFrame:
+def window_rms(results: Tables, window: pd.Timedelta) -> pd.DataFrame:
     """RMS voltage by bus of each aligned window, numbered from 0. A slot longer than that is its own window."""
     slot = slot_length(results)
     numbers = window_numbers(results.vm_pu.index, slot, max(round(window / slot), 1))
     return np.sqrt((results.vm_pu**2).groupby(numbers).mean())
 
 
-def window_excess(results: "Results") -> pd.DataFrame:
+def window_excess(results: Tables) -> pd.DataFrame:
     """`beyond_average_band` for each of the limits' windows, or else for each slot."""
     window = results.settings["limits"]["window"] or slot_length(results)
     return beyond_average_band(results, window_rms(results, pd.Timedelta(window)))
 
 
-def share_outside(results: "Results") -> pd.DataFrame:
+def share_outside(results: Tables) -> pd.DataFrame:
     """By period and bus, as a share of the windows in a whole period."""
     limits, slot, excess = results.settings["limits"], slot_length(results), window_excess(results)
     per_period = max(pd.Timedelta(limits["period"]) // max(pd.Timedelta(limits["window"] or slot), slot), 1)
     return (excess > VM_TOLERANCE_PU).groupby(excess.index // per_period).sum() / per_period
 
 
-def longest_excursions(results: "Results") -> pd.DataFrame:
+def longest_excursions(results: Tables) -> pd.DataFrame:
     """For each bus, its longest stretch outside the average band: `hours`, and the row at which it `starts`."""
     outside: BoolArray = beyond_average_band(results, results.vm_pu).to_numpy() > VM_TOLERANCE_PU
     count = np.cumsum(outside, axis=0, dtype=np.int32)
@@ -83,7 +79,7 @@ def longest_excursions(results: "Results") -> pd.DataFrame:
     return pd.DataFrame({"hours": hours, "starts": run.argmax(axis=0) - run.max(axis=0)}, results.vm_pu.columns)
 
 
-def debts_within_caps(results: "Results") -> bool:
+def debts_within_caps(results: Tables) -> bool:
     """The guarantee: over any n slots, the mean of a squared quantity is at most its limit plus cap / n."""
     limits, buses, v = results.settings["limits"], results.buses.filter(like="_pu") ** 2, results.vm_pu.to_numpy() ** 2
     excursion, overload = (

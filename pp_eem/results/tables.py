@@ -1,0 +1,37 @@
+"""The tables of a run, from which every figure is derived."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tables:
+    """Tables with one row per time step, labelled by the net's own indices. NaN means no result.
+
+    Attributes:
+        vm_pu: True voltage from the AC power flow, by bus.
+        vm_pred_pu: The model's prediction of it.
+        p_mw: True active power, by controlled sgen, after `scaling`.
+        q_mvar: True reactive power.
+        p_available_mw: What the sgen could have given.
+        loading_percent: True loading, by (table, index) of each line and transformer.
+        slots: Status, cost and totals of each slot.
+        duals: Multipliers after each slot, by (limit, index).
+        buses: Each bus's nominal voltage and bands; one row per bus.
+        sgens: Each controlled sgen's bus and rating; one row per sgen.
+        settings: The controller's arguments as plain data, and the versions of the packages.
+    """
+
+    vm_pu: pd.DataFrame
+    vm_pred_pu: pd.DataFrame
+    p_mw: pd.DataFrame
+    q_mvar: pd.DataFrame
+    p_available_mw: pd.DataFrame
+    loading_percent: pd.DataFrame
+    slots: pd.DataFrame
+    duals: pd.DataFrame
+    buses: pd.DataFrame
+    sgens: pd.DataFrame
+    settings: dict[str, Any]
