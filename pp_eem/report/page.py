@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem import plots
-from pp_eem.report import axes, wording
+from pp_eem.report import axes, power_plots, voltage_plots, wording
+from pp_eem.report.feeder_map import plot_feeder
 from pp_eem.results import Results, measures
 from pp_eem.results.audit import audit
 
@@ -61,19 +61,19 @@ def render(net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame,
         return [(wording.TITLES[name], lambda ax, name=name: plot(runs[name], ax)) for name in names]  # type: ignore[misc]
 
     only, curtailing = [focus_name], [name for name in runs if name not in ("none", "volt-var")] or [focus_name]
-    durations: Panel = ("All schemes", lambda ax: [plots.plot_duration_curve(run, ax) for run in runs.values()])
-    feeder: Panel = (wording.TITLES[focus_name], lambda ax: plots.plot_feeder(focus, net, ax))
+    durations: Panel = ("All schemes", lambda ax: [voltage_plots.plot_duration_curve(run, ax) for run in runs.values()])
+    feeder: Panel = (wording.TITLES[focus_name], lambda ax: plot_feeder(focus, net, ax))
     sections = {
         "Figures": figures,
-        "Voltages against both bands": _picture(each(plots.plot_voltages), share_y=True) + _bands_note(focus),
-        "True against predicted voltage": _picture(each(plots.plot_prediction, curtailing[-2:])),
-        "Duration curves and the longest excursions": _picture([durations, *each(plots.plot_excursions, only)]),
-        "Window means": limits["window"] and _picture(each(plots.plot_windows), share_y=True),
+        "Voltages against both bands": _picture(each(voltage_plots.plot_voltages), share_y=True) + _bands_note(focus),
+        "True against predicted voltage": _picture(each(voltage_plots.plot_prediction, curtailing[-2:])),
+        "Duration curves and the longest excursions": _picture([durations, *each(voltage_plots.plot_excursions, only)]),
+        "Window means": limits["window"] and _picture(each(voltage_plots.plot_windows), share_y=True),
         "Share of each period outside the band": limits["share_outside"] is not None
-        and _picture(each(plots.plot_share_outside), share_y=True),
-        "Curtailment": _picture(each(plots.plot_curtailment, curtailing), share_y=True)
-        + _picture(each(plots.plot_curtailment_by_plant, curtailing)),
-        "Inverter, line and transformer loading": _picture(each(plots.plot_loading), share_y=True),
+        and _picture(each(voltage_plots.plot_share_outside), share_y=True),
+        "Curtailment": _picture(each(power_plots.plot_curtailment, curtailing), share_y=True)
+        + _picture(each(power_plots.plot_curtailment_by_plant, curtailing)),
+        "Inverter, line and transformer loading": _picture(each(power_plots.plot_loading), share_y=True),
         "The feeder": _picture([feeder], height=6),
         "Audit: EN 50160 and ANSI C84.1": _compliance(runs),
         "Slots that were not optimal": _troubles(runs),
