@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from tqdm import tqdm
 
 import pp_eem
-from pp_eem.cli import commands, flags
+from pp_eem.cli import commands, flags, settings
 from pp_eem.errors import EEMError, EEMWarning
 
 
@@ -23,10 +23,10 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="pp-eem", description="Optimal control of distributed generation in pandapower.")
     parser.add_argument("--version", action="version", version=f"pp-eem {pp_eem.__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
-    study = (flags.data, flags.limits, flags.control, flags.out)
+    study = (flags.data, settings.limits, settings.control, flags.out)
     for function, groups in (
         (commands.demo, (flags.out,)),
-        (commands.check, (flags.net, flags.limits)),
+        (commands.check, (flags.net, settings.limits)),
         (commands.run, (flags.net, flags.scheme, *study)),
         (commands.compare, (flags.net, flags.comparison, *study, flags.parallel)),
         (commands.study, (flags.many, *study, flags.parallel)),

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import pp_eem
-from pp_eem.cli import flags
+from pp_eem.cli import flags, settings
 from pp_eem.data.case import BUILT_IN, Case, Request, load_case, load_net
 from pp_eem.errors import SettingsError
 from pp_eem.report import wording
@@ -53,7 +53,7 @@ def demo(arguments: Namespace) -> int:
 
 def check(arguments: Namespace) -> int:
     """Say what would be controlled, with which ratings and limits, and what stands in the way."""
-    report = pp_eem.check(load_net(arguments.net), arguments.sgens, limits=flags.limits_from(arguments))
+    report = pp_eem.check(load_net(arguments.net), arguments.sgens, limits=settings.limits_from(arguments))
     print(report)
     return 0 if report.ok else 1
 
@@ -61,7 +61,7 @@ def check(arguments: Namespace) -> int:
 def run(arguments: Namespace) -> int:
     """Run one scheme, and write its results, summary and picture."""
     case, out = load_case(flags.request_from(arguments, arguments.net, arguments.seed)), arguments.out
-    options = flags.options_from(arguments, case)
+    options = settings.options_from(arguments, case)
     _prepare(out)
     try:
         results = pp_eem.simulate(case.net, case.profiles, scheme=arguments.scheme, progress=True, **options)
@@ -83,7 +83,7 @@ def compare(arguments: Namespace) -> int:
     """Compare no control, volt-var, deterministic and ergodic control, and write a report."""
     case, out = load_case(flags.request_from(arguments, arguments.net, arguments.seed)), arguments.out
     schemes = [*arguments.schemes, *["hindsight"] * arguments.hindsight]
-    options = flags.options_from(arguments, case)
+    options = settings.options_from(arguments, case)
     with flags.executor_from(arguments) as executor:
         comparison = run_comparison(
             case.net, case.profiles, None, out, schemes, options, arguments.workers, executor, True
@@ -108,7 +108,7 @@ def study(arguments: Namespace) -> int:
                     raise SettingsError(
                         f"two runs would be named {label}. Give each net and seed once, by its own name."
                     )
-                options = options_for(scheme, arguments.schemes, flags.options_from(arguments, case))
+                options = options_for(scheme, arguments.schemes, settings.options_from(arguments, case))
                 runs[label] = Run(case.net, case.profiles, None, options)
     table = _run_all(runs, arguments)
     print(table.reindex(columns=HEADLINE).to_string(float_format="{:.4f}".format))

@@ -1,4 +1,4 @@
-"""The flags, in groups that commands share, and the settings that they stand for."""
+"""The flags that say what to run, on which data and where, in groups that commands share."""
 
 import contextlib
 import re
@@ -7,25 +7,19 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from pp_eem.common.validation import duration
-from pp_eem.data.case import Case, Request
+from pp_eem.data.case import Request
 from pp_eem.data.files.table import FileFormat
 from pp_eem.data.simbench_grids import TEN_GRIDS
 from pp_eem.engines.simulate import ENGINES
 from pp_eem.errors import SettingsError
-from pp_eem.settings import FORECAST_NAMES, MODEL_NAMES, SCHEME_NAMES, Limits, Prices
+from pp_eem.settings import SCHEME_NAMES
 from pp_eem.study.compare import ALL_SCHEMES, SCHEMES
 
 NET = "a SimBench code such as 1-MV-rural--2-sw; sce56 or ieee123; or a pandapower .json or .xlsx file"
-PRESETS = {
-    "en50160-lv": lambda **changes: Limits.en50160("LV", **changes),
-    "en50160-mv": lambda **changes: Limits.en50160("MV", **changes),
-    "ansi-c84": Limits.ansi_c84,
-}
 
 
 def _date(text: str) -> pd.Timestamp:
@@ -104,41 +98,10 @@ def data(parser: ArgumentParser) -> None:
     add("--match", choices=("index", "name"))
 
 
-def limits(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("limits").add_argument
-    add("--sgens", nargs="+", type=int, metavar="INDEX", help="default: all")
-    add("--preset", choices=PRESETS, help="a standard's limits; the flags below change them")
-    add("--vm-avg-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help="held on average; default: the buses' own")
-    add("--vm-hard-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help="held always; default: 0.01 pu wider")
-    add("--max-excursion", metavar="TIME", help="at the hard limit before paying back; default: 12h")
-    add("--overload", type=float, metavar="X", help="multiple of an inverter's rating; default: 1")
-    add("--max-overload-time", metavar="TIME", help="default: 10min")
-    add("--q-max", type=float, metavar="SHARE", help="of the rating; default: the whole circle")
-    add("--min-power-factor", type=float, metavar="X", help="default: none")
-    add("--max-loading-percent", type=float, metavar="X", help="inf lifts it; default: the net's own, else 100")
-    add("--window", metavar="TIME", help="hold the mean of each such window, such as 10min")
-    add("--share-outside", type=float, metavar="SHARE", help="of each period outside the band, such as 0.05")
-    add("--period", metavar="TIME", help="default: 7D")
-    add("--max-curtailed-share", type=float, metavar="SHARE", help="of each plant's energy, such as 0.03")
-
-
-def control(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("control").add_argument
-    add("--model", choices=MODEL_NAMES, default="ac", help="default: ac")
-    add("--forecast", choices=FORECAST_NAMES, default="perfect", help="default: perfect")
-    add("--step-size", type=float, metavar="MU", help="for subgradient, in the paper's units")
-    add("--engine", choices=ENGINES, default="pandapower", help="default: pandapower")
-
-
 def parallel(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("parallel runs").add_argument
     add("--workers", type=int, metavar="N", help="local processes; default: one per core")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler instead, such as tcp://127.0.0.1:8786")
-
-
-def limits_from(arguments: Namespace) -> Limits:
-    given = {f.name: value for f in fields(Limits) if (value := getattr(arguments, f.name)) is not None}
-    return PRESETS[arguments.preset](**given) if arguments.preset else Limits(**given)
 
 
 def request_from(arguments: Namespace, name: str, seed: int) -> Request:
@@ -147,18 +110,6 @@ def request_from(arguments: Namespace, name: str, seed: int) -> Request:
     slot = None if arguments.slot is None else duration("--slot", arguments.slot)
     form = FileFormat(**{f.name: getattr(arguments, f.name) for f in fields(FileFormat)})
     return Request(name, arguments.profiles or (), arguments.prices, arguments.start, arguments.days, slot, seed, form)
-
-
-def options_from(arguments: Namespace, case: Case) -> dict[str, Any]:
-    """The keywords of `simulate`, without the scheme."""
-    prices: dict[str, Any] = dict(case.prices)
-    for name in ("grid", "feed_in"):
-        if (price := getattr(arguments, f"{name}_price")) is not None:
-            if name in prices:
-                raise SettingsError(f"the {name} price is both in {arguments.prices} and in a flag. Keep one.")
-            prices[name] = price
-    plain = {name: getattr(arguments, name) for name in ("sgens", "model", "forecast", "step_size", "engine")}
-    return {**plain, "limits": limits_from(arguments), "prices": Prices(**prices), "slot": case.slot}
 
 
 @contextlib.contextmanager
