@@ -19,13 +19,15 @@ from pp_eem.errors import NetError
 GRID_OPTIONS = {
     "calculate_voltage_angles": True,
     "consider_line_temperature": False,
+    "enforce_p_lims": False,
+    "enforce_q_lims": False,
     "neglect_open_switch_branches": False,
     "switch_rx_ratio": 2,
     "trafo3w_losses": "hv",
     "trafo_loading": "current",
     "trafo_model": "t",
 }
-"""The options of `runpp` that change the grid's equations or its loading, with their defaults."""
+"""The options of `runpp` that change the grid's equations, its loading or the sgens' power, with their defaults."""
 
 _PARAMETERS = [idx_brch.BR_R, idx_brch.BR_X, idx_brch.BR_G, idx_brch.BR_B, idx_brch.TAP, idx_brch.SHIFT]
 
