@@ -5,52 +5,139 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 from pandapower.auxiliary import pandapowerNet
-from pandapower.control import DERController
-from pandapower.control.controller.DERController import QModelQVCurve
+from pandapower.control.basic_controller import Controller
+from scipy.sparse.linalg import splu
 
+from pp_eem.common.arrays import ComplexArray, FloatArray, IntArray
 from pp_eem.engines.timeline import Timeline
+from pp_eem.grid import internals
 from pp_eem.plugin.ownership import choose_sgens, other_controllers
 from pp_eem.settings import Settings
 
-CURVE = {"vm_points_pu": (0.92, 0.98, 1.02, 1.08), "q_points_pu": (0.44, 0.0, 0.0, -0.44)}
+VM_POINTS_PU = np.array([0.92, 0.98, 1.02, 1.08])
+Q_POINTS_PU = np.array([0.44, 0.0, 0.0, -0.44])
+STEEPEST = float(np.abs(np.diff(Q_POINTS_PU) / np.diff(VM_POINTS_PU)).max())
 PRECISION = 1e-4
-"""Of the reactive power at which the loop stops, as a share of the median rating."""
+"""The distance from the curve at which an inverter has settled, as a share of its rating."""
+MOST_ITERATIONS = 5000
+"""On the linearised grid, for each power flow."""
 
 
-class VoltVar(DERController):
-    """`DERController` keeps its own copy of the power, and knows neither `scaling` nor a dead bus. This feeds it."""
+class VoltVar(Controller):
+    """Finds the point at which every inverter is on its curve, with priority for reactive power.
 
-    q_mvar: pd.Series
-    target_p_mw: pd.Series
-    target_q_mvar: pd.Series
+    The fixed damping of pandapower's `DERController` oscillates on a weak feeder. Here each move goes to the point
+    that the grid, linearised at the last power flow, would settle at.
+    """
+
+    output_element = "sgen"
+
+    def __init__(self, net: pandapowerNet, rating: pd.Series) -> None:
+        super().__init__(net, recycle={"bus_pq": True, "gen": False, "trafo": False})
+        self.output_element_index, self._rating = rating.index, rating.to_numpy()
+        self._rows = net.sgen.index.get_indexer(rating.index)
+        self._bus_rows = net.bus.index.get_indexer(net.sgen.bus.iloc[self._rows])
+        self._q: FloatArray = np.zeros(len(rating))
+        self._impedance: ComplexArray | None = None
 
     def time_step(self, net: pandapowerNet, time: Hashable) -> None:
-        sgens = net.sgen.loc[self.element_index]
-        self._available = sgens.p_mw
-        self._scaling = sgens.scaling.where(sgens.scaling > 0)
-        self.p_series_mw = (sgens.p_mw * sgens.scaling).clip(lower=0).fillna(0.0)
-        self.p_mw, self.q_mvar = self.p_series_mw.copy(), self.q_mvar.fillna(0.0)
-        self.write_to_net(net, only_q=True)
+        self._given_p = self._column(net, "p_mw")
+        self._written_p = self._given_p
+        self._write_q(net)  # the last step's is a good start
+        self._distance, self._stride = np.inf, 1.0
 
     def is_converged(self, net: pandapowerNet) -> bool:
-        super().is_converged(net)  # for the targets that it sets; at a dead bus they are NaN
-        self.target_p_mw, self.target_q_mvar = self.target_p_mw.fillna(self.p_mw), self.target_q_mvar.fillna(0.0)
-        moves = np.concatenate([self.target_p_mw - self.p_mw, self.target_q_mvar - self.q_mvar])
-        return bool(np.abs(moves).max() <= self.max_q_error)
+        return self._distance_from_curve(net) <= PRECISION
 
-    def write_to_net(self, net: pandapowerNet, only_q: bool = False) -> None:
-        net.sgen.loc[self.element_index, "q_mvar"] = (self.q_mvar / self._scaling).fillna(0.0)
-        if not only_q:
-            net.sgen.loc[self.element_index, "p_mw"] = (
-                (self.p_mw / self._scaling).clip(upper=self._available).fillna(self._available)
-            )
-
-    def finalize_control(self, net: pandapowerNet) -> None:
-        """The base class would subtract from a profile that it does not have."""
+    def control_step(self, net: pandapowerNet) -> None:
+        distance = self._distance_from_curve(net)
+        if self._impedance is None or distance > self._distance / 2:  # slow: the grid may have been switched
+            self._impedance = _impedance(net, self._bus_rows)
+        if distance > self._distance:  # near voltage collapse the grid is weaker than its impedance says
+            self._stride /= 2
+        self._distance = distance
+        available, scaling = self._available(net), self._column(net, "scaling")
+        self._given_p = self._given(self._column(net, "p_mw"))
+        self._q = self._q + self._stride * (self._settled_q(net, self._impedance) - self._q)
+        p = self._active_power(available, self._q)
+        self._written_p = np.divide(p, scaling, out=self._given_p.copy(), where=p < available)
+        self._write_q(net)
+        _set_rows(net, "p_mw", self._rows, self._written_p)
 
     def finalize_step(self, net: pandapowerNet, time: Hashable) -> None:
-        net.sgen.loc[self.element_index, "p_mw"] = self._available
+        _set_rows(net, "p_mw", self._rows, self._given(self._column(net, "p_mw")))
+
+    def _distance_from_curve(self, net: pandapowerNet) -> float:
+        q = self._rating * self._running(net) * np.interp(self._voltage(net)[0], VM_POINTS_PU, Q_POINTS_PU)
+        p = self._active_power(self._available(net), q)
+        off = np.fmax(np.abs(q - self._q), np.abs(p - self._injected_p(net)))
+        return float((off / self._rating).max())
+
+    def _settled_q(self, net: pandapowerNet, impedance: ComplexArray) -> FloatArray:
+        """Iterate on the linearised grid, damped by the largest gain that the loop can have."""
+        vm, angle = self._voltage(net)
+        sensitivity = impedance * np.exp(1j * (angle - angle[:, None])) / vm
+        by_p, by_q = sensitivity.real, sensitivity.imag
+        gain = STEEPEST * (np.abs(sensitivity) @ self._rating).max()
+        available, injected, q = self._available(net), self._injected_p(net), self._q
+        most_q = self._rating * self._running(net)
+        for _ in range(MOST_ITERATIONS):
+            expected = vm + by_q @ (q - self._q) + by_p @ (self._active_power(available, q) - injected)
+            gap = most_q * np.interp(expected, VM_POINTS_PU, Q_POINTS_PU) - q
+            q = q + gap / (1 + gain)
+            if np.abs(gap / self._rating).max() < PRECISION / 10:
+                break
+        return q
+
+    def _active_power(self, available: FloatArray, q: FloatArray) -> FloatArray:
+        return np.minimum(available, np.sqrt(self._rating**2 - q**2))
+
+    def _voltage(self, net: pandapowerNet) -> tuple[FloatArray, FloatArray]:
+        """Magnitude and angle at each inverter. A dead bus counts as one in the dead band."""
+        vm, degrees = (net.res_bus[name].to_numpy()[self._bus_rows] for name in ("vm_pu", "va_degree"))
+        return np.nan_to_num(vm, nan=1.0), np.deg2rad(np.nan_to_num(degrees))
+
+    def _running(self, net: pandapowerNet) -> FloatArray:
+        return self._column(net, "in_service") * (self._column(net, "scaling") > 0)
+
+    def _given(self, p_mw: FloatArray) -> FloatArray:
+        """`p_mw` without what we took off. What another controller wrote is the new available power."""
+        return np.where(p_mw == self._written_p, self._given_p, p_mw)
+
+    def _available(self, net: pandapowerNet) -> FloatArray:
+        return np.nan_to_num(self._given(self._column(net, "p_mw")) * self._column(net, "scaling")) * self._running(net)
+
+    def _injected_p(self, net: pandapowerNet) -> FloatArray:
+        return np.nan_to_num(self._column(net, "p_mw") * self._column(net, "scaling")) * self._running(net)
+
+    def _column(self, net: pandapowerNet, name: str) -> FloatArray:
+        return net.sgen[name].to_numpy(float)[self._rows]
+
+    def _write_q(self, net: pandapowerNet) -> None:
+        scaling = self._column(net, "scaling")
+        _set_rows(net, "q_mvar", self._rows, np.divide(self._q, scaling, out=np.zeros(len(scaling)), where=scaling > 0))
+
+
+def _set_rows(net: pandapowerNet, name: str, rows: IntArray, values: FloatArray) -> None:
+    column = net.sgen[name].to_numpy(float, copy=True)
+    column[rows] = values
+    net.sgen[name] = column
+
+
+def _impedance(net: pandapowerNet, bus_rows: IntArray) -> ComplexArray:
+    """The bus impedance matrix between these buses, with zeros for those that are dead or whose voltage is held."""
+    grid = internals.admittances(net, internals.grid_options(net))
+    size, nodes = len(grid.shunt), grid.bus_node[bus_rows]
+    rows, columns = np.repeat(grid.ends, 2, axis=1).ravel(), np.tile(grid.ends, 2).ravel()
+    admittance = sp.csc_matrix((np.nan_to_num(grid.two_port).ravel(), (rows, columns)), (size, size))
+    held = pd.concat([net[table].bus[net[table].in_service.astype(bool)] for table in ("ext_grid", "gen")])
+    free = np.setdiff1d(np.arange(size), grid.bus_node[net.bus.index.get_indexer(held)])
+    injection = (free[:, None] == nodes).astype(complex)
+    if not injection.any():
+        return np.zeros((len(nodes), len(nodes)), dtype=complex)
+    return injection.T @ splu((admittance + sp.diags(grid.shunt))[free][:, free].tocsc()).solve(injection)
 
 
 def add_volt_var(net: pandapowerNet, timeline: Timeline, options: dict[str, Any]) -> dict[str, Any]:
@@ -59,12 +146,9 @@ def add_volt_var(net: pandapowerNet, timeline: Timeline, options: dict[str, Any]
     peak = net.sgen.p_mw.astype(float)
     if track := timeline.tracks.get(("sgen", "p_mw")):
         peak.iloc[track.rows] = pd.DataFrame(track.values).max().to_numpy()
-    rating = net.sgen.sn_mva.where(net.sgen.sn_mva > 0, peak * net.sgen.scaling)[sgens].astype(float)
+    sn_mva = net.sgen.reindex(columns=["sn_mva"]).sn_mva.astype(float)
+    rating = sn_mva.where(sn_mva > 0, peak * net.sgen.scaling)[sgens].astype(float)
     if len(rating := rating[rating > 0]):
         net.sgen.loc[rating.index, "sn_mva"] = rating
-        tolerance = PRECISION * rating.median()
-        controller = VoltVar(
-            net, rating.index, q_model=QModelQVCurve(CURVE), saturate_sn_mva=rating.to_numpy(), max_q_error=tolerance
-        )
-        net.controller.at[controller.index, "recycle"] = {"bus_pq": True, "gen": False, "trafo": False}
+        VoltVar(net, rating)
     return {**options, "sgens": sgens.tolist(), "scheme": "none", "model": "ac", "forecast": "perfect"}
