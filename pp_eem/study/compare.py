@@ -15,16 +15,18 @@ from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.simulate import ENGINES
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
+from pp_eem.errors import DataError
 from pp_eem.grid.site import read_site
 from pp_eem.operation.bounds import resolve_bounds
 from pp_eem.plugin.ownership import choose_sgens, other_controllers
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import SCHEME_NAMES, Settings
-from pp_eem.study.runner import results_path, run_study
+from pp_eem.study.runner import require_writable, results_path, run_study, set_aside
 from pp_eem.study.runs import Run
 
 SCHEMES = ("none", "volt-var", "deterministic", "ergodic")
 ALL_SCHEMES = (*SCHEME_NAMES, "volt-var", "hindsight")
+REPORT_FILES = ("summary.csv", "plants.csv", "report.html")
 SLOTS_WORTH_PROCESSES = 1000
 
 
@@ -58,6 +60,15 @@ class Comparison(Mapping[str, Results]):
 
         runs = {name: with_settings(results, start=start) for name, results in self.items()}
         write_comparison(self.net, runs, self._table, Path(out), title or str(self.net.name or "the net"))
+        for scheme in ALL_SCHEMES:
+            if not self._is_stored_at(scheme, results_path(out, scheme)):
+                set_aside(results_path(out, scheme))
+
+    def _is_stored_at(self, scheme: str, path: Path) -> bool:
+        with contextlib.suppress(OSError, DataError, KeyError):
+            ours = self[scheme].settings["inputs_digest"]
+            return bool(Results.load(path).settings["inputs_digest"] == ours)
+        return False
 
 
 def compare(
@@ -79,8 +90,9 @@ def compare(
     Args:
         net, profiles, time_steps, engine, **controller_options: As for `simulate`. Volt-var always runs on pandapower.
         out: A folder for the results, the summary and the report. Finished runs that it holds are not repeated.
+            The results of other schemes or inputs are moved to `out/earlier`.
         schemes: Others than those four.
-        hindsight: Add the best schedule in hindsight.
+        hindsight: Add the best schedule in hindsight: the socp bound, unless `model` is given.
         workers, executor, progress: As for `run_study`, but a short comparison stays in this process.
     """
     comparison = run_comparison(
@@ -93,6 +105,7 @@ def compare(
         workers,
         executor,
         progress,
+        hindsight_model=controller_options.get("model"),
     )
     if out is not None and comparison:
         comparison.write(out)
@@ -100,9 +113,17 @@ def compare(
 
 
 def options_for(scheme: str, schemes: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:
-    """Beside Table I, a step size is meant for that, and the ergodic scheme keeps its own."""
-    meant_for_another = scheme != "subgradient" and "subgradient" in schemes
-    return {**options, "scheme": scheme, **({"step_size": None} if meant_for_another else {})}
+    """One scheme's share of the options for all.
+
+    Beside Table I, a step size is meant for that, and the ergodic scheme keeps its own. "ac" is the controllers'
+    default model, beside which hindsight keeps its own default, the bound.
+    """
+    own = {**options, "scheme": scheme}
+    if scheme != "subgradient" and ("subgradient" in schemes or (scheme == "hindsight" and "ergodic" in schemes)):
+        own["step_size"] = None
+    if scheme == "hindsight" and own.get("model") == "ac":
+        del own["model"]
+    return own
 
 
 def run_comparison(
@@ -115,6 +136,7 @@ def run_comparison(
     workers: int | None,
     executor: Executor | None,
     progress: bool,
+    hindsight_model: str | None = None,
 ) -> Comparison:
     # What is wrong for every scheme is raised here, once.
     validation.pandapower_net(net)
@@ -126,12 +148,18 @@ def run_comparison(
     resolve_bounds(read_site(net, sgens), settings.limits)
     steps = Timeline(net, profiles, time_steps).steps
 
-    runs = {
-        name: Run(net, profiles, steps, {**options_for(name, schemes, options), "sgens": sgens}) for name in schemes
-    }
+    if out is not None:
+        require_writable(out, REPORT_FILES)
+
+    shares = {name: {**options_for(name, schemes, options), "sgens": sgens} for name in schemes}
+    if hindsight_model is not None and "hindsight" in shares:
+        shares["hindsight"]["model"] = hindsight_model
+    runs = {name: Run(net, profiles, steps, share) for name, share in shares.items()}
     if workers is None and len(steps) < SLOTS_WORTH_PROCESSES:
         workers = 1
     with contextlib.nullcontext(out) if out is not None else tempfile.TemporaryDirectory() as folder:
         table = run_study(runs, folder, workers=workers, executor=executor, progress=progress).rename_axis("scheme")
         results = {name: Results.load(results_path(folder, name)) for name in table.index[table.error == ""]}
+        for name in REPORT_FILES if not results else ():  # no new report will take their place
+            set_aside(Path(folder) / name)
     return Comparison(net, results, table)

@@ -1,13 +1,15 @@
 """Many runs at once. Finished ones are kept, so that a broken study resumes."""
 
 import contextlib
-import functools
 import re
+import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
@@ -16,12 +18,24 @@ from tqdm import tqdm
 from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import working_copy
-from pp_eem.errors import DataError, EEMError, EEMWarning, SettingsError, listed
+from pp_eem.errors import DataError, EEMError, EEMWarning, SettingsError, listed, named
 from pp_eem.results import Results, with_settings
-from pp_eem.study.runs import Run, carry_out, digest
+from pp_eem.study import relay
+from pp_eem.study.digest import digest
+from pp_eem.study.runs import Run, carry_out
 
-Finished = Iterator[tuple[str, Callable[[], Results]]]
-"""Each run's name, and a call that gives its results or raises its error."""
+EARLIER = "earlier"
+"""The folder in `out` for files that came from other inputs."""
+
+
+class Outcome(NamedTuple):
+    results: Results | None
+    error: str = ""
+    said: Iterable[relay.Said] = ()
+    worker_died: bool = False
+
+
+Finished = Iterator[tuple[str, Outcome]]
 
 
 def run_study(
@@ -35,7 +49,7 @@ def run_study(
     """Carry out the runs, and save each as `out/NAME.eem` as soon as it is done.
 
     A run whose file is there already, from the same inputs, is not repeated. A run that fails does not stop the
-    others; a warning names it.
+    others; a warning names it. The runs' own warnings are given at the end, wherever they took place.
 
     Args:
         runs: By name.
@@ -51,29 +65,41 @@ def run_study(
         validation.number("workers", workers, 1, 4096, "a positive number of processes")
     if bad := [name for name in runs if not re.fullmatch(r"\w[\w .,=+()%-]*", str(name)) or not isinstance(name, str)]:
         raise SettingsError(f"{listed(map(repr, bad))} cannot name a file. Name runs with letters, digits and _-.,=+")
-    Path(out).mkdir(parents=True, exist_ok=True)
+    require_writable(out, [results_path(out, name).name for name in runs])
+    rows: dict[str, dict[str, object]] = {}
+    errors: dict[str, str] = {}
+    said: dict[str, Iterable[relay.Said]] = {}
     digests = {name: digest(run) for name, run in runs.items()}
-    rows = {name: _kept_summary(results_path(out, name), digests[name]) for name in runs}
-    pending = {name: _portable(run) for name, run in runs.items() if rows[name] is None}
 
+    def read_back(name: str) -> bool:
+        """Also for a new run, because the last digit of a sum depends on how an executor laid the arrays out."""
+        with contextlib.suppress(FileNotFoundError, DataError):
+            results = Results.load(results_path(out, name))
+            if results.settings.get("inputs_digest") == digests[name]:
+                rows[name] = results.summary().to_dict()
+                said.setdefault(name, [(EEMWarning, text) for text in results.settings["warnings"]])
+        return name in rows
+
+    pending = {name: run for name, run in runs.items() if not read_back(name)}
     in_turn = executor is None and (workers == 1 or len(pending) < 2)
     if in_turn:
-        finished: Finished = ((name, functools.partial(carry_out, run, progress)) for name, run in pending.items())
+        finished: Finished = ((name, _attempt(run, progress)) for name, run in pending.items())
     else:
         finished = _on(executor, pending) if executor else _on_local_processes(pending, workers)
-    errors = {}
-    for name, outcome in tqdm(finished, total=len(pending), unit="run", disable=in_turn or not progress):
-        try:
-            results = with_settings(outcome(), inputs_digest=digests[name])
-        except Exception as error:
-            errors[name] = " ".join((str(error) if isinstance(error, EEMError) else repr(error)).split())
-        else:
-            results.save(results_path(out, name))
-            # From the file, because the last digit of a sum depends on how an executor laid the arrays out.
-            rows[name] = _kept_summary(results_path(out, name), digests[name])
+    with relay.listening():
+        for name, outcome in tqdm(finished, total=len(pending), unit="run", disable=in_turn or not progress):
+            said[name] = outcome.said
+            if outcome.results is None:
+                errors[name] = outcome.error
+                set_aside(results_path(out, name))
+            else:
+                ours = [text for category, text in outcome.said if category is EEMWarning]
+                with_settings(outcome.results, inputs_digest=digests[name], warnings=ours).save(results_path(out, name))
+                read_back(name)
     if errors:
         warnings.warn(" ".join(f"Run {name} failed: {error}" for name, error in errors.items()), EEMWarning, 2)
-    table = pd.DataFrame([{} if row is None else row.to_dict() for row in rows.values()], pd.Index(runs, name="run"))
+    _pass_on({name: said[name] for name in runs})
+    table = pd.DataFrame([rows.get(name, {}) for name in runs], pd.Index(runs, name="run"))
     return table.assign(error=[errors.get(name, "") for name in runs])
 
 
@@ -81,31 +107,70 @@ def results_path(out: PathLike, name: str) -> Path:
     return Path(out) / f"{name}.eem"
 
 
-def _kept_summary(path: Path, inputs_digest: str) -> pd.Series | None:
-    with contextlib.suppress(FileNotFoundError, DataError):
-        results = Results.load(path)
-        if results.settings.get("inputs_digest") == inputs_digest:
-            return results.summary()
-    return None
+def require_writable(out: PathLike, files: Iterable[str]) -> None:
+    """Before the runs, so that a folder that cannot take their results costs no time."""
+    try:
+        Path(out).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+        for path in (Path(out) / name for name in files):
+            if path.exists():
+                path.open("r+b").close()
+    except OSError as error:
+        raise SettingsError(
+            f"out={str(out)!r} cannot take the results ({error}). "
+            "Give a folder that you may write to, and close its files in other programs."
+        ) from error
+
+
+def set_aside(path: Path) -> None:
+    """Move a file of other inputs away from the new results, without losing it."""
+    if path.is_file():
+        (path.parent / EARLIER).mkdir(exist_ok=True)
+        path.replace(path.parent / EARLIER / path.name)
+
+
+def _pass_on(said: Mapping[str, Iterable[relay.Said]]) -> None:
+    """Each warning once. The runs' names come last, because filters match the start of a message."""
+    names: dict[relay.Said, dict[str, None]] = defaultdict(dict)
+    for name, warnings_of_run in said.items():
+        for warning in warnings_of_run:
+            names[warning][name] = None
+    for (category, text), runs in names.items():
+        warnings.warn(f"{text} (In {named('run', runs)}.)", category, stacklevel=3)
+
+
+def _attempt(run: Run, progress: bool = False) -> Outcome:
+    """An error travels as text, since not every exception survives the way from a worker."""
+    with relay.collecting() as said:
+        try:
+            return Outcome(carry_out(run, progress), said=said)
+        except Exception as error:
+            return _failure(error)._replace(said=said)
+
+
+def _failure(error: Exception) -> Outcome:
+    text = " ".join((str(error) if isinstance(error, EEMError) else repr(error)).split())
+    return Outcome(None, text, worker_died=isinstance(error, BrokenExecutor))
 
 
 def _portable(run: Run) -> Run:
     return replace(run, net=working_copy(run.net)) if isinstance(run.net, pandapowerNet) else run
 
 
-def _carry_out_elsewhere(run: Run) -> Results:
-    try:
-        return carry_out(run)
-    except Exception as error:
-        error.__dict__.pop("results", None)  # or the slots so far would travel with the error
-        raise
-
-
 def _on(executor: Executor, runs: dict[str, Run]) -> Finished:
-    futures = {executor.submit(_carry_out_elsewhere, run): name for name, run in runs.items()}
+    futures: dict[Future[Outcome], str] = {}
     try:
+        for name, run in runs.items():
+            try:
+                futures[executor.submit(_attempt, _portable(run))] = name
+            except Exception as error:
+                yield name, _failure(error)
         for future in as_completed(futures):
-            yield futures.pop(future), future.result
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = _failure(error)
+            yield futures.pop(future), outcome
     finally:
         for future in futures:
             future.cancel()
@@ -118,15 +183,10 @@ def _on_local_processes(runs: dict[str, Run], workers: int | None) -> Finished:
     pool, lost = loky.ProcessPoolExecutor(min(int(workers or loky.cpu_count()), len(runs))), []
     try:
         for name, outcome in _on(pool, runs):
-            try:
-                outcome()
-            except BrokenExecutor:
-                if len(runs) > 1:
-                    lost.append(name)
-                    continue
-            except Exception:
-                pass  # the caller meets it again, and records it
-            yield name, outcome
+            if outcome.worker_died and len(runs) > 1:
+                lost.append(name)
+            else:
+                yield name, outcome
     finally:
         pool.shutdown(wait=True, kill_workers=True)
     for name in lost:

@@ -1,24 +1,26 @@
-"""One run of a study: what it is made of, how it is carried out, and how it is recognised again."""
+"""One run of a study: what it is made of, and how it is carried out."""
 
-import hashlib
-import io
-from collections.abc import Mapping
+import inspect
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandapower as pp
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common import archive
 from pp_eem.data.simbench_grids import YEAR, simbench_net, simbench_profiles
 from pp_eem.engines.simulate import simulate
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps, working_copy
+from pp_eem.errors import EEMWarning, SettingsError, listed
 from pp_eem.results import Results, with_settings
-from pp_eem.settings import Limits, Prices
+from pp_eem.settings import Settings
 from pp_eem.study.hindsight import hindsight
 from pp_eem.study.volt_var import add_volt_var
-from pp_eem.version import __version__
+
+HINDSIGHT_MODELS = ("socp", "ac")
+LOOP_OPTIONS = ("engine", "name", "order", "level")
+"""They say how a controller is run, and change nothing in a schedule."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,13 @@ class Run:
     time_steps: TimeSteps = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        # A run is read more than once, which would use up an iterator.
+        if isinstance(self.time_steps, Iterator):
+            object.__setattr__(self, "time_steps", list(self.time_steps))
+        if isinstance(self.options, Mapping) and isinstance(self.options.get("sgens"), Iterator):
+            object.__setattr__(self, "options", {**self.options, "sgens": list(self.options["sgens"])})
+
 
 def carry_out(run: Run, progress: bool = False) -> Results:
     net, profiles, steps, options = run.net, run.profiles or {}, run.time_steps, dict(run.options)
@@ -46,9 +55,7 @@ def carry_out(run: Run, progress: bool = False) -> Results:
         profiles = {**simbench_profiles(net, range(steps.min(), steps.max() + 1)), **profiles}
     scheme = options.get("scheme")
     if scheme == "hindsight":
-        return hindsight(
-            net, profiles, steps, **{k: options[k] for k in ("sgens", "limits", "prices", "slot") if k in options}
-        )
+        return hindsight(net, profiles, steps, **_hindsight_options(options))
     if scheme == "volt-var":
         net = working_copy(net)
         options = {**add_volt_var(net, Timeline(net, profiles, steps), options), "engine": "pandapower"}
@@ -56,20 +63,23 @@ def carry_out(run: Run, progress: bool = False) -> Results:
     return with_settings(results, scheme=scheme) if scheme == "volt-var" else results
 
 
-def digest(run: Run) -> str:
-    """Equal for two runs only if they have the same inputs, so that a stored result is never stale."""
-    options = {
-        key: value._values() if isinstance(value, Limits | Prices) else value for key, value in run.options.items()
+def _hindsight_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Those that hindsight can honour. A warning names the others."""
+    given = {key: value for key, value in options.items() if key not in ("scheme", *LOOP_OPTIONS)}
+    accepted, defaults = inspect.signature(hindsight).parameters, inspect.signature(Settings).parameters
+    if unknown := [key for key in given if key not in accepted and key not in defaults]:
+        raise SettingsError(f"hindsight has no option {listed(map(repr, unknown))}. Correct it, or leave it out.")
+    taken = {key: value for key, value in given.items() if key in accepted}
+    ignored = {
+        key: value for key, value in given.items() if key not in taken and repr(value) != repr(defaults[key].default)
     }
-    if options.get("sgens") is not None:
-        options["sgens"] = pd.Series(options["sgens"]).tolist()
-    steps = run.time_steps if run.time_steps is None or isinstance(run.time_steps, tuple) else pd.Index(run.time_steps)
-    content = io.BytesIO()
-    archive.write(content, {"options": dict(sorted(options.items())), "steps": steps, "version": __version__})
-    total = hashlib.sha256(content.getvalue())
-    total.update((run.net if isinstance(run.net, str) else pp.to_json(working_copy(run.net))).encode())
-    for key, frame in sorted((run.profiles or {}).items(), key=lambda item: str(item[0])):
-        total.update(repr((key, frame.columns.tolist())).encode())
-        if frame.shape[1]:
-            total.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
-    return total.hexdigest()
+    if Settings(model=taken.get("model", "socp")).model not in HINDSIGHT_MODELS:
+        ignored["model"] = taken.pop("model")
+    if ignored:
+        warnings.warn(
+            f"Hindsight ignores {listed(f'{key}={value!r}' for key, value in ignored.items())}. It solves all slots "
+            f"at once, with everything known in advance and model={taken.get('model', 'socp')!r}.",
+            EEMWarning,
+            stacklevel=2,
+        )
+    return taken
