@@ -16,10 +16,12 @@ from pandapower.control.basic_controller import Controller
 
 from pp_eem.common import archive
 from pp_eem.common.validation import Duration, is_number, pandapower_net
-from pp_eem.errors import SettingsError
+from pp_eem.errors import NetError, SettingsError
 from pp_eem.grid import internals
 from pp_eem.operation.manager import Manager
-from pp_eem.plugin.slot import OpenSlot, Watch
+from pp_eem.plugin import loop
+from pp_eem.plugin.slot import OpenSlot
+from pp_eem.plugin.watch import Watch
 from pp_eem.results import Results
 from pp_eem.settings import Limits, Prices, Settings
 
@@ -29,13 +31,14 @@ LEVELS = (-1, 0, 1000)
 """With the profiles, so that one power flow serves both; with tap changers; and after everyone else."""
 MAX_SOLVES_PER_LEVEL = 12
 """After this many, the setpoints stand still so that the level's other controllers can settle."""
+OTHER_LOOP = "Use pandapower's run_control, or take the EEMController out of service for this run."
 
 
 class EEMController(Controller):
     """Sets the active and reactive power of sgens at least cost, within the limits, in each time step.
 
-    Between steps `net.sgen` holds what you put there: `p_mw` is the available power. The setpoints are in
-    `net.res_sgen` and in `results`.
+    Between steps, and for other controllers, `net.sgen` holds what you put there: `p_mw` is the available power.
+    The setpoints are in `net.res_sgen` and in `results`.
 
     Args:
         net: A net whose feeders with controlled sgens are radial.
@@ -78,7 +81,8 @@ class EEMController(Controller):
         if not levels or not all(is_number(value) and np.isfinite(value) for value in [order, *levels]):
             raise SettingsError(f"order={order!r} or level={level!r} is wrong. Give numbers.")
         self._start(Manager(Settings(sgens, limits, prices, scheme, model, slot, step_size, forecast)))
-        self._watch.refresh(net)  # before registering, so that an error leaves no controller behind
+        # Before registering, so that an error leaves no controller behind.
+        self._watch.refresh(net, internals.grid_options(net))
         # Refreshing the transformers keeps pandapower's recycling, but rules out its batch mode,
         # in which the result tables stand still.
         recycle = {"bus_pq": True, "gen": False, "trafo": True}
@@ -100,7 +104,7 @@ class EEMController(Controller):
         self._slot: OpenSlot | None = None
         self._power_flow_due = False
         self._solves_in_level = 0
-        internals.call_on_loop_error(_abort_slots)
+        loop.install()
 
     @property
     def results(self) -> Results:
@@ -115,29 +119,33 @@ class EEMController(Controller):
     # pandapower calls each hook once for each of our levels, so all of them can be repeated.
 
     def time_step(self, net: pandapowerNet, time: Hashable) -> None:
-        self._close()
-        self._slot = OpenSlot(net, self._watch, time, in_series=True)
+        self._open(net, time, in_series=True)
 
     def initialize_control(self, net: pandapowerNet) -> None:
         """Decide now, so that not even an initial power flow sees uncurtailed power."""
-        if self._slot is None or self._slot.logged:
-            self._close()
-            self._slot = OpenSlot(net, self._watch, self._manager.slots_run, in_series=False)
-        if not self._slot.decided:
-            self._slot.decide()
+        slot = self._slot
+        if slot is None:
+            slot = self._open(net, self._manager.slots_run, in_series=False)
+        elif slot.logged:  # the loop runs the controllers more than once in this step
+            slot = self._open(net, slot.step, slot.in_series)
+        if not slot.decided:
+            slot.decide()
             self._power_flow_due = True
 
     def level_reset(self, net: pandapowerNet) -> None:
         self._solves_in_level = 0
 
     def is_converged(self, net: pandapowerNet) -> bool:
-        if self._power_flow_due:
+        if self._power_flow_due or self._slot is None:
             return False
-        return self._slot is None or self._solves_in_level >= MAX_SOLVES_PER_LEVEL or not self._slot.outdated
+        return self._solves_in_level >= MAX_SOLVES_PER_LEVEL or not self._slot.outdated(after_power_flow=True)
 
     def control_step(self, net: pandapowerNet) -> None:
-        if self._slot is not None and self._slot.outdated:
-            self._slot.decide()
+        slot, after_power_flow = self._slot, not self._power_flow_due
+        if slot is None:
+            raise NetError(f"the control loop did not call initialize_control. {OTHER_LOOP}")
+        if slot.outdated(after_power_flow):
+            slot.decide(after_power_flow and slot.decided)
             self._solves_in_level += 1
         self._power_flow_due = False
 
@@ -149,6 +157,11 @@ class EEMController(Controller):
 
     def finalize_step(self, net: pandapowerNet, time: Hashable) -> None:
         """After the OutputWriter, which so logs the setpoints."""
+        slot = self._slot
+        if slot is not None and not slot.logged and (net.converged or not slot.decided):
+            self._close()
+            what = "did not call finalize_control" if slot.decided else "never ran the controllers"
+            raise NetError(f"Step {time}: the control loop (run_control_fct) {what}. {OTHER_LOOP}")
         self._abort(LoadflowNotConverged())
 
     def restore_init_state(self, net: pandapowerNet) -> None:
@@ -164,15 +177,20 @@ class EEMController(Controller):
         elif isinstance(error, LoadflowNotConverged | NetCalculationNotConverged):
             slot.fail("the power flow did not converge")
 
+    def _open(self, net: pandapowerNet, step: Hashable, in_series: bool) -> OpenSlot:
+        self._close()
+        self._slot = loop.follow(OpenSlot(net, self._watch, step, in_series))
+        return self._slot
+
     def _close(self) -> None:
         if self._slot is not None:
             self._slot.close()
         self._slot, self._power_flow_due = None, False
 
-    def _claimed_sgens(self, net: pandapowerNet) -> list[int]:
-        """The sgens that other controllers must leave to this one."""
+    def _claimed_sgens(self, net: pandapowerNet, beside_named: bool) -> list[int]:
+        """The sgens that another controller must leave to this one. One that names its sgens goes first."""
         settings = self._manager.settings
-        if settings.scheme == "none":
+        if settings.scheme == "none" or (settings.sgens is None and beside_named):
             return []
         if settings.sgens is not None:
             return list(settings.sgens)
@@ -182,7 +200,8 @@ class EEMController(Controller):
     # Saving. Solvers and everything else that can be read from the net again are left out.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format_version": FORMAT_VERSION, "index": int(self.index), "state": self._manager.to_plain()}
+        state = {"state": self._manager.to_plain(), "others": self._watch.to_plain()}
+        return {"format_version": FORMAT_VERSION, "index": int(self.index), **state}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         what = "the saved EEMController"
@@ -191,6 +210,8 @@ class EEMController(Controller):
             saved = archive.read(io.BytesIO(base64.b64decode(saved["archive"])), what, FORMAT_VERSION)
         self.__dict__.update(index=saved["index"], matching_params={})
         self._start(Manager.from_plain(saved["state"]))
+        if "others" in saved:
+            self._watch.restore(saved["others"])
 
     def to_dict(self) -> dict[str, Any]:
         """For `to_json`, which would round the numbers and change the labels of anything but a string."""
@@ -219,8 +240,3 @@ def _controllers(net: pandapowerNet) -> list[EEMController]:
     return [
         c for c, active in zip(table.object, table.in_service, strict=True) if active and isinstance(c, EEMController)
     ]
-
-
-def _abort_slots(net: pandapowerNet, error: BaseException) -> None:
-    for controller in _controllers(net):
-        controller._abort(error)

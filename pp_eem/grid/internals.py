@@ -1,10 +1,7 @@
-"""Everything that depends on pandapower's private attributes and functions. No other module does."""
+"""Everything that depends on pandapower's private attributes and functions, but for plugin/loop.py."""
 
 import copy
-import functools
-import importlib
 import inspect
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,23 +53,43 @@ class Admittances(NamedTuple):
 
 
 def grid_options(net: pandapowerNet) -> dict[str, Any]:
-    """The options of the last power flow, which is the only place where keywords to `runpp` show."""
-    last = net.get("_options") or {}
-    given = last if last.get("mode") == "pf" and last.get("ac") else net.get("user_pf_options", {})
+    """The options that `runpp(net)` would take now, whatever an earlier power flow had."""
+    return _picked(net.get("user_pf_options") or {})
+
+
+def with_options(net: pandapowerNet, options: dict[str, Any]) -> pandapowerNet:
+    """The same tables, in a net that has these as its own options."""
+    view = copy.copy(net)
+    view["user_pf_options"] = {**(net.get("user_pf_options") or {}), **options}
+    return view
+
+
+def _picked(given: dict[str, Any]) -> dict[str, Any]:
     return {name: given.get(name, default) for name, default in GRID_OPTIONS.items()}
 
 
-def require_balanced_ac(net: pandapowerNet) -> None:
-    """Refuse the last calculation unless it was the power flow that the controller models."""
-    last = net.get("_options") or {}
-    kind = {"pf": "", "dc": "a DC power flow", "pf_3ph": "a three-phase power flow"}.get(
-        last.get("mode", "pf") if last.get("ac", True) else "dc", "no power flow"
-    )
-    if kind:
-        raise NetError(
-            f"the run function is {kind}, but EEMController needs balanced AC voltages. "
-            "Use runpp, or take the controller out of service for this run."
-        )
+class Calculations:
+    """What pandapower has calculated on a net since this was made. Another solver leaves no such trace."""
+
+    def __init__(self, net: pandapowerNet) -> None:
+        self._net, self._earlier = net, net.get("_options")
+
+    @property
+    def _last(self) -> dict[str, Any]:
+        last = self._net.get("_options") or {}
+        recycled = isinstance(last.get("recycle"), dict) and self._net.get("_ppc") is not None
+        return last if recycled or last is not self._earlier else {}
+
+    @property
+    def mode(self) -> str:
+        """pandapower's word for the last one, such as "pf", "dc" or "opf"; empty if there was none."""
+        last = self._last
+        return last.get("mode", "") if last.get("ac", True) else "dc"
+
+    @property
+    def options(self) -> dict[str, Any] | None:
+        """Of the last one, if it was `runpp`. This is the only place where its keywords show."""
+        return _picked(self._last) if self.mode == "pf" else None
 
 
 def forget_power_flow(net: pandapowerNet) -> None:
@@ -85,7 +102,7 @@ def stop_refreshing_transformers(net: pandapowerNet) -> None:
 
     The controller asks for that refresh only to rule out batch mode, which is settled before the first step.
     """
-    recycle = net["_options"].get("recycle")
+    recycle = (net.get("_options") or {}).get("recycle")
     if isinstance(recycle, dict) and "batch_read" in recycle:  # the run's own dict, never the user's
         recycle["trafo"] = False
 
@@ -147,44 +164,3 @@ def _branch_names(converted: pandapowerNet) -> list[Branch]:
         windings = ("hv", "mv", "lv") if table == "trafo3w" else ("",)
         names += [Branch(table, label, winding) for winding in windings for label in labels.tolist()]
     return names
-
-
-_LOOP_FUNCTIONS = {
-    "pandapower.control.run_control": (
-        "control_initialization",
-        "net_initialization",
-        "control_implementation",
-        "control_finalization",
-    ),
-    "pandapower.timeseries.run_time_series": ("run_time_step",),
-}
-
-OnError = Callable[[pandapowerNet, BaseException], None]
-
-
-@functools.cache
-def call_on_loop_error(callback: OnError) -> None:
-    """Have pandapower's control loop call `callback(net, error)` as an exception leaves it.
-
-    pandapower documents a hook for this, `restore_init_state`, but never calls it. Without one, Ctrl-C
-    would leave curtailed setpoints where the user's available power was. The exception goes on unchanged.
-    """
-    for module_name, names in _LOOP_FUNCTIONS.items():
-        module = importlib.import_module(module_name)
-        for name in names:
-            setattr(module, name, _reporting(getattr(module, name), callback))
-
-
-def _reporting(function: Callable[..., Any], callback: OnError) -> Callable[..., Any]:
-    @functools.wraps(function)
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
-        try:
-            return function(*args, **kwargs)
-        except BaseException as error:
-            first = args[0] if args else kwargs.get("net")  # a net, or the levels of (controller, net) pairs
-            nets = [net for level in first for _, net in level] if isinstance(first, list) else [first]
-            for net in {id(net): net for net in nets if isinstance(net, pandapowerNet)}.values():
-                callback(net, error)
-            raise
-
-    return wrapper

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
@@ -20,6 +21,7 @@ class Overlay:
     def __init__(self, net: pandapowerNet) -> None:
         self.net = net
         self._patches: dict[tuple[str, str], _Patch] = {}
+        self._hidden: list[tuple[str, str, pd.Index, _Patch]] = []
 
     def column(self, table: str, name: str) -> FloatArray:
         """A column without our values. What another controller wrote over them counts as the user's."""
@@ -44,9 +46,24 @@ class Overlay:
 
     def lift(self) -> None:
         """Put the user's values back."""
+        self._hidden = []
         for table, name in list(self._patches):
             self.net[table][name] = self.column(table, name)
             del self._patches[table, name]
+
+    def hide(self) -> None:
+        """Lift our values until `show`."""
+        if self._patches:
+            hidden = [(table, name, self.net[table].index, patch) for (table, name), patch in self._patches.items()]
+            self.lift()
+            self._hidden = hidden
+
+    def show(self) -> None:
+        """Write our values again, over whatever the user's are now."""
+        hidden, self._hidden = self._hidden, []
+        for table, name, labels, patch in hidden:
+            if self.net[table].index.equals(labels):  # otherwise the slot is decided again anyway
+                self.put(table, name, patch.rows, patch.written)
 
     def _current(self, table: str, name: str) -> FloatArray:
         column = self.net[table][name]

@@ -11,6 +11,9 @@ from pandapower.control.controller.pq_control import PQController
 
 from pp_eem.errors import SettingsError, named
 
+Element = tuple[str, int]
+"""Table and index."""
+
 
 def other_controllers(net: pandapowerNet, own_id: int) -> dict[int, Any]:
     """The controllers in service that may change the net after a slot has begun: all but the profiles."""
@@ -18,7 +21,7 @@ def other_controllers(net: pandapowerNet, own_id: int) -> dict[int, Any]:
     return {
         label: controller
         for label, controller, active in zip(table.index, table.object, table.in_service, strict=True)
-        if active and id(controller) != own_id and type(controller) is not ConstControl
+        if active and id(controller) != own_id and not is_profile(controller)
     }
 
 
@@ -32,11 +35,15 @@ def choose_sgens(net: pandapowerNet, wanted: Sequence[int] | None, others: dict[
             raise SettingsError(f"sgens= names {named('sgen', unknown)}, which net.sgen does not have.")
         free = pd.Index(wanted)
     for label, controller in others.items():
-        shared = free[free.isin(_owned_by(controller, net))]
+        if is_eem_controller(controller):
+            owned = controller._claimed_sgens(net, beside_named=wanted is not None)
+        else:
+            owned = [index for table, index in _set_by(controller) if table == "sgen"]
+        shared = free[free.isin(owned)]
         free = free.drop(shared)
         if len(shared) and (wanted is not None or free.empty):
             raise SettingsError(
-                f"controller {label} ({type(controller).__name__}) already sets {named('sgen', shared)}. "
+                f"{controller_name(label, controller)} already sets {named('sgen', shared)}. "
                 f"Give each controller its own sgens, or remove it: net.controller.drop({label}, inplace=True)."
             )
     return free
@@ -46,11 +53,27 @@ def is_eem_controller(controller: object) -> bool:
     return hasattr(controller, "_claimed_sgens")
 
 
-def _owned_by(controller: Any, net: pandapowerNet) -> list[int]:
-    if is_eem_controller(controller):
-        return controller._claimed_sgens(net)
-    if isinstance(controller, PQController) and controller.element == "sgen":
-        return np.atleast_1d(controller.element_index).tolist()
-    if getattr(controller, "output_element", None) == "sgen":
-        return np.atleast_1d(controller.output_element_index).tolist()
-    return []
+def is_profile(controller: object) -> bool:
+    return type(controller) is ConstControl
+
+
+def controller_name(label: int | None, controller: object) -> str:
+    kind = type(controller).__name__
+    return f"a {kind} outside net.controller" if label is None else f"controller {label} ({kind})"
+
+
+def curtailed_by(controller: Any) -> list[Element]:
+    """The elements that a controller is known to set from the state of the grid, and not from other inputs."""
+    source = getattr(controller, "input_element", "res_bus")
+    return _set_by(controller) if "res_" in str(source) else []
+
+
+def _set_by(controller: Any) -> list[Element]:
+    """The elements that one of pandapower's controllers declares as its own."""
+    if isinstance(controller, PQController):
+        table, labels = controller.element, controller.element_index
+    elif isinstance(table := getattr(controller, "output_element", None), str):
+        labels = getattr(controller, "output_element_index", [])
+    else:
+        return []
+    return [(table, label) for label in np.atleast_1d(labels).tolist()]

@@ -1,6 +1,7 @@
 """One slot of control on a pandapower net: read it, write setpoints, and put the user's values back."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
@@ -10,47 +11,12 @@ from pp_eem.errors import DataError, EEMError
 from pp_eem.grid import internals
 from pp_eem.grid.inputs import Inputs, find_gaps, read_inputs
 from pp_eem.grid.measurement import measure
-from pp_eem.grid.site import read_site
 from pp_eem.operation.faults import describe_fault
-from pp_eem.operation.manager import Manager
 from pp_eem.operation.plan import Plan
-from pp_eem.plugin.fingerprint import fingerprint
 from pp_eem.plugin.overlay import Overlay
-from pp_eem.plugin.ownership import choose_sgens, other_controllers
-
-
-class Watch:
-    """Keeps a manager's site equal to the net."""
-
-    def __init__(self, manager: Manager, owner: object) -> None:
-        self.manager, self._owner = manager, id(owner)
-        self._fingerprint: list[object] = []
-        self._options: dict[str, object] = {}
-        self.v_root: FloatArray = np.empty(0)
-        """The slack voltages that the last power flow had."""
-        self.has_other_controllers = False
-        """Whether another controller may change the net in the middle of a slot."""
-
-    def outdated(self, net: pandapowerNet, within_slot: bool = False) -> bool:
-        if internals.grid_options(net) != self._options:
-            return True
-        return (self.has_other_controllers or not within_slot) and self._identify(net) != self._fingerprint
-
-    def refresh(self, net: pandapowerNet) -> None:
-        if not self.outdated(net):
-            return
-        settings = self.manager.settings
-        others = other_controllers(net, self._owner)
-        # Without control nothing is written, so the sgens may be another controller's.
-        self.manager.adopt(
-            read_site(net, choose_sgens(net, settings.sgens, {} if settings.scheme == "none" else others))
-        )
-        self._fingerprint, self._options = self._identify(net), internals.grid_options(net)
-        self.has_other_controllers = bool(others)
-
-    @staticmethod
-    def _identify(net: pandapowerNet) -> list[object]:
-        return [*fingerprint(net), *map(id, net.controller["object"].values)]
+from pp_eem.plugin.run_function import require_balanced_ac
+from pp_eem.plugin.watch import Watch
+from pp_eem.plugin.writes import Writes
 
 
 class OpenSlot:
@@ -58,35 +24,44 @@ class OpenSlot:
 
     def __init__(self, net: pandapowerNet, watch: Watch, step: Hashable, in_series: bool) -> None:
         self.net, self.step, self.in_series = net, step, in_series
-        self.logged = False
-        self._watch, self._manager, self._overlay = watch, watch.manager, Overlay(net)
+        self.logged = self.closed = False
+        self.in_turn = False
+        """Whether the loop is calling another controller."""
+        self.overlay = Overlay(net)
+        self._watch, self._manager = watch, watch.manager
+        self._calculations = internals.Calculations(net)
+        self._writes: Writes | None = None
+        self._sees_turns = False
         self._inputs: Inputs | None = None
         self._plan: Plan | None = None
         self._fault = ""
-        self._available: FloatArray = np.empty(0)
         self._solve_s = 0.0
 
     @property
     def decided(self) -> bool:
         return self._inputs is not None
 
-    @property
-    def outdated(self) -> bool:
+    def outdated(self, after_power_flow: bool) -> bool:
         """Whether the net has changed since the setpoints were decided."""
-        if self._inputs is None or self._watch.outdated(self.net, within_slot=True):
+        if self._inputs is None or self._watch.outdated(self.net, self._options(after_power_flow), within_slot=True):
             return True
-        if not self._watch.has_other_controllers:
+        if not self._watch.others:
             return False
         assert self._manager.layout is not None
-        now = read_inputs(self._manager.layout.site, self._overlay.column)
-        return not (self._overlay.intact and now.same_as(self._inputs))
+        now = read_inputs(self._manager.layout.site, self.overlay.column)
+        return not (self.overlay.intact and now.same_as(self._inputs))
 
-    def decide(self) -> None:
-        net, manager, overlay = self.net, self._manager, self._overlay
+    def _options(self, after_power_flow: bool) -> dict[str, Any]:
+        """Until a power flow shows its keywords, they are taken to be those of the last slot."""
+        watch = self._watch
+        return watch.options_for(self.net, self._calculations.options if after_power_flow else watch.options)
+
+    def decide(self, after_power_flow: bool = False) -> None:
+        net, manager, overlay = self.net, self._manager, self.overlay
         overlay.lift()
         before = manager.layout
         try:
-            self._watch.refresh(net)
+            self._watch.refresh(net, self._options(after_power_flow))
         except EEMError as error:
             raise type(error)(f"Step {self.step}: {error}") from None
         assert manager.layout is not None
@@ -108,29 +83,63 @@ class OpenSlot:
         self._plan = plan = manager.plan(self.step, inputs, tariff)
         self._solve_s += plan.solve_s
         if manager.settings.scheme != "none":
-            self._available = inputs.available
             running = inputs.scaling != 0
             for name, setpoint in (("p_mw", plan.p), ("q_mvar", plan.q)):
                 overlay.put("sgen", name, site.sgen_rows[running], setpoint[running] / inputs.scaling[running])
-        elif len(self._available) != len(site.sgens):
-            self._available = inputs.available  # what another controller takes off later is curtailment
+
+    # Other controllers' turns, as plugin/loop.py reports them.
+
+    def begin_turn(self) -> None:
+        self.hide_setpoints()
+        self.in_turn = self._sees_turns = True
+        self._writes = self._writes or Writes(self.net, "sgen")
+        self._writes.begin_turn()
+
+    def hide_setpoints(self) -> None:
+        if self._plan is not None:  # stand-ins for gaps stay
+            self.overlay.hide()
+
+    def end_turn(self, controller: object, adjusting: bool) -> None:
+        """`adjusting` is true for `is_converged` and `control_step`. What other hooks write is a profile."""
+        self.in_turn, writes = False, self._writes
+        name = self._watch.meet(self.net, controller)
+        if adjusting and writes is not None and (adjusted := writes.end_turn(name)):
+            self._watch.learn(name, writes.table, adjusted)
+
+    def resume(self) -> None:
+        self._sees_turns = True
+        self.overlay.show()
+
+    def _available(self, plan: Plan) -> FloatArray:
+        """Without control, what a controller such as volt-var has taken off is curtailment."""
+        if self._manager.settings.scheme != "none" or self._writes is None:
+            return plan.inputs.available
+        curtailers, site = self._watch.curtailers, plan.layout.site
+        taken_off = [self._writes.taken_off_mw(curtailers.get(("sgen", k), ""), k) for k in site.sgens.tolist()]
+        return plan.inputs.available + np.array(taken_off) * site.sgen_live
 
     def settle(self) -> None:
         """After the step's last power flow, which converged."""
         net, plan = self.net, self._plan
-        internals.require_balanced_ac(net)
+        require_balanced_ac(net, self._calculations.mode)
         self.logged = True
-        if self.in_series and not self._watch.has_other_controllers:
+        if self.in_series and not self._watch.others:
             internals.stop_refreshing_transformers(net)
         if plan is not None:
             net.res_bus["vm_pred_pu"] = plan.vm_pred_pu
             true = measure(net, plan.layout.site)
-            self._manager.settle(self.step, plan, true, self._available, self._solve_s)
+            self._manager.settle(self.step, plan, true, self._available(plan), self._solve_s)
+            if self._watch.others and not self._sees_turns and self._manager.settings.scheme != "none":
+                self._watch.warn_once(
+                    "loop",
+                    "This control loop is not pandapower's, so the other controllers find setpoints in net.sgen, in "
+                    "place of the available power. Use run_control or run_timeseries if they read it.",
+                )
             return
         net.res_bus["vm_pred_pu"] = np.nan
         for table in [name for name in net if name.startswith("res_") and len(net[name])]:
             for name in net[table].select_dtypes(float).columns:
-                self._overlay.put(table, name, np.arange(len(net[table])), np.full(len(net[table]), np.nan))
+                self.overlay.put(table, name, np.arange(len(net[table])), np.full(len(net[table]), np.nan))
         if not self.in_series:
             raise DataError(f"the net cannot be controlled: {self._fault}.")
         self._manager.skip(self.step, "bad_input", self._fault)
@@ -141,4 +150,5 @@ class OpenSlot:
         self._manager.skip(self.step, *(("bad_input", self._fault) if self._fault else ("diverged", reason)))
 
     def close(self) -> None:
-        self._overlay.lift()
+        self.closed, self.in_turn = True, False
+        self.overlay.lift()

@@ -1,0 +1,151 @@
+"""The hooks that pandapower's control loop lacks, added by wrapping its functions.
+
+The wrappers keep the loop's order, results and exceptions. They do nothing for a net without an `EEMController`.
+"""
+
+import copy
+import functools
+import importlib
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem.plugin.ownership import is_eem_controller, is_profile
+from pp_eem.plugin.slot import OpenSlot
+
+Function = Callable[..., Any]
+Level = Iterable[tuple[Any, Any]]
+"""Each controller with its net."""
+
+
+class _Thread(threading.local):
+    def __init__(self) -> None:
+        self.slots: weakref.WeakSet[OpenSlot] = weakref.WeakSet()
+
+
+_thread = _Thread()
+_lock = threading.Lock()
+
+
+def follow(slot: OpenSlot) -> OpenSlot:
+    """Tell this slot of every other controller's turn, also of those that are not in `net.controller`."""
+    _thread.slots.add(slot)
+    return slot
+
+
+def install() -> None:
+    with _lock:
+        _install_once()
+
+
+@functools.cache
+def _install_once() -> None:
+    control, series = "pandapower.control.run_control", "pandapower.timeseries.run_time_series"
+    wrappers: list[tuple[str, str, Callable[[Function], Function]]] = [
+        (control, "control_initialization", _levels_in_turns),
+        (control, "_reset_convergence", _level_in_turns),
+        (control, "_control_step", functools.partial(_level_in_turns, adjusting=True)),
+        (control, "_control_repair", _level_in_turns),
+        (control, "control_finalization", _levels_in_turns),
+        (series, "finalize_step", _levels_in_turns),
+        (control, "control_initialization", _reporting_errors),
+        (control, "net_initialization", _reporting_errors),
+        (control, "control_implementation", _reporting_errors),
+        (control, "control_finalization", _reporting_errors),
+        (series, "run_time_step", _reporting_errors),
+        (series, "init_time_steps", _without_our_controllers),
+        ("pandapower.run", "_powerflow", _with_setpoints),
+        ("pandapower.run", "_recycled_powerflow", _with_setpoints),
+    ]
+    for module_name, name, wrap in wrappers:
+        module = importlib.import_module(module_name)
+        function = getattr(module, name)
+        setattr(module, name, functools.wraps(function)(wrap(function)))
+
+
+def _waiting() -> list[OpenSlot]:
+    """The open slots, but not those of an outer loop whose controller is running this one."""
+    return [slot for slot in _thread.slots if not slot.closed and not slot.in_turn]
+
+
+def _turns(level: Level, adjusting: bool = False) -> Iterator[tuple[Any, Any]]:
+    """The level's controllers. While the loop calls one that is not ours, the net holds the user's values."""
+    for pair in level:
+        controller = pair[0]
+        if is_profile(controller):
+            yield pair
+        elif is_eem_controller(controller):
+            for slot in _waiting():
+                slot.resume()
+            yield pair
+        else:
+            slots = _waiting()
+            for slot in slots:
+                slot.begin_turn()
+            yield pair
+            for slot in slots:
+                slot.end_turn(controller, adjusting)
+    for slot in _waiting():
+        slot.resume()
+
+
+def _level_in_turns(function: Function, adjusting: bool = False) -> Function:
+    return lambda levelorder, *args, **kwargs: function(_turns(levelorder, adjusting), *args, **kwargs)
+
+
+def _levels_in_turns(function: Function) -> Function:
+    return lambda controller_order, *args, **kwargs: function(map(_turns, controller_order), *args, **kwargs)
+
+
+def _with_setpoints(power_flow: Function) -> Function:
+    """A power flow that another controller runs in its turn is to see the grid as it is."""
+
+    def wrapper(net: pandapowerNet, *args: Any, **kwargs: Any) -> Any:
+        slots = [slot for slot in _thread.slots if slot.in_turn and slot.net is net]
+        for slot in slots:
+            slot.overlay.show()
+        try:
+            return power_flow(net, *args, **kwargs)
+        finally:
+            for slot in slots:
+                slot.hide_setpoints()
+
+    return wrapper
+
+
+def _reporting_errors(function: Function) -> Function:
+    """pandapower documents `restore_init_state` for this, but never calls it.
+
+    Without it, Ctrl-C would leave curtailed setpoints where the user's available power was.
+    """
+
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        try:
+            return function(*args, **kwargs)
+        except BaseException as error:
+            first = args[0] if args else kwargs.get("net")  # a net, or the levels
+            nets = [net for level in first for _, net in level] if isinstance(first, list) else [first]
+            for net in {id(net): net for net in nets if isinstance(net, pandapowerNet)}.values():
+                for controller in filter(is_eem_controller, net.controller["object"]):
+                    controller._abort(error)
+            raise
+
+    return wrapper
+
+
+def _without_our_controllers(init_time_steps: Function) -> Function:
+    """Given no time steps, pandapower asks the data source of controller 0. That should be the user's first."""
+
+    def wrapper(net: pandapowerNet, *args: Any, **kwargs: Any) -> Any:
+        table = net.get("controller")
+        if table is not None and 0 in table.index and is_eem_controller(table["object"].at[0]):
+            others = table[[not is_eem_controller(controller) for controller in table["object"]]]
+            if len(others):
+                net = copy.copy(net)
+                net["controller"] = others.reset_index(drop=True)
+        return init_time_steps(net, *args, **kwargs)
+
+    return wrapper

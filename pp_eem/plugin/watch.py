@@ -1,0 +1,124 @@
+"""Keep a manager's site equal to the net, and remember what was learned about the net's other controllers."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem.common.arrays import FloatArray
+from pp_eem.errors import EEMWarning, named
+from pp_eem.grid import internals
+from pp_eem.grid.site import read_site
+from pp_eem.operation.manager import Manager
+from pp_eem.plugin.fingerprint import fingerprint
+from pp_eem.plugin.ownership import Element, choose_sgens, controller_name, curtailed_by, other_controllers
+from pp_eem.plugin.writes import Adjusted
+
+
+class Watch:
+    def __init__(self, manager: Manager, owner: object) -> None:
+        self.manager, self._owner = manager, id(owner)
+        self._fingerprint: list[object] = []
+        self._stated_options: dict[str, Any] = {}
+        self.options: dict[str, Any] = {}
+        """Those that the site was read with: the net's own, and the keywords of the run's power flows."""
+        self.v_root: FloatArray = np.empty(0)
+        """The slack voltages that the last power flow had."""
+        self.others: dict[int, str] = {}
+        """By `id`, the names of the controllers that may change the net in the middle of a slot."""
+        self._outside: dict[int, str] = {}
+        self._owners: dict[Element, str] = {}
+        """The elements that another controller turned out to adjust."""
+        self._curtailers: dict[Element, str] = {}
+        self._declared_curtailers: dict[Element, str] = {}
+        self._warned: set[str] = set()
+
+    @property
+    def curtailers(self) -> dict[Element, str]:
+        """The controllers whose writes to an element's active power are setpoints, and no profile."""
+        return {**self._curtailers, **self._declared_curtailers}
+
+    def options_for(self, net: pandapowerNet, used: dict[str, Any] | None) -> dict[str, Any]:
+        """Of the next power flow, if the last one `used` these. A change to the net's own options outranks them."""
+        stated = internals.grid_options(net)
+        return used if used is not None and stated == self._stated_options else stated
+
+    def outdated(self, net: pandapowerNet, options: dict[str, Any], within_slot: bool = False) -> bool:
+        if options != self.options:
+            return True
+        return (bool(self.others) or not within_slot) and self._identify(net) != self._fingerprint
+
+    def refresh(self, net: pandapowerNet, options: dict[str, Any]) -> None:
+        if self.outdated(net, options):
+            others = other_controllers(net, self._owner)
+            names = {id(c): controller_name(label, c) for label, c in others.items()} | self._outside
+            self.manager.adopt(read_site(internals.with_options(net, options), self._choose(net, others, names)))
+            self._declared_curtailers = {
+                element: names[id(controller)] for controller in others.values() for element in curtailed_by(controller)
+            }
+            self._fingerprint, self.options, self.others = self._identify(net), options, names
+        self._stated_options = internals.grid_options(net)
+
+    def _choose(self, net: pandapowerNet, others: dict[int, Any], names: dict[int, str]) -> pd.Index:
+        settings = self.manager.settings
+        if settings.scheme == "none":  # nothing is written, so the sgens may be another controller's
+            return choose_sgens(net, settings.sgens, {})
+        sgens = choose_sgens(net, settings.sgens, others)
+        owned = [label for (table, label), name in self._owners.items() if table == "sgen" and name in names.values()]
+        if len(rest := sgens[~sgens.isin(owned)]):
+            return rest
+        self._owners = {}  # no sgen would be left, so `learn` will say that we overrule them
+        return sgens
+
+    def _identify(self, net: pandapowerNet) -> list[object]:
+        return [*fingerprint(net), *map(id, net.controller["object"].values), dict(self._owners), dict(self._outside)]
+
+    def meet(self, net: pandapowerNet, controller: Any) -> str:
+        """The name of a controller that has had its turn. The loop may hold some that `net.controller` does not."""
+        key = id(controller)
+        if key not in self.others:
+            labels = [label for label, c in net.controller["object"].items() if c is controller]
+            self.others[key] = controller_name(labels[0] if labels else None, controller)
+            if not labels:
+                self._outside[key] = self.others[key]
+        return self.others[key]
+
+    def learn(self, name: str, table: str, adjusted: Adjusted) -> None:
+        """Leave to this controller what it adjusts. Where we may not, say that we overrule it."""
+        self._curtailers |= {(table, label): name for label in adjusted.active.tolist()}
+        settings, layout = self.manager.settings, self.manager.layout
+        if settings.scheme == "none" or layout is None:
+            return
+        ours = pd.Index(
+            [k for k in layout.site.sgens.tolist() if self._owners.get((table, k)) not in self.others.values()]
+        )
+        claimed = ours.intersection(adjusted.active.union(adjusted.reactive))
+        remedy = "Choose the controlled sgens with sgens=[...]."
+        if len(claimed) and settings.sgens is None and len(claimed) < len(ours):
+            self._owners |= {(table, label): name for label in claimed.tolist()}
+            self.warn_once(
+                f"left to {name}",
+                f"{name} adjusts {named(table, claimed)}, so from now on EEMController leaves to it every {table} "
+                f"that it adjusts. {remedy}",
+            )
+        elif len(overruled := claimed.union(ours.intersection(adjusted.profile_q))):
+            self.warn_once(
+                f"overrules {name}",
+                f"{name} also sets {named(table, overruled)}. EEMController overrules its reactive power, and takes "
+                f"its last p_mw for the available power. {remedy}",
+            )
+
+    def warn_once(self, kind: str, message: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            warnings.warn(message, EEMWarning, stacklevel=2)
+
+    def to_plain(self) -> dict[str, Any]:
+        owners, curtailers = list(self._owners.items()), list(self._curtailers.items())
+        return {"owners": owners, "curtailers": curtailers, "warned": sorted(self._warned)}
+
+    def restore(self, plain: dict[str, Any]) -> None:
+        self._owners, self._curtailers = dict(plain["owners"]), dict(plain["curtailers"])
+        self._warned = set(plain["warned"])
