@@ -1,13 +1,20 @@
-"""Files that released versions wrote still open whole. They hold the first three steps of `SUN` on `chain()`."""
+"""Files that released versions wrote still open whole, and give the figures that those versions gave."""
+
+import gzip
+import json
+import pickle
 
 import pandapower as pp
+import pandas as pd
 import pytest
 
-from pp_eem import Limits, Results
+from pp_eem import Limits, Prices, Results
 from tests.support.cases import ROOT, chain, replay, run, sun
 
 FORMATS = ROOT / "tests" / "formats"
 SUN = sun([6, 7, 7, 7])
+"""`results_v1.eem` and `net_v1.json` hold its first three steps on `chain()`."""
+SUMMARIES = json.loads((FORMATS / "results_v1_summaries.json").read_text())
 
 
 def assert_whole(results):
@@ -28,3 +35,31 @@ def test_controller_of_version_1_keeps_its_debt():
     assert_whole(eem.results)
     run(net, [3])
     assert eem.results.vm_pu.loc[3, 40] < 1.04 + 1e-6  # without its debt it would rise to 1.05
+
+
+def assert_summary(results, name):
+    assert results.summary()[list(SUMMARIES[name])].to_dict() == pytest.approx(SUMMARIES[name], abs=1e-9)
+
+
+@pytest.mark.parametrize("name", SUMMARIES)
+def test_results_of_version_1_keep_their_summary_also_when_saved_again(name, tmp_path):
+    results = Results.load(FORMATS / f"results_v1_{name}.eem")
+    assert_summary(results, name)
+    results.save(tmp_path / "again.eem")
+    assert_summary(Results.load(tmp_path / "again.eem"), name)
+
+
+def test_pickles_of_version_1():
+    results, limits, prices = pickle.loads((FORMATS / "results_v1.pickle").read_bytes())
+    assert_summary(results, "overloaded")
+    assert (limits, prices) == (Limits(q_max=0.3), Prices(50, 5))
+
+
+def test_controller_of_version_1_resumes_within_a_window_with_its_shares():
+    """It was saved after step 13. The reference is the run that version 1 made without a break."""
+    net = pp.from_json_string(gzip.decompress((FORMATS / "net_v1_windows.json.gz").read_bytes()).decode())
+    run(net, range(14, 32))
+    results = net.controller.object.iloc[-1].results
+    expected = pd.read_csv(FORMATS / "net_v1_windows_p_mw.csv", index_col=0).to_numpy()
+    assert results.p_mw.to_numpy() == pytest.approx(expected, abs=1e-4)
+    assert results.summary().fairness_cost == pytest.approx(SUMMARIES["windows"]["fairness_cost"], rel=1e-4)
