@@ -74,7 +74,9 @@ def measure(name, net, profiles, options, model):
     saving = deterministic - hindsight(net, profiles, model=model, **options).summary().cost
     costs = {"default": ours.cost}
     for k in (0.1, 0.3, 1):
-        with mock.patch.multiple(ergodic, MARKUP=1, TOLL=0, DEAREST=0, HORIZON=1e-9, FIRST_GUESS=k, FIRST_WEIGHT=1e9):
+        with mock.patch.multiple(
+            ergodic, MARKUP=1, BASE_SHARE=0, MAX_SHADOW_PRICE=0, HORIZON=1e-9, FIRST_GUESS=k, FIRST_WEIGHT=1e9
+        ):
             costs[f"k={k}"] = run().cost
     costs["best within caps"] = best_within_caps(net, profiles, options) if name.startswith("sce56") else np.nan
     shares = {f"{label} %": 100 * (deterministic - cost) / saving for label, cost in costs.items()}

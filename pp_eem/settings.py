@@ -232,7 +232,11 @@ class Settings(_Plain):
     def slot_length(self) -> pd.Timedelta:
         return pd.Timedelta(self.slot)
 
-    @property
+    @cached_property
+    def period_slots(self) -> int:
+        return round(self.in_slots(self.limits.period))
+
+    @cached_property
     def window_slots(self) -> int | None:
         return None if self.limits.window is None else max(round(self.in_slots(self.limits.window)), 1)
 

@@ -44,7 +44,7 @@ class Parts(NamedTuple):
 
     @classmethod
     def of(cls, problem: SlotProblem, elastic: bool) -> "Parts":
-        hinged = problem.terms.toll + problem.terms.stiffness
+        hinged = problem.terms.linear_penalty + problem.terms.quadratic_penalty
         hinges = tuple(bool(hinged[family].any()) for family in _families(problem.grid))
         return cls(
             elastic, bool(np.any(problem.feed_in_price)), bool(np.isfinite(problem.capability.q_per_p).any()), hinges
@@ -206,24 +206,26 @@ class Program(ABC):
                 self._add_hinge(family, y[family], unit)
 
     def _add_hinge(self, family: slice, y: cp.Expression, unit: Callable[[Data], FloatArray]) -> None:
-        """`over` is scaled so that its cost is about one at any stiffness."""
+        """`over` is scaled so that its cost is about one at any quadratic_penalty."""
 
         def scale(data: Data) -> FloatArray:
-            return 1 / np.sqrt(np.maximum(data.problem.terms.stiffness[family], 1.0))
+            return 1 / np.sqrt(np.maximum(data.problem.terms.quadratic_penalty[family], 1.0))
 
         def weight(data: Data) -> FloatArray:
             terms = data.problem.terms  # without any cost, `over` would be unbounded
-            idle = terms.toll[family] + terms.stiffness[family] == 0
-            return np.sqrt(terms.stiffness[family] / 2) * scale(data) + idle
+            idle = terms.linear_penalty[family] + terms.quadratic_penalty[family] == 0
+            return np.sqrt(terms.quadratic_penalty[family] / 2) * scale(data) + idle
 
-        def knee(data: Data) -> FloatArray:
+        def threshold(data: Data) -> FloatArray:
             terms = data.problem.terms
-            return np.where(terms.toll + terms.stiffness > 0, np.minimum(terms.knee, FAR), FAR)[family]
+            return np.where(terms.linear_penalty + terms.quadratic_penalty > 0, np.minimum(terms.threshold, FAR), FAR)[
+                family
+            ]
 
         over = cp.Variable(y.size, nonneg=True)
-        hinge = self.times(lambda d: unit(d)[family], y) - self.given(y.size, knee) <= self.times(scale, over)
+        hinge = self.times(lambda d: unit(d)[family], y) - self.given(y.size, threshold) <= self.times(scale, over)
         self.constraints.append(hinge)
-        self.costs.append(cp.sum(self.times(lambda d: d.problem.terms.toll[family] * scale(d), over)))
+        self.costs.append(cp.sum(self.times(lambda d: d.problem.terms.linear_penalty[family] * scale(d), over)))
         self.costs.append(cp.sum_squares(self.times(weight, over)))
         self._hinges.append((family, hinge))
 

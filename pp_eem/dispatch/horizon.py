@@ -46,7 +46,7 @@ def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> SlotP
     def pointers(index: IntArray) -> IntArray:
         return np.where(index[:, None] < 0, -1, index[:, None] * slots + np.arange(slots)).ravel()
 
-    def woven(part: Callable[[SlotProblem], Any], size: int | None = None) -> Any:
+    def interleaved(part: Callable[[SlotProblem], Any], size: int | None = None) -> Any:
         """Slots run along the last axis; a number for each slot is spread over `size` entries."""
         values = np.stack([part(problem) for problem in problems], axis=-1)
         return np.tile(values, size) if size else values.reshape(*values.shape[:-2], -1)
@@ -65,16 +65,16 @@ def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> SlotP
     return replace(
         first,
         grid=forest,
-        demand_p=woven(lambda s: s.demand_p),
-        demand_q=woven(lambda s: s.demand_q),
-        v_root=woven(lambda s: s.v_root),
-        customer_load=woven(lambda s: s.customer_load),
-        capability=Capability(*woven(lambda s: s.capability)),
+        demand_p=interleaved(lambda s: s.demand_p),
+        demand_q=interleaved(lambda s: s.demand_q),
+        v_root=interleaved(lambda s: s.v_root),
+        customer_load=interleaved(lambda s: s.customer_load),
+        capability=Capability(*interleaved(lambda s: s.capability)),
         # cvxpy multiplies elementwise, so here a price may be an array.
-        grid_price=woven(lambda s: s.grid_price, grid.stack.sgens),
-        feed_in_price=woven(lambda s: s.feed_in_price, len(grid.customer_node)),
-        loss_price=woven(lambda s: s.loss_price, feeder.size),
-        terms=Terms(*woven(lambda s: s.terms)),
-        hard=woven(lambda s: s.hard),
+        grid_price=interleaved(lambda s: s.grid_price, grid.stack.sgens),
+        feed_in_price=interleaved(lambda s: s.feed_in_price, len(grid.customer_node)),
+        loss_price=interleaved(lambda s: s.loss_price, feeder.size),
+        terms=Terms(*interleaved(lambda s: s.terms)),
+        hard=interleaved(lambda s: s.hard),
         coupling=coupling,
     )

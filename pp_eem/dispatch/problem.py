@@ -120,7 +120,13 @@ class SlotProblem:
             grid_price=self.grid_price / price,
             feed_in_price=self.feed_in_price / price,
             loss_price=self.loss_price / price,
-            terms=Terms(t.bound / unit, t.price / worth, t.knee / unit, t.toll / worth, t.stiffness * unit / worth),
+            terms=Terms(
+                t.bound / unit,
+                t.price / worth,
+                t.threshold / unit,
+                t.linear_penalty / worth,
+                t.quadratic_penalty * unit / worth,
+            ),
             hard=self.hard / unit,
         )
 

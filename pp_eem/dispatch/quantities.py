@@ -61,14 +61,14 @@ class Stack:
 class Terms(NamedTuple):
     """What a scheme asks of one slot: `y <= bound`, at a cost per hour of
 
-    `price * y + toll * over + stiffness / 2 * over^2`, where `over = max(0, y - knee)`.
+    `price * y + linear_penalty * over + quadratic_penalty / 2 * over^2`, where `over = max(0, y - threshold)`.
     """
 
     bound: FloatArray
     price: FloatArray
-    knee: FloatArray
-    toll: FloatArray
-    stiffness: FloatArray
+    threshold: FloatArray
+    linear_penalty: FloatArray
+    quadratic_penalty: FloatArray
 
     @classmethod
     def within(cls, bound: FloatArray) -> "Terms":

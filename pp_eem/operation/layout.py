@@ -33,7 +33,7 @@ class Layout:
             loading_limit=loading_limit[limited],
         )
         path_r, path_x = (site.feeder.along_path(np.abs(part))[bus_node] for part in (site.feeder.r, site.feeder.x))
-        self._voltage_leverage = 2 * np.maximum(path_r, path_x / 10)  # a lossless path still has a price
+        self._voltage_sensitivity = 2 * np.maximum(path_r, path_x / 10)  # a lossless path still has a price
         self._rating: FloatArray = np.empty(0)
 
     def rate(self, largest_seen: FloatArray) -> None:
@@ -54,11 +54,11 @@ class Layout:
         excursion, overload = map(self.settings.in_slots, (limits.max_excursion, limits.max_overload_time))
         # Without a hard limit, the cap is that of a limit at 2 pu.
         room = np.subtract(np.where(hard < np.inf, hard, 4.0), average, np.zeros(stack.size), where=average < np.inf)
-        leverage = stack.fill(self._voltage_leverage, self._voltage_leverage, 2 * rating, 1.0)
+        sensitivity = stack.fill(self._voltage_sensitivity, self._voltage_sensitivity, 2 * rating, 1.0)
         cap_slots = stack.fill(excursion, excursion, overload, 0.0)
         half_band = np.minimum(average[stack.high] + average[stack.low], 1.0) / 2
-        overdraft = stack.fill(half_band, half_band, 0.0, 0.0)
-        self.envelope = Envelope(stack, average, hard, room * cap_slots, cap_slots, leverage, overdraft)
+        max_tightening = stack.fill(half_band, half_band, 0.0, 0.0)
+        self.envelope = Envelope(stack, average, hard, room * cap_slots, cap_slots, sensitivity, max_tightening)
 
         reach = rating * (limits.overload if limits.q_max is None else limits.q_max)
         net_min, net_max = (self.site.columns["sgen", name] for name in ("min_q_mvar", "max_q_mvar"))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from pp_eem.operation.verdict import ADVICE, Verdict, judge
 from pp_eem.results import Results
 from pp_eem.results.measures import largest
 from pp_eem.schemes import Chain
-from pp_eem.schemes.base import PAPER_UNIT, Memory, Rules
+from pp_eem.schemes.base import PAPER_UNIT, Memory
 from pp_eem.settings import Settings, price_at
 
 FORECAST_BY_BUS = ("demand_p", "demand_q", "load_p")
@@ -35,13 +36,12 @@ class Manager:
         self.settings = settings
         self.layout: Layout | None = None
         self._model = MODELS[settings.model]()
-        rules = _rules(settings)
-        self._schemes = Chain(settings.scheme, rules)
+        self._schemes = Chain(settings)
         # The cost of fairness needs a run without it. One slot alone cannot tell, since the premiums on output also
         # raise the prices that the other schemes learn.
         self._baseline: Chain | None = None
-        if rules.max_curtailed_share is not None and settings.scheme != "none":
-            self._baseline = Chain(settings.scheme, rules._replace(max_curtailed_share=None))
+        if settings.limits.max_curtailed_share is not None and settings.scheme != "none":
+            self._baseline = Chain(replace(settings, limits=replace(settings.limits, max_curtailed_share=None)))
         self._log = Log()
         self._buses = self._sgens = pd.Index([], dtype=np.int64)
         self._largest_seen: FloatArray = np.zeros(0)
@@ -209,12 +209,6 @@ class Manager:
         manager._largest_seen, manager._last_inputs = plain["largest_seen"], plain["last_inputs"]
         manager._warned = set(plain["warned"])
         return manager
-
-
-def _rules(settings: Settings) -> Rules:
-    limits = settings.limits
-    period = round(settings.in_slots(limits.period))
-    return Rules(settings.step_size, settings.window_slots, limits.share_outside, period, limits.max_curtailed_share)
 
 
 def _excess(beyond_limit: FloatArray) -> float:

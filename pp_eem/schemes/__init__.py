@@ -6,15 +6,16 @@ import numpy as np
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
-from pp_eem.schemes.base import Memory, Outcome, Rules, Scheme, Slot
+from pp_eem.schemes.base import Memory, Outcome, Scheme, Slot
 from pp_eem.schemes.curtailment import FairCurtailment
 from pp_eem.schemes.deterministic import Deterministic
 from pp_eem.schemes.ergodic import Ergodic
 from pp_eem.schemes.share import ShareOutside
 from pp_eem.schemes.subgradient import Subgradient
 from pp_eem.schemes.window import WindowMean
+from pp_eem.settings import Settings
 
-_FIRST: dict[str, Callable[[Rules, Memory], Scheme]] = {
+_FIRST: dict[str, Callable[[Settings, Memory], Scheme]] = {
     "ergodic": Ergodic,
     "subgradient": Subgradient,
     "deterministic": Deterministic,
@@ -25,16 +26,16 @@ _FIRST: dict[str, Callable[[Rules, Memory], Scheme]] = {
 class Chain:
     """The schemes that a run needs, and their memory. Each one refines the terms of those before it."""
 
-    def __init__(self, name: str, rules: Rules) -> None:
-        kinds = [_FIRST[name]]
-        if rules.max_curtailed_share is not None and name != "none":
+    def __init__(self, settings: Settings) -> None:
+        kinds, limits = [_FIRST[settings.scheme]], settings.limits
+        if limits.max_curtailed_share is not None and settings.scheme != "none":
             kinds.append(FairCurtailment)
-        if name == "ergodic" and (rules.window or rules.share_outside is not None):
+        if settings.scheme == "ergodic" and (limits.window or limits.share_outside is not None):
             kinds.append(WindowMean)
-            if rules.share_outside:
+            if limits.share_outside:
                 kinds.append(ShareOutside)
         self.memory = Memory()
-        self._schemes = [kind(rules, self.memory) for kind in kinds]
+        self._schemes = [kind(settings, self.memory) for kind in kinds]
 
     def terms(self, slot: Slot) -> Terms:
         terms = Terms.within(slot.envelope.hard)

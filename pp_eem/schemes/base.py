@@ -9,19 +9,10 @@ import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray
 from pp_eem.dispatch.quantities import Stack, Terms
+from pp_eem.settings import Settings
 
 PAPER_UNIT = 1000.0
 """Money per hour in one unit of the paper's objective, which is a price per kWh times MW."""
-
-
-class Rules(NamedTuple):
-    """The settings that concern schemes. Lengths are in slots."""
-
-    step_size: float | None
-    window: int | None
-    share_outside: float | None
-    period: int
-    max_curtailed_share: float | None
 
 
 class Envelope(NamedTuple):
@@ -34,9 +25,9 @@ class Envelope(NamedTuple):
     """The most debt that an average limit may run up."""
     cap_slots: FloatArray
     """The slots at the hard limit that fill the cap."""
-    leverage: FloatArray
+    sensitivity: FloatArray
     """How much a quantity falls for each MW that is curtailed where it is measured."""
-    overdraft: FloatArray
+    max_tightening: FloatArray
     """How far a bound may be drawn inside the average band to repay a wrong prediction: to its middle."""
 
 
@@ -84,8 +75,8 @@ class Memory:
 class Scheme(ABC):
     REMEMBERS: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, rules: Rules, memory: Memory) -> None:
-        self.rules, self.memory = rules, memory
+    def __init__(self, settings: Settings, memory: Memory) -> None:
+        self.settings, self.memory = settings, memory
         for name in self.REMEMBERS:
             memory.stacked.setdefault(name, np.zeros(0))
 
@@ -109,6 +100,6 @@ def ratio(numerator: FloatArray | float, denominator: FloatArray) -> FloatArray:
     return np.divide(numerator, denominator, out=np.zeros(len(denominator)), where=denominator > 0)
 
 
-def matters(price: FloatArray, slot: Slot) -> BoolArray:
+def is_significant(price: FloatArray, slot: Slot) -> BoolArray:
     """Whether a price is more than a solver's rounding, beside the price of curtailing."""
-    return price * slot.envelope.leverage > 1e-4 * slot.energy_value
+    return price * slot.envelope.sensitivity > 1e-4 * slot.energy_value

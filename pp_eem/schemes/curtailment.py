@@ -25,11 +25,17 @@ class FairCurtailment(Scheme):
         offered, curtailed = (self.memory.stacked[name][stack.output] for name in self.REMEMBERS)
         level, premium = self._premium(ratio(curtailed, offered))
         room = np.maximum(level * (offered + available) - curtailed, -available)  # to curtail, below the level
-        stiffness = np.minimum(ratio(AT_WORST / RAMP, offered + available), ratio(CEILING, available - room))
+        quadratic_penalty = np.minimum(ratio(AT_WORST / RAMP, offered + available), ratio(CEILING, available - room))
         ours = Terms(
             *(
                 stack.fill(0.0, 0.0, 0.0, part)
-                for part in (np.inf, premium * slot.energy_value, room - available, 0.0, stiffness * slot.energy_value)
+                for part in (
+                    np.inf,
+                    premium * slot.energy_value,
+                    room - available,
+                    0.0,
+                    quadratic_penalty * slot.energy_value,
+                )
             )
         )
         return terms.with_part(stack.output, ours)
@@ -45,7 +51,7 @@ class FairCurtailment(Scheme):
 
     def _premium(self, share: FloatArray) -> tuple[float, FloatArray]:
         """The share from which the steep part begins, and the premium without that part."""
-        start = (self.rules.max_curtailed_share or 0.0) - RAMP
+        start = (self.settings.limits.max_curtailed_share or 0.0) - RAMP
         over = np.maximum(share - start, 0.0)
         worst = max(float(over.max()), RAMP)
         return start + worst - RAMP, AT_LIMIT * np.minimum(over / RAMP, 1.0) + TOWARDS_WORST * over / worst

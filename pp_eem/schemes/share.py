@@ -10,7 +10,7 @@ import numpy as np
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
-from pp_eem.schemes.base import Outcome, Scheme, Slot, excess, matters, ratio
+from pp_eem.schemes.base import Outcome, Scheme, Slot, excess, is_significant, ratio
 
 REMEMBERED_PERIODS = 8
 PATIENCE = 1.0
@@ -37,31 +37,32 @@ class ShareOutside(Scheme):
     REMEMBERS = Ledger._fields
 
     def refine(self, slot: Slot, terms: Terms) -> Terms:
-        limits, stack, length, period = slot.envelope, slot.envelope.stack, self.rules.window or 1, self.rules.period
+        limits, stack = slot.envelope, slot.envelope.stack
+        length, period = self.settings.window_slots or 1, self.settings.period_slots
         ledger, elapsed, seen = self._ledger(slot)
-        allowance = int((self.rules.share_outside or 0.0) * (period // length) + 1e-9)
+        allowance = int((self.settings.limits.share_outside or 0.0) * (period // length) + 1e-9)
         left = allowance - ledger.windows_outside[stack.high] - ledger.windows_outside[stack.low]
         left, loose = stack.fill(left, left, 0.0, 0.0), Terms.within(limits.hard)
 
         held, worth = slot.what_if(terms), np.zeros(stack.size)
-        in_the_way = matters(held.shadow, slot) & (np.arange(stack.size) < stack.voltage.stop)
+        binding = is_significant(held.shadow, slot) & (np.arange(stack.size) < stack.voltage.stop)
         released = ledger.released > 0
         if held.unreachable.any():  # the window is likely to be spent whatever we do
-            released, in_the_way = left > 0, np.zeros(stack.size, dtype=bool)
-        elif in_the_way.any():
+            released, binding = left > 0, np.zeros(stack.size, dtype=bool)
+        elif binding.any():
             free = slot.what_if(terms.with_part(stack.voltage, loose))
-            worth = in_the_way * held.shadow * np.maximum(excess(free.y, limits.average), 0.0)
+            worth = binding * held.shadow * np.maximum(excess(free.y, limits.average), 0.0)
             windows_to_want = ledger.wanted / max(seen, 1.0) * (period - elapsed % period) / length
             scarcity = np.maximum(ratio(windows_to_want - left, windows_to_want), 0.0)
             price = PATIENCE * scarcity * ratio(ledger.worth, ledger.wanted)
-            deserving = worth * (1 - slot.position % length / length) > price
-            if (in_the_way & deserving & (left > 0)).any():
+            worth_releasing = worth * (1 - slot.position % length / length) > price
+            if (binding & worth_releasing & (left > 0)).any():
                 # Buses that only follow the ones in the way must come along.
-                released |= (left > 0) & (deserving | ~in_the_way)
+                released |= (left > 0) & (worth_releasing | ~binding)
 
         kept = np.exp(-1 / (REMEMBERED_PERIODS * period))
         ledger = ledger._replace(
-            released=released.astype(float), wanted=kept * ledger.wanted + in_the_way, worth=kept * ledger.worth + worth
+            released=released.astype(float), wanted=kept * ledger.wanted + binding, worth=kept * ledger.worth + worth
         )
         slot.notes["share"] = ledger, elapsed, float(kept * seen + 1)
         return terms.with_part(released, loose) if released.any() else terms
@@ -74,7 +75,7 @@ class ShareOutside(Scheme):
 
     def _ledger(self, slot: Slot) -> tuple[Ledger, int, float]:
         """Also the slots since the first period began, and a fading count of the slots seen."""
-        length, period, other = self.rules.window or 1, self.rules.period, self.memory.other
+        length, period, other = self.settings.window_slots or 1, self.settings.period_slots, self.memory.other
         ledger = Ledger(*(self.memory.stacked[name] for name in Ledger._fields))
         elapsed = slot.position - other.get("first_position", slot.position - slot.position % length)
         last = other.get("last_elapsed", elapsed)

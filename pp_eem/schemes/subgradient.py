@@ -16,7 +16,7 @@ class Subgradient(Scheme):
 
     def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
         """(10), with the projection that (10b) lacks in print."""
-        assert self.rules.step_size is not None
-        memory, step = self.memory.stacked, self.rules.step_size * excess(true.y, slot.envelope.average)
+        assert self.settings.step_size is not None
+        memory, step = self.memory.stacked, self.settings.step_size * excess(true.y, slot.envelope.average)
         memory["multiplier"] = np.maximum(memory["multiplier"] + step, 0.0)
         multipliers[:] = PAPER_UNIT * memory["multiplier"]

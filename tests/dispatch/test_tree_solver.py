@@ -45,7 +45,9 @@ def objective(problem, penalties, solution):
     cost = problem.loss_price * (grid.feeder.r @ flow[:, 3] + grid.feeder.g @ flow[:, 2])
     cost += problem.feed_in_price * surplus.clip(0).sum() - problem.grid_price * solution.p.sum()
     cost += (
-        terms.price @ y + terms.toll @ (y - terms.knee).clip(0) + terms.stiffness @ (y - terms.knee).clip(0) ** 2 / 2
+        terms.price @ y
+        + terms.linear_penalty @ (y - terms.threshold).clip(0)
+        + terms.quadratic_penalty @ (y - terms.threshold).clip(0) ** 2 / 2
     )
     penalty = penalties.bound * (y - terms.bound - 1e-6)[grid.stack.voltage].clip(0).sum()
     penalty += penalties.hard * (y - problem.hard - 1e-6)[grid.stack.voltage].clip(0).sum()

@@ -140,7 +140,7 @@ def test_a_share_that_cannot_be_met_is_spread_evenly_and_voltage_comes_first(sch
 @pytest.mark.parametrize("seed", range(6))
 def test_a_share_that_an_even_cut_would_meet_is_met_on_random_feeders(seed):
     net, profiles, (_, high) = random_case(seed, 200)
-    net.load.scaling = 0.1  # so that every customer has a surplus whenever it matters
+    net.load.scaling = 0.1  # so that every customer has a surplus whenever it is_significant
     net.sgen.sn_mva *= 1.3
     band, available = (0.9, high + 0.01), profiles["sgen", "p_mw"]
 

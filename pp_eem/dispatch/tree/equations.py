@@ -11,7 +11,7 @@ BALANCE_P, BALANCE_Q, DROP = 3, 4, 5
 """A node's equations, and their multipliers, in its block."""
 
 
-class Tree(NamedTuple):
+class Blocks(NamedTuple):
     """Blocks are nodes and then sgens. Each has a state (P, Q, v, l); an sgen's is (p, q, 1, p^2 + q^2)."""
 
     parent: IntArray
@@ -32,7 +32,7 @@ class Tree(NamedTuple):
 
 @compiled
 def linearise(
-    tree: Tree, state: FloatArray, dual: FloatArray, price: FloatArray, system: System, residual: FloatArray
+    tree: Blocks, state: FloatArray, dual: FloatArray, price: FloatArray, system: System, residual: FloatArray
 ) -> None:
     """Fill `system` and `residual` at this point.
 
@@ -93,7 +93,7 @@ def linearise(
 
 
 @compiled
-def hold_fixed(tree: Tree, system: System, residual: FloatArray) -> None:
+def hold_fixed(tree: Blocks, system: System, residual: FloatArray) -> None:
     """Take the setpoints that cannot move, and an sgen's constant v, out of the system."""
     a, coupling, free = system.diagonal, system.coupling, tree.free
     for sgen in range(free.shape[1]):

@@ -5,7 +5,7 @@ import numpy as np
 from pp_eem.common.arrays import FloatArray, total_by
 from pp_eem.common.jit import compiled
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
-from pp_eem.dispatch.tree.equations import Tree
+from pp_eem.dispatch.tree.equations import Blocks
 from pp_eem.dispatch.tree.interior_point import minimise
 from pp_eem.dispatch.tree.rows import NEAR, Places, Rows, quantity, room, select, write_rows
 from pp_eem.grid.feeder import L, P, Q, V
@@ -40,7 +40,7 @@ def solve_on_tree(problem: SlotProblem, penalties: Penalties) -> Solution:
     return _solution(problem, places, start, rows, multiplier)
 
 
-def _blocks(problem: SlotProblem) -> tuple[Tree, Places, FloatArray]:
+def _blocks(problem: SlotProblem) -> tuple[Blocks, Places, FloatArray]:
     """The tree of nodes and sgens, and a starting state for it.
 
     Where a surplus is paid for, each customer is a further node without impedance, whose flow is its sgens' total.
@@ -55,9 +55,10 @@ def _blocks(problem: SlotProblem) -> tuple[Tree, Places, FloatArray]:
     p, q, flow = problem.starting_point()
     state = np.ones((len(parent), 4))
     state[:size], state[nodes:, P], state[nodes:, Q] = flow, p, q
-    by_node = [feeder.r, feeder.x, feeder.gain, feeder.g, feeder.b, problem.demand_p, problem.demand_q]
+    by_node, gain = [feeder.r, feeder.x, feeder.g, feeder.b, problem.demand_p, problem.demand_q], feeder.gain
     if customers:
-        by_node = [np.append(part, np.full(customers, float(part is feeder.gain))) for part in by_node]
+        by_node = [np.append(part, np.zeros(customers)) for part in by_node]
+        gain = np.append(gain, np.ones(customers))
         state[size:nodes, P] = -total_by(grid.sgen_customer, p, customers)
         state[size:nodes, Q] = -total_by(grid.sgen_customer, q, customers)
         state[size:nodes, V] = flow[grid.customer_node, V]
@@ -68,8 +69,8 @@ def _blocks(problem: SlotProblem) -> tuple[Tree, Places, FloatArray]:
     cost[nodes:, P] = -problem.grid_price
     _add_prices(cost, places, problem.terms.price)
     free = np.array([limits.p_min < limits.p_max, limits.q_min < limits.q_max])
-    r, x, gain, g, b, demand_p, demand_q = by_node
-    return Tree(parent, r, x, gain, g, b, demand_p, demand_q, problem.v_root, cost, free), places, state
+    r, x, g, b, demand_p, demand_q = by_node
+    return Blocks(parent, r, x, gain, g, b, demand_p, demand_q, problem.v_root, cost, free), places, state
 
 
 @compiled

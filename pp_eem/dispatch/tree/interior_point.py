@@ -5,7 +5,7 @@ import numpy as np
 from pp_eem.common.arrays import FloatArray
 from pp_eem.common.jit import compiled
 from pp_eem.dispatch.tree.elimination import System, factorise, solve
-from pp_eem.dispatch.tree.equations import Tree, hold_fixed, linearise
+from pp_eem.dispatch.tree.equations import Blocks, hold_fixed, linearise
 from pp_eem.dispatch.tree.rows import BOUND, COMPLIANCE, PENALTY, Rows
 from pp_eem.grid.feeder import L, P, Q, V
 
@@ -19,7 +19,7 @@ SLACK, MULTIPLIER, EXCESS, MARGIN = range(4)
 
 @compiled
 def minimise(
-    tree: Tree, rows: Rows, state: FloatArray, first_gap: float, feasible_start: bool, most_iterations: int
+    tree: Blocks, rows: Rows, state: FloatArray, first_gap: float, feasible_start: bool, most_iterations: int
 ) -> tuple[int, FloatArray]:
     """Move `state` to a local optimum. Returns the iterations taken (-1 on failure) and the multipliers."""
     blocks, nodes, count = len(tree.parent), len(tree.r), len(rows.block)
@@ -93,7 +93,7 @@ def _centre(rows: Rows, value: FloatArray, gap: float, feasible: bool) -> FloatA
 
 
 @compiled
-def _price(tree: Tree, rows: Rows, z: FloatArray, price: FloatArray) -> None:
+def _price(tree: Blocks, rows: Rows, z: FloatArray, price: FloatArray) -> None:
     cost, a = tree.cost, rows.table
     for n in range(len(price)):
         for k in range(4):
@@ -151,7 +151,7 @@ def _gap(z: FloatArray, change: FloatArray, length: float) -> float:
 
 @compiled
 def _direction(
-    tree: Tree,
+    tree: Blocks,
     rows: Rows,
     system: System,
     z: FloatArray,

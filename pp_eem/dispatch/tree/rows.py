@@ -3,7 +3,7 @@
     a . state[block] - bound <= excess + compliance * multiplier
 
 A strict limit has neither term on the right. An elastic one pays `penalty * excess`, which caps its
-multiplier at `penalty`. A hinge `stiffness / 2 * max(0, y - bound)^2` has the compliance `1 / stiffness`.
+multiplier at `penalty`. A hinge `quadratic_penalty / 2 * max(0, y - bound)^2` has the compliance `1 / quadratic_penalty`.
 """
 
 from typing import NamedTuple
@@ -60,7 +60,7 @@ def write_rows(
     limits: Capability,
     penalties: Penalties,
 ) -> Rows:
-    bound, _, knee, toll, stiffness = terms
+    bound, _, threshold, linear_penalty, quadratic_penalty = terms
     p_min, p_max, q_min, q_max, s_max, q_per_p = limits
     sgens, voltages, inf = len(p_min), 2 * len(places.bus), np.inf
     most = 4 * voltages + 12 * sgens + len(places.end)
@@ -74,11 +74,11 @@ def write_rows(
             count = _add(rows, count, block, column, sign, bound[k], penalties.bound, near)
         if k < voltages and hard[k] < inf and penalties.hard > 0:
             count = _add(rows, count, block, column, sign, hard[k], penalties.hard, near)
-        if toll[k] > 0:
-            count = _add(rows, count, block, column, sign, knee[k], toll[k], near)
-        if stiffness[k] > 0:
-            table[count, COMPLIANCE] = 1 / stiffness[k]
-            count = _add(rows, count, block, column, sign, knee[k], inf, near)
+        if linear_penalty[k] > 0:
+            count = _add(rows, count, block, column, sign, threshold[k], linear_penalty[k], near)
+        if quadratic_penalty[k] > 0:
+            table[count, COMPLIANCE] = 1 / quadratic_penalty[k]
+            count = _add(rows, count, block, column, sign, threshold[k], inf, near)
         for row in range(first, count):
             of_quantity[row] = k
 
