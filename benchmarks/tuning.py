@@ -8,6 +8,7 @@ edit pp_eem/schemes/ergodic.py. The last two measured days must stay out of any 
 
 import sys
 import warnings
+from dataclasses import replace
 from unittest import mock
 
 import cvxpy as cp
@@ -56,10 +57,11 @@ def best_within_caps(net, profiles, options):
     slots, cap, add_terms = len(profiles["sgen", "p_mw"]), (1.03**2 - 1.02**2) * 30, RelaxedProgram._add_terms
 
     def with_debts(program):
-        program._coupling = program._coupling._replace(bound=program._coupling.bound + cap)
+        coupling = program.first.coupling
+        program.first = replace(program.first, coupling=coupling._replace(bound=coupling.bound + cap))
         add_terms(program)
-        for row in net.bus.index.get_indexer(net.sgen.bus):
-            v, debt = program.v[program.grid.bus_node[row * slots : (row + 1) * slots]], cp.Variable(slots + 1)
+        for nodes in program.first.inverter_node.reshape(-1, slots):
+            v, debt = program.v[nodes], cp.Variable(slots + 1)
             program.constraints += [debt[1:] >= debt[:-1] + v - 1.02**2, debt >= 0, debt <= cap]
 
     with mock.patch.object(RelaxedProgram, "_add_terms", with_debts):

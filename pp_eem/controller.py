@@ -25,7 +25,7 @@ from pp_eem.plugin.watch import Watch
 from pp_eem.results import Results
 from pp_eem.settings import Limits, Prices, Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 LEVELS = (-1, 0, 1000)
 """With the profiles, so that one power flow serves both; with tap changers; and after everyone else."""

@@ -1,4 +1,4 @@
-"""Array types, and sums by group."""
+"""Array types, and a few operations on arrays."""
 
 from typing import Any
 
@@ -14,3 +14,18 @@ BoolArray = NDArray[np.bool_]
 def total_by(group: IntArray, values: FloatArray, size: int) -> FloatArray:
     """Sum of the values in each of `size` groups."""
     return np.bincount(group, values, size).astype(float, copy=False)
+
+
+def first_known(values: FloatArray, fallback: FloatArray | float) -> FloatArray:
+    return np.where(np.isnan(values), fallback, values)
+
+
+def spans(sizes: dict[str, int]) -> dict[str, slice]:
+    """Where each part lies when they are joined in this order."""
+    ends = np.cumsum(list(sizes.values()), dtype=int).tolist()
+    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+
+def follow(values: FloatArray, rows: IntArray) -> FloatArray:
+    """The values at these rows, and zero for the row -1: what is remembered of elements after the net has changed."""
+    return np.append(values, 0.0)[rows]

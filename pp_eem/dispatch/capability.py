@@ -1,10 +1,11 @@
 """The setpoints that each inverter may take in one slot."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.common.jit import compiled
 
 NARROW = 1e-9
@@ -34,16 +35,26 @@ class Capability(NamedTuple):
         return _nearest(p, q, *self)
 
 
-def capability(
-    p_least: FloatArray,
-    p_most: FloatArray,
-    q_min: FloatArray,
-    q_max: FloatArray,
-    s_max: FloatArray,
-    q_per_p: float,
-) -> Capability:
-    """Intersect the limits. The circle comes first, then the bounds on q, the power factor and `p_least`."""
-    return Capability(*_intersect(p_least, p_most, q_min, q_max, s_max, q_per_p))
+class Offer(NamedTuple):
+    """What inverters can do in this slot, before the scheme has its say. Power counts as it is fed in."""
+
+    bus: IntArray
+    """Row of `net.bus`."""
+    p_min: FloatArray
+    p_kept: FloatArray
+    """At least `p_min`. The output falls below it only as the last resort."""
+    p_max: FloatArray
+    q_min: FloatArray
+    q_max: FloatArray
+    q_per_p: FloatArray
+
+    @classmethod
+    def joined(cls, offers: Sequence["Offer"]) -> "Offer":
+        return offers[0] if len(offers) == 1 else cls(*map(np.concatenate, zip(*offers, strict=True)))
+
+    def between(self, p_least: FloatArray, p_most: FloatArray, s_max: FloatArray) -> Capability:
+        """Intersect the limits. The circle comes first, then the bounds on q, the power factor and `p_least`."""
+        return Capability(*_intersect(p_least, p_most, self.q_min, self.q_max, s_max, self.q_per_p))
 
 
 @compiled
@@ -53,10 +64,11 @@ def _intersect(
     q_min: FloatArray,
     q_max: FloatArray,
     s_max: FloatArray,
-    q_per_p: float,
+    ratios: FloatArray,
 ) -> FloatArray:
     limits = np.empty((6, len(s_max)))
     for k, s in enumerate(s_max):
+        q_per_p = ratios[k]
         q_low, q_high = min(max(q_min[k], -s), s), min(max(q_max[k], -s), s)
         q_least = min(max(0.0, q_low), q_high)
         p_high = min(p_most[k], np.sqrt(s**2 - q_least**2))

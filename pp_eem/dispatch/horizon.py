@@ -4,7 +4,7 @@ Entry `k` of slot `t` lies at `k * slots + t`, which keeps roots first and paren
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,17 @@ import numpy as np
 from pp_eem.common.arrays import IntArray
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.priorities import MILD
-from pp_eem.dispatch.problem import Coupling, Grid, Model, SlotProblem, Solution
-from pp_eem.dispatch.quantities import Stack, Terms
-from pp_eem.grid.feeder import BranchEnds, Feeder, flow_units
+from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, Solution
+from pp_eem.dispatch.quantities import Coefficients, Quantities, Terms
+from pp_eem.grid.feeder import Feeder, flow_units
 
 
 def solve_together(model: Model, problems: Sequence[SlotProblem], coupling: Coupling) -> list[Solution]:
-    """Each slot's part of the joint optimum. The problems share one grid."""
+    """Each slot's part of the joint optimum. The problems share one feeder."""
     slots = len(problems)
     base, price = (max(scale) for scale in zip(*(problem.scales for problem in problems), strict=True))
-    scaled = [problem.normalised(base, price) for problem in problems]
-    unit = problems[0].grid.stack.units(base)
+    unit = problems[0].quantities.units(base)
+    scaled = [problem.normalised(base, price, unit) for problem in problems]
     matrix = coupling.matrix.multiply(np.repeat(unit, slots)).tocsr()
     size = abs(matrix).max(axis=1).toarray().ravel()
     coupling = Coupling(matrix.multiply(1 / size[:, None]).tocsr(), coupling.bound / size)
@@ -38,7 +38,7 @@ def solve_together(model: Model, problems: Sequence[SlotProblem], coupling: Coup
 
 def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> SlotProblem:
     slots, first = len(problems), problems[0]
-    grid, feeder = first.grid, first.grid.feeder
+    feeder, quantities = first.feeder, first.quantities
 
     def copies(values: Any) -> Any:
         return np.repeat(values, slots, axis=0)
@@ -51,30 +51,26 @@ def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> SlotP
         values = np.stack([part(problem) for problem in problems], axis=-1)
         return np.tile(values, size) if size else values.reshape(*values.shape[:-2], -1)
 
-    ends = BranchEnds(pointers(feeder.ends.node), *map(copies, feeder.ends[1:]))
-    r, x, gain, g, b = map(copies, (feeder.r, feeder.x, feeder.gain, feeder.g, feeder.b))
-    forest = Grid(
-        Feeder(pointers(feeder.parent), r, x, gain, g, b, ends),
-        Stack(grid.stack.buses * slots, grid.stack.sgens * slots),
-        pointers(grid.bus_node),
-        pointers(grid.sgen_node),
-        pointers(grid.sgen_customer),
-        pointers(grid.customer_node),
-        copies(grid.loading_limit),
-    )
+    quantity, block, on_state, offset = quantities.coefficients
+    coefficients = Coefficients(pointers(quantity), pointers(block), copies(on_state), copies(offset))
+    by_quantity = {f.name: copies(getattr(quantities, f.name)) for f in fields(Quantities)[1:]}
     return replace(
         first,
-        grid=forest,
+        feeder=Feeder(pointers(feeder.parent), *map(copies, (feeder.r, feeder.x, feeder.gain, feeder.g, feeder.b))),
+        inverter_node=pointers(first.inverter_node),
+        inverter_customer=pointers(first.inverter_customer),
+        customer_node=pointers(first.customer_node),
+        quantities=Quantities(coefficients, **by_quantity),
+        premium=interleaved(lambda s: s.premium),
         demand_p=interleaved(lambda s: s.demand_p),
         demand_q=interleaved(lambda s: s.demand_q),
         v_root=interleaved(lambda s: s.v_root),
         customer_load=interleaved(lambda s: s.customer_load),
         capability=Capability(*interleaved(lambda s: s.capability)),
         # cvxpy multiplies elementwise, so here a price may be an array.
-        grid_price=interleaved(lambda s: s.grid_price, grid.stack.sgens),
-        feed_in_price=interleaved(lambda s: s.feed_in_price, len(grid.customer_node)),
+        grid_price=interleaved(lambda s: s.grid_price, len(first.inverter_node)),
+        feed_in_price=interleaved(lambda s: s.feed_in_price, len(first.customer_node)),
         loss_price=interleaved(lambda s: s.loss_price, feeder.size),
         terms=Terms(*interleaved(lambda s: s.terms)),
-        hard=interleaved(lambda s: s.hard),
         coupling=coupling,
     )

@@ -6,8 +6,9 @@ import cvxpy as cp
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray
-from pp_eem.dispatch.convex import Program, Programs
+from pp_eem.dispatch.convex import Program
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution
+from pp_eem.dispatch.programs import Programs
 
 
 class LosslessProgram(Program):
@@ -17,7 +18,7 @@ class LosslessProgram(Program):
 
     def line_losses(self) -> cp.Expression:
         """(19): losses as if every voltage were 1 pu."""
-        weight = self.given(self.v.size, lambda d: np.sqrt(np.abs(d.problem.loss_price * d.problem.grid.feeder.r)))
+        weight = self.given(self.v.size, lambda d: np.sqrt(np.abs(d.problem.loss_price * d.problem.feeder.r)))
         return cp.sum_squares(cp.hstack([cp.multiply(weight, self.flow_p), cp.multiply(weight, self.flow_q)]))
 
 

@@ -6,13 +6,14 @@ import cvxpy as cp
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray
-from pp_eem.dispatch.convex import Data, Program, Programs
+from pp_eem.dispatch.convex import Data, Program
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.programs import Programs
 from pp_eem.grid.feeder import L, P, Q, V
 
 MAX_ROUNDS = 30
 AGREEMENT = 1e-6
-"""Between the linear model and the sweep, in squared voltage and in loading."""
+"""Between the linear model and the sweep, in squared voltage and in each limited quantity."""
 
 
 class TangentProgram(Program):
@@ -27,7 +28,7 @@ class TangentProgram(Program):
 
     def line_losses(self) -> cp.Expression:
         """Quadratic as they are, plus the damping that ends an oscillation between rounds."""
-        weight = self.given(self.v.size, lambda d: np.sqrt(d.damping * np.abs(d.problem.grid.feeder.r)))
+        weight = self.given(self.v.size, lambda d: np.sqrt(d.damping * np.abs(d.problem.feeder.r)))
         moves = [
             cp.multiply(weight, flow) - self.given(self.v.size, self._weighted(column))
             for column, flow in ((P, self.flow_p), (Q, self.flow_q))
@@ -36,7 +37,7 @@ class TangentProgram(Program):
 
     @staticmethod
     def _weighted(column: int) -> Callable[[Data], FloatArray]:
-        return lambda d: np.sqrt(d.damping * np.abs(d.problem.grid.feeder.r)) * d.around[:, column]
+        return lambda d: np.sqrt(d.damping * np.abs(d.problem.feeder.r)) * d.around[:, column]
 
 
 class LinearisedModel:
@@ -48,14 +49,14 @@ class LinearisedModel:
         self.programs = Programs(TangentProgram)
 
     def solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
-        ends = problem.grid.feeder.ends
         around = problem.starting_point()[-1]
         for done in range(MAX_ROUNDS):
             solution = self.programs.solve(problem, penalties, around, damping=4.0 ** (done - 5) if done > 3 else 0.0)
             exact = problem.power_flow(solution.p, solution.q)
             linear = solution.flow
             linear[:, L] = (linear[:, P] ** 2 + linear[:, Q] ** 2) / linear[:, V]
-            errors = np.concatenate([exact[:, V] - linear[:, V], ends.loading(exact) - ends.loading(linear)])
+            true, modelled = (problem.quantities.values(flow, solution.p, solution.q) for flow in (exact, linear))
+            errors = np.concatenate([exact[:, V] - linear[:, V], (true - modelled)[problem.quantities.modelled]])
             if np.abs(errors).max() < AGREEMENT:
                 return solution._replace(flow=exact)
             around = linear if np.isnan(exact).any() else exact

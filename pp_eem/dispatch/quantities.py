@@ -1,69 +1,106 @@
-"""The quantities that schemes put limits and prices on, stacked in one vector."""
+"""The limited quantities as a model sees them, and what a scheme may ask of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import BoolArray, FloatArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.jit import compiled
+from pp_eem.grid.feeder import L, flow_units
+
+
+class Coefficients(NamedTuple):
+    """Linear forms `on_state . state[block] + offset`. A quantity is the largest of its forms.
+
+    The blocks are the feeder's nodes, whose state is (P, Q, v, l), and then the inverters, with (p, q, 1, p^2 + q^2).
+    """
+
+    quantity: IntArray
+    block: IntArray
+    on_state: FloatArray
+    offset: FloatArray
+
+    @classmethod
+    def picking(cls, quantity: IntArray, block: IntArray, column: int, factor: FloatArray | float) -> "Coefficients":
+        """Forms that are a multiple of one entry of their block's state."""
+        on_state = np.zeros((len(block), 4))
+        on_state[:, column] = factor
+        return cls(quantity, block, on_state, np.zeros(len(block)))
 
 
 @dataclass(frozen=True)
-class Stack:
-    """Positions in y = (v, -v, p^2 + q^2, -p). The signs make every limit an upper one."""
+class Quantities:
+    """The vector y. Signs make every limit an upper one. Arrays but `coefficients` have one entry a quantity."""
 
-    buses: int
-    sgens: int
+    coefficients: Coefficients
+    kind: IntArray
+    weight: FloatArray
+    """What an excess of one unit counts beside one in squared voltage. Zero: the model does not hold its bound."""
+    near: FloatArray
+    """With less room than this many units, a limit is likely to matter."""
+    size: FloatArray
+    degree: IntArray
+    """Its unit is `size * base ** degree`, on a base of that many MVA."""
 
-    @property
-    def size(self) -> int:
-        return 2 * (self.buses + self.sgens)
+    def __len__(self) -> int:
+        return len(self.kind)
 
-    @property
-    def high(self) -> slice:
-        return slice(0, self.buses)
+    @cached_property
+    def modelled(self) -> BoolArray:
+        return np.bincount(self.coefficients.quantity, minlength=len(self)) > 0
 
-    @property
-    def low(self) -> slice:
-        return slice(self.buses, 2 * self.buses)
+    @cached_property
+    def _circles(self) -> tuple[IntArray, IntArray]:
+        quantity, block, on_state, _ = self.coefficients
+        squared_power = (self.weight[quantity] == 0) & (on_state[:, L] == 1)
+        return quantity[squared_power], block[squared_power]
 
-    @property
-    def voltage(self) -> slice:
-        return slice(0, 2 * self.buses)
+    def s_max(self, bound: FloatArray, nodes: int, inverters: int) -> FloatArray:
+        """A bound on an inverter's p^2 + q^2 is never passed, so it becomes the radius of its circle."""
+        quantity, block = self._circles
+        radius = np.full(inverters, np.inf)
+        radius[block - nodes] = np.sqrt(bound[quantity])
+        return radius
 
-    @property
-    def inverter(self) -> slice:
-        return slice(2 * self.buses, 2 * self.buses + self.sgens)
-
-    @property
-    def output(self) -> slice:
-        return slice(2 * self.buses + self.sgens, self.size)
-
-    def fill(
-        self,
-        high: FloatArray | float,
-        low: FloatArray | float,
-        inverter: FloatArray | float,
-        output: FloatArray | float,
-    ) -> FloatArray:
-        y = np.empty(self.size)
-        y[self.high], y[self.low], y[self.inverter], y[self.output] = high, low, inverter, output
-        return y
+    def values(self, flow: FloatArray, p: FloatArray, q: FloatArray) -> FloatArray:
+        """NaN for a quantity that is not `modelled`."""
+        return _values(self.coefficients, len(self), flow, p, q)
 
     def units(self, base_mva: float) -> FloatArray:
-        """What one unit of each quantity on `base_mva` is on 1 MVA."""
-        return self.fill(1.0, 1.0, base_mva**2, base_mva)
+        return self.size * np.array([1.0, base_mva, base_mva**2])[self.degree]
 
-    def observe(self, v: FloatArray, p: FloatArray, q: FloatArray) -> FloatArray:
-        return np.concatenate([v, -v, p**2 + q**2, -p])
+    def rebased(self, base_mva: float, units: FloatArray) -> "Quantities":
+        """In these units, on a state that is per unit on that base."""
+        quantity, block, on_state, offset = self.coefficients
+        unit = units[quantity]
+        rebased = Coefficients(quantity, block, on_state * flow_units(base_mva) / unit[:, None], offset / unit)
+        return replace(self, coefficients=rebased)
+
+
+@compiled
+def _values(coefficients: Coefficients, size: int, flow: FloatArray, p: FloatArray, q: FloatArray) -> FloatArray:
+    quantity, block, a, offset = coefficients
+    y = np.full(size, np.nan)
+    for i, n in enumerate(block):
+        if n < len(flow):
+            value = a[i, 0] * flow[n, 0] + a[i, 1] * flow[n, 1] + a[i, 2] * flow[n, 2] + a[i, 3] * flow[n, 3]
+        else:
+            k = n - len(flow)
+            value = a[i, 0] * p[k] + a[i, 1] * q[k] + a[i, 2] + a[i, 3] * (p[k] ** 2 + q[k] ** 2)
+        if not y[quantity[i]] > value + offset[i]:
+            y[quantity[i]] = value + offset[i]
+    return y
 
 
 class Terms(NamedTuple):
-    """What a scheme asks of one slot: `y <= bound`, at a cost per hour of
+    """What a scheme asks of one slot: `y <= hard`, then `y <= bound`, at a cost per hour of
 
     `price * y + linear_penalty * over + quadratic_penalty / 2 * over^2`, where `over = max(0, y - threshold)`.
     """
 
+    hard: FloatArray
     bound: FloatArray
     price: FloatArray
     threshold: FloatArray
@@ -71,13 +108,26 @@ class Terms(NamedTuple):
     quadratic_penalty: FloatArray
 
     @classmethod
-    def within(cls, bound: FloatArray) -> "Terms":
-        """Bounds alone."""
-        zero = np.zeros(len(bound))
-        return cls(bound, zero, zero, zero, zero)
+    def within(cls, hard: FloatArray) -> "Terms":
+        """The hard limits alone."""
+        zero = np.zeros(len(hard))
+        return cls(hard, hard, zero, zero, zero, zero)
 
-    def with_part(self, where: slice | BoolArray, other: "Terms") -> "Terms":
-        """These terms, but `other`'s for some quantities."""
-        merged = np.array(self)
-        merged[:, where] = np.array(other)[:, where]
-        return Terms(*merged)
+    def with_values(self, where: slice | BoolArray, **values: FloatArray | float) -> "Terms":
+        """These terms, with other values for the quantities in `where`."""
+        changed = {name: getattr(self, name).copy() for name in values}
+        for name, part in changed.items():
+            part[where] = values[name]
+        return self._replace(**changed)
+
+    def bounded(self, where: slice | BoolArray, bound: FloatArray) -> "Terms":
+        """These terms, but with nothing else than a bound on some quantities."""
+        return self.with_values(where, bound=bound[where], price=0.0, linear_penalty=0.0, quadratic_penalty=0.0)
+
+    def rescaled(self, unit: FloatArray, money: float) -> "Terms":
+        """With quantities counted in `unit`, and cost in `money`."""
+        hard, bound, price, threshold, linear, quadratic = self
+        worth = money / unit
+        return Terms(
+            hard / unit, bound / unit, price / worth, threshold / unit, linear / worth, quadratic * unit / worth
+        )

@@ -13,10 +13,11 @@ from pp_eem.grid.topology import Tree
 
 class Converted(NamedTuple):
     feeder: Feeder
+    ends: BranchEnds
     bus_node: IntArray
     """Feeder node of each row of `net.bus`; -1 where it is not modelled."""
     end_elements: list[Branch]
-    """The element behind each of `feeder.ends`."""
+    """The element behind each of `ends`."""
     element_g: FloatArray
     """The part of `feeder.g` that is consumption (shunts and wards) and not loss."""
 
@@ -71,9 +72,9 @@ def to_feeder(
         voltage=np.where(side[:, None] == 0, upper_voltage[member], lower_voltage[member]),
         by_power=by_power[member],
     )
-    feeder = Feeder(parent, z.real.copy(), z.imag.copy(), gain, shunt.real.copy(), shunt.imag.copy(), ends)
+    feeder = Feeder(parent, z.real.copy(), z.imag.copy(), gain, shunt.real.copy(), shunt.imag.copy())
     element_g = grid.shunt[order].real * np.isin(order, grid.bus_node)  # at a star point it is iron loss
-    return Converted(feeder, position[grid.bus_node], [elements[k] for k in member], element_g)
+    return Converted(feeder, ends, position[grid.bus_node], [elements[k] for k in member], element_g)
 
 
 def _squared_magnitude(alpha: ComplexArray, beta: ComplexArray) -> FloatArray:

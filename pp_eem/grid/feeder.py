@@ -34,9 +34,6 @@ class BranchEnds(NamedTuple):
     by_power: BoolArray
     """Ends whose loading is measured by apparent power."""
 
-    def select(self, kept: BoolArray) -> "BranchEnds":
-        return BranchEnds(self.node[kept], self.current[kept], self.voltage[kept], self.by_power[kept])
-
     def loading(self, flow: FloatArray) -> FloatArray:
         """Loading as a share of the rating."""
         at_node = flow[self.node]
@@ -44,15 +41,6 @@ class BranchEnds(NamedTuple):
         if self.by_power.any():
             squared *= np.where(self.by_power, np.einsum("ij,ij->i", self.voltage, at_node), 1.0)
         return np.sqrt(np.maximum(squared, 0.0))
-
-    def constraint(self, limit: FloatArray) -> FloatArray:
-        """Coefficients `a` such that `a . (P, Q, v, l) <= bound(limit)` keeps the loading within `limit`."""
-        return self.current / limit[:, None] ** 2 + self.voltage * self.by_power[:, None]
-
-    @property
-    def bound(self) -> FloatArray:
-        # A power limit is i^2 <= 1 / v. Its tangent 2 - v is linear and errs on the safe side.
-        return np.where(self.by_power, 2.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -67,7 +55,6 @@ class Feeder:
     g: FloatArray
     """Shunt conductance: iron losses, leakage and shunt elements."""
     b: FloatArray
-    ends: BranchEnds
 
     @property
     def size(self) -> int:
@@ -93,10 +80,8 @@ class Feeder:
 
     def rebased(self, base_mva: float) -> "Feeder":
         """The same feeder, per unit on another base."""
-        units = flow_units(base_mva)
-        ends = self.ends._replace(current=self.ends.current * units, voltage=self.ends.voltage * units)
         r, x = self.r * base_mva, self.x * base_mva
-        return replace(self, r=r, x=x, g=self.g / base_mva, b=self.b / base_mva, ends=ends)
+        return replace(self, r=r, x=x, g=self.g / base_mva, b=self.b / base_mva)
 
 
 def flow_units(base_mva: float) -> FloatArray:

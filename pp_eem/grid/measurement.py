@@ -16,8 +16,8 @@ class Measurement(NamedTuple):
     p_mw: FloatArray
     """By controlled sgen."""
     q_mvar: FloatArray
-    loading_percent: FloatArray
-    """By `Site.rated`."""
+    loading_percent: dict[str, FloatArray]
+    """For each table of `Site.rated`."""
     p_grid_mw: float
     loss_mw: float
 
@@ -38,12 +38,12 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
     if len(net.switch.index) and net.switch["z_ohm"].values.any():
         resistive = (net.switch.et.values == "b") & (net.switch.z_ohm.values > 0)
         loss += np.nansum((result("switch", "p_from_mw") + result("switch", "p_to_mw"))[resistive])
-    loading = [result(table, "loading_percent") for table in RATED if len(net[table].index)]
+    loading = {table: result(table, "loading_percent") if len(site.rated[table]) else np.empty(0) for table in RATED}
     return Measurement(
         vm_pu=result("bus", "vm_pu").copy(),
         p_mw=result("sgen", "p_mw")[site.sgen_rows],
         q_mvar=result("sgen", "q_mvar")[site.sgen_rows],
-        loading_percent=np.concatenate([np.empty(0), *loading]),
+        loading_percent=loading,
         p_grid_mw=p_grid,
         loss_mw=loss,
     )
@@ -52,13 +52,13 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
 def measure_flow(site: Site, flow: FloatArray, p: FloatArray, q: FloatArray) -> Measurement:
     """The same from our own sweep, for a site that is `complete`."""
     feeder, v = site.feeder, flow[:, V]
-    loading = np.full(len(site.rated), np.nan)
-    np.fmax.at(loading, site.end_element, 100 * feeder.ends.loading(flow))
+    loading = np.full(len(site.rated_index), np.nan)
+    np.fmax.at(loading, site.end_element, 100 * site.ends.loading(flow))
     return Measurement(
         vm_pu=np.where(site.bus_node >= 0, np.sqrt(v)[site.bus_node], np.nan),
         p_mw=p,
         q_mvar=q,
-        loading_percent=loading,
+        loading_percent={table: loading[rows] for table, rows in site.rated_rows.items()},
         p_grid_mw=float(flow[: feeder.roots, P].sum()),
         loss_mw=float(feeder.r @ flow[:, L] + (feeder.g - site.element_g) @ v),
     )

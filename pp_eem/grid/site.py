@@ -1,17 +1,18 @@
 """What the controller knows about a net that stays the same from slot to slot."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, spans, total_by
 from pp_eem.errors import NetError
 from pp_eem.grid import internals
 from pp_eem.grid.conversion import to_feeder
-from pp_eem.grid.feeder import Feeder
+from pp_eem.grid.feeder import BranchEnds, Feeder
 from pp_eem.grid.obstacles import find_obstacle, voltage_controlled_nodes
 from pp_eem.grid.topology import find_trees
 
@@ -37,6 +38,7 @@ class Site:
     sgens: pd.Index
     """The controlled sgens."""
     feeder: Feeder
+    ends: BranchEnds
     bus_node: IntArray
     """-1 where the bus is not energised, or in a feeder that is left out."""
     limited: BoolArray
@@ -49,10 +51,10 @@ class Site:
     """The net's own limits and ratings, NaN where it has none. For sgens, of the controlled ones."""
     names: dict[str, list[str]]
     """Of the buses and the controlled sgens; empty where there is none."""
-    rated: list[tuple[str, int]]
-    """Every line and transformer."""
+    rated: dict[str, pd.Index]
+    """The lines and transformers, by table. Arrays by rated element follow this order."""
     end_element: IntArray
-    """Position in `rated` of each of `feeder.ends`."""
+    """Position in `rated` of each of `ends`."""
     element_g: FloatArray
     obstacles: list[NetError]
     """Why some feeders that hold a controlled sgen cannot be modelled."""
@@ -64,17 +66,26 @@ class Site:
     recyclable: bool
     """False with an open transformer switch, which pandapower's recycled power flow would close."""
 
-    @property
+    @cached_property
     def sgen_bus(self) -> IntArray:
         return self.placements["sgen"].bus[self.sgen_rows]
 
-    @property
+    @cached_property
     def rated_index(self) -> pd.MultiIndex:
-        tables, labels = (
-            [table for table, _ in self.rated],
-            np.array([label for _, label in self.rated], np.int64),
-        )
+        tables = np.repeat(list(self.rated), [len(labels) for labels in self.rated.values()]).astype(object)
+        labels = np.concatenate([labels.to_numpy(np.int64) for labels in self.rated.values()])
         return pd.MultiIndex.from_arrays([tables, labels], names=["table", "element"])
+
+    @cached_property
+    def rated_rows(self) -> dict[str, slice]:
+        return spans({table: len(labels) for table, labels in self.rated.items()})
+
+    def has_elements_of(self, other: "Site") -> bool:
+        ours, theirs = ([site.buses, site.sgens, *site.rated.values()] for site in (self, other))
+        return all(map(pd.Index.equals, ours, theirs))
+
+    def by_node(self, by_bus: FloatArray) -> FloatArray:
+        return total_by(self.bus_node + 1, by_bus, self.feeder.size + 1)[1:]
 
     @property
     def sgen_live(self) -> BoolArray:
@@ -118,20 +129,20 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
     converted = to_feeder(net, grid, list(slacks), trees, options["trafo_loading"])
 
     at_slacks = np.isin(grid.ends, list(slacks)).all(axis=1) & (grid.ends[:, 0] != grid.ends[:, 1])
-    rated = [(table, label) for table in RATED for label in net[table].index.tolist()]
-    position = {element: k for k, element in enumerate(rated)}
+    rated = {table: net[table].index.copy() for table in RATED}
+    elements = [(table, label) for table in RATED for label in rated[table].tolist()]
+    position = {element: k for k, element in enumerate(elements)}
     columns = {("bus", name): _column(net.bus, name) for name in ("vn_kv", "min_vm_pu", "max_vm_pu")}
     for name in ("sn_mva", "min_q_mvar", "max_q_mvar"):
         columns["sgen", name] = _column(net.sgen, name)[sgen_rows]
-    columns["rated", "max_loading_percent"] = np.concatenate(
-        [_column(net[table], "max_loading_percent") for table in RATED]
-    )
+    columns |= {(table, "max_loading_percent"): _column(net[table], "max_loading_percent") for table in RATED}
     shares = net.load.filter(like="const_").fillna(0).to_numpy(float)
     open_switches = net.switch.et[~net.switch.closed.astype(bool)]
     return Site(
         buses=net.bus.index.copy(),
         sgens=sgens,
         feeder=converted.feeder,
+        ends=converted.ends,
         bus_node=converted.bus_node,
         limited=~np.isin(grid.bus_node, list(slacks)),
         slacks=list(slacks.values()),

@@ -1,18 +1,23 @@
 """Collects slots cheaply, and turns them into `Results` when they are asked for."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from importlib import metadata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pp_eem.common.arrays import FloatArray
-from pp_eem.operation.bounds import first_known
-from pp_eem.operation.layout import Layout
+from pp_eem.common.arrays import FloatArray, spans
+from pp_eem.devices.device import Device
+from pp_eem.grid.site import Site
+from pp_eem.limits.inverter import INVERTER
+from pp_eem.limits.table import LimitTable
+from pp_eem.limits.voltage import VM_HIGH, VM_LOW
 from pp_eem.results import Results
+from pp_eem.results.tables import BY_STEP
+from pp_eem.settings import Settings
 from pp_eem.version import __version__
 
 
@@ -32,17 +37,14 @@ class Figures(NamedTuple):
     solve_s: float
 
 
-class Record(NamedTuple):
-    """One row of each table of `Results`."""
+class Header(NamedTuple):
+    """All of `Results` but its rows."""
 
-    vm_pu: FloatArray
-    vm_pred_pu: FloatArray
-    p_mw: FloatArray
-    q_mvar: FloatArray
-    p_available_mw: FloatArray
-    loading_percent: FloatArray
-    duals: FloatArray
-    slots: Figures
+    columns: dict[str, pd.Index]
+    """Of each table by time step, in the order of a slot's row."""
+    buses: pd.DataFrame
+    sgens: pd.DataFrame
+    settings: dict[str, Any]
 
 
 class _Entry(NamedTuple):
@@ -56,21 +58,14 @@ class Log:
     def __init__(self, past: Results | None = None) -> None:
         self._past = past
         self._entries: list[_Entry] = []
-        self._layout: Layout | None = None
         self._steps: set[Hashable] = set() if past is None else set(past.slots.index)
         self.count = 0 if past is None else len(past.slots)
 
     def __contains__(self, step: Hashable) -> bool:
         return step in self._steps
 
-    def use(self, layout: Layout, largest_seen: FloatArray) -> None:
-        """Call before `layout` logs its first slot; `largest_seen` belongs to the layout so far."""
-        if self._layout is not None and not _same_labels(self._layout, layout):
-            self.results(largest_seen)
-        self._layout = layout
-
-    def add(self, step: Hashable, status: str, reason: str, record: Record | None) -> None:
-        self._entries.append(_Entry(step, status, reason, None if record is None else np.concatenate(record)))
+    def add(self, step: Hashable, status: str, reason: str, row: FloatArray | None) -> None:
+        self._entries.append(_Entry(step, status, reason, row))
         self._steps.add(step)
         self.count += 1
 
@@ -92,70 +87,57 @@ class Log:
         """The tables so far, without their rows."""
         return None if self._past is None else _head(self._past, 0)
 
-    def results(self, largest_seen: FloatArray) -> Results:
+    def results(self, header: Callable[[], Header]) -> Results:
+        """Call it also before the columns change."""
         if self._past is None or self._entries:
-            assert self._layout is not None
-            new = _tabulate(self._layout, self._entries, largest_seen)
+            new = _tabulate(header(), self._entries)
             self._past = new if self._past is None or self._past.slots.empty else _join(self._past, new)
             self._entries = []
         return self._past
 
 
 def _head(results: Results, slots: int) -> Results:
-    return replace(results, **{name: getattr(results, name).iloc[:slots] for name in Record._fields})
+    return replace(results, **{name: getattr(results, name).iloc[:slots] for name in BY_STEP})
 
 
-def _same_labels(one: Layout, other: Layout) -> bool:
-    a, b = one.site, other.site
-    return a.buses.equals(b.buses) and a.sgens.equals(b.sgens) and a.rated == b.rated
-
-
-def _tabulate(layout: Layout, entries: list[_Entry], largest_seen: FloatArray) -> Results:
-    site, bounds = layout.site, layout.bounds
+def describe(site: Site, settings: Settings, limits: LimitTable, devices: Sequence[Device]) -> Header:
     buses, sgens = site.buses.rename("bus"), site.sgens.rename("sgen")
-    limits = {"vm_high": buses, "vm_low": buses, "inverter": sgens, "curtailment": sgens}
-    duals = pd.MultiIndex.from_tuples(
-        [(limit, label) for limit, labels in limits.items() for label in labels.tolist()],
-        names=["limit", "element"],
+    rows = [(kind, label) for kind, labels in limits.elements.items() for label in labels.tolist()]
+    columns = {
+        "vm_pu": buses,
+        "vm_pred_pu": buses,
+        "loading_percent": site.rated_index,
+        "duals": pd.MultiIndex.from_tuples(rows, names=["limit", "element"]),
+        "slots": pd.Index(Figures._fields),
+        **{name: device.elements.rename(device.table) for device in devices for name in device.logged},
+    }
+    low, high = limits.parts[VM_LOW], limits.parts[VM_HIGH]
+    bands = {"min_avg_pu": low.average, "max_avg_pu": high.average, "min_hard_pu": low.hard, "max_hard_pu": high.hard}
+    plants = {"name": site.names["sgen"], "bus": buses[site.sgen_bus], "rating_mva": limits.parts[INVERTER].average}
+    return Header(
+        columns,
+        pd.DataFrame({"name": site.names["bus"], "vn_kv": site.columns["bus", "vn_kv"], **bands}, buses),
+        pd.DataFrame(plants, sgens),
+        {**settings.to_plain(), "versions": dict(_versions())},
     )
-    columns = [buses, buses, sgens, sgens, sgens, site.rated_index, duals, pd.Index(Figures._fields)]
-    edges = np.cumsum([0, *map(len, columns)])
-    values = np.full((len(entries), edges[-1]), np.nan)
+
+
+def _tabulate(header: Header, entries: list[_Entry]) -> Results:
+    places = spans({name: len(labels) for name, labels in header.columns.items()})
+    values = np.full((len(entries), sum(map(len, header.columns.values()))), np.nan)
     for k, entry in enumerate(entries):
         if entry.row is not None:
             values[k] = entry.row
     steps = pd.Index([entry.step for entry in entries], tupleize_cols=False, name="time_step")
-    tables = {
-        name: pd.DataFrame(values[:, start:end], steps, labels)
-        for name, labels, start, end in zip(Record._fields, columns, edges[:-1], edges[1:], strict=True)
-    }
+    tables = {name: pd.DataFrame(values[:, places[name]], steps, labels) for name, labels in header.columns.items()}
     tables["slots"].insert(0, "status", np.array([entry.status for entry in entries], dtype=object))
     tables["slots"]["reason"] = np.array([entry.reason for entry in entries], dtype=object)
-    bands = dict(
-        zip(
-            ("min_avg_pu", "max_avg_pu", "min_hard_pu", "max_hard_pu"),
-            (*bounds.average, *bounds.hard),
-            strict=True,
-        )
-    )
-    return Results(
-        **tables,
-        buses=pd.DataFrame({"name": site.names["bus"], "vn_kv": site.columns["bus", "vn_kv"], **bands}, buses),
-        sgens=pd.DataFrame(
-            {
-                "name": site.names["sgen"],
-                "bus": buses[site.sgen_bus],
-                "rating_mva": first_known(bounds.rating, largest_seen),
-            },
-            sgens,
-        ),
-        settings={**layout.settings.to_plain(), "versions": dict(_versions())},
-    )
+    return Results(**tables, buses=header.buses, sgens=header.sgens, settings=header.settings)
 
 
 def _join(past: Results, new: Results) -> Results:
     """An element that only one part has is NaN in the other."""
-    tables = {name: pd.concat([getattr(past, name), getattr(new, name)]) for name in Record._fields}
+    tables = {name: pd.concat([getattr(past, name), getattr(new, name)]) for name in BY_STEP}
     for name, table in (("buses", "vm_pu"), ("sgens", "p_mw")):
         both = pd.concat([getattr(past, name), getattr(new, name)])
         tables[name] = both[~both.index.duplicated(keep="last")].loc[tables[table].columns]

@@ -1,15 +1,11 @@
-"""The feed-in tariff, (3) to (5): from a slot's inputs and prices to its problem and its cost."""
+"""The feed-in tariff, (3) to (5): what a slot costs, and which output is protected."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
-from pp_eem.dispatch.priorities import Inverters
-from pp_eem.dispatch.problem import SlotProblem
-from pp_eem.dispatch.quantities import Terms
-from pp_eem.grid.inputs import Inputs
-from pp_eem.operation.layout import Layout
+from pp_eem.common.arrays import FloatArray, IntArray, total_by
+from pp_eem.dispatch.capability import Offer
 
 LOSS_PREMIUM = 1e-3
 """The least that losses cost, as a share of the slot's prices, so that they are never sought.
@@ -34,38 +30,22 @@ class Tariff(NamedTuple):
         """What curtailing a MWh of surplus costs; where that is nothing, roughly what its losses would."""
         return max(self.grid - self.feed_in, 0.05 * self.scale)
 
-    def cost_per_hour(self, layout: Layout, inputs: Inputs, p: FloatArray, p_grid: float) -> float:
-        """(4a)."""
+    def cost_per_hour(self, p_grid: float, bus: IntArray, p: FloatArray, load_by_bus: FloatArray) -> float:
+        """(4a), for inverters at these buses."""
         if not self.feed_in:
             return self.grid * p_grid
-        surplus = layout.by_customer(p) - inputs.load_p[layout.customer_bus]
+        surplus = (total_by(bus, p, len(load_by_bus)) - load_by_bus)[np.unique(bus)]
         return self.grid * p_grid + self.feed_in * float(np.maximum(surplus, 0.0).sum())
 
-
-def pose(layout: Layout, inputs: Inputs, tariff: Tariff, terms: Terms) -> tuple[SlotProblem, Inverters]:
-    load, running = inputs.load_p[layout.customer_bus], inputs.scaling != 0
-    no_surplus = layout.by_customer(inputs.available) < load
-    inverters = Inverters(
-        available=inputs.available,
-        protected=no_surplus[layout.grid.sgen_customer],
-        q_min=layout.q_min * running,
-        q_max=layout.q_max * running,
-        q_per_p=layout.bounds.q_per_p,
-    )
-    premium = LOSS_PREMIUM * tariff.scale
-    loss_price = max(tariff.grid + premium * (layout.settings.model == "ac"), premium)
-    problem = SlotProblem(
-        grid=layout.grid,
-        demand_p=layout.by_node(inputs.demand_p),
-        demand_q=layout.by_node(inputs.demand_q),
-        v_root=inputs.v_root,
-        customer_load=load,
-        capability=inverters.under_tariff(np.sqrt(terms.bound[layout.grid.stack.inverter])),
-        grid_price=tariff.grid,
+    def objective(self, exact_losses: bool) -> tuple[float, float, float]:
+        """The prices of output, of a surplus and of losses in the slot problem."""
+        premium = LOSS_PREMIUM * self.scale
         # With both prices at zero every schedule is free. A nominal price then curtails the surplus.
-        feed_in_price=tariff.feed_in if tariff.grid or tariff.feed_in else tariff.scale,
-        loss_price=loss_price,
-        terms=terms,
-        hard=layout.envelope.hard,
-    )
-    return problem, inverters
+        feed_in = self.feed_in if self.grid or self.feed_in else self.scale
+        return self.grid, feed_in, max(self.grid + premium * exact_losses, premium)
+
+
+def protect(offer: Offer, load_by_bus: FloatArray) -> Offer:
+    """(5b): a customer outside the set (3), who has no surplus, is not curtailed."""
+    no_surplus = total_by(offer.bus, offer.p_max, len(load_by_bus)) < load_by_bus
+    return offer._replace(p_kept=np.where(no_surplus[offer.bus], np.maximum(offer.p_max, offer.p_kept), offer.p_kept))

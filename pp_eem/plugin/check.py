@@ -9,12 +9,14 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.common.validation import pandapower_net
+from pp_eem.devices.sgen import Sgens
 from pp_eem.errors import EEMError, named
-from pp_eem.grid.inputs import read_inputs
+from pp_eem.grid.inputs import Inputs, read_inputs
 from pp_eem.grid.site import Site, survey_site
-from pp_eem.operation.bounds import given_band, net_band, net_loading
+from pp_eem.limits import limit_table
+from pp_eem.limits.loading import LOADINGS
+from pp_eem.limits.voltage import bands, given_band, net_band
 from pp_eem.operation.faults import describe_fault
-from pp_eem.operation.layout import Layout
 from pp_eem.operation.tariff import Tariff
 from pp_eem.plugin.overlay import Overlay
 from pp_eem.plugin.ownership import choose_sgens, is_eem_controller, other_controllers
@@ -67,24 +69,25 @@ def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Lim
     others = {k: c for k, c in other_controllers(net, 0).items() if not is_eem_controller(c)}
     try:
         site = survey_site(net, choose_sgens(net, settings.sgens, others))
-        layout = Layout(site, settings)
+        limit_table(site, settings)
+        device = Sgens(settings)
+        device.adopt(site)
     except EEMError as error:
         return Check([str(error)])
     column = Overlay(net).column
     inputs = read_inputs(site, column)
-    layout.rate(np.fmax(inputs.available, 0.0))
-    notes = _notes(net, site, layout)
+    notes = _notes(net, site, device)
     if fault := describe_fault(net, site, column, inputs, Tariff(0.0, 0.0)):
         notes.append(f"As the net stands, {fault}.")
     problems = [str(obstacle) for obstacle in site.obstacles]
-    return Check(problems, notes, _sgens(site, layout), _buses(site, layout), _branches(site, layout))
+    return Check(problems, notes, _sgens(site, device, inputs), _buses(site, limits), _branches(site, settings))
 
 
-def _notes(net: pandapowerNet, site: Site, layout: Layout) -> list[str]:
+def _notes(net: pandapowerNet, site: Site, device: Sgens) -> list[str]:
     findings = (
         (
             "sgen",
-            site.sgens[np.isnan(layout.bounds.rating)],
+            site.sgens[np.isnan(device.net_rating)],
             "no sn_mva, so the largest power seen stands in",
         ),
         ("sgen", site.sgens[~site.sgen_live], "out of service or not connected to a slack"),
@@ -106,41 +109,40 @@ def _source(given: FloatArray, own: FloatArray, own_name: str, default: str = "d
     return np.where(~np.isnan(given), "Limits", np.where(~np.isnan(own), own_name, default)).tolist()
 
 
-def _sgens(site: Site, layout: Layout) -> pd.DataFrame:
-    rating, q_max = layout.bounds.rating, layout.settings.limits.q_max
-    unknown = np.full(len(rating), np.nan)
-    from_net = (layout.q_min == site.columns["sgen", "min_q_mvar"]) | (
-        layout.q_max == site.columns["sgen", "max_q_mvar"]
-    )
+def _sgens(site: Site, device: Sgens, inputs: Inputs) -> pd.DataFrame:
+    rating, q_max, unknown = device.net_rating, device.settings.limits.q_max, np.full(len(site.sgens), np.nan)
+    inputs = inputs._replace(available=np.fmax(inputs.available, 0.0), scaling=np.ones(len(rating)))
+    offer = device.offer(inputs)
+    from_net = (offer.q_min == site.columns["sgen", "min_q_mvar"]) | (offer.q_max == site.columns["sgen", "max_q_mvar"])
     columns = {
         "bus": site.buses[site.sgen_bus],
-        "rating_mva": np.sqrt(layout.envelope.average[layout.grid.stack.inverter]),
+        "rating_mva": device.rating(inputs.available),
         "rating_from": _source(unknown, rating, "sn_mva", "largest power seen"),
-        "min_q_mvar": layout.q_min,
-        "max_q_mvar": layout.q_max,
+        "min_q_mvar": offer.q_min,
+        "max_q_mvar": offer.q_max,
         "q_from": np.where(from_net, "net.sgen", "rating" if q_max is None else "Limits"),
     }
     return pd.DataFrame(columns, site.sgens.rename("sgen"))
 
 
-def _buses(site: Site, layout: Layout) -> pd.DataFrame:
-    limits, bounds, columns = layout.settings.limits, layout.bounds, {"vn_kv": site.columns["bus", "vn_kv"]}
+def _buses(site: Site, limits: Limits) -> pd.DataFrame:
+    (average, hard), columns = bands(site, limits), {"vn_kv": site.columns["bus", "vn_kv"]}
     for k, side in enumerate(("min", "max")):
         source = _source(given_band(site, limits, "vm_avg_pu")[k], net_band(site)[k], "net.bus")
         columns |= {
-            f"{side}_avg_pu": bounds.average[k],
+            f"{side}_avg_pu": average[k],
             f"{side}_from": np.where(site.limited, source, "slack"),
         }
     given = np.fmax(*given_band(site, limits, "vm_hard_pu"))
     source = _source(given, given, "", "average band + 0.01")
-    columns |= {"min_hard_pu": bounds.hard[0], "max_hard_pu": bounds.hard[1]}
+    columns |= {"min_hard_pu": hard[0], "max_hard_pu": hard[1]}
     return pd.DataFrame({**columns, "hard_from": np.where(site.limited, source, "slack")}, site.buses.rename("bus"))
 
 
-def _branches(site: Site, layout: Layout) -> pd.DataFrame:
-    given = np.full(len(site.rated), layout.settings.limits.max_loading_percent, dtype=float)
+def _branches(site: Site, settings: Settings) -> pd.DataFrame:
+    given = np.full(len(site.rated_index), settings.limits.max_loading_percent, dtype=float)
     columns = {
-        "max_loading_percent": layout.bounds.loading,
-        "limit_from": _source(given, net_loading(site), "net"),
+        "max_loading_percent": np.concatenate([kind.limit(site, settings) for kind in LOADINGS]),
+        "limit_from": _source(given, np.concatenate([kind.net_limit(site) for kind in LOADINGS]), "net"),
     }
     return pd.DataFrame(columns, site.rated_index)

@@ -47,8 +47,7 @@ class OpenSlot:
             return True
         if not self._watch.others:
             return False
-        assert self._manager.layout is not None
-        now = read_inputs(self._manager.layout.site, self.overlay.column)
+        now = read_inputs(self._manager.site, self.overlay.column)
         return not (self.overlay.intact and now.same_as(self._inputs))
 
     def _options(self, after_power_flow: bool) -> dict[str, Any]:
@@ -59,15 +58,14 @@ class OpenSlot:
     def decide(self, after_power_flow: bool = False) -> None:
         net, manager, overlay = self.net, self._manager, self.overlay
         overlay.lift()
-        before = manager.layout
+        before = manager.site if manager.has_site else None
         try:
             self._watch.refresh(net, self._options(after_power_flow))
         except EEMError as error:
             raise type(error)(f"Step {self.step}: {error}") from None
-        assert manager.layout is not None
-        site = manager.layout.site
+        site = manager.site
         inputs = read_inputs(site, overlay.column)
-        if manager.layout is not before or not site.recyclable or not np.array_equal(inputs.v_root, self._watch.v_root):
+        if site is not before or not site.recyclable or not np.array_equal(inputs.v_root, self._watch.v_root):
             internals.forget_power_flow(net)
         self._inputs, self._watch.v_root = inputs, inputs.v_root
 
@@ -83,9 +81,8 @@ class OpenSlot:
         self._plan = plan = manager.plan(self.step, inputs, tariff)
         self._solve_s += plan.solve_s
         if manager.settings.scheme != "none":
-            running = inputs.scaling != 0
-            for name, setpoint in (("p_mw", plan.p), ("q_mvar", plan.q)):
-                overlay.put("sgen", name, site.sgen_rows[running], setpoint[running] / inputs.scaling[running])
+            for setpoint in manager.setpoints(plan):
+                overlay.put(*setpoint)
 
     # Other controllers' turns, as plugin/loop.py reports them.
 
@@ -114,7 +111,7 @@ class OpenSlot:
         """Without control, what a controller such as volt-var has taken off is curtailment."""
         if self._manager.settings.scheme != "none" or self._writes is None:
             return plan.inputs.available
-        curtailers, site = self._watch.curtailers, plan.layout.site
+        curtailers, site = self._watch.curtailers, plan.seen.site
         taken_off = [self._writes.taken_off_mw(curtailers.get(("sgen", k), ""), k) for k in site.sgens.tolist()]
         return plan.inputs.available + np.array(taken_off) * site.sgen_live
 
@@ -127,7 +124,7 @@ class OpenSlot:
             internals.stop_refreshing_transformers(net)
         if plan is not None:
             net.res_bus["vm_pred_pu"] = plan.vm_pred_pu
-            true = measure(net, plan.layout.site)
+            true = measure(net, plan.seen.site)
             self._manager.settle(self.step, plan, true, self._available(plan), self._solve_s)
             if self._watch.others and not self._sees_turns and self._manager.settings.scheme != "none":
                 self._watch.warn_once(

@@ -88,11 +88,11 @@ class Watch:
     def learn(self, name: str, table: str, adjusted: Adjusted) -> None:
         """Leave to this controller what it adjusts. Where we may not, say that we overrule it."""
         self._curtailers |= {(table, label): name for label in adjusted.active.tolist()}
-        settings, layout = self.manager.settings, self.manager.layout
-        if settings.scheme == "none" or layout is None:
+        settings = self.manager.settings
+        if settings.scheme == "none" or not self.manager.has_site:
             return
         ours = pd.Index(
-            [k for k in layout.site.sgens.tolist() if self._owners.get((table, k)) not in self.others.values()]
+            [k for k in self.manager.site.sgens.tolist() if self._owners.get((table, k)) not in self.others.values()]
         )
         claimed = ours.intersection(adjusted.active.union(adjusted.reactive))
         remedy = "Choose the controlled sgens with sgens=[...]."

@@ -5,13 +5,9 @@ import pandas as pd
 
 from pp_eem.common.arrays import BoolArray, FloatArray
 from pp_eem.common.clock import window_numbers
+from pp_eem.limits.loading import LOADING_TOLERANCE_PERCENT
+from pp_eem.limits.voltage import VM_TOLERANCE_PU
 from pp_eem.results.tables import Tables
-
-VM_TOLERANCE_PU = 1e-4
-LOADING_TOLERANCE_PERCENT = 0.1
-"""A limit counts as held within these. The second is for lines, transformers and inverters."""
-SHARE_TOLERANCE = 1e-3
-"""For a plant's share of curtailment."""
 
 
 def largest(values: pd.DataFrame | pd.Series | FloatArray) -> float:

@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_eem.limits.curtailment import SHARE_TOLERANCE
+from pp_eem.limits.loading import LOADING_TOLERANCE_PERCENT
+from pp_eem.limits.voltage import VM_TOLERANCE_PU
 from pp_eem.results import measures
-from pp_eem.results.measures import LOADING_TOLERANCE_PERCENT, SHARE_TOLERANCE, VM_TOLERANCE_PU, largest, smallest
+from pp_eem.results.measures import largest, smallest
 from pp_eem.results.tables import Tables
 
 STATUSES = ("optimal", "limits_unreachable", "fallback", "bad_input", "diverged")

@@ -1,6 +1,6 @@
 """The tables of a run, from which every figure is derived."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import pandas as pd
@@ -35,3 +35,7 @@ class Tables:
     buses: pd.DataFrame
     sgens: pd.DataFrame
     settings: dict[str, Any]
+
+
+BY_STEP = tuple(field.name for field in fields(Tables) if field.name not in ("buses", "sgens", "settings"))
+"""The tables that have a row for each time step."""

@@ -38,14 +38,15 @@ class Chain:
         self._schemes = [kind(settings, self.memory) for kind in kinds]
 
     def terms(self, slot: Slot) -> Terms:
-        terms = Terms.within(slot.envelope.hard)
+        terms = Terms.within(slot.limits.hard)
         for scheme in self._schemes:
             terms = scheme.refine(slot, terms)
         return terms
 
     def update(self, slot: Slot, outcome: Outcome) -> FloatArray:
         """Learn from a slot. Returns the multipliers, in money per hour."""
-        multipliers = np.zeros(slot.envelope.stack.size)
+        multipliers = np.zeros(slot.limits.size)
         for scheme in self._schemes:
             scheme.update(slot, outcome, multipliers)
-        return multipliers
+        # A limit that holds in every slot is priced by the slot alone.
+        return np.where(slot.limits.only_hard, outcome.shadow, multipliers)

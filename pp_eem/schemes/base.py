@@ -1,4 +1,4 @@
-"""What every scheme receives and gives. Arrays are stacked as in `Stack`."""
+"""What every scheme receives and gives. Arrays follow the rows of the `LimitTable`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,34 +8,19 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray
-from pp_eem.dispatch.quantities import Stack, Terms
+from pp_eem.dispatch.quantities import Terms
+from pp_eem.limits.table import LimitTable
 from pp_eem.settings import Settings
 
 PAPER_UNIT = 1000.0
 """Money per hour in one unit of the paper's objective, which is a price per kWh times MW."""
 
 
-class Envelope(NamedTuple):
-    """The limits; `inf` where a quantity has none."""
-
-    stack: Stack
-    average: FloatArray
-    hard: FloatArray
-    cap: FloatArray
-    """The most debt that an average limit may run up."""
-    cap_slots: FloatArray
-    """The slots at the hard limit that fill the cap."""
-    sensitivity: FloatArray
-    """How much a quantity falls for each MW that is curtailed where it is measured."""
-    max_tightening: FloatArray
-    """How far a bound may be drawn inside the average band to repay a wrong prediction: to its middle."""
-
-
 class Outcome(NamedTuple):
     """How a slot went, or would go."""
 
     y: FloatArray
-    """NaN where a bus is not energised."""
+    """NaN where a quantity is not energised, or not modelled."""
     shadow: FloatArray
     unreachable: BoolArray
     """Where the model itself expected to pass the slot's bound."""
@@ -44,7 +29,7 @@ class Outcome(NamedTuple):
 
 
 class Slot(NamedTuple):
-    envelope: Envelope
+    limits: LimitTable
     position: int
     """On a clock that counts slots, and on which windows begin at multiples of their length."""
     energy_value: float
@@ -60,15 +45,15 @@ class Slot(NamedTuple):
 class Memory:
     """Shared by a run's schemes, and saved with a net. Its keys are part of that format."""
 
-    stacked: dict[str, FloatArray] = field(default_factory=dict)
-    """These start at zero, and follow their bus or sgen when the net changes."""
+    by_row: dict[str, FloatArray] = field(default_factory=dict)
+    """These start at zero, and follow their element when the net changes."""
     other: dict[str, Any] = field(default_factory=dict)
 
     def to_plain(self) -> dict[str, Any]:
-        return {"stacked": self.stacked, "other": self.other}
+        return {"by_row": self.by_row, "other": self.other}
 
     def restore(self, plain: dict[str, Any]) -> None:
-        self.stacked.update(plain["stacked"])
+        self.by_row.update(plain["by_row"])
         self.other.update(plain["other"])
 
 
@@ -78,7 +63,7 @@ class Scheme(ABC):
     def __init__(self, settings: Settings, memory: Memory) -> None:
         self.settings, self.memory = settings, memory
         for name in self.REMEMBERS:
-            memory.stacked.setdefault(name, np.zeros(0))
+            memory.by_row.setdefault(name, np.zeros(0))
 
     @abstractmethod
     def refine(self, slot: Slot, terms: Terms) -> Terms:
@@ -102,4 +87,4 @@ def ratio(numerator: FloatArray | float, denominator: FloatArray) -> FloatArray:
 
 def is_significant(price: FloatArray, slot: Slot) -> BoolArray:
     """Whether a price is more than a solver's rounding, beside the price of curtailing."""
-    return price * slot.envelope.sensitivity > 1e-4 * slot.energy_value
+    return price * slot.limits.sensitivity > 1e-4 * slot.energy_value

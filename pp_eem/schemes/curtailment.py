@@ -9,6 +9,7 @@ import numpy as np
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
+from pp_eem.limits.curtailment import CURTAILMENT
 from pp_eem.schemes.base import Outcome, Scheme, Slot, ratio
 
 RAMP = 0.005
@@ -21,33 +22,27 @@ class FairCurtailment(Scheme):
     REMEMBERS = ("offered", "curtailed")
 
     def refine(self, slot: Slot, terms: Terms) -> Terms:
-        stack, available = slot.envelope.stack, np.maximum(slot.available, 0.0)
-        offered, curtailed = (self.memory.stacked[name][stack.output] for name in self.REMEMBERS)
+        rows, available = slot.limits.rows_of(CURTAILMENT), np.maximum(slot.available, 0.0)
+        offered, curtailed = (self.memory.by_row[name][rows] for name in self.REMEMBERS)
         level, premium = self._premium(ratio(curtailed, offered))
         room = np.maximum(level * (offered + available) - curtailed, -available)  # to curtail, below the level
         quadratic_penalty = np.minimum(ratio(AT_WORST / RAMP, offered + available), ratio(CEILING, available - room))
-        ours = Terms(
-            *(
-                stack.fill(0.0, 0.0, 0.0, part)
-                for part in (
-                    np.inf,
-                    premium * slot.energy_value,
-                    room - available,
-                    0.0,
-                    quadratic_penalty * slot.energy_value,
-                )
-            )
+        return terms.with_values(
+            rows,
+            price=premium * slot.energy_value,
+            threshold=room - available,
+            quadratic_penalty=quadratic_penalty * slot.energy_value,
         )
-        return terms.with_part(stack.output, ours)
 
     def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
-        stack, memory, available = slot.envelope.stack, self.memory.stacked, np.maximum(slot.available, 0.0)
-        withheld = np.clip(available + true.y[stack.output], 0.0, available)
-        memory["offered"] = memory["offered"] + stack.fill(0.0, 0.0, 0.0, available)
-        memory["curtailed"] = memory["curtailed"] + stack.fill(0.0, 0.0, 0.0, withheld)
-        share = ratio(memory["curtailed"], memory["offered"])[stack.output]
+        rows, available = slot.limits.rows_of(CURTAILMENT), np.maximum(slot.available, 0.0)
+        offered, curtailed = (self.memory.by_row[name].copy() for name in self.REMEMBERS)
+        offered[rows] += available
+        curtailed[rows] += np.clip(available + true.y[rows], 0.0, available)
+        self.memory.by_row.update(offered=offered, curtailed=curtailed)
+        share = ratio(curtailed[rows], offered[rows])
         level, premium = self._premium(share)
-        multipliers[stack.output] = slot.energy_value * (premium + AT_WORST * np.maximum(share - level, 0.0) / RAMP)
+        multipliers[rows] = slot.energy_value * (premium + AT_WORST * np.maximum(share - level, 0.0) / RAMP)
 
     def _premium(self, share: FloatArray) -> tuple[float, FloatArray]:
         """The share from which the steep part begins, and the premium without that part."""

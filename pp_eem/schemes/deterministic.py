@@ -1,5 +1,7 @@
 """Problem (4): the average band and the rating hold in every slot."""
 
+import numpy as np
+
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import Outcome, Scheme, Slot
@@ -7,7 +9,7 @@ from pp_eem.schemes.base import Outcome, Scheme, Slot
 
 class Deterministic(Scheme):
     def refine(self, slot: Slot, terms: Terms) -> Terms:
-        return terms._replace(bound=slot.envelope.average)
+        return terms._replace(bound=np.minimum(slot.limits.average, terms.hard))
 
     def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
         """It has no average limits, and so no multipliers."""

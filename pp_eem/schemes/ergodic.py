@@ -25,12 +25,13 @@ class Ergodic(Scheme):
     REMEMBERS = ("debt", "shadow_sum", "shadow_weight")
 
     def refine(self, slot: Slot, terms: Terms) -> Terms:
-        limits, debt = slot.envelope, self.memory.stacked["debt"]
+        limits, debt = slot.limits, self.memory.by_row["debt"]
         threshold = limits.average - debt
-        return Terms(np.minimum(limits.hard, threshold + limits.cap), terms.price, threshold, *self._prices(slot))
+        bound = np.minimum(terms.hard, threshold + limits.cap)
+        return Terms(terms.hard, bound, terms.price, threshold, *self._prices(slot))
 
     def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
-        limits, memory = slot.envelope, self.memory.stacked
+        limits, memory = slot.limits, self.memory.by_row
         before, change = memory["debt"], excess(true.y, limits.average)
         # A wrong prediction may carry a debt past its cap. Forgiving that would let such errors add up.
         ceiling = limits.cap + np.where(true.unreachable, 0.0, limits.max_tightening)
@@ -50,7 +51,7 @@ class Ergodic(Scheme):
 
     def _prices(self, slot: Slot) -> tuple[FloatArray, FloatArray]:
         """The linear and the quadratic penalty on debt. The second is the step size mu."""
-        limits, memory = slot.envelope, self.memory.stacked
+        limits, memory = slot.limits, self.memory.by_row
         has_cap = limits.cap > 0
         if self.settings.step_size is not None:
             return np.zeros(len(has_cap)), np.where(has_cap, PAPER_UNIT * self.settings.step_size, 0.0)

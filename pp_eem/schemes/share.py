@@ -10,6 +10,7 @@ import numpy as np
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
+from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.schemes.base import Outcome, Scheme, Slot, excess, is_significant, ratio
 
 REMEMBERED_PERIODS = 8
@@ -20,7 +21,7 @@ OUTSIDE = 1e-6
 
 
 class Ledger(NamedTuple):
-    """Stacked arrays, as they stand at the start of a slot."""
+    """Arrays by row, as they stand at the start of a slot."""
 
     windows_outside: FloatArray
     """In this period, without the open window."""
@@ -37,20 +38,21 @@ class ShareOutside(Scheme):
     REMEMBERS = Ledger._fields
 
     def refine(self, slot: Slot, terms: Terms) -> Terms:
-        limits, stack = slot.envelope, slot.envelope.stack
+        limits, voltage = slot.limits, slot.limits.is_of(VOLTAGES)
         length, period = self.settings.window_slots or 1, self.settings.period_slots
         ledger, elapsed, seen = self._ledger(slot)
         allowance = int((self.settings.limits.share_outside or 0.0) * (period // length) + 1e-9)
-        left = allowance - ledger.windows_outside[stack.high] - ledger.windows_outside[stack.low]
-        left, loose = stack.fill(left, left, 0.0, 0.0), Terms.within(limits.hard)
+        high, low = map(limits.rows_of, VOLTAGES)
+        left = np.zeros(limits.size)  # the two sides of a bus share its allowance
+        left[high] = left[low] = allowance - ledger.windows_outside[high] - ledger.windows_outside[low]
 
-        held, worth = slot.what_if(terms), np.zeros(stack.size)
-        binding = is_significant(held.shadow, slot) & (np.arange(stack.size) < stack.voltage.stop)
+        held, worth = slot.what_if(terms), np.zeros(limits.size)
+        binding = is_significant(held.shadow, slot) & voltage
         released = ledger.released > 0
-        if held.unreachable.any():  # the window is likely to be spent whatever we do
-            released, binding = left > 0, np.zeros(stack.size, dtype=bool)
+        if held.unreachable[voltage].any():  # the window is likely to be spent whatever we do
+            released, binding = left > 0, np.zeros(limits.size, dtype=bool)
         elif binding.any():
-            free = slot.what_if(terms.with_part(stack.voltage, loose))
+            free = slot.what_if(terms.bounded(voltage, terms.hard))
             worth = binding * held.shadow * np.maximum(excess(free.y, limits.average), 0.0)
             windows_to_want = ledger.wanted / max(seen, 1.0) * (period - elapsed % period) / length
             scarcity = np.maximum(ratio(windows_to_want - left, windows_to_want), 0.0)
@@ -65,18 +67,18 @@ class ShareOutside(Scheme):
             released=released.astype(float), wanted=kept * ledger.wanted + binding, worth=kept * ledger.worth + worth
         )
         slot.notes["share"] = ledger, elapsed, float(kept * seen + 1)
-        return terms.with_part(released, loose) if released.any() else terms
+        return terms.bounded(released, terms.hard) if released.any() else terms
 
     def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
         ledger, elapsed, seen = slot.notes["share"]
-        ledger = ledger._replace(window_excess=ledger.window_excess + excess(true.y, slot.envelope.average))
-        self.memory.stacked.update(ledger._asdict())
+        ledger = ledger._replace(window_excess=ledger.window_excess + excess(true.y, slot.limits.average))
+        self.memory.by_row.update(ledger._asdict())
         self.memory.other.update(first_position=slot.position - elapsed, last_elapsed=elapsed, slots_seen=seen)
 
     def _ledger(self, slot: Slot) -> tuple[Ledger, int, float]:
         """Also the slots since the first period began, and a fading count of the slots seen."""
         length, period, other = self.settings.window_slots or 1, self.settings.period_slots, self.memory.other
-        ledger = Ledger(*(self.memory.stacked[name] for name in Ledger._fields))
+        ledger = Ledger(*(self.memory.by_row[name] for name in Ledger._fields))
         elapsed = slot.position - other.get("first_position", slot.position - slot.position % length)
         last = other.get("last_elapsed", elapsed)
         if elapsed // length != last // length:

@@ -17,7 +17,7 @@ from pp_eem.engines.simulate import ENGINES
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import DataError
 from pp_eem.grid.site import read_site
-from pp_eem.operation.bounds import resolve_bounds
+from pp_eem.limits import limit_table
 from pp_eem.plugin.ownership import choose_sgens, other_controllers
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import SCHEME_NAMES, Settings
@@ -145,7 +145,7 @@ def run_comparison(
     validation.one_of("engine", options["engine"], ENGINES)
     settings = Settings(scheme="ergodic", **{key: value for key, value in options.items() if key != "engine"})
     sgens = choose_sgens(net, settings.sgens, other_controllers(net, 0))
-    resolve_bounds(read_site(net, sgens), settings.limits)
+    limit_table(read_site(net, sgens), settings)
     steps = Timeline(net, profiles, time_steps).steps
 
     if out is not None:

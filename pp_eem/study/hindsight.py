@@ -21,15 +21,16 @@ from pp_eem.dispatch.socp import SocpModel
 from pp_eem.engines.fast import static_site
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import DataError, EEMWarning, SettingsError
-from pp_eem.grid.inputs import Inputs, read_inputs
+from pp_eem.grid.inputs import read_inputs
 from pp_eem.grid.measurement import measure_flow
+from pp_eem.limits.curtailment import CURTAILMENT
+from pp_eem.limits.inverter import INVERTER
+from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.operation.faults import describe_fault
-from pp_eem.operation.layout import Layout
 from pp_eem.operation.manager import Manager
 from pp_eem.operation.plan import Plan
-from pp_eem.operation.tariff import Tariff, pose
+from pp_eem.operation.situation import Situation
 from pp_eem.results import Results
-from pp_eem.schemes.base import PAPER_UNIT
 from pp_eem.settings import Limits, Prices, Settings
 
 MOST_NODE_SLOTS = 200_000
@@ -69,8 +70,6 @@ def hindsight(
         )
     manager = Manager(settings)
     manager.adopt(site)
-    layout = manager.layout
-    assert layout is not None
 
     inputs, tariffs = [], []
     for position, step in enumerate(steps):
@@ -80,62 +79,57 @@ def hindsight(
         if fault := describe_fault(net, site, column, inputs[-1], tariffs[-1]):
             raise DataError(f"Step {step}: {fault}.")
     available = np.array([slot_inputs.available for slot_inputs in inputs])
-    layout.rate(available.max(axis=0, initial=0.0))
-    problems = [_pose(layout, *slot_data) for slot_data in zip(inputs, tariffs, strict=True)]
+    manager.sgens.foresee(available.max(axis=0, initial=0.0))
+    slots = [manager.situation(*slot_data) for slot_data in zip(inputs, tariffs, strict=True)]
+    problems = [_pose(seen) for seen in slots]
     try:
-        solutions = solve_together(MODELS[model](), problems, _average_limits(layout, timeline, available))
+        solutions = solve_together(MODELS[model](), problems, _average_limits(slots[0], timeline, available))
     except SolverFailure as failure:
         raise DataError(
             f"hindsight found no schedule that keeps the average limits: {failure}. "
             'Run scheme="deterministic" to see which limits cannot be reached, and widen them.'
         ) from None
 
-    decided = [assess(problem, s.p, s.q, s.flow) for problem, s in zip(problems, solutions, strict=True)]
-    if limits.max_curtailed_share is not None and any(slot_decided.violations.total for slot_decided in decided):
+    decided = [assess(problem, *s) for problem, s in zip(problems, solutions, strict=True)]
+    if limits.max_curtailed_share is not None and any(slot_decided.violations.any() for slot_decided in decided):
         raise DataError(
             "hindsight found no schedule that keeps both the grid's limits and max_curtailed_share. Raise it."
         )
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EEMWarning)  # one warning below says what they would
-        for step, problem, chosen, given, tariff in zip(steps, problems, decided, inputs, tariffs, strict=True):
-            p, q = chosen.solution.p, chosen.solution.q
-            plan = Plan(layout, given, given, tariff, problem, chosen, p, q)
-            manager.settle(step, plan, measure_flow(site, plan.true_flow(), p, q), given.available, np.nan)
+    manager.silent = True  # one warning below says what its warnings would
+    for step, seen, problem, chosen in zip(steps, slots, problems, decided, strict=True):
+        p, q = chosen.solution.p, chosen.solution.q
+        plan = Plan(seen, seen.inputs, problem, chosen, p, q)
+        manager.settle(step, plan, measure_flow(site, plan.true_flow(), p, q), seen.inputs.available, np.nan)
     results = manager.results
-    results.duals.iloc[:] = np.array([solution.shadow for solution in solutions]) / PAPER_UNIT
     results = replace(results, settings={**results.settings, "scheme": "hindsight"})
     _warn_of_shortfall(results)
     return results
 
 
-def _pose(layout: Layout, inputs: Inputs, tariff: Tariff) -> SlotProblem:
-    envelope = layout.envelope
-    problem, inverters = pose(layout, inputs, tariff, Terms.within(envelope.hard))
-    rating, most = (np.sqrt(limit[envelope.stack.inverter]) for limit in (envelope.average, envelope.hard))
+def _pose(seen: Situation) -> SlotProblem:
+    problem, offer = seen.pose(Terms.within(seen.limits.hard)), seen.offer
     # Even without a surplus, nobody has to overload their inverter.
-    least = np.where(inverters.protected, inverters.under_tariff(rating).p_min, 0.0)
-    return replace(problem, capability=inverters.between(least, inverters.available, most))
+    least = offer.between(offer.p_kept, offer.p_max, np.sqrt(seen.limits.average[seen.limits.rows_of(INVERTER)])).p_min
+    return replace(problem, capability=offer.between(least, offer.p_max, problem.s_max))
 
 
-def _average_limits(layout: Layout, timeline: Timeline, available: FloatArray) -> Coupling:
+def _average_limits(seen: Situation, timeline: Timeline, available: FloatArray) -> Coupling:
     """(5f) and (5g), the latter for each window if there are any, and each plant's share of curtailment."""
-    envelope, slots = layout.envelope, len(timeline.steps)
-    stack, whole_run = envelope.stack, np.zeros(slots, dtype=np.int64)
-    limit = np.where(envelope.average < envelope.hard, envelope.average, np.inf)
-    settings, windows = layout.settings, whole_run
+    table, settings = seen.limits, seen.settings
+    windows = whole_run = np.zeros(len(timeline.steps), dtype=np.int64)
+    limit = np.where((table.average < table.hard) & table.quantities.modelled, table.average, np.inf)
     if settings.window_slots:
-        windows = np.unique(
-            window_numbers(timeline.steps, settings.slot_length, settings.window_slots), return_inverse=True
-        )[1]
+        numbers = window_numbers(timeline.steps, settings.slot_length, settings.window_slots)
+        windows = np.unique(numbers, return_inverse=True)[1]
     if settings.limits.max_curtailed_share is not None:
         least_output = (1 - settings.limits.max_curtailed_share) * available.clip(0) + available.clip(None, 0)
-        limit[stack.output] = np.where(available.max(axis=0) > 0, -least_output.mean(axis=0), np.inf)
+        limit[table.rows_of(CURTAILMENT)] = np.where(available.max(axis=0) > 0, -least_output.mean(axis=0), np.inf)
     limited = np.flatnonzero(limit < np.inf)
-    is_voltage = limited < stack.voltage.stop
+    is_voltage = table.is_of(VOLTAGES)[limited]
     parts = [
-        _sums(stack.size, limited[is_voltage], limit, windows),
-        _sums(stack.size, limited[~is_voltage], limit, whole_run),
+        _sums(table.size, limited[is_voltage], limit, windows),
+        _sums(table.size, limited[~is_voltage], limit, whole_run),
     ]
     return Coupling(sp.vstack([part.matrix for part in parts]), np.concatenate([part.bound for part in parts]))
 

@@ -117,7 +117,7 @@ def test_a_solver_failure_takes_a_safe_setpoint(model, monkeypatch):
 
     def sabotage(_):
         monkeypatch.setattr(ac, "solve_on_tree", raising(SolverFailure()))
-        monkeypatch.setattr(cp.Problem, "solve", raising(cp.SolverError("injected")))
+        monkeypatch.setattr(cp.Problem, "get_problem_data", raising(cp.SolverError("injected")))
 
     options = {"scheme": "deterministic", "model": model}
     net = add_profiles(chain(), profiles())

@@ -1,4 +1,3 @@
-import cvxpy as cp
 import numpy as np
 import pandapower as pp
 import pytest
@@ -61,8 +60,8 @@ def test_nothing_recompiles_between_slots(model, monkeypatch):
 
     compilations, apply = [], SolvingChain.apply
     monkeypatch.setattr(SolvingChain, "apply", lambda *a, **k: compilations.append(1) or apply(*a, **k))
-    solves, solve = [], cp.Problem.solve
-    monkeypatch.setattr(cp.Problem, "solve", lambda *a, **k: solves.append(1) or solve(*a, **k))
+    solves, solve = [], SolvingChain.solve_via_data
+    monkeypatch.setattr(SolvingChain, "solve_via_data", lambda *a, **k: solves.append(1) or solve(*a, **k))
     simulate(chain(), sun([0, 2, 5, 6, 0.1]), model=model)
     assert (len(compilations), len(solves)) == (1, 5)
 

@@ -98,3 +98,12 @@ def test_a_customer_without_a_surplus_is_curtailed_last_and_least():
     assert 0.2 < results.p_mw.loc[1, 7] < 0.9
     assert results.vm_pu[40].tolist() == pytest.approx([1.05, 1.05], abs=1e-6)
     assert results.slots.reason.tolist() == ["", "as a last resort, sgen 7 curtailed without a surplus"]
+
+
+def test_the_price_of_a_loading_limit_is_what_a_higher_one_saves():
+    low, middle, high = (
+        deterministic(chain(), [6], vm_avg_pu=(0.8, 1.2), max_loading_percent=limit, q_max=0)
+        for limit in (29.9, 30, 30.1)
+    )
+    saving_per_hour = 4 * (low.slots.cost[0] - high.slots.cost[0]) / (0.301**2 - 0.299**2)
+    assert 1000 * middle.duals["line_loading"].sum(axis=1)[0] == pytest.approx(saving_per_hour, rel=0.01)

@@ -10,6 +10,7 @@ from pp_eem.dispatch import ac
 from pp_eem.dispatch.linearised import LinearisedModel
 from pp_eem.dispatch.problem import SolverFailure
 from pp_eem.dispatch.tree import elimination, solve_on_tree
+from pp_eem.schemes.base import ratio
 from tests.support.cases import chain, sun
 from tests.support.random_nets import random_profiles, random_tree, random_zoo
 
@@ -39,19 +40,18 @@ def slot_problems(seed, monkeypatch):
 
 def objective(problem, penalties, solution):
     """Cost and penalty of setpoints, from the sweep and the problem's definition."""
-    grid, terms, flow = problem.grid, problem.terms, problem.power_flow(solution.p, solution.q)
-    y = problem.observe(solution.p, solution.q, flow)
-    surplus = np.bincount(grid.sgen_customer, solution.p) - problem.customer_load
-    cost = problem.loss_price * (grid.feeder.r @ flow[:, 3] + grid.feeder.g @ flow[:, 2])
-    cost += problem.feed_in_price * surplus.clip(0).sum() - problem.grid_price * solution.p.sum()
-    cost += (
-        terms.price @ y
-        + terms.linear_penalty @ (y - terms.threshold).clip(0)
-        + terms.quadratic_penalty @ (y - terms.threshold).clip(0) ** 2 / 2
-    )
-    penalty = penalties.bound * (y - terms.bound - 1e-6)[grid.stack.voltage].clip(0).sum()
-    penalty += penalties.hard * (y - problem.hard - 1e-6)[grid.stack.voltage].clip(0).sum()
-    penalty += penalties.loading * ((grid.feeder.ends.loading(flow) / grid.loading_limit) ** 2 - 1.00001).clip(0).sum()
+    feeder, terms, (p, q, *_) = problem.feeder, problem.terms, solution
+    flow = problem.power_flow(p, q)
+    y = np.nan_to_num(problem.quantities.values(flow, p, q))
+    surplus = np.bincount(problem.inverter_customer, p) - problem.customer_load
+    cost = problem.loss_price * (feeder.r @ flow[:, 3] + feeder.g @ flow[:, 2])
+    cost += problem.feed_in_price * surplus.clip(0).sum() - (problem.grid_price + problem.premium) @ p
+    over = (y - terms.threshold).clip(0) * problem.quantities.modelled
+    cost += terms.price @ y + terms.linear_penalty @ over + terms.quadratic_penalty @ over**2 / 2
+    weight = problem.quantities.weight * problem.quantities.modelled
+    rounding = ratio(1e-6, weight)
+    penalty = penalties.bound * weight @ (y - terms.bound - rounding).clip(0)
+    penalty += penalties.hard * weight @ (y - terms.hard - rounding).clip(0)
     return cost + penalty, penalty
 
 

@@ -5,9 +5,10 @@ import numpy as np
 from pp_eem.common.arrays import FloatArray, total_by
 from pp_eem.common.jit import compiled
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.quantities import Coefficients
 from pp_eem.dispatch.tree.equations import Blocks
 from pp_eem.dispatch.tree.interior_point import minimise
-from pp_eem.dispatch.tree.rows import NEAR, Places, Rows, quantity, room, select, write_rows
+from pp_eem.dispatch.tree.rows import NEAR, Places, Rows, place, room, select, write_rows
 from pp_eem.grid.feeder import L, P, Q, V
 
 QUICK_ITERATIONS, CAREFUL_ITERATIONS = 30, 100
@@ -16,13 +17,12 @@ QUICK_ITERATIONS, CAREFUL_ITERATIONS = 30, 100
 def solve_on_tree(problem: SlotProblem, penalties: Penalties) -> Solution:
     """A quick attempt with the limits that are near; if that fails or passes another, a careful one with all."""
     tree, places, start = _blocks(problem)
-    ends = problem.grid.feeder.ends
     rows = write_rows(
         places,
+        problem.quantities.coefficients,
+        problem.quantities.weight,
+        problem.quantities.near,
         problem.terms,
-        problem.hard,
-        ends.constraint(problem.grid.loading_limit),
-        ends.bound,
         problem.customer_load,
         problem.feed_in_price,
         problem.capability,
@@ -41,16 +41,16 @@ def solve_on_tree(problem: SlotProblem, penalties: Penalties) -> Solution:
 
 
 def _blocks(problem: SlotProblem) -> tuple[Blocks, Places, FloatArray]:
-    """The tree of nodes and sgens, and a starting state for it.
+    """The tree of nodes and inverters, and a starting state for it.
 
-    Where a surplus is paid for, each customer is a further node without impedance, whose flow is its sgens' total.
+    Where a surplus is paid for, each customer is a further node without impedance, whose flow is its inverters' total.
     """
-    grid, feeder, limits = problem.grid, problem.grid.feeder, problem.capability
-    customers = len(grid.customer_node) if problem.feed_in_price > 0 else 0
+    feeder, limits = problem.feeder, problem.capability
+    customers = len(problem.customer_node) if problem.feed_in_price > 0 else 0
     size, nodes = feeder.size, feeder.size + customers
-    places = Places(grid.bus_node, feeder.ends.node, size, nodes)
-    sgen_parent = size + grid.sgen_customer if customers else grid.sgen_node
-    parent = np.concatenate([feeder.parent, grid.customer_node[:customers], sgen_parent])
+    places = Places(size, nodes)
+    inverter_parent = size + problem.inverter_customer if customers else problem.inverter_node
+    parent = np.concatenate([feeder.parent, problem.customer_node[:customers], inverter_parent])
 
     p, q, flow = problem.starting_point()
     state = np.ones((len(parent), 4))
@@ -59,29 +59,29 @@ def _blocks(problem: SlotProblem) -> tuple[Blocks, Places, FloatArray]:
     if customers:
         by_node = [np.append(part, np.zeros(customers)) for part in by_node]
         gain = np.append(gain, np.ones(customers))
-        state[size:nodes, P] = -total_by(grid.sgen_customer, p, customers)
-        state[size:nodes, Q] = -total_by(grid.sgen_customer, q, customers)
-        state[size:nodes, V] = flow[grid.customer_node, V]
+        state[size:nodes, P] = -total_by(problem.inverter_customer, p, customers)
+        state[size:nodes, Q] = -total_by(problem.inverter_customer, q, customers)
+        state[size:nodes, V] = flow[problem.customer_node, V]
     state[:, L] = (state[:, P] ** 2 + state[:, Q] ** 2) / state[:, V]
 
     cost = np.zeros((len(parent), 4))
     cost[:size, V], cost[:size, L] = problem.loss_price * feeder.g, problem.loss_price * feeder.r
-    cost[nodes:, P] = -problem.grid_price
-    _add_prices(cost, places, problem.terms.price)
+    cost[nodes:, P] = -problem.grid_price - problem.premium
+    _add_prices(cost, places, problem.quantities.coefficients, problem.terms.price)
     free = np.array([limits.p_min < limits.p_max, limits.q_min < limits.q_max])
     r, x, g, b, demand_p, demand_q = by_node
     return Blocks(parent, r, x, gain, g, b, demand_p, demand_q, problem.v_root, cost, free), places, state
 
 
 @compiled
-def _add_prices(cost: FloatArray, places: Places, price: FloatArray) -> None:
-    for k in range(len(price)):
-        if price[k]:
-            block, column, sign = quantity(places, len(cost) - places.first_sgen, k)
-            cost[block, column] += sign * price[k]
+def _add_prices(cost: FloatArray, places: Places, coefficients: Coefficients, price: FloatArray) -> None:
+    quantity, block, on_state, _ = coefficients
+    for form, k in enumerate(quantity):
+        for column in range(4):
+            cost[place(places, block[form]), column] += price[k] * on_state[form, column]
 
 
 def _solution(problem: SlotProblem, places: Places, state: FloatArray, rows: Rows, multiplier: FloatArray) -> Solution:
-    shadow = total_by(rows.quantity + 1, multiplier, problem.grid.stack.size + 1)[1:]
-    sgens = state[places.first_sgen :]
-    return Solution(sgens[:, P], sgens[:, Q], state[: places.first_customer], shadow)
+    shadow = total_by(rows.quantity + 1, multiplier, len(problem.quantities) + 1)[1:]
+    inverters = state[places.first_inverter :]
+    return Solution(inverters[:, P], inverters[:, Q], state[: places.first_customer], shadow)

@@ -3,7 +3,7 @@
     a . state[block] - bound <= excess + compliance * multiplier
 
 A strict limit has neither term on the right. An elastic one pays `penalty * excess`, which caps its
-multiplier at `penalty`. A hinge `quadratic_penalty / 2 * max(0, y - bound)^2` has the compliance `1 / quadratic_penalty`.
+multiplier at `penalty`. A cost `c / 2 * max(0, y - bound)^2` has the compliance `1 / c`.
 """
 
 from typing import NamedTuple
@@ -14,102 +14,94 @@ from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 from pp_eem.common.jit import compiled, inlined
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.problem import Penalties
-from pp_eem.dispatch.quantities import Terms
-from pp_eem.grid.feeder import L, P, Q, V
+from pp_eem.dispatch.quantities import Coefficients, Terms
+from pp_eem.grid.feeder import L, P, Q
 
 BOUND, PENALTY, COMPLIANCE, NEAR = range(4, 8)
 """Columns of `Rows.table` after the four coefficients. A row with less room than NEAR is likely to matter."""
-NEAR_VOLTAGE, NEAR_LOADING = 0.04, 0.7
 
 
 class Rows(NamedTuple):
     block: IntArray
     table: FloatArray
     quantity: IntArray
-    """The stacked quantity whose shadow price the row's multiplier is part of, or -1."""
+    """The quantity whose shadow price the row's multiplier is part of, or -1."""
 
 
 class Places(NamedTuple):
-    """The blocks that things belong to."""
+    """The blocks are the feeder's nodes, then the customers, then the inverters."""
 
-    bus: IntArray
-    end: IntArray
     first_customer: int
-    first_sgen: int
+    first_inverter: int
 
 
-@compiled
-def quantity(places: Places, sgens: int, k: int) -> tuple[int, int, float]:
-    """Block, state column and sign of entry `k` of the stack (v, -v, p^2 + q^2, -p)."""
-    buses = len(places.bus)
-    if k < 2 * buses:
-        return places.bus[k % buses], V, 1.0 if k < buses else -1.0
-    k -= 2 * buses
-    return (places.first_sgen + k, L, 1.0) if k < sgens else (places.first_sgen + k - sgens, P, -1.0)
+@inlined
+def place(places: Places, block: int) -> int:
+    """The block of a node or an inverter of `Coefficients`."""
+    return block if block < places.first_customer else block + places.first_inverter - places.first_customer
 
 
 @compiled
 def write_rows(
     places: Places,
+    coefficients: Coefficients,
+    weight: FloatArray,
+    near: FloatArray,
     terms: Terms,
-    hard: FloatArray,
-    loading: FloatArray,
-    loading_bound: FloatArray,
     customer_load: FloatArray,
     feed_in_price: float,
     limits: Capability,
     penalties: Penalties,
 ) -> Rows:
-    bound, _, threshold, linear_penalty, quadratic_penalty = terms
+    hard, bound, _, threshold, linear_penalty, quadratic_penalty = terms
     p_min, p_max, q_min, q_max, s_max, q_per_p = limits
-    sgens, voltages, inf = len(p_min), 2 * len(places.bus), np.inf
-    most = 4 * voltages + 12 * sgens + len(places.end)
-    rows = Rows(np.empty(most, np.int64), np.zeros((most, 8)), np.full(most, -1, np.int64))
-    table, of_quantity, count = rows.table, rows.quantity, 0
+    quantity, form_block, on_state, offset = coefficients
+    inverters, inf = len(p_min), np.inf
+    most = 4 * len(quantity) + 8 * inverters
+    rows = Rows(np.empty(most, np.int64), np.empty((most, 8)), np.empty(most, np.int64))
+    table, count = rows.table, 0
 
-    for k in range(len(bound)):
-        block, column, sign = quantity(places, sgens, k)
-        near, first = NEAR_VOLTAGE if k < voltages else inf, count
-        if k < voltages and bound[k] < inf:
-            count = _add(rows, count, block, column, sign, bound[k], penalties.bound, near)
-        if k < voltages and hard[k] < inf and penalties.hard > 0:
-            count = _add(rows, count, block, column, sign, hard[k], penalties.hard, near)
-        if linear_penalty[k] > 0:
-            count = _add(rows, count, block, column, sign, threshold[k], linear_penalty[k], near)
-        if quadratic_penalty[k] > 0:
-            table[count, COMPLIANCE] = 1 / quadratic_penalty[k]
-            count = _add(rows, count, block, column, sign, threshold[k], inf, near)
-        for row in range(first, count):
-            of_quantity[row] = k
+    for form, k in enumerate(quantity):
+        candidates = (
+            (bound[k], weight[k] * penalties.bound, 0.0),
+            (hard[k], weight[k] * penalties.hard, 0.0),
+            (threshold[k], linear_penalty[k], 0.0),
+            (threshold[k], inf if quadratic_penalty[k] > 0 else 0.0, quadratic_penalty[k]),
+        )
+        for limit, penalty, curvature in candidates:
+            if limit < inf and penalty > 0:
+                _add(rows, count, place(places, form_block[form]), P, 0.0, limit - offset[form], penalty)
+                for column in range(4):
+                    table[count, column] = on_state[form, column]
+                table[count, COMPLIANCE], table[count, NEAR] = 1 / curvature if curvature else 0.0, near[k]
+                rows.quantity[count] = k
+                count += 1
 
-    for k, block in enumerate(places.end):
-        for column in (P, Q, V):
-            table[count, column] = loading[k, column]
-        count = _add(rows, count, block, L, loading[k, L], loading_bound[k], penalties.loading, NEAR_LOADING)
+    for k in range(places.first_inverter - places.first_customer):
+        count = _add(rows, count, places.first_customer + k, P, -1.0, customer_load[k], feed_in_price)
 
-    for k in range(places.first_sgen - places.first_customer):
-        count = _add(rows, count, places.first_customer + k, P, -1.0, customer_load[k], feed_in_price, inf)
-
-    for k in range(sgens):  # each in units of its own size, so that small and large sgens start alike
-        block = places.first_sgen + k
+    for k in range(inverters):  # each in units of its own size, so that small and large inverters start alike
+        block = places.first_inverter + k
         for column, low, high in ((P, p_min[k], p_max[k]), (Q, q_min[k], q_max[k])):
             if low < high:
-                count = _add(rows, count, block, column, 1 / (high - low), high / (high - low), inf, inf)
-                count = _add(rows, count, block, column, -1 / (high - low), -low / (high - low), inf, inf)
+                count = _add(rows, count, block, column, 1 / (high - low), high / (high - low), inf)
+                count = _add(rows, count, block, column, -1 / (high - low), -low / (high - low), inf)
         if s_max[k] < inf:
-            count = _add(rows, count, block, L, 1 / s_max[k] ** 2, 1.0, inf, inf)
+            count = _add(rows, count, block, L, 1 / s_max[k] ** 2, 1.0, inf)
         if q_per_p[k] < inf:
             for sign in (1.0, -1.0):
-                table[count, P] = -q_per_p[k] / (q_max[k] - q_min[k])
-                count = _add(rows, count, block, Q, sign / (q_max[k] - q_min[k]), 0.0, inf, inf)
-    return Rows(rows.block[:count], table[:count], of_quantity[:count])
+                count = _add(rows, count, block, Q, sign / (q_max[k] - q_min[k]), 0.0, inf)
+                table[count - 1, P] = -q_per_p[k] / (q_max[k] - q_min[k])
+    return Rows(rows.block[:count], table[:count], rows.quantity[:count])
 
 
 @inlined
-def _add(rows: Rows, row: int, block: int, column: int, a: float, bound: float, penalty: float, near: float) -> int:
+def _add(rows: Rows, row: int, block: int, column: int, a: float, bound: float, penalty: float) -> int:
     table = rows.table
-    rows.block[row] = block
-    table[row, column], table[row, BOUND], table[row, PENALTY], table[row, NEAR] = a, bound, penalty, near
+    rows.block[row], rows.quantity[row] = block, -1
+    for k in range(4):
+        table[row, k] = a if k == column else 0.0
+    table[row, BOUND], table[row, PENALTY], table[row, COMPLIANCE], table[row, NEAR] = bound, penalty, 0.0, np.inf
     return row + 1
 
 

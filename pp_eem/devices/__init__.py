@@ -1,0 +1,1 @@
+"""What the controller sets. Each kind of device is a module."""

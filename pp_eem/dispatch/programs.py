@@ -1,0 +1,56 @@
+"""Compile a model's cvxpy programs once, and choose the one that a slot needs."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray, total_by
+from pp_eem.dispatch.convex import Data, Parts, Program
+from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+
+
+class Programs:
+    """A model's compiled programs, kept until the topology changes."""
+
+    def __init__(self, build: Callable[[SlotProblem, Parts], Program]) -> None:
+        self._build = build
+        self._shape: tuple[Any, ...] = ()
+        self.compiled: dict[Parts, Program] = {}
+
+    def solve(
+        self,
+        problem: SlotProblem,
+        penalties: Penalties,
+        around: FloatArray | None = None,
+        damping: float = 0.0,
+    ) -> Solution:
+        """With rigid limits, which is twice as fast, unless they cannot be held."""
+        shape = _shape(problem)
+        if not self._shape or not all(map(np.array_equal, shape, self._shape)):
+            self._shape, self.compiled = shape, {}
+        data = Data(problem, penalties, _reach(problem), np.empty(0) if around is None else around, damping)
+        if not penalties.hard:
+            with contextlib.suppress(SolverFailure):
+                return self._program(problem, elastic=False).solve(data)
+        return self._program(problem, elastic=True).solve(data)
+
+    def _program(self, problem: SlotProblem, elastic: bool) -> Program:
+        parts = Parts.of(problem, elastic)
+        if parts not in self.compiled:
+            self.compiled[parts] = self._build(problem, parts)
+        return self.compiled[parts]
+
+
+def _shape(problem: SlotProblem) -> tuple[Any, ...]:
+    quantity, block, on_state, _ = problem.quantities.coefficients
+    inverters = problem.inverter_node, problem.inverter_customer
+    return problem.feeder.parent, *inverters, quantity, block, on_state != 0, problem.quantities.weight
+
+
+def _reach(problem: SlotProblem) -> FloatArray:
+    feeder, c = problem.feeder, problem.capability
+    generation = total_by(problem.inverter_node, np.maximum(np.abs(c.p_max), c.q_max - c.q_min), feeder.size)
+    own = np.hypot(problem.demand_p + feeder.g, problem.demand_q - feeder.b) + generation
+    return np.maximum(feeder.over_subtree(own), 1e-4)

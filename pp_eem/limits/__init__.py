@@ -1,0 +1,16 @@
+"""The limited quantities. Each kind is a module, which writes its rows of one table, measures them and names them."""
+
+from pp_eem.grid.site import Site
+from pp_eem.limits.curtailment import CURTAILMENT
+from pp_eem.limits.inverter import INVERTER
+from pp_eem.limits.kind import Kind
+from pp_eem.limits.loading import LOADINGS
+from pp_eem.limits.table import LimitTable
+from pp_eem.limits.voltage import VOLTAGES
+from pp_eem.settings import Settings
+
+KINDS: dict[str, Kind] = {kind.name: kind for kind in (*VOLTAGES, INVERTER, CURTAILMENT, *LOADINGS)}
+
+
+def limit_table(site: Site, settings: Settings) -> LimitTable:
+    return LimitTable({kind: rows for kind in KINDS.values() if (rows := kind.rows(site, settings)) is not None})

@@ -1,0 +1,44 @@
+"""Each sgen's apparent power: its rating on average, and a multiple of that in every slot."""
+
+from typing import Any
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray
+from pp_eem.dispatch.quantities import Coefficients
+from pp_eem.grid.feeder import L
+from pp_eem.grid.site import Site
+from pp_eem.limits.kind import Kind, Rows
+from pp_eem.settings import Settings
+
+
+class Inverter(Kind):
+    name, table, wording, unit = "inverter", "sgen", "inverter limit", "MVA"
+    value_format = limit_format = ".4g"
+    degree = 2
+
+    def rows(self, site: Site, settings: Settings) -> Rows:
+        """The site's rating; `rated` takes one that stands in where the net has none."""
+        return self.rated(site, settings, site.columns["sgen", "sn_mva"])
+
+    def rated(self, site: Site, settings: Settings, rating: FloatArray) -> Rows:
+        limits, sgen = settings.limits, np.arange(len(site.sgens))
+        slots = settings.in_slots(limits.max_overload_time)
+        return Rows(
+            site.sgens,
+            Coefficients.picking(sgen, site.feeder.size + sgen, L, 1.0),
+            hard=rating * limits.overload,
+            average=rating,
+            cap=rating**2 * (limits.overload**2 - 1) * slots,
+            cap_slots=slots,
+            sensitivity=2 * rating,
+        )
+
+    def measure(self, true: Any) -> Any:
+        return np.hypot(true.p_mw, true.q_mvar)
+
+    def tolerance(self, limit: Any) -> Any:
+        return 1e-3 * limit + 1e-12
+
+
+INVERTER = Inverter()

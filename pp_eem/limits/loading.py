@@ -1,0 +1,56 @@
+"""The loading of lines and transformers, as pandapower computes it, in every slot."""
+
+from typing import Any
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray, first_known
+from pp_eem.dispatch.quantities import Coefficients
+from pp_eem.grid.feeder import L
+from pp_eem.grid.site import RATED, Site
+from pp_eem.limits.kind import Kind, Rows
+from pp_eem.settings import Settings
+
+DEFAULT_LOADING = 100.0
+LOADING_TOLERANCE_PERCENT = 0.1
+
+
+class Loading(Kind):
+    wording, unit, value_format = "loading limit", "%", ".2f"
+    per, weight, near = 100.0, 0.1, 0.7
+
+    def __init__(self, table: str) -> None:
+        self.name, self.table = f"{table}_loading", table
+
+    def rows(self, site: Site, settings: Settings) -> Rows | None:
+        elements, percent = site.rated[self.table], self.limit(site, settings)
+        if elements.empty:
+            return None
+        limit = np.where(percent < np.inf, self.quantity(percent), np.nan)
+        element = site.end_element - site.rated_rows[self.table].start
+        ours = np.isin(element, np.flatnonzero(percent < np.inf))
+        element, ends = element[ours], site.ends
+        node, current, voltage = ends.node[ours], ends.current[ours], ends.voltage[ours]
+        # A limit on power is i^2 v <= limit. With 2 - v, the tangent of 1 / v, it is linear and errs on the safe side.
+        tangent = ends.by_power[ours] * limit[element]
+        sensitivity = np.zeros(len(elements))
+        sensitivity[element] = 2 * np.sqrt(limit[element] * current[:, L])
+        coefficients = Coefficients(element, node, current + tangent[:, None] * voltage, -tangent)
+        return Rows(elements, coefficients, percent, sensitivity=sensitivity, size=first_known(limit, 1.0))
+
+    def limit(self, site: Site, settings: Settings) -> FloatArray:
+        own, given = self.net_limit(site), settings.limits.max_loading_percent
+        return first_known(own, DEFAULT_LOADING) if given is None else np.full(len(own), float(given))
+
+    def net_limit(self, site: Site) -> FloatArray:
+        own = site.columns[self.table, "max_loading_percent"]
+        return np.where(own > 0, own, np.nan)
+
+    def measure(self, true: Any) -> Any:
+        return true.loading_percent[self.table]
+
+    def tolerance(self, limit: Any) -> float:
+        return LOADING_TOLERANCE_PERCENT
+
+
+LOADINGS = tuple(Loading(table) for table in RATED)

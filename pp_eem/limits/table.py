@@ -1,0 +1,104 @@
+"""The table of limited quantities: every kind's rows, joined into arrays."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known, spans
+from pp_eem.dispatch.quantities import Coefficients, Quantities
+from pp_eem.grid.measurement import Measurement
+from pp_eem.limits.kind import Kind, Rows
+
+
+class LimitTable:
+    """Its arrays have the names and the meaning of the fields of `Rows`, but count in y, with `inf` for no limit."""
+
+    def __init__(self, parts: dict[Kind, Rows]) -> None:
+        self.parts = parts
+        self._spans = spans({kind.name: len(rows.elements) for kind, rows in parts.items()})
+        self._masks: dict[tuple[Kind, ...], BoolArray] = {}
+        self.size = sum(len(rows.elements) for rows in parts.values())
+        self.average = first_known(self._joined(kind.quantity(rows.average) for kind, rows in parts.items()), np.inf)
+        self.hard = first_known(self._joined(kind.quantity(rows.hard) for kind, rows in parts.items()), np.inf)
+        self.cap, self.cap_slots, self.max_tightening, self.sensitivity = (
+            first_known(self._joined(getattr(rows, name) for rows in parts.values()), 0.0)
+            for name in ("cap", "cap_slots", "max_tightening", "sensitivity")
+        )
+
+    def _joined(self, by_kind: Iterator[Any]) -> FloatArray:
+        column = np.empty(self.size)
+        for span, values in zip(self._spans.values(), by_kind, strict=True):
+            column[span] = values
+        return column
+
+    @cached_property
+    def quantities(self) -> Quantities:
+        """What a model needs of the table."""
+        forms = [rows.coefficients for rows in self.parts.values()]
+        firsts = [span.start for span in self._spans.values()]
+        forms = [part._replace(quantity=part.quantity + first) for part, first in zip(forms, firsts, strict=True)]
+        return Quantities(
+            Coefficients(*map(np.concatenate, zip(*forms, strict=True))),
+            kind=self._joined(iter(range(len(self.parts)))).astype(np.int64),
+            weight=self._joined(kind.weight for kind in self.parts),
+            near=self._joined(kind.near for kind in self.parts),
+            size=self._joined(rows.size for rows in self.parts.values()),
+            degree=self._joined(kind.degree for kind in self.parts).astype(np.int64),
+        )
+
+    @property
+    def elements(self) -> dict[str, pd.Index]:
+        """By the name of their kind."""
+        return {kind.name: rows.elements for kind, rows in self.parts.items()}
+
+    @cached_property
+    def only_hard(self) -> BoolArray:
+        """The rows that have a limit in every slot, and none on average."""
+        return (self.average == np.inf) & (self.hard < np.inf)
+
+    def rows_of(self, kind: Kind) -> slice:
+        return self._spans.get(kind.name, slice(0, 0))
+
+    def rows_in(self, earlier: dict[str, pd.Index]) -> IntArray:
+        """Where each row was in a table that had these `elements`; -1 if it is new."""
+        rows = np.full(self.size, -1)
+        for name, span in spans({name: len(labels) for name, labels in earlier.items()}).items():
+            if name in self._spans:
+                found = earlier[name].get_indexer(self.elements[name])
+                rows[self._spans[name]] = np.where(found < 0, -1, found + span.start)
+        return rows
+
+    def is_of(self, kinds: tuple[Kind, ...]) -> BoolArray:
+        if kinds not in self._masks:
+            self._masks[kinds] = self._joined(kind in kinds for kind in self.parts) > 0
+        return self._masks[kinds]
+
+    def replacing(self, kind: Kind, rows: Rows) -> "LimitTable":
+        return LimitTable({**self.parts, kind: rows})
+
+    def measure(self, true: Measurement) -> FloatArray:
+        """The quantities y on the true power flow."""
+        return self._joined(kind.quantity(kind.measure(true)) for kind in self.parts)
+
+    def excess(self, kinds: tuple[Kind, ...], true: Measurement) -> float:
+        """How far the worst value of these kinds is beyond its hard limit, in their unit; zero if none is."""
+        beyond = [kind.sign * (kind.measure(true) - self.parts[kind].hard) for kind in kinds if kind in self.parts]
+        return float(np.fmax.reduce(np.concatenate([[0.0], *beyond])))
+
+    def broken(self, y: FloatArray, bound: FloatArray, share_of_tolerance: float = 1.0) -> str:
+        """In words, the worst row of each kind that is beyond its bound; empty if there is none."""
+        phrases, beyond = [], y > bound
+        for kind, rows in self.parts.items():
+            span = self.rows_of(kind)
+            if not len(suspects := np.flatnonzero(beyond[span])):
+                continue
+            value, limit = kind.value(y[span][suspects]), kind.value(bound[span][suspects])
+            excess = kind.sign * (value - limit)
+            if count := np.count_nonzero(excess > share_of_tolerance * kind.tolerance(limit)):
+                k = np.argmax(excess - share_of_tolerance * kind.tolerance(limit))
+                more = f" (and {count - 1} more)" if count > 1 else ""
+                phrases.append(kind.describe(rows.elements[suspects[k]], value[k], limit[k]) + more)
+        return ", ".join(phrases)

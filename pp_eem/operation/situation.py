@@ -1,0 +1,74 @@
+"""One slot as the controller sees it, posed and solved under any terms that a scheme asks for."""
+
+import numpy as np
+
+from pp_eem.dispatch.capability import Offer
+from pp_eem.dispatch.priorities import Dispatch, dispatch
+from pp_eem.dispatch.problem import Model, SlotProblem
+from pp_eem.dispatch.quantities import Terms
+from pp_eem.grid.feeder import L, V
+from pp_eem.grid.inputs import Inputs
+from pp_eem.grid.site import Site
+from pp_eem.limits.table import LimitTable
+from pp_eem.operation.tariff import Tariff, protect
+from pp_eem.schemes.base import Outcome
+from pp_eem.settings import Settings
+
+
+class Situation:
+    def __init__(
+        self,
+        site: Site,
+        settings: Settings,
+        model: Model,
+        limits: LimitTable,
+        inputs: Inputs,
+        offer: Offer,
+        tariff: Tariff,
+    ) -> None:
+        self.site, self.settings, self.model, self.limits = site, settings, model, limits
+        self.inputs, self.offer, self.tariff = inputs, protect(offer, inputs.load_p), tariff
+        self._solved: list[tuple[SlotProblem, Dispatch]] = []
+
+    def pose(self, terms: Terms) -> SlotProblem:
+        site, inputs, offer, quantities = self.site, self.inputs, self.offer, self.limits.quantities
+        is_customer = np.bincount(offer.bus, minlength=len(site.buses)) > 0
+        node = np.maximum(site.bus_node, 0)
+        s_max = quantities.s_max(terms.bound, site.feeder.size, len(offer.bus))
+        grid_price, feed_in_price, loss_price = self.tariff.objective(exact_losses=self.settings.model == "ac")
+        return SlotProblem(
+            feeder=site.feeder,
+            demand_p=site.by_node(inputs.demand_p),
+            demand_q=site.by_node(inputs.demand_q),
+            v_root=inputs.v_root,
+            inverter_node=node[offer.bus],
+            inverter_customer=is_customer.cumsum()[offer.bus] - 1,
+            customer_node=node[is_customer],
+            customer_load=inputs.load_p[is_customer],
+            capability=offer.between(offer.p_kept, offer.p_max, s_max),
+            premium=np.zeros(len(s_max)),
+            grid_price=grid_price,
+            feed_in_price=feed_in_price,
+            loss_price=loss_price,
+            quantities=quantities,
+            terms=terms,
+        )
+
+    def solve(self, terms: Terms) -> tuple[SlotProblem, Dispatch]:
+        """Under the same terms it solves only once."""
+        for problem, decided in self._solved:
+            if problem.terms is terms:
+                return problem, decided
+        problem = self.pose(terms)
+        self._solved.append((problem, dispatch(self.model, problem, self.offer)))
+        return self._solved[-1]
+
+    def outcome(self, terms: Terms) -> Outcome:
+        problem, decided = self.solve(terms)
+        return Outcome(decided.y, decided.solution.shadow, decided.violations > 0, self.cost_per_hour(problem, decided))
+
+    def cost_per_hour(self, problem: SlotProblem, decided: Dispatch) -> float:
+        """What the tariff makes of the model's prediction."""
+        feeder, (p, _, flow, _) = problem.feeder, decided.solution
+        p_grid = problem.demand_p.sum() - p.sum() + feeder.r @ flow[:, L] + feeder.g @ flow[:, V]
+        return self.tariff.cost_per_hour(float(p_grid), self.offer.bus, p, self.inputs.load_p)
