@@ -28,4 +28,4 @@ def spans(sizes: dict[str, int]) -> dict[str, slice]:
 
 def follow(values: FloatArray, rows: IntArray) -> FloatArray:
     """The values at these rows, and zero for the row -1: what is remembered of elements after the net has changed."""
-    return np.append(values, 0.0)[rows]
+    return np.append(values, 0.0)[rows] if len(values) else np.zeros(len(rows))

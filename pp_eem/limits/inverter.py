@@ -29,10 +29,13 @@ class Inverter(Kind):
             Coefficients.picking(sgen, site.feeder.size + sgen, L, 1.0),
             hard=rating * limits.overload,
             average=rating,
-            cap=rating**2 * (limits.overload**2 - 1) * slots,
+            cap=self.cap(rating, limits.overload, slots),
             cap_slots=slots,
             sensitivity=2 * rating,
         )
+
+    def cap(self, rating: FloatArray, overload: float, slots: float) -> FloatArray:
+        return rating**2 * (overload**2 - 1) * slots
 
     def measure(self, true: Any) -> Any:
         return np.hypot(true.p_mw, true.q_mvar)

@@ -13,9 +13,10 @@ from pp_eem.common.arrays import FloatArray, spans
 from pp_eem.devices.device import Device
 from pp_eem.grid.site import Site
 from pp_eem.limits.inverter import INVERTER
+from pp_eem.limits.kind import Kind, Rows
 from pp_eem.limits.table import LimitTable
 from pp_eem.limits.voltage import VM_HIGH, VM_LOW
-from pp_eem.results import Results
+from pp_eem.results import Results, history
 from pp_eem.results.tables import BY_STEP
 from pp_eem.settings import Settings
 from pp_eem.version import __version__
@@ -58,11 +59,21 @@ class Log:
     def __init__(self, past: Results | None = None) -> None:
         self._past = past
         self._entries: list[_Entry] = []
+        self._limits: dict[Kind, Rows] = {}
+        self._changes: list[history.Change] = []
         self._steps: set[Hashable] = set() if past is None else set(past.slots.index)
         self.count = 0 if past is None else len(past.slots)
 
     def __contains__(self, step: Hashable) -> bool:
         return step in self._steps
+
+    def note_limits(self, limits: LimitTable) -> None:
+        """Those of the slot that is added next."""
+        if limits.parts is not self._limits:
+            for kind, rows in limits.parts.items():
+                if rows is not self._limits.get(kind):
+                    self._changes.append(history.change(kind, self.count, rows, self._limits.get(kind)))
+            self._limits = limits.parts
 
     def add(self, step: Hashable, status: str, reason: str, row: FloatArray | None) -> None:
         self._entries.append(_Entry(step, status, reason, row))
@@ -90,14 +101,16 @@ class Log:
     def results(self, header: Callable[[], Header]) -> Results:
         """Call it also before the columns change."""
         if self._past is None or self._entries:
-            new = _tabulate(header(), self._entries)
+            earlier = pd.DataFrame() if self._past is None else self._past.limits
+            new = _tabulate(header(), self._entries, history.extended(earlier, self._changes))
             self._past = new if self._past is None or self._past.slots.empty else _join(self._past, new)
-            self._entries = []
+            self._entries, self._changes = [], []
         return self._past
 
 
 def _head(results: Results, slots: int) -> Results:
-    return replace(results, **{name: getattr(results, name).iloc[:slots] for name in BY_STEP})
+    tables = {name: getattr(results, name).iloc[:slots] for name in BY_STEP}
+    return replace(results, **tables, limits=results.limits[results.limits.from_slot < slots])
 
 
 def describe(site: Site, settings: Settings, limits: LimitTable, devices: Sequence[Device]) -> Header:
@@ -122,7 +135,7 @@ def describe(site: Site, settings: Settings, limits: LimitTable, devices: Sequen
     )
 
 
-def _tabulate(header: Header, entries: list[_Entry]) -> Results:
+def _tabulate(header: Header, entries: list[_Entry], limits: pd.DataFrame) -> Results:
     places = spans({name: len(labels) for name, labels in header.columns.items()})
     values = np.full((len(entries), sum(map(len, header.columns.values()))), np.nan)
     for k, entry in enumerate(entries):
@@ -132,7 +145,7 @@ def _tabulate(header: Header, entries: list[_Entry]) -> Results:
     tables = {name: pd.DataFrame(values[:, places[name]], steps, labels) for name, labels in header.columns.items()}
     tables["slots"].insert(0, "status", np.array([entry.status for entry in entries], dtype=object))
     tables["slots"]["reason"] = np.array([entry.reason for entry in entries], dtype=object)
-    return Results(**tables, buses=header.buses, sgens=header.sgens, settings=header.settings)
+    return Results(**tables, buses=header.buses, sgens=header.sgens, settings=header.settings, limits=limits)
 
 
 def _join(past: Results, new: Results) -> Results:

@@ -207,6 +207,8 @@ class Manager:
             self._log.drop_failed(step)
         if step in self._log:
             findings = {**findings, "repeated": "this step has been run before"}
+        if row is not None:
+            self._log.note_limits(self.limits)
         self._log.add(step, verdict.status, verdict.reason, row)
         for kind, finding in findings.items():
             self._warn_once(kind, f"Step {step}: {finding}. {ADVICE[kind]} This is said once; see results.slots.")

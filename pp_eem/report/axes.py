@@ -65,7 +65,7 @@ def thinned(results: Results, values: pd.Series, keep: str = "max") -> tuple[pd.
 
 def critical_buses(results: Results) -> tuple[pd.Index, pd.Series]:
     """The buses that share their limits with the one that comes nearest to its own, and those limits."""
-    nearness = measures.beyond_average_band(results, results.vm_pu).max()
+    nearness = measures.beyond_average_band(results).max()
     buses = results.buses
     if nearness.isna().all():
         return buses.index, buses[BANDS].iloc[0]

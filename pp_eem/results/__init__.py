@@ -8,15 +8,26 @@ import pandas as pd
 
 from pp_eem.common import archive
 from pp_eem.errors import DataError
+from pp_eem.results.migration import from_version_1
 from pp_eem.results.summary import summarise
 from pp_eem.results.tables import Tables
+from pp_eem.results.verdicts import causes
 
 FORMAT = "pp_eem results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Results(Tables):
     """The tables of a run, as `Tables` describes them, with their summary and their file."""
+
+    def __init__(self, *tables: Any, **named: Any) -> None:
+        super().__init__(*tables, **named)
+        self.__setstate__(self.__dict__)
+
+    def __setstate__(self, content: dict[str, Any]) -> None:
+        """A file, a pickle or a program of version 1 gives no `limits`."""
+        old = "limits" not in content or content["limits"].columns.empty
+        self.__dict__.update({**content, **(from_version_1(content) if old else {})})
 
     def __repr__(self) -> str:
         sizes = f"{len(self.slots)} slots, {len(self.buses)} buses, {len(self.sgens)} sgens"
@@ -25,6 +36,10 @@ class Results(Tables):
     def summary(self) -> pd.Series:
         """The run's cost and energy, beside the limits that the true power flow kept."""
         return summarise(self)
+
+    def causes(self) -> dict[str, str]:
+        """For each verdict of the summary that is False, the element and the limit that make it so."""
+        return {verdict: cause for verdict, cause in causes(self).items() if cause}
 
     def save(self, path: archive.PathLike) -> None:
         """Write one file at `path`. An earlier file there stays until the new one is complete."""
@@ -51,4 +66,4 @@ def from_plain(plain: dict[str, Any], what: str) -> Results:
     if plain.get("format") != FORMAT:
         raise DataError(f"{what} holds no results. Give a file that Results.save wrote.")
     archive.require_version(plain.get("format_version"), FORMAT_VERSION, what)
-    return Results(**{field.name: plain[field.name] for field in fields(Results)})
+    return Results(**{field.name: plain[field.name] for field in fields(Results) if field.name in plain})

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from pp_eem.common.arrays import BoolArray, FloatArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 from pp_eem.common.clock import window_numbers
-from pp_eem.limits.loading import LOADING_TOLERANCE_PERCENT
-from pp_eem.limits.voltage import VM_TOLERANCE_PU
+from pp_eem.limits.inverter import INVERTER
+from pp_eem.limits.kind import Kind
+from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
+from pp_eem.results.history import by_slot
 from pp_eem.results.tables import Tables
 
 
@@ -31,8 +33,8 @@ def prediction_error(results: Tables) -> float:
 
 def inverter_loading(results: Tables) -> pd.DataFrame:
     """Apparent power in percent of each rating."""
-    rating = results.sgens.rating_mva
-    return 100 * np.hypot(results.p_mw, results.q_mvar) / rating.where(rating > 0)
+    rating = by_slot(results, INVERTER, "average")
+    return 100 * INVERTER.measure(results) / np.where(rating > 0, rating, np.nan)
 
 
 def curtailed_share(results: Tables) -> pd.Series:
@@ -41,22 +43,43 @@ def curtailed_share(results: Tables) -> pd.Series:
     return (results.p_available_mw - results.p_mw).clip(lower=0).sum() / offered.where(offered > 0)
 
 
-def beyond_average_band(results: Tables, vm: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
-    """How far voltages by bus are outside the band; negative inside, and NaN at a slack."""
-    return np.maximum(vm - results.buses.max_avg_pu, results.buses.min_avg_pu - vm)
+def means(results: Tables, kind: Kind, groups: IntArray) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For each group of slots, the mean of a kind's quantity and of its average limit, both in its unit."""
+    y = kind.quantity(kind.measure(results))
+    limit = pd.DataFrame(kind.quantity(by_slot(results, kind, "average")), y.index, y.columns)
+    known = y.notna() & limit.notna()
+    return kind.value(y.where(known).groupby(groups).mean()), kind.value(limit.where(known).groupby(groups).mean())
+
+
+def whole_run(results: Tables) -> IntArray:
+    return np.zeros(len(results.slots), dtype=np.int64)
+
+
+def windows(results: Tables, window: pd.Timedelta | None = None) -> IntArray:
+    """Each slot's aligned window, numbered from 0: of this length, or the limits' own, or else the slot itself."""
+    slot = slot_length(results)
+    length = pd.Timedelta(window or results.settings["limits"]["window"] or slot)
+    return window_numbers(results.vm_pu.index, slot, max(round(length / slot), 1))
+
+
+def beyond_average_band(results: Tables, groups: IntArray | None = None) -> pd.DataFrame:
+    """How far each slot's voltage, or each group's RMS, is outside the band; negative inside, and NaN at a slack."""
+    sides = []
+    for kind in VOLTAGES:
+        vm, limit = (
+            (results.vm_pu, by_slot(results, kind, "average")) if groups is None else means(results, kind, groups)
+        )
+        sides.append(kind.sign * (vm - limit))
+    return np.maximum(*sides)
 
 
 def window_rms(results: Tables, window: pd.Timedelta) -> pd.DataFrame:
-    """RMS voltage by bus of each aligned window, numbered from 0. A slot longer than that is its own window."""
-    slot = slot_length(results)
-    numbers = window_numbers(results.vm_pu.index, slot, max(round(window / slot), 1))
-    return np.sqrt((results.vm_pu**2).groupby(numbers).mean())
+    """RMS voltage by bus of each aligned window."""
+    return np.sqrt((results.vm_pu**2).groupby(windows(results, window)).mean())
 
 
 def window_excess(results: Tables) -> pd.DataFrame:
-    """`beyond_average_band` for each of the limits' windows, or else for each slot."""
-    window = results.settings["limits"]["window"] or slot_length(results)
-    return beyond_average_band(results, window_rms(results, pd.Timedelta(window)))
+    return beyond_average_band(results, windows(results))
 
 
 def share_outside(results: Tables) -> pd.DataFrame:
@@ -68,31 +91,8 @@ def share_outside(results: Tables) -> pd.DataFrame:
 
 def longest_excursions(results: Tables) -> pd.DataFrame:
     """For each bus, its longest stretch outside the average band: `hours`, and the row at which it `starts`."""
-    outside: BoolArray = beyond_average_band(results, results.vm_pu).to_numpy() > VM_TOLERANCE_PU
+    outside: BoolArray = beyond_average_band(results).to_numpy() > VM_TOLERANCE_PU
     count = np.cumsum(outside, axis=0, dtype=np.int32)
     run = np.vstack([np.zeros(outside.shape[1], np.int32), count - np.maximum.accumulate(count * ~outside, axis=0)])
     hours = run.max(axis=0) * (slot_length(results) / pd.Timedelta("1h"))
     return pd.DataFrame({"hours": hours, "starts": run.argmax(axis=0) - run.max(axis=0)}, results.vm_pu.columns)
-
-
-def debts_within_caps(results: Tables) -> bool:
-    """The guarantee: over any n slots, the mean of a squared quantity is at most its limit plus cap / n."""
-    limits, buses, v = results.settings["limits"], results.buses.filter(like="_pu") ** 2, results.vm_pu.to_numpy() ** 2
-    excursion, overload = (
-        pd.Timedelta(limits[k]) / slot_length(results) for k in ("max_excursion", "max_overload_time")
-    )
-    high_cap = (buses.max_hard_pu - buses.max_avg_pu).to_numpy() * excursion
-    low_cap = (buses.min_avg_pu - buses.min_hard_pu).to_numpy() * excursion
-    squared_loading = (inverter_loading(results).to_numpy() / 100) ** 2
-    overload_cap = (limits["overload"] ** 2 - 1) * overload
-    return not (
-        (_largest_debt(v - buses.max_avg_pu.to_numpy() - 2 * VM_TOLERANCE_PU) > high_cap).any()
-        or (_largest_debt(buses.min_avg_pu.to_numpy() - v - 2 * VM_TOLERANCE_PU) > low_cap).any()
-        or (_largest_debt(squared_loading - 1 - 2 * LOADING_TOLERANCE_PERCENT / 100) > overload_cap).any()
-    )
-
-
-def _largest_debt(excess: FloatArray) -> FloatArray:
-    """The largest sum over any stretch of rows."""
-    total = np.nancumsum(np.maximum(excess, -1e3), axis=0)
-    return (total - np.minimum.accumulate(np.minimum(total, 0.0), axis=0)).max(axis=0, initial=0.0)

@@ -5,30 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_eem.limits.curtailment import SHARE_TOLERANCE
-from pp_eem.limits.loading import LOADING_TOLERANCE_PERCENT
-from pp_eem.limits.voltage import VM_TOLERANCE_PU
+from pp_eem.limits.voltage import VM_HIGH, VM_TOLERANCE_PU
 from pp_eem.results import measures
 from pp_eem.results.measures import largest, smallest
 from pp_eem.results.tables import Tables
+from pp_eem.results.verdicts import causes
 
 STATUSES = ("optimal", "limits_unreachable", "fallback", "bad_input", "diverged")
 
 
 def summarise(results: Tables) -> pd.Series:
-    slots, limits = results.slots, results.settings["limits"]
+    slots, held = results.slots, {verdict: not cause for verdict, cause in causes(results).items()}
     hours = measures.slot_length(results) / pd.Timedelta("1h")
-    complete = len(slots) > 0 and bool(slots.cost.notna().all())  # nobody can vouch for a slot without a result
-    mean_vm = np.sqrt((results.vm_pu**2).mean()).where(results.buses.min_avg_pu.notna())
-    average_excess = largest(measures.beyond_average_band(results, mean_vm).clip(lower=0))
-    inverter = measures.inverter_loading(results)
-    over_hard_limits = (
-        largest(slots.vm_excess_pu) > VM_TOLERANCE_PU
-        or largest(slots.loading_excess_percent) > LOADING_TOLERANCE_PERCENT
-        or largest(inverter) > 100 * limits["overload"] + LOADING_TOLERANCE_PERCENT
-    )
-    windows, over_band = _window_figures(results) or ({}, average_excess > VM_TOLERANCE_PU)
-    over_rating = largest(np.sqrt((inverter**2).mean())) > 100 + LOADING_TOLERANCE_PERCENT
+    mean_vm = measures.means(results, VM_HIGH, measures.whole_run(results))[0]
 
     def energy(power: pd.Series) -> float:
         return float(power.sum(min_count=1)) * hours
@@ -39,19 +28,19 @@ def summarise(results: Tables) -> pd.Series:
         "curtailed_mwh": energy(slots.curtailed_mw),
         "loss_mwh": energy(slots.loss_mw),
         "net_export_mwh": -energy(slots.p_grid_mw),
-        "hard_limits_held": complete and not over_hard_limits,
-        "average_limits_held": complete and not (over_band or over_rating),
-        "excursion_limits_held": complete and measures.debts_within_caps(results),
+        **{verdict: held[verdict] for verdict in ("hard_limits_held", "average_limits_held", "excursion_limits_held")},
         "max_vm_pu": largest(results.vm_pu),
         "min_vm_pu": smallest(results.vm_pu),
         "max_mean_vm_pu": largest(mean_vm),
         "min_mean_vm_pu": smallest(mean_vm),
         "max_hard_excess_pu": largest(slots.vm_excess_pu),
-        "max_average_excess_pu": average_excess,
-        **windows,
+        "max_average_excess_pu": largest(
+            measures.beyond_average_band(results, measures.whole_run(results)).clip(lower=0)
+        ),
+        **_window_figures(results),
         "longest_excursion_h": largest(measures.longest_excursions(results).hours) if len(slots) else np.nan,
         "max_loading_percent": largest(slots.max_loading_percent),
-        "max_inverter_percent": largest(inverter),
+        "max_inverter_percent": largest(measures.inverter_loading(results)),
         "max_prediction_error_pu": measures.prediction_error(results),
         "slots": len(slots),
         **{f"slots_{status}": int(counts.get(status, 0)) for status in STATUSES},
@@ -60,22 +49,20 @@ def summarise(results: Tables) -> pd.Series:
         real_losses = slots.relaxation_gap_mw.sum() <= 1e-3 * slots.loss_mw.sum() + 1e-9
         figures["cost"] = float(slots.cost_pred.sum())  # the bound, which the schedule meets if it is exact
         figures["relaxation_exact"] = bool(real_losses and figures["max_prediction_error_pu"] < VM_TOLERANCE_PU)
-    return pd.Series(figures | _fairness_figures(results, complete), dtype=object, name=results.settings["scheme"])
+    return pd.Series(figures | _fairness_figures(results, held), dtype=object, name=results.settings["scheme"])
 
 
-def _window_figures(results: Tables) -> tuple[dict[str, float], bool] | None:
-    """With windows or a share in place of the long-run mean: their figures, and whether that limit is broken."""
-    limits = results.settings["limits"]
-    if limits["window"] is None and limits["share_outside"] is None:
-        return None
-    figures = {"max_window_excess_pu": largest(measures.window_excess(results).clip(lower=0))}
-    if limits["share_outside"] is None:
-        return figures, figures["max_window_excess_pu"] > VM_TOLERANCE_PU
-    share = largest(measures.share_outside(results))
-    return {**figures, "max_share_outside": share}, share > limits["share_outside"] + 1e-12
+def _window_figures(results: Tables) -> dict[str, float]:
+    """With windows or a share in place of the long-run mean."""
+    limits, figures = results.settings["limits"], {}
+    if limits["window"] is not None or limits["share_outside"] is not None:
+        figures["max_window_excess_pu"] = largest(measures.window_excess(results).clip(lower=0))
+    if limits["share_outside"] is not None:
+        figures["max_share_outside"] = largest(measures.share_outside(results))
+    return figures
 
 
-def _fairness_figures(results: Tables, complete: bool) -> dict[str, Any]:
+def _fairness_figures(results: Tables, held: dict[str, bool]) -> dict[str, Any]:
     shares, limit = measures.curtailed_share(results), results.settings["limits"]["max_curtailed_share"]
     known = shares.dropna()
     # Jain's index: 1 if all plants lose the same share, 1 / n if one bears it all.
@@ -85,7 +72,7 @@ def _fairness_figures(results: Tables, complete: bool) -> dict[str, Any]:
         return figures
     return {
         **figures,
-        "curtailment_limit_held": complete and not largest(shares) > limit + SHARE_TOLERANCE,
+        "curtailment_limit_held": held["curtailment_limit_held"],
         "fairness_cost": float(results.slots.fairness_cost.sum(min_count=1)),
         **{f"curtailed_share_sgen_{label}": share for label, share in shares.items()},
     }

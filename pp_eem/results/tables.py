@@ -1,6 +1,6 @@
 """The tables of a run, from which every figure is derived."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
@@ -19,9 +19,11 @@ class Tables:
         loading_percent: True loading, by (table, index) of each line and transformer.
         slots: Status, cost and totals of each slot.
         duals: Multipliers after each slot, by (limit, index).
-        buses: Each bus's nominal voltage and bands; one row per bus.
-        sgens: Each controlled sgen's bus and rating; one row per sgen.
+        buses: Each bus's nominal voltage and last bands; one row per bus.
+        sgens: Each controlled sgen's bus and last rating; one row per sgen.
         settings: The controller's arguments as plain data, and the versions of the packages.
+        limits: A row for each element's limits of each kind, and one more whenever they change. They hold from the
+            row `from_slot` of the other tables. `average` and `hard` are in the kind's unit, and NaN for no limit.
     """
 
     vm_pu: pd.DataFrame
@@ -35,7 +37,8 @@ class Tables:
     buses: pd.DataFrame
     sgens: pd.DataFrame
     settings: dict[str, Any]
+    limits: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-BY_STEP = tuple(field.name for field in fields(Tables) if field.name not in ("buses", "sgens", "settings"))
+BY_STEP = tuple(f.name for f in fields(Tables) if f.name not in ("buses", "sgens", "settings", "limits"))
 """The tables that have a row for each time step."""

@@ -22,20 +22,21 @@ MAX_SHADOW_PRICE = 5.0
 
 
 class Ergodic(Scheme):
-    REMEMBERS = ("debt", "shadow_sum", "shadow_weight")
+    REMEMBERS = ("debt", "shadow_sum", "shadow_weight", "cap")
 
     def refine(self, slot: Slot, terms: Terms) -> Terms:
-        limits, debt = slot.limits, self.memory.by_row["debt"]
-        threshold = limits.average - debt
+        limits = slot.limits
+        threshold = limits.average - self._debt(slot)
         bound = np.minimum(terms.hard, threshold + limits.cap)
         return Terms(terms.hard, bound, terms.price, threshold, *self._prices(slot))
 
     def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
         limits, memory = slot.limits, self.memory.by_row
-        before, change = memory["debt"], excess(true.y, limits.average)
+        before, change = self._debt(slot), excess(true.y, limits.average)
         # A wrong prediction may carry a debt past its cap. Forgiving that would let such errors add up.
         ceiling = limits.cap + np.where(true.unreachable, 0.0, limits.max_tightening)
         memory["debt"] = debt = np.where(change == 0, before, np.clip(before + change, 0.0, ceiling))
+        memory["cap"] = limits.cap
 
         curtailing = ratio(slot.energy_value, limits.sensitivity)
         counted = ((debt + before > 0) | is_significant(true.shadow, slot)) & ~true.unreachable & (change != 0)
@@ -48,6 +49,11 @@ class Ergodic(Scheme):
 
         linear_penalty, step = self._prices(slot)
         multipliers[:] = linear_penalty * (debt > 1e-6 * limits.cap) + step * debt
+
+    def _debt(self, slot: Slot) -> FloatArray:
+        """A cap that has fallen since the last slot cuts the debt down to its own size."""
+        debt, cap = self.memory.by_row["debt"], slot.limits.cap
+        return np.where(cap < self.memory.by_row["cap"], np.minimum(debt, cap), debt)
 
     def _prices(self, slot: Slot) -> tuple[FloatArray, FloatArray]:
         """The linear and the quadratic penalty on debt. The second is the step size mu."""

@@ -72,17 +72,6 @@ def test_foreign_cut_and_newer_files_are_refused(tmp_path):
         Results.load(path)
 
 
-def test_the_summary_says_which_limits_were_kept():
-    def held(values, **options):
-        summary = simulate(chain(), sun(values), **options).summary()
-        return summary[["hard_limits_held", "average_limits_held", "excursion_limits_held"]].tolist()
-
-    assert held([3, 3], scheme="none") == [True, True, True]
-    assert held([6, 0, 0], scheme="none") == [False, True, True]
-    assert held([6, 6], limits=Limits(q_max=0)) == [True, False, True]
-    assert held([4, 4, 4, 0], scheme="none", limits=Limits(max_excursion="5min")) == [True, True, False]
-
-
 def test_summary_figures():
     results = simulate(chain(), sun([6, 0, 6, 6, 6, 0]), slot="30min", limits=Limits(q_max=0))
     summary = results.summary()

@@ -1,0 +1,55 @@
+"""`Results.limits`: the limits that each slot had, stored only where they change."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_eem.common.arrays import FloatArray
+from pp_eem.limits.kind import Kind, Rows
+from pp_eem.results.tables import Tables
+
+KEY, VALUES = ["limit", "element"], ["average", "hard", "cap"]
+Change = tuple[str, int, pd.Index, FloatArray]
+"""A kind's name, the slot, some of its elements, and their `VALUES` from that slot on."""
+
+
+def change(kind: Kind, slot: int, rows: Rows, before: Rows | None) -> Change:
+    def values(part: Rows) -> FloatArray:
+        return np.column_stack([np.broadcast_to(getattr(part, name), len(part.elements)) for name in VALUES])
+
+    now, changed = values(rows), np.ones(len(rows.elements), dtype=bool)
+    if before is not None and before.elements.equals(rows.elements):
+        changed = _differ(now, values(before))
+    return kind.name, slot, rows.elements[changed], now[changed]
+
+
+def extended(history: pd.DataFrame, changes: Sequence[Change]) -> pd.DataFrame:
+    """Without the rows that change nothing, such as those that a resumed run begins with."""
+    sizes = [len(elements) for _, _, elements, _ in changes]
+    new = pd.DataFrame(np.concatenate([np.empty((0, 3)), *(values for *_, values in changes)]), columns=VALUES)
+    new.insert(0, "limit", np.repeat(np.array([name for name, *_ in changes], dtype=object), sizes))
+    new.insert(1, "element", np.concatenate([np.empty(0, np.int64), *(c[2].to_numpy(np.int64) for c in changes)]))
+    new.insert(2, "from_slot", np.repeat(np.array([slot for _, slot, *_ in changes], dtype=np.int64), sizes))
+    both = pd.concat([history, new], ignore_index=True) if len(history) else new
+    both["cap"] = both.cap.fillna(0.0)
+    before = both.groupby(KEY)[VALUES].shift().fillna({"cap": 0.0})
+    return both[_differ(both[VALUES].to_numpy(), before.to_numpy())].reset_index(drop=True)
+
+
+def _differ(one: FloatArray, other: FloatArray) -> Any:
+    return ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=1)
+
+
+def by_slot(results: Tables, kind: Kind, name: str) -> FloatArray:
+    """One of `VALUES`, in the shape of `kind.measure(results)`. Limits that never change take no memory."""
+    true, ours = kind.measure(results), results.limits[results.limits.limit == kind.name]
+    starts, stage = np.unique(ours.from_slot.to_numpy(), return_inverse=True)
+    column = true.columns.get_indexer(ours.element)
+    latest = np.full((max(len(starts), 1), true.shape[1] + 1), -1)  # the spare column takes unknown elements
+    latest[stage, column] = np.arange(len(ours))
+    stages = np.append(ours[name].to_numpy(), np.nan)[np.maximum.accumulate(latest[:, :-1], axis=0)]
+    if len(stages) == 1:
+        return np.broadcast_to(stages, true.shape)
+    return stages[np.maximum(np.searchsorted(starts, np.arange(len(true)), side="right") - 1, 0)]
