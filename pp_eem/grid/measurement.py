@@ -18,7 +18,10 @@ class Measurement(NamedTuple):
     q_mvar: FloatArray
     loading_percent: dict[str, FloatArray]
     """For each table of `Site.rated`."""
+    p_ext_grid_mw: FloatArray
+    """By ext_grid; positive for import."""
     p_grid_mw: float
+    """With the gens that are slacks."""
     loss_mw: float
 
 
@@ -31,7 +34,8 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
     def total(table: str, name: str) -> float:
         return float(np.nansum(result(table, name))) if len(net[table].index) else 0.0
 
-    p_grid = total("ext_grid", "p_mw")
+    p_ext_grid = result("ext_grid", "p_mw").copy() if len(site.ext_grids) else np.empty(0)
+    p_grid = float(np.nansum(p_ext_grid))
     if len(net.gen.index):
         p_grid += np.nansum(result("gen", "p_mw")[net.gen.slack.to_numpy(bool)])
     loss = sum(total(table, "pl_mw") for table in (*RATED, "impedance"))
@@ -44,6 +48,7 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
         p_mw=result("sgen", "p_mw")[site.sgen_rows],
         q_mvar=result("sgen", "q_mvar")[site.sgen_rows],
         loading_percent=loading,
+        p_ext_grid_mw=p_ext_grid,
         p_grid_mw=p_grid,
         loss_mw=loss,
     )
@@ -59,6 +64,7 @@ def measure_flow(site: Site, flow: FloatArray, p: FloatArray, q: FloatArray) -> 
         p_mw=p,
         q_mvar=q,
         loading_percent={table: loading[rows] for table, rows in site.rated_rows.items()},
+        p_ext_grid_mw=flow[site.ext_grid_root, P] * site.ext_grid_share,
         p_grid_mw=float(flow[: feeder.roots, P].sum()),
         loss_mw=float(feeder.r @ flow[:, L] + (feeder.g - site.element_g) @ v),
     )

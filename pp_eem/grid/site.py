@@ -1,5 +1,6 @@
 """What the controller knows about a net that stays the same from slot to slot."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -45,6 +46,11 @@ class Site:
     """Buses whose voltage has limits: all but the slacks, whose voltage is an input."""
     slacks: list[tuple[str, int]]
     """Table and row that set the voltage of each root."""
+    ext_grids: pd.Index
+    ext_grid_root: IntArray
+    """-1 where it is out of service."""
+    ext_grid_share: FloatArray
+    """Of its root's power, which slacks at one bus divide equally. NaN where the root also feeds what is left out."""
     sgen_rows: IntArray
     placements: dict[str, Placement]
     columns: dict[tuple[str, str], FloatArray]
@@ -81,7 +87,7 @@ class Site:
         return spans({table: len(labels) for table, labels in self.rated.items()})
 
     def has_elements_of(self, other: "Site") -> bool:
-        ours, theirs = ([site.buses, site.sgens, *site.rated.values()] for site in (self, other))
+        ours, theirs = ([site.buses, site.sgens, site.ext_grids, *site.rated.values()] for site in (self, other))
         return all(map(pd.Index.equals, ours, theirs))
 
     def by_node(self, by_bus: FloatArray) -> FloatArray:
@@ -111,10 +117,13 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
     controlled = set(grid.bus_node[sgen.bus[sgen_rows][sgen.live[sgen_rows]]].tolist())
 
     slacks: dict[int, tuple[str, int]] = {}
+    slacks_at: Counter[int] = Counter()
     for table, is_slack in (("gen", net.gen.slack.to_numpy(bool)), ("ext_grid", True)):
         place = _place(net, table, grid.bus_node)
         for row in np.flatnonzero(place.live & is_slack):
-            slacks[int(grid.bus_node[place.bus[row]])] = (table, int(row))
+            node = int(grid.bus_node[place.bus[row]])
+            slacks[node] = (table, int(row))
+            slacks_at[node] += 1
 
     regulated = voltage_controlled_nodes(net, grid)
     trees, obstacles, left_out = [], [], []
@@ -129,6 +138,11 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
     converted = to_feeder(net, grid, list(slacks), trees, options["trafo_loading"])
 
     at_slacks = np.isin(grid.ends, list(slacks)).all(axis=1) & (grid.ends[:, 0] != grid.ends[:, 1])
+    ext_grid = _place(net, "ext_grid", grid.bus_node)
+    ext_grid_root = np.where(ext_grid.live, converted.bus_node[ext_grid.bus], -1)
+    modelled = np.isin(grid.ends, [*slacks, *(node for tree in trees for node in tree.parent)]).all(axis=1)
+    partly_known = {*grid.ends[at_slacks | ~modelled].ravel().tolist(), *regulated}
+    share = np.array([np.nan if node in partly_known else 1 / slacks_at[node] for node in slacks] + [0.0])
     rated = {table: net[table].index.copy() for table in RATED}
     elements = [(table, label) for table in RATED for label in rated[table].tolist()]
     position = {element: k for k, element in enumerate(elements)}
@@ -146,6 +160,9 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
         bus_node=converted.bus_node,
         limited=~np.isin(grid.bus_node, list(slacks)),
         slacks=list(slacks.values()),
+        ext_grids=net.ext_grid.index.copy(),
+        ext_grid_root=ext_grid_root,
+        ext_grid_share=share[ext_grid_root],
         sgen_rows=sgen_rows,
         placements=placements,
         columns=columns,

@@ -120,6 +120,7 @@ def describe(site: Site, settings: Settings, limits: LimitTable, devices: Sequen
         "vm_pu": buses,
         "vm_pred_pu": buses,
         "loading_percent": site.rated_index,
+        "p_ext_grid_mw": site.ext_grids.rename("ext_grid"),
         "duals": pd.MultiIndex.from_tuples(rows, names=["limit", "element"]),
         "slots": pd.Index(Figures._fields),
         **{name: device.elements.rename(device.table) for device in devices for name in device.logged},
@@ -142,7 +143,8 @@ def _tabulate(header: Header, entries: list[_Entry], limits: pd.DataFrame) -> Re
         if entry.row is not None:
             values[k] = entry.row
     steps = pd.Index([entry.step for entry in entries], tupleize_cols=False, name="time_step")
-    tables = {name: pd.DataFrame(values[:, places[name]], steps, labels) for name, labels in header.columns.items()}
+    tables = {name: pd.DataFrame(index=steps) for name in BY_STEP}
+    tables |= {name: pd.DataFrame(values[:, places[name]], steps, labels) for name, labels in header.columns.items()}
     tables["slots"].insert(0, "status", np.array([entry.status for entry in entries], dtype=object))
     tables["slots"]["reason"] = np.array([entry.reason for entry in entries], dtype=object)
     return Results(**tables, buses=header.buses, sgens=header.sgens, settings=header.settings, limits=limits)

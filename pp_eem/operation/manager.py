@@ -193,7 +193,8 @@ class Manager:
             self._last_inputs = {name: getattr(plan.inputs, name) for name in FORECAST_BY_BUS + FORECAST_BY_SGEN}
         inputs = plan.inputs._replace(available=available)
         logged = [row for device in self.devices for row in device.settle(inputs, true)]
-        row = np.concatenate([true.vm_pu, vm_pred_pu, loading, multipliers / PAPER_UNIT, figures, *logged])
+        grid = [true.vm_pu, vm_pred_pu, loading, true.p_ext_grid_mw]
+        row = np.concatenate([*grid, multipliers / PAPER_UNIT, figures, *logged])
         self._record(step, verdict, row)
         self._warn_of_missing_ratings()
 

@@ -9,7 +9,10 @@ import pandas as pd
 from pp_eem.limits.inverter import INVERTER
 from pp_eem.limits.voltage import VM_HIGH, VM_LOW
 from pp_eem.results import history
+from pp_eem.results.tables import BY_STEP
 from pp_eem.settings import Limits
+
+VERSION_1_TABLES = ("vm_pu", "vm_pred_pu", "p_mw", "q_mvar", "p_available_mw", "loading_percent", "slots", "duals")
 
 
 def from_version_1(content: dict[str, Any]) -> dict[str, Any]:
@@ -31,4 +34,5 @@ def from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     rating = sgens.rating_mva.where(sgens.rating_mva > 0).to_numpy()
     values = np.column_stack([rating, rating * limits["overload"], INVERTER.cap(rating, limits["overload"], overload)])
     changes.append((INVERTER.name, 0, sgens.index, values))
-    return {"settings": {**settings, "limits": limits}, "limits": history.extended(pd.DataFrame(), changes)}
+    tables = {name: pd.DataFrame(index=content["slots"].index) for name in BY_STEP if name not in VERSION_1_TABLES}
+    return {**tables, "settings": {**settings, "limits": limits}, "limits": history.extended(pd.DataFrame(), changes)}

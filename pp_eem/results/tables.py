@@ -24,6 +24,7 @@ class Tables:
         settings: The controller's arguments as plain data, and the versions of the packages.
         limits: A row for each element's limits of each kind, and one more whenever they change. They hold from the
             row `from_slot` of the other tables. `average` and `hard` are in the kind's unit, and NaN for no limit.
+        p_ext_grid_mw: True import, by ext_grid.
     """
 
     vm_pu: pd.DataFrame
@@ -38,6 +39,7 @@ class Tables:
     sgens: pd.DataFrame
     settings: dict[str, Any]
     limits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    p_ext_grid_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 BY_STEP = tuple(f.name for f in fields(Tables) if f.name not in ("buses", "sgens", "settings", "limits"))

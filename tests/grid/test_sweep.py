@@ -34,6 +34,7 @@ def assert_equals_runpp(net):
     assert ours.loss_mw == pytest.approx(-net.res_bus.p_mw.sum(), abs=1e-7)
     true = measure(net, site)
     assert true.loss_mw == pytest.approx(ours.loss_mw, abs=1e-7)
+    np.testing.assert_allclose(ours.p_ext_grid_mw, true.p_ext_grid_mw, atol=1e-6)
     for table, loading in true.loading_percent.items():
         np.testing.assert_allclose(np.nan_to_num(ours.loading_percent[table]), np.nan_to_num(loading), atol=1e-4)
 
