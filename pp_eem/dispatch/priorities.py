@@ -22,6 +22,7 @@ LAST_RESORT_PRICE = 30.0
 
 TOLERANCE = 1e-5
 """A weighted excess up to this is the solver's rounding."""
+MAX_CORRECTIONS = 20
 
 
 class Dispatch(NamedTuple):
@@ -64,6 +65,24 @@ def assess(
 
 
 def _solve(model: Model, problem: SlotProblem, penalties: Penalties) -> Dispatch:
+    best, corrected = _solve_once(model, problem, penalties), problem.quantities.corrected
+    if not corrected.any():
+        return best
+    terms, shift = problem.terms, np.zeros(len(corrected))
+    for _ in range(MAX_CORRECTIONS):
+        p, q, _, _ = best.solution
+        true = problem.quantities.values(problem.power_flow(p, q), p, q)
+        error = np.where(corrected & np.isfinite(true), true - best.y, 0.0)
+        binding = np.maximum(true, best.y + shift) > terms.bound - TOLERANCE * problem.units
+        if not (binding & (np.abs(error - shift) > TOLERANCE / 10 * problem.units)).any():
+            break
+        shift = error
+        moved = replace(problem, terms=terms._replace(hard=terms.hard - shift, bound=terms.bound - shift))
+        best = _solve_once(model, moved, penalties)
+    return best._replace(y=best.y + shift)
+
+
+def _solve_once(model: Model, problem: SlotProblem, penalties: Penalties) -> Dispatch:
     if problem.capability.fixed:
         p, q = problem.capability.p_max, problem.capability.q_max
         flow, shadow = model.predict(problem, p, q), None

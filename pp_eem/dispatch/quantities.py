@@ -43,6 +43,8 @@ class Quantities:
     size: FloatArray
     degree: IntArray
     """Its unit is `size * base ** degree`, on a base of that many MVA."""
+    corrected: BoolArray
+    """Whether its bound is moved by an approximate model's error, until it holds on the AC power flow."""
 
     def __len__(self) -> int:
         return len(self.kind)

@@ -47,6 +47,7 @@ class LimitTable:
             near=self._joined(kind.near for kind in self.parts),
             size=self._joined(rows.size for rows in self.parts.values()),
             degree=self._joined(kind.degree for kind in self.parts).astype(np.int64),
+            corrected=self._joined(kind.corrected for kind in self.parts) > 0,
         )
 
     @property

@@ -35,7 +35,8 @@ class Situation:
         is_customer = np.bincount(offer.bus, minlength=len(site.buses)) > 0
         node = np.maximum(site.bus_node, 0)
         s_max = quantities.s_max(terms.bound, site.feeder.size, len(offer.bus))
-        grid_price, feed_in_price, loss_price = self.tariff.objective(exact_losses=self.settings.model == "ac")
+        real_losses = self.settings.model == "ac" or bool(quantities.corrected.any())
+        grid_price, feed_in_price, loss_price = self.tariff.objective(real_losses)
         return SlotProblem(
             feeder=site.feeder,
             demand_p=site.by_node(inputs.demand_p),

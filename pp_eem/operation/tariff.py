@@ -11,7 +11,7 @@ LOSS_PREMIUM = 1e-3
 """The least that losses cost, as a share of the slot's prices, so that they are never sought.
 
 The exact model pays it on top of the grid price, which settles ties behind a congested branch. The paper's
-models keep the paper's objective.
+models keep the paper's objective, unless a limit must hold on the AC power flow.
 """
 
 
@@ -37,12 +37,12 @@ class Tariff(NamedTuple):
         surplus = (total_by(bus, p, len(load_by_bus)) - load_by_bus)[np.unique(bus)]
         return self.grid * p_grid + self.feed_in * float(np.maximum(surplus, 0.0).sum())
 
-    def objective(self, exact_losses: bool) -> tuple[float, float, float]:
+    def objective(self, real_losses: bool) -> tuple[float, float, float]:
         """The prices of output, of a surplus and of losses in the slot problem."""
         premium = LOSS_PREMIUM * self.scale
         # With both prices at zero every schedule is free. A nominal price then curtails the surplus.
         feed_in = self.feed_in if self.grid or self.feed_in else self.scale
-        return self.grid, feed_in, max(self.grid + premium * exact_losses, premium)
+        return self.grid, feed_in, max(self.grid + premium * real_losses, premium)
 
 
 def protect(offer: Offer, load_by_bus: FloatArray) -> Offer:
