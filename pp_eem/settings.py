@@ -67,6 +67,7 @@ class Limits(_Plain):
         share_outside: Let each bus be outside the average band in this share of each period's windows (or slots).
         period: For `share_outside`. Periods count from the first slot.
         max_curtailed_share: The share of each plant's available energy that may be curtailed over the run.
+        max_export_mw, max_import_mw: Held in every slot at each ext_grid, as a number or a Series by ext_grid.
     """
 
     vm_avg_pu: Band | None = None
@@ -81,6 +82,8 @@ class Limits(_Plain):
     share_outside: float | None = None
     period: Duration = "7D"
     max_curtailed_share: float | None = None
+    max_export_mw: float | pd.Series | None = None
+    max_import_mw: float | pd.Series | None = None
 
     @classmethod
     def en50160(cls, level: str, **changes: Any) -> "Limits":
@@ -118,6 +121,18 @@ class Limits(_Plain):
         for name in ("share_outside", "max_curtailed_share"):
             if getattr(self, name) is not None:
                 check.number(name, getattr(self, name), 0, 1, "a share from 0 to 1, such as 0.05 for 5 %")
+        for name in ("max_export_mw", "max_import_mw"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _power_limit(name, getattr(self, name)))
+
+
+def _power_limit(name: str, limit: Any) -> float | pd.Series:
+    by_ext_grid = isinstance(limit, pd.Series)
+    limit = check.numeric_series(name, limit, "ext_grid") if by_ext_grid else limit
+    for label, value in limit.items() if by_ext_grid else [(None, limit)]:
+        where = f"{name} at ext_grid {label}" if by_ext_grid else name
+        check.number(where, value, 0, math.inf, "a power of 0 MW or more, or a Series of them by ext_grid")
+    return limit
 
 
 def _band(name: str, band: Any) -> Band:

@@ -32,6 +32,8 @@ def limits(parser: ArgumentParser) -> None:
     add("--share-outside", type=float, metavar="SHARE", help="of each period outside the band, such as 0.05")
     add("--period", metavar="TIME", help="default: 7D")
     add("--max-curtailed-share", type=float, metavar="SHARE", help="of each plant's energy, such as 0.03")
+    add("--max-export-mw", type=float, metavar="MW", help="at each ext_grid, in every slot")
+    add("--max-import-mw", type=float, metavar="MW", help="likewise")
 
 
 def control(parser: ArgumentParser) -> None:

@@ -2,6 +2,7 @@
 
 from pp_eem.grid.site import Site
 from pp_eem.limits.curtailment import CURTAILMENT
+from pp_eem.limits.exchange import EXCHANGES
 from pp_eem.limits.inverter import INVERTER
 from pp_eem.limits.kind import Kind
 from pp_eem.limits.loading import LOADINGS
@@ -9,7 +10,7 @@ from pp_eem.limits.table import LimitTable
 from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.settings import Settings
 
-KINDS: dict[str, Kind] = {kind.name: kind for kind in (*VOLTAGES, INVERTER, CURTAILMENT, *LOADINGS)}
+KINDS: dict[str, Kind] = {kind.name: kind for kind in (*VOLTAGES, INVERTER, CURTAILMENT, *LOADINGS, *EXCHANGES)}
 
 
 def limit_table(site: Site, settings: Settings) -> LimitTable:
