@@ -1,0 +1,70 @@
+"""What a single cell looks like."""
+
+import datetime
+import re
+import unicodedata
+from typing import Any
+
+from pp_eem.data.files.zones import OFFSET
+
+MONTH = r"(?:JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)[A-Z]{0,6}"
+CLOCK = r"\d\d?[AB]?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M)?"
+DASH = r"(?: - | ?\u2013 ?| TO | BIS )"
+"""Between the start and the end of an interval."""
+DATE = r"(?:\d{4}[-./] ?\d\d?[-./] ?\d\d?|\d\d?[-./] ?\d\d?[-./] ?(?:\d{4}|\d\d))"
+
+_DATED = re.compile(
+    rf"(?:[A-Z]{{2,10}}\.?,? )?{DATE}\.?(?:(?:T|,? | - |_)\d\d?[AB]?[:.]\d\d[^;,\t|]*(?:,\d{{3}})?|{DASH}{DATE}| ?Z)?"
+    r"|(?:19|20)\d{6}[T: _-]\d\d:?\d\d[^;,\t|]*"
+    rf"|(?=.*\d\d)(?:[A-Z]{{3,9}},? )?(?:\d{{1,4}}[A-Z]{{0,2}}[ ./-]*{MONTH}|{MONTH}\.? \d\d?[A-Z]{{0,2}})"
+    r"[ .,/-]+\d\d[^;,\t|]*(?:, \d\d?:[^;,\t|]*)?"
+)
+_CLOCK = re.compile(rf"{CLOCK}(?: ?(?:{OFFSET}))?(?:(?:{DASH}|-){CLOCK})?|\d\d?{DASH}\d\d?")
+_NUMBER = re.compile(
+    r"(?!.*\.\d\d?\.)[-+\u2212\u20ac$\u00a3 ]*[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?[\u20ac$\u00a3 ]*"
+)
+_MISSING = re.compile(r"(?i)#?n/?an?|#nv|n/e|n\.a\.?|null|none|[-\u2013]*")
+
+
+def is_blank(cell: Any) -> bool:
+    return (
+        cell is None
+        or not (text := str(cell).strip())
+        or (not isinstance(cell, str) and text in ("nan", "NaT", "<NA>"))
+    )
+
+
+def is_missing(cell: Any) -> bool:
+    """Empty, or one of the marks that stand for no value."""
+    return is_blank(cell) or bool(_MISSING.fullmatch(str(cell).strip()))
+
+
+def text_of(cell: Any) -> str:
+    return "" if is_blank(cell) else " ".join(str(cell).split())
+
+
+def is_number(cell: Any) -> bool:
+    return bool(_NUMBER.fullmatch(text_of(cell)))
+
+
+def is_date(cell: Any) -> bool:
+    """With or without a time of day."""
+    if isinstance(cell, str):
+        return len(cell) < 100 and bool(_DATED.fullmatch(text_of(cell).upper()))
+    return isinstance(cell, datetime.date) and not is_blank(cell)
+
+
+def is_clock(cell: Any) -> bool:
+    """A time of day, or two of them as an interval."""
+    return isinstance(cell, datetime.time | datetime.timedelta) or bool(_CLOCK.fullmatch(text_of(cell).upper()))
+
+
+def folded(text: object) -> str:
+    """For comparing names, whatever their case, spacing and Unicode form."""
+    plain = unicodedata.normalize("NFKC", str(text)).translate({0x2019: "'", 0x2013: "-", 0x200B: None})
+    return " ".join(plain.casefold().split())
+
+
+def spelled_out(header: str) -> str:
+    """`HourUTC` and `DATE_TO` as `hour utc` and `date to`."""
+    return " ".join(re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))))
