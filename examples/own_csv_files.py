@@ -1,11 +1,15 @@
 """Your net and your CSV files, from the synthetic samples in timeseries/, to a report in out/own_csv_files."""
 
+import logging
 from pathlib import Path
 
 import pandapower as pp
 
 from pp_eem import Limits, compare
 from pp_eem.profiles import read_prices, read_profiles
+
+logging.basicConfig(format="%(message)s")
+logging.getLogger("pp_eem.files").setLevel(logging.INFO)  # a line on how each file was read
 
 folder = Path(__file__).parents[1] / "timeseries"
 net = pp.from_json(str(folder / "net.json"))

@@ -5,21 +5,20 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import fields
 from pathlib import Path
 
 import pandas as pd
 
+from pp_eem.cli import answers
 from pp_eem.common.validation import duration
 from pp_eem.data.case import Request
-from pp_eem.data.files.table import FileFormat
 from pp_eem.data.simbench_grids import TEN_GRIDS
 from pp_eem.engines.simulate import ENGINES
 from pp_eem.errors import SettingsError
 from pp_eem.settings import SCHEME_NAMES
 from pp_eem.study.compare import ALL_SCHEMES, SCHEMES
 
-NET = "a SimBench code such as 1-MV-rural--2-sw; sce56 or ieee123; or a pandapower .json or .xlsx file"
+NET = "a SimBench code such as 1-MV-rural--2-sw, or CSV folder; sce56 or ieee123; or a pandapower .json or .xlsx file"
 
 
 def _date(text: str) -> pd.Timestamp:
@@ -84,18 +83,12 @@ def data(parser: ArgumentParser) -> None:
         metavar="PATH",
         help="folders, files like sgen_p_mw.csv, or sgen.p_mw=FILE",
     )
-    add("--prices", metavar="FILE", help="with the columns grid and feed_in, in money per MWh")
+    add("--prices", metavar="FILE", help="a market's export, or the columns grid and feed_in per MWh")
     add("--grid-price", type=float, metavar="X", help="money per MWh; default: 100")
     add("--feed-in-price", type=float, metavar="X", help="money per MWh; default: 0")
     add("--slot", metavar="TIME", help="the length of a step, for files without times")
     add("--seed", type=int, default=0, metavar="N", help="of a built-in feeder's synthetic profiles")
-    add = parser.add_argument_group("what a file leaves open (a message asks when one is needed)").add_argument
-    add("--encoding", metavar="NAME", help="such as cp1250")
-    add("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
-    add("--date-order", choices=("day-first", "month-first"))
-    add("--timezone", metavar="ZONE", help="such as Europe/Berlin")
-    add("--unit", choices=("MW", "kW", "W"))
-    add("--match", choices=("index", "name"))
+    answers.add_flags(parser)
 
 
 def parallel(parser: ArgumentParser) -> None:
@@ -108,7 +101,7 @@ def request_from(arguments: Namespace, name: str, seed: int) -> Request:
     if seed < 0:
         raise SettingsError(f"the seed {seed} is negative. Give 0 or more.")
     slot = None if arguments.slot is None else duration("--slot", arguments.slot)
-    form = FileFormat(**{f.name: getattr(arguments, f.name) for f in fields(FileFormat)})
+    form = answers.form_from(arguments)
     return Request(name, arguments.profiles or (), arguments.prices, arguments.start, arguments.days, slot, seed, form)
 
 

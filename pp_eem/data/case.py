@@ -6,19 +6,21 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem import networks
 from pp_eem.data import simbench_grids
-from pp_eem.data.files.reading import finest, read_price_series, read_profile_series
-from pp_eem.data.files.series import Series, held_over, on_one_clock
-from pp_eem.data.files.table import FileFormat, require_file
+from pp_eem.data.files.form import FileFormat, quoted
+from pp_eem.data.files.locate import is_simbench_folder, locate, unused_prices
+from pp_eem.data.files.reading import cut, finest, joined, on_steps, read_files
+from pp_eem.data.files.series import at_steps, on_one_clock
+from pp_eem.data.files.sheet import require_file
+from pp_eem.data.files.workbook import require_workbook
 from pp_eem.data.synthetic import SLOT, synthetic_profiles
 from pp_eem.engines.timeline import ProfileTables
-from pp_eem.errors import DataError, EEMWarning, SettingsError, named
+from pp_eem.errors import DataError, EEMWarning, SettingsError, listed, named
 
 BUILT_IN: dict[str, Callable[[], pandapowerNet]] = {"sce56": networks.sce56, "ieee123": networks.ieee123}
 
@@ -42,10 +44,13 @@ class Case(NamedTuple):
     times: pd.DatetimeIndex | None
     """The time of each step, where it is known."""
     title: str
+    files: tuple[str, ...] = ()
+    """A line on how each file was read, and on prices that lie unused beside the profiles."""
+    currency: str = ""
 
 
 def load_net(name: str) -> pandapowerNet:
-    """A built-in feeder, a pandapower JSON or Excel file, or a SimBench code."""
+    """A built-in feeder, a pandapower JSON or Excel file, a SimBench code, or a folder in SimBench's CSV format."""
     path = Path(name)
     readers: dict[str, Callable[[], object]] = {
         ".json": lambda: pp.from_json_string(_decoded(path), convert=True),
@@ -53,14 +58,18 @@ def load_net(name: str) -> pandapowerNet:
     }
     if name in BUILT_IN:
         return BUILT_IN[name]()
+    if is_simbench_folder(path):
+        return simbench_grids.simbench_folder(path)
     if path.suffix.lower() not in readers:
         if not simbench_grids.is_simbench_code(name):
             raise SettingsError(
                 f"{name!r} is no net. Give a SimBench code such as 1-MV-rural--2-sw, sce56, ieee123, "
-                "or a pandapower .json or .xlsx file."
+                "a pandapower .json or .xlsx file, or a folder of SimBench's CSV files."
             )
         return simbench_grids.simbench_net(name)
     require_file(path)
+    if path.suffix.lower() == ".xlsx":
+        require_workbook(path)
     remedy = "Save the net with pandapower.to_json or pandapower.to_excel."
     try:
         net = readers[path.suffix.lower()]()
@@ -77,37 +86,46 @@ def _decoded(path: Path) -> str:
 
 
 def load_case(request: Request) -> Case:
-    net = load_net(request.net)
-    title = Path(request.net).name
-    series = read_profile_series(net, request.profiles, request.form) if request.profiles else {}
-    prices = [read_price_series(Path(request.prices), request.form)] if request.prices else []
-    files, zone = [*series.values(), *prices], request.form.timezone
+    net, form = load_net(request.net), request.form
+    title = Path(request.net).resolve().name
+    places = [place for source in request.profiles for place in locate(source)]
+    if not places and not has_own_profiles(net, request.net):
+        raise SettingsError(f"{request.net} has no profiles of its own. Give some with --profiles.")
+    files = read_files(net, places, Path(request.prices) if request.prices else None, form, request.slot)
+    lines = [f"Read {one.line}" for one in files.series]
+    if not request.prices and (unused := unused_prices(list(request.profiles), places)):
+        lines.append(f"Not used: the prices in {listed(unused, 3)}. For them, give --prices {quoted(str(unused[0]))}")
 
-    if series:
-        files = on_one_clock(files, zone)
-        steps, spacing = finest(files[: len(series)])
+    if places:
+        series = on_one_clock(files.series, form.timezone)
+        steps, spacing = finest(series[: len(files.keys)])
         slot = _slot(request.slot, spacing)
-        steps = _cut(steps, slot, request)
-        own: ProfileTables = {}
+        steps = cut(steps, slot, request.start, request.days)
+        frames = at_steps(series, steps, slot)
+        profiles, prices = joined(files.keys, series, frames), frames[len(files.keys) :]
         times = steps if isinstance(steps, pd.DatetimeIndex) else None
-    else:
-        own, times, slot = _own_profiles(net, request)
-        steps = next(iter(own.values())).index
-        title += " with synthetic profiles" if request.net in BUILT_IN else ""
-        if files and isinstance(files[0].values.index, pd.DatetimeIndex):
-            run = Series("the run", "", pd.DataFrame(index=times), steps, False)
-            run, *files = on_one_clock([run, *files], zone or times.tz)
-            times = run.values.index
-    net.pop("profiles", None)
-
-    def at_steps(one: Series) -> pd.DataFrame:
-        clock = times if isinstance(one.values.index, pd.DatetimeIndex) else steps
-        return held_over(one, clock, slot).set_axis(steps)
-
-    profiles = own or {key: at_steps(one) for key, one in zip(series, files, strict=False)}
-    if series:
         _warn_of_constant_powers(net, profiles)
-    return Case(net, profiles, dict(at_steps(files[-1]).items()) if prices else {}, slot, times, title)
+    else:
+        profiles, times, slot = _own_profiles(net, request)
+        steps = next(iter(profiles.values())).index
+        title += " with synthetic profiles" if request.net in BUILT_IN else ""
+        clock = times if all(one.has_times for one in files.prices) else steps
+        prices = [frame.set_axis(steps) for frame in on_steps(files.prices, clock, form, slot)] if files.prices else []
+    net.pop("profiles", None)
+    by_name = {name: price for frame in prices for name, price in frame.items()}
+    return Case(
+        net, profiles, by_name, slot, times, title, tuple(lines), next((one.currency for one in files.prices), "")
+    )
+
+
+def has_own_profiles(net: pandapowerNet, name: str) -> bool:
+    return name in BUILT_IN or any(len(table) for table in (net.get("profiles") or {}).values())
+
+
+def short_name(name: str) -> str:
+    """Of a net, for the names of files. A dot in a SimBench code or a folder's name begins no suffix."""
+    path = Path(name)
+    return path.stem if path.suffix.lower() in (".json", ".xlsx") else path.resolve().name
 
 
 def _slot(given: pd.Timedelta | None, spacing: pd.Timedelta | None) -> pd.Timedelta:
@@ -118,46 +136,23 @@ def _slot(given: pd.Timedelta | None, spacing: pd.Timedelta | None) -> pd.Timede
     return given or spacing
 
 
-def _cut(steps: pd.Index, slot: pd.Timedelta, request: Request) -> pd.Index:
-    """The steps from `start` for `days`, by the clock on the wall."""
-    start, days = request.start, request.days
-    if not isinstance(steps, pd.DatetimeIndex):
-        if start is not None:
-            raise SettingsError("the profiles have step numbers, so --start has no meaning. Leave it out.")
-        wall, start = pd.Timestamp(0) + pd.to_timedelta(np.arange(len(steps)) * slot), None
-    else:
-        wall = steps.tz_localize(None)
-        if start is not None and start.tz is not None:
-            start = (start.tz_convert(steps.tz) if steps.tz else start).tz_localize(None)
-    start, last = wall[0] if start is None else start, wall[-1] + slot
-    end = last if days is None else start + pd.Timedelta(days=days)
-    if not wall[0] <= start < end <= last:
-        raise DataError(
-            f"the profiles cover {steps[0]} to {steps[-1]}, which is less than was asked for. "
-            "Choose --start and --days within that, or leave them out."
-        )
-    first, stop = (int((wall >= time).argmax()) if time <= wall[-1] else len(wall) for time in (start, end))
-    return steps[first : max(stop, first + 1)]
-
-
 def _own_profiles(net: pandapowerNet, request: Request) -> tuple[ProfileTables, pd.DatetimeIndex, pd.Timedelta]:
     """A built-in feeder gets synthetic ones, and a SimBench grid has a year of its own."""
-    request = request._replace(days=request.days or 1)
     if request.net in BUILT_IN:
         start = request.start or pd.Timestamp("2016-06-21")
         profiles = synthetic_profiles(
-            net, start - start.normalize(), pd.Timedelta(days=request.days), seed=request.seed
+            net, start - start.normalize(), pd.Timedelta(days=request.days or 1), seed=request.seed
         )
         return (
             profiles,
             pd.date_range(start, periods=len(profiles["sgen", "p_mw"]), freq=SLOT),
             _slot(request.slot, SLOT),
         )
-    if not net.get("profiles"):
-        raise SettingsError(f"{request.net} has no profiles of its own. Give some with --profiles.")
-    year = simbench_grids.YEAR
-    slot = _slot(request.slot, year[1] - year[0])
-    times = _cut(year, slot, request)
+    year = simbench_grids.profile_times(net, request.net)
+    slot = _slot(request.slot, year[1] - year[0] if len(year) > 1 else None)
+    rest = cut(year, slot, request.start, None)
+    is_short = request.days is None and len(rest) * slot < pd.Timedelta(days=1)
+    times = rest if is_short else cut(year, slot, request.start, request.days or 1)
     first = year.get_loc(times[0])
     return simbench_grids.simbench_profiles(net, range(first, first + len(times))), times, slot
 

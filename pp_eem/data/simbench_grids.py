@@ -1,10 +1,15 @@
 """SimBench grids with their profiles, for chosen days of their year."""
 
+from pathlib import Path
+
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.data.files.form import Dialogue, FileFormat
+from pp_eem.data.files.stamps import parse_stamps
+from pp_eem.data.files.times import time_axis
 from pp_eem.engines.timeline import ProfileTables
-from pp_eem.errors import SettingsError
+from pp_eem.errors import DataError, SettingsError
 
 TIME_ZONE = "Europe/Berlin"
 YEAR = pd.date_range("2016-01-01", periods=35136, freq="15min", tz=TIME_ZONE)
@@ -16,6 +21,9 @@ TEN_GRIDS = tuple(
         *("MV-rural", "MV-semiurb", "MV-urban", "MV-comm"),
     )
 )
+_PLANTS = ("powerplants", "renewables")
+_SOURCES = {"load": ("load",), "storage": ("storage",), "sgen": _PLANTS, "gen": _PLANTS}
+"""The tables of `net.profiles` in which each kind of element finds its profile type."""
 
 
 def is_simbench_code(code: str) -> bool:
@@ -32,16 +40,68 @@ def simbench_net(code: str) -> pandapowerNet:
     return simbench.get_simbench_net(code)
 
 
-def simbench_profiles(net: pandapowerNet, steps: range) -> ProfileTables:
-    """Absolute profiles for these steps alone; a whole year of the largest grids would take gigabytes."""
+def simbench_folder(folder: Path) -> pandapowerNet:
+    """A grid with its profiles, as SimBench's site offers it."""
     import simbench
 
-    relative = {name: table.iloc[steps.start : steps.stop] for name, table in net.profiles.items()}
-    plants = pd.concat([relative[name].drop(columns="time") for name in ("powerplants", "renewables")], axis=1)
-    sources = {"load": relative["load"], "storage": relative.get("storage"), "sgen": plants, "gen": plants}
-    wanted = [("load", "p_mw"), ("load", "q_mvar"), ("sgen", "p_mw"), ("gen", "p_mw"), ("storage", "p_mw")]
+    try:
+        return simbench.csv2pp(str(folder), fill_bus_geo_by_generic_data=False)
+    except Exception as error:  # simbench raises whatever pandas does
+        raise DataError(
+            f"simbench cannot read the folder {folder} ({type(error).__name__}: {error}). Give all its CSV files."
+        ) from None
+
+
+def _tables(net: pandapowerNet) -> dict[str, pd.DataFrame]:
+    """Those of `net.profiles` that hold a profile."""
     return {
-        (table, name): simbench.get_absolute_profiles_from_relative_profiles(net, table, name, sources[table])
-        for table, name in wanted
-        if len(net[table])
+        name: table for name, table in net.profiles.items() if len(table.columns.difference(["time"])) and len(table)
     }
+
+
+def profile_times(net: pandapowerNet, name: str) -> pd.DatetimeIndex:
+    """The time of each row that all tables of `net.profiles` have. A user may have cut them or thinned them out."""
+    columns = [table.get("time", pd.Series()).dropna() for table in _tables(net).values()]
+    cells = min(columns, key=len, default=pd.Series())
+    if cells.empty or any(column.iloc[: len(cells)].tolist() != cells.tolist() for column in columns):
+        raise DataError(f"the tables in net.profiles of {name} differ in their column time. Cut them all alike.")
+    if len(cells) == len(YEAR) and cells.iloc[0] == f"{YEAR[0]:%d.%m.%Y %H:%M}":
+        return YEAR
+    dialogue = Dialogue(Path(f"net.profiles of {name}"), FileFormat())
+    with dialogue.settled():
+        cells = cells.reset_index(drop=True)
+        axis = time_axis(parse_stamps([cells], [], dialogue), cells, cells.isna(), None, dialogue)
+    if axis.gaps or not axis.times.index.equals(cells.index) or axis.times.dtype.kind != "M":
+        raise dialogue.error("the times have a gap, or are out of order. Keep one stretch of the year.")
+    times = pd.DatetimeIndex(axis.times)
+    local = times.tz_localize(TIME_ZONE, ambiguous="NaT", nonexistent="NaT") if times.tz is None else times
+    return local if not local.hasnans and local.diff().nunique() < 2 else times
+
+
+def simbench_profiles(net: pandapowerNet, steps: range) -> ProfileTables:
+    """Absolute profiles for these steps alone; a whole year of the largest grids would take gigabytes."""
+    relative = {name: table.iloc[steps.start : steps.stop].drop(columns="time") for name, table in _tables(net).items()}
+    index = next(iter(relative.values())).index
+    shares = {
+        table: pd.concat(
+            [pd.DataFrame(index=index), *(relative[n].set_axis(index) for n in names if n in relative)], axis=1
+        )
+        for table, names in _SOURCES.items()
+    }
+    wanted = [("load", "p_mw"), ("load", "q_mvar"), ("sgen", "p_mw"), ("gen", "p_mw"), ("storage", "p_mw")]
+    profiles = {}
+    for table, name in wanted:
+        # An element without a profile type keeps its stored power.
+        types = net[table].get("profile", pd.Series(index=net[table].index, dtype=object)).dropna()
+        if len(types):
+            columns = types + (f"_{name[0]}load" if table == "load" else "")
+            if len(missing := columns[~columns.isin(shares[table].columns)]):
+                raise DataError(
+                    f"net.profiles has no column {missing.iloc[0]!r} for {table} {missing.index[0]}. Add it, or "
+                    f"change net.{table}.profile."
+                )
+            known = shares[table].loc[:, ~shares[table].columns.duplicated()]
+            profiles[table, name] = known[list(columns)].set_axis(types.index, axis=1) * net[table][name][types.index]
+    if not profiles:
+        raise DataError("no element names a profile type in its column profile. Give profiles with --profiles.")
+    return profiles

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from pp_eem import DataError
-from pp_eem.data.files import table
+from pp_eem.data.files.sheet import MOST_BYTES
 from pp_eem.profiles import FileFormat, read_prices, read_profiles
 from tests.support.cases import SAMPLES
 
@@ -56,14 +56,20 @@ VARIANTS = {
     "day first": dates(r"\3.\2.\1"),
     "day first with slashes": dates(r"\3/\2/\1"),
     "month first": dates(r"\2/\3/24"),
+    "year first with two digits": dates(r"24-\2-\3"),
     "month names": dates(r"\3 Jun \1"),
     "twelve hours": CLEAN.replace("23:30", "11:30 PM").replace("23:45", "11:45 pm").replace("00:00", "12:00 AM"),
-    "24:00": CLEAN.replace("22 00:00", "21 24:00"),
     "midnight without a time": CLEAN.replace(" 00:00", ""),
     "date and time apart": CLEAN.replace("time", "date,time").replace("1 2", "1,2").replace("2 0", "2,0"),
     "newest first": "\n".join([CLEAN.splitlines()[0], *CLEAN.splitlines()[:0:-1]]),
     "time last": "\n".join(",".join(np.roll(row.split(","), -1)) for row in CLEAN.splitlines()),
     "units": "time;Ridge PV [kW];2\n" + GERMAN.split("\n", 1)[1].replace("1,5", "1.500,0").replace("3,125", "3.125"),
+    "totals and a legend": CLEAN + "Total,4.625,0.375\n\nSource: synthetic\n",
+    "lines in quotes": "".join(f'"{row}"\n' for row in CLEAN.splitlines()),
+    "header in a comment": "# " + CLEAN,
+    "title with a date and a number": "21.06.2024,3\n" + CLEAN,
+    "compact times": re.sub(r"(\d{4})-(\d\d)-(\d\d) (\d\d):", r"\1\2\3\4", CLEAN),
+    "row numbers": "".join(f"{k - 1 if k else ''},{row}\n" for k, row in enumerate(CLEAN.splitlines())),
     "units row": CLEAN.replace("PV\n", "PV\n-,MW,MW\n"),
     "Excel's day numbers": "time,0,2\n45464.9791666667,0,0.25\n45464.9895833333,1.5,0.125\n45465,3.125,0\n",
 }
@@ -114,7 +120,7 @@ def test_both_clock_changes(zone, month, form, read):
             {"date_order": "day-first"},
         ),
         ("time,0\n2024-01-01 10:00,0\n2024-01-01 10:15,3500\n", "row 3.*looks like kW.*--unit kW", {"unit": "kW"}),
-        ('time,0\n2024-01-01 10:00,"1,234"\n', "row 2.*decimals or thousands.*--decimal", {"decimal": ","}),
+        ('time,0\n2024-01-01 10:00,"1,234"\n', "row 2.*decimals or between thousands.*--decimal", {"decimal": ","}),
         (CLEAN.encode("cp850"), "neither the name.*--encoding", {"encoding": "cp850"}),
         (rows("2024-06-01 00:00", "2024-06-01 01:00", "2024-06-01 03:00"), "row 4: there is a gap", None),
         (rows("2024-06-01 00:00", "2024-06-01 01:00", "2024-06-01 01:00"), "row 4.*twice", None),
@@ -126,8 +132,8 @@ def test_both_clock_changes(zone, month, form, read):
         (CLEAN.replace("Ridge", "Rigde"), "'Rigde PV' is neither the name nor the index of any sgen", None),
         (CLEAN.replace("Mühle PV", "0"), "more than one column for sgen 0", None),
         (CLEAN.replace(".", ","), "row 2: column 4 has a value but no header", None),
-        (GERMAN.replace("1,5", "1.5"), "row 2.*'0,25' is no number with the decimal mark '.'", None),
-        (CLEAN + "Total,4.625,0.375\n", "row 5: 'Total' is no time", None),
+        (GERMAN.replace("1,5", "1.5"), "row 3.*'1.5' is no number with the decimal mark ','", None),
+        (CLEAN + "later,4.625,0.375\n", "row 5: 'later' is no time", None),
         ("Ridge PV,Mühle PV\n0,0\n1,0\n", "Put a column of times or steps first", None),
         ("", "holds no table", None),
         (bytes(range(256)) * 9, "holds no table", None),
@@ -152,7 +158,7 @@ def test_names_that_are_other_elements_indices_need_a_choice(tmp_path):
 def test_a_file_over_the_limit_is_refused_before_it_is_read(tmp_path):
     path = tmp_path / "sgen_p_mw.csv"
     with path.open("wb") as file:
-        file.truncate(table.MOST_BYTES + 1)
+        file.truncate(MOST_BYTES + 1)
     with pytest.raises(DataError, match="over the limit of 4 GiB"):
         read_profiles(sample_net(), path)
 

@@ -1,1 +1,1 @@
-"""Read nets, profiles and prices from files as people save them. What is ambiguous is never guessed."""
+"""Read profiles and prices from files as people download and save them. `pipeline.py` shows the steps."""

@@ -1,91 +1,168 @@
-"""Match a profile's columns to the net's elements, and bring its values to MW."""
+"""Profiles: match columns to the net's elements, and check their values against the elements' sizes."""
 
+import functools
 import re
-import unicodedata
 from collections import defaultdict
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import FloatArray
-from pp_eem.data.files.header import PER_MW
-from pp_eem.data.files.series import Series
-from pp_eem.data.files.table import FileFormat
-from pp_eem.errors import DataError, listed, named
+from pp_eem.data.files.cells import folded
+from pp_eem.data.files.choice import Content, Pick
+from pp_eem.data.files.form import Dialogue
+from pp_eem.data.files.roles import Column
+from pp_eem.data.files.units import Unit, without_unit
+from pp_eem.errors import listed, named
 
-_WITH_UNIT = re.compile(r"(.*?)\s*[\[(]([kM]?(?:W|var))[\])]", re.IGNORECASE)
 IMPLAUSIBLE_OVER_RATING, IMPLAUSIBLE_OVER_STORED = 10, 100
 """A value in kW is a thousand times too large; an ordinary one is never this many times its element's size."""
+LARGEST_SHARE = {"sgen": 1.5}
+"""In a shape. A load may well pass its stored power, so other elements get `IMPLAUSIBLE_OVER_RATING`."""
 
 
-def folded(text: object) -> str:
-    """For comparing names, whatever their case, spacing and Unicode form."""
-    plain = unicodedata.normalize("NFKC", str(text)).translate({0x2019: "'", 0x2013: "-", 0x200B: None})
-    return " ".join(plain.casefold().split())
+class Profile(Content):
+    lone_label = None
+    must_name_all = True
 
+    def __init__(self, net: pandapowerNet, table: str, name: str, is_result: bool = False) -> None:
+        """A result of a power flow is headed by indices, and has the elements' `scaling` in it."""
+        dimensions = {"mw": ("power", "reactive"), "mvar": ("reactive", "power")}
+        super().__init__(dimensions.get(name.rsplit("_")[-1], ()))
+        self.net, self.noun, self.name, self.is_result = net, table, name, is_result
+        self.unit_choices = ("kW", "W", "kWh", "MW") if name.endswith("_mw") else ("kvar", "var", "kvarh", "Mvar")
+        self._elements = net[table]
+        self._names: dict[str, list[Hashable]] = defaultdict(list)
+        for label, element_name in self._elements.get("name", pd.Series()).dropna().items():
+            self._names[folded(element_name)].append(label)
 
-def by_element(net: pandapowerNet, table: str, name: str, series: Series, form: FileFormat) -> Series:
-    """The series with element indices as columns."""
-    names: dict[str, list[int]] = defaultdict(list)
-    for label, element_name in net[table].get("name", pd.Series()).dropna().items():
-        names[folded(element_name)].append(label)
-    if folded(series.time_header) in names:
-        raise DataError(f"{series.where} begins with {series.time_header!r}. Put a column of times or steps first.")
-    words, units = [], []
-    for header in series.values.columns:
-        with_unit = None if folded(header) in names else _WITH_UNIT.fullmatch(header)
-        words.append(with_unit[1] if with_unit else header)
-        units.append(with_unit[2] if with_unit else form.unit)
+    def is_name(self, text: str) -> bool:
+        return folded(text) in self._names
 
-    labels = pd.Index([_label(net, table, word, names, series.where, form) for word in words])
-    if labels.has_duplicates:
-        twice = named(table, labels[labels.duplicated()].unique())
-        raise DataError(f"{series.where} has more than one column for {twice}. Keep one.")
-    values = series.values.set_axis(labels, axis=1)
-    if name.endswith(("_mw", "_mvar")):
-        _refuse_kilowatts(net, table, series._replace(values=values), words, np.array([not unit for unit in units]))
-        if any(units):
-            values = values / [PER_MW[(unit or "MW").lower()] for unit in units]
-    return series._replace(values=values)
+    def may_be_garbled(self, text: str) -> bool:
+        """Whether it is a name but for its letters outside ASCII."""
+        plain = re.sub(r"[^ -~]+", "?", folded(without_unit(text)))
+        return "?" in plain and any(plain == re.sub(r"[^ -~]+", "?", name) for name in self._names)
 
+    def label_of(self, column: Column, dialogue: Dialogue) -> Hashable | None:
+        words = [column.name, without_unit(column.name)]
+        if column.key and column.role in ("value", "empty", "counter"):
+            words = [column.key] if column.rows is not None else [*words, column.key]
+        for word in words:
+            if (label := self._label(word, dialogue)) is not None:
+                return label
+        # As in "Farm - AT001 - Consumption [kWh]", where the net knows one part as a name.
+        parts = {folded(part) for part in re.split(r" - |[()\[\]]", column.name)} & self._names.keys()
+        if len(parts) == 1 and column.role == "value" and column.rows is None and not (part := parts.pop()).isdecimal():
+            return self._label(part, dialogue)
+        return None
 
-def _label(net: pandapowerNet, table: str, word: str, names: dict[str, list[int]], where: str, form: FileFormat) -> int:
-    number = re.fullmatch(r"(\d+)(?:[.,]0+)?", word)
-    as_index = [int(number[1])] if number and int(number[1]) in net[table].index and form.match != "name" else []
-    as_name = names.get(folded(word), []) if form.match != "index" else []
-    if as_index and as_name and as_index != as_name:
-        raise DataError(
-            f"{where}: the column {word!r} is the index of one {table} and the name of another. "
-            "Give --match index or --match name."
+    def labels_for(self, word: str, dialogue: Dialogue) -> list[Hashable]:
+        if (label := self._label(word, dialogue)) is not None:
+            return [label]
+        if folded(word) == "all" and len(self._elements):
+            return list(self._elements.index)
+        raise dialogue.error(
+            f"--element {word!r} is neither the name nor the index of any {self.noun}. "
+            f"Give one such as {self.examples()}."
         )
-    if len(as_name) > 1:
-        raise DataError(f"{where}: {word!r} is the name of {named(table, as_name)}. Head the columns with indices.")
-    if not as_index and not as_name:
-        examples = listed(
-            map(repr, [*net[table].get("name", pd.Series()).dropna()[:2], *net[table].index[:2].tolist()])
-        )
-        garbled = "" if word.isascii() else " If its letters look wrong, give the file's --encoding."
-        raise DataError(
-            f"{where}: the header's column {word!r} is neither the name nor the index of any {table} "
-            f"(such as {examples or 'none: the net has none'}). Rename or delete it.{garbled}"
-        )
-    return (as_index or as_name)[0]
 
+    def _label(self, word: str, dialogue: Dialogue) -> Hashable | None:
+        match = dialogue.form.match or ("index" if self.is_result else None)
+        number = re.fullmatch(r"(\d{1,18})(?:[.,]0+)?", word)
+        as_index = [int(number[1])] if number and match != "name" and int(number[1]) in self._elements.index else []
+        as_name = self._names.get(folded(word), []) if match != "index" else []
+        if as_index and as_name and as_index != as_name:
+            dialogue.ask(
+                f"a column's header is the index of one {self.noun} and the name of another. "
+                f"Give {dialogue.either('match', 'index', 'name')}."
+            )
+        elif len(as_name) > 1:
+            raise dialogue.error(
+                f"{word!r} is the name of {named(self.noun, as_name)}. "
+                f"Say which with {dialogue.flag('element', 'INDEX')}."
+            )
+        return next(iter([*as_index, *as_name]), None)
 
-def _refuse_kilowatts(net: pandapowerNet, table: str, series: Series, words: list[str], unstated: FloatArray) -> None:
-    elements = net[table].loc[series.values.columns]
-    rating = elements.get("sn_mva", pd.Series(np.nan, elements.index)).astype(float)
-    stored = elements.filter(regex="_(mw|mvar)$").filter(regex="^[pq]").astype(float).abs().max(axis=1)
-    # An element of unknown size is at least no larger than the grid that feeds it.
-    line_mva = np.sqrt(3) * net.line.max_i_ka * net.bus.vn_kv.reindex(net.line.from_bus).to_numpy()
-    grid = np.fmax.reduce([np.nan, *net.trafo.sn_mva, *line_mva])
-    size = rating.where(rating > 0, stored.where(stored > 0, grid))
-    factor = np.where((rating > 0) | ~(stored > 0), IMPLAUSIBLE_OVER_RATING, IMPLAUSIBLE_OVER_STORED)
-    peak = np.maximum(series.values.max(), -series.values.min()).to_numpy()
-    for k in np.flatnonzero((peak > factor * size.to_numpy()) & unstated)[:1]:
-        row = series.rows[series.values.iloc[:, k].abs().argmax()]
-        raise DataError(
-            f"{series.where}, row {row}: {peak[k]:g} in column {words[k]!r} looks like kW, beside a size of "
-            f"{size.iloc[k]:g} MW in the net. Give --unit kW, or --unit MW if the value is right."
-        )
+    def examples(self) -> str:
+        names = self._elements.get("name", pd.Series()).dropna()[:3]
+        return listed([*map(repr, names), *self._elements.index[:1], "all"]).replace(" and all", " or all")
+
+    def takes_shape(self, dialogue: Dialogue) -> bool:
+        """Given for all files together with elements, it is meant for the files that need those."""
+        form = dialogue.form
+        is_meant = dialogue.insists("shape") or form.element is None or "element" in dialogue.used
+        return bool(self.dimensions) and form.shape is not None and is_meant
+
+    def settle(
+        self, pick: Pick, values: FloatArray, unit: Unit | None, rows: Sequence[int], dialogue: Dialogue
+    ) -> FloatArray:
+        if not self.dimensions or np.isnan(values).all():
+            return values
+        at = int(np.nanargmax(np.abs(values)))
+        peak, title = abs(values[at]), pick.column.title
+        if self.takes_shape(dialogue):
+            return self._scaled(pick, values, peak, rows[at], dialogue)
+        small, smaller, energy, base = self.unit_choices
+        units = f"{dialogue.either('unit', small, smaller)}, or {dialogue.flag('unit', energy)} for energy per step"
+        if unit is None and not self.is_result and (not pick.is_named or pick.column.rows is not None):
+            dialogue.ask(
+                f"no unit is stated for {pick.column.name!r}. Give {dialogue.flag('unit', base)}, {units}, or "
+                f"{dialogue.flag('shape', 1)} for shares of the stored power."
+            )
+        elif pick.label is not None and peak > self._sizes.at[pick.label, "most"]:
+            size = f"a size of {self._sizes.at[pick.label, 'size']:g} MW in the net"
+            if unit is None and not any("--unit" in question for question in dialogue.questions):
+                dialogue.ask(
+                    f"{peak:g} in column {title!r} looks like kW or a smaller unit, beside {size}. Give its unit: "
+                    f"{units}, or {dialogue.flag('unit', base)} if the value is right.",
+                    rows[at],
+                )
+            elif unit and not pick.is_named:
+                dialogue.warn(
+                    f"{title!r} reaches {peak:g} MW, beside {size}. "
+                    f"To scale it to the net, give {dialogue.flag('shape', 'peak')}."
+                )
+        if self.is_result and "scaling" in self._elements and (scaling := self._elements.scaling.get(pick.label, 1)):
+            return values / scaling
+        return values
+
+    def _scaled(self, pick: Pick, values: FloatArray, peak: float, row: int, dialogue: Dialogue) -> FloatArray:
+        dialogue.used.add("shape")
+        shape, unit = dialogue.form.shape, pick.column.unit
+        whole = (peak or 1.0) if shape == "peak" else float(shape or 1)
+        if shape == 1 and unit and unit.dimension == "share":
+            whole = unit.per_base
+        if shape == 1 and peak / whole > LARGEST_SHARE.get(self.noun, IMPLAUSIBLE_OVER_RATING):
+            dialogue.ask(
+                f"{peak:g} is too large for a share of the stored power. Give the value that stands for that power, "
+                f"as in {dialogue.flag('shape', 1000)} for the W of a 1 kW plant, or {dialogue.flag('shape', 'peak')}.",
+                row,
+            )
+        if pick.label is None:
+            return values
+        stored = float(self._elements.at[pick.label, self.name])
+        if not abs(stored) > 0:
+            dialogue.warn(f"the net stores no {self.name} for some {self.noun}s, so the shape gives them none.")
+        return values / whole * stored
+
+    @functools.cached_property
+    def _sizes(self) -> pd.DataFrame:
+        net, elements = self.net, self._elements
+        rating = elements.get("sn_mva", pd.Series(np.nan, elements.index)).astype(float)
+        stored = elements.filter(regex="^[pq].*_(mw|mvar)$").astype(float).abs().max(axis=1)
+        # An element of unknown size is at least no larger than the grid that feeds it.
+        line_mva = np.sqrt(3) * net.line.max_i_ka * net.bus.vn_kv.reindex(net.line.from_bus).to_numpy()
+        grid = np.fmax.reduce([np.nan, *net.trafo.sn_mva, *line_mva])
+        size = rating.where(rating > 0, stored.where(stored > 0, grid))
+        factor = np.where((rating > 0) | ~(stored > 0), IMPLAUSIBLE_OVER_RATING, IMPLAUSIBLE_OVER_STORED)
+        return pd.DataFrame({"size": size, "most": factor * size})
+
+    def describe(self, labels: Sequence[Hashable]) -> str:
+        is_scaled = self.is_result and (self._elements.reindex(labels).get("scaling", pd.Series()) != 1).any()
+        return f"{self.name} of {named(self.noun, labels, 4)}{', divided by their scaling' if is_scaled else ''}"
+
+    def base_unit(self, currency: str) -> str:
+        return self.unit_choices[3] if self.dimensions else ""

@@ -1,53 +1,146 @@
-"""Find the header among a file's first rows. Titles and empty rows may come before it, and units after it."""
+"""Find the table among a file's first rows: where its data begin, and which rows above are its header."""
 
-import datetime
+import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-PER_MW = {"mw": 1, "kw": 1_000, "w": 1_000_000, "mvar": 1, "kvar": 1_000, "var": 1_000_000}
+from pp_eem.data.files.cells import is_blank, is_date, is_number, spelled_out, text_of
+from pp_eem.data.files.units import whole_unit
 
-_DATE = re.compile(r"\d{1,4}[-./] ?\d\d?[-./] ?\d{1,4}([T, ].*)?")
-_TIME_LIKE = re.compile(r"\d[\w\s.,:/+-]*|[A-Za-z]{3,9}\.?,? [\w\s.,:/+-]*\d{4}[\w\s.,:+-]*")
-_NUMBER_LIKE = re.compile(r"[^\w.,]*[\d.,][\d.,'\u2019\s]*([eE][-+]?\d+)?\W*")
+Row = Sequence[Any]
+TIME_WORD = re.compile(
+    r"\b(?:date|time|step|hour|period|mtu|unix|epoch|utc|dato|tid|fecha|hora|heure)|datum|zeit|stunde|tijd|time\b|stamp"
+)
+_STEP_HEADERS = re.compile(r"(?:time ?)?step|(?:\w+ )?(?:date|time|datetime|timestamp)(?: utc)?|unix \w+|epoch")
+_STEP_LIKE = re.compile(r"\d[\w\s.,:/+-]*")
+_EDGE = 30
+"""Times and the first values stand within this many columns of a row's ends."""
 
 
 class Header(NamedTuple):
-    words: list[str]
-    first_row: int
-    """The position of the first row of data."""
+    names: list[str]
+    """Empty for a table without a header."""
+    below: list[str]
+    """What further rows of the header add to each name, such as a unit."""
     time_column: int
+    first_row: int = 0
+    """The position of the first row of data."""
+    top_row: int = 0
+    """The position of the header's first row."""
+    evidence: tuple[int, int] = (0, 0)
+    """How many rows look like data, and how many of them hold numbers."""
 
 
-def is_blank(cell: Any) -> bool:
-    return cell is None or cell != cell or not str(cell).strip()
+def _edges(row: Row) -> list[int]:
+    return [*range(min(len(row), _EDGE)), *range(max(len(row) - _EDGE, _EDGE), len(row))]
 
 
-def words(row: Sequence[Any]) -> list[str]:
-    return ["" if is_blank(cell) else " ".join(str(cell).split()) for cell in row]
+def _cell(row: Row, column: int) -> Any:
+    return row[column] if column < len(row) else None
 
 
-def time_column(header: list[str], row: Sequence[Any]) -> int | None:
-    """The column that is named for times, or else the first that holds a date."""
-    named = (k for k, word in enumerate(header) if word.lower() in ("step", "time_step", "time", "date", "timestamp"))
-    dated = (k for k, cell in enumerate(row) if isinstance(cell, datetime.date) or _DATE.fullmatch(str(cell).strip()))
-    return min((*named, *dated), default=None)
+def _has_number(row: Row, beside: int) -> bool:
+    return any(is_number(row[k]) for k in _edges(row) if k != beside)
 
 
-def find_header(rows: Sequence[Sequence[Any]]) -> Header | None:
-    filled = [k for k, row in enumerate(rows) if not all(map(is_blank, row))]
-    for count, k in enumerate(filled[1:], 1):
-        header, cells = words(rows[filled[count - 1]]), words(rows[k])
-        start = next(column for column, cell in enumerate(cells) if cell)
-        times = time_column(header, rows[k])
-        times = start if times is None or times >= len(cells) else times
-        has_numbers = any(_NUMBER_LIKE.fullmatch(cell) for column, cell in enumerate(cells) if column != times)
+def _date_column(row: Row) -> int | None:
+    return next((k for k in _edges(row) if is_date(row[k])), None)
+
+
+def time_column(names: Row, row: Row) -> int | None:
+    """The first column that holds a date, or else one that is named for times or steps."""
+    if (dated := _date_column(row)) is not None:
+        return dated
+    return next((k for k in _edges(names) if _STEP_HEADERS.fullmatch(spelled_out(text_of(names[k])))), None)
+
+
+def find_header(rows: Sequence[Row]) -> Header | None:
+    filled = {k: row for k, row in enumerate(rows) if not all(map(is_blank, row))}
+    plain = {k: row for k, row in filled.items() if not _is_comment(row)}
+    starts = [start for start in (_start_of_dates(plain), _start_of_steps(plain)) if start]
+    if not starts:
+        return None
+    first, times, count = max(starts, key=lambda start: start[2])
+    above = [k for k in plain if k < first] or [k for k in filled if k < first]
+    below: list[Row] = []
+    while len(above) > 1 and _continues(rows[above[-1]], rows[above[-2]], times):
+        below.insert(0, rows[above.pop()])
+    names = list(map(text_of, rows[above[-1]])) if above else []
+    added = [" ".join(filter(None, (text_of(_cell(row, k)) for row in below))) for k in range(len(names))]
+    with_numbers = sum(_has_number(row, times) for k, row in plain.items() if k >= first)
+    return Header(names, added, times, first, above[-1] if above else 0, (count, with_numbers))
+
+
+def _is_comment(row: Row) -> bool:
+    """A lone `#` heads a column of row numbers."""
+    return bool(re.match(r"#.", text_of(row[0])))
+
+
+def _start_of_dates(rows: dict[int, Row]) -> tuple[int, int, int] | None:
+    """The first row of data, the column of dates, and how many rows have one there."""
+    dated = {k: column for k, row in rows.items() if len(row) > 1 and (column := _date_column(row)) is not None}
+    complete = [k for k, column in dated.items() if _has_number(rows[k], column)]
+    if not dated:
+        return None
+    times = Counter(dated[k] for k in complete or dated).most_common(1)[0][0]
+    order, data = list(rows), [k for k in dated if is_date(_cell(rows[k], times))]
+    first = next((k for k in complete if dated[k] == times), data[0])
+    # A title may hold a date and a number too. Then the true header comes soon after it.
+    for k in [k for k in order if k > first][:5]:
+        is_header = TIME_WORD.search(spelled_out(text_of(_cell(rows[k], times)))) and k not in dated
+        if is_header and k < data[-1] and sum(first <= row < k for row in data) == 1:
+            first = next(row for row in data if row > k)
+    position = order.index(first)
+    while position and order[position - 1] in data:  # rows whose values are missing are data too
+        position -= 1
+    return order[position], times, sum(k >= order[position] for k in data)
+
+
+def _start_of_steps(rows: dict[int, Row]) -> tuple[int, int, int] | None:
+    """The same for times that are plain numbers. The count leaves out rows with dates."""
+    order = list(rows.values())
+    for position, (k, row) in enumerate(rows.items()):
+        start = next(column for column, cell in enumerate(row) if not is_blank(cell))
+        times = time_column(order[position - 1], []) if position else None
+        times = start if times is None or times >= len(row) else times
         # A header of element indices under an empty corner cell looks like data, but the next row starts before it.
-        following = rows[filled[count + 1]] if count + 1 < len(filled) else []
-        if _TIME_LIKE.fullmatch(cells[times]) and has_numbers and all(map(is_blank, following[:start])):
-            units = [word.strip("[]()-") for word in header]
-            if count > 1 and all(unit.lower() in ("", *PER_MW) for column, unit in enumerate(units) if column != times):
-                named = zip(words(rows[filled[count - 2]]), units, strict=False)
-                header = [f"{name} [{unit}]" if unit.lower() in PER_MW else name for name, unit in named]
-            return Header(header, k, times)
+        following = order[position + 1] if position + 1 < len(order) else []
+        if not _STEP_LIKE.fullmatch(text_of(row[times])) or not all(map(is_blank, following[:start])):
+            continue
+        steps = [text_of(_cell(later, times)) for later in order[position : position + 3]]
+        counts_on = len(steps) > 1 and all(map(str.isdecimal, steps))
+        counts_on = counts_on and len({int(b) - int(a) for a, b in itertools.pairwise(steps)} - {0}) == 1
+        counts_on = counts_on and steps[0] != steps[1]
+        has_values = _has_number(row, times)
+        if (position and has_values) or (counts_on and (has_values or _has_number(following, times))):
+            data = [r for r in order[position:] if _STEP_LIKE.fullmatch(text_of(_cell(r, times)))]
+            return k, times, sum(_date_column(r) is None for r in data)
     return None
+
+
+def _continues(row: Row, above: Row, times: int) -> bool:
+    """Whether a row adds units or remarks to the row above, which then holds the names."""
+    cells = {k: text for k, cell in enumerate(row) if k != times and (text := text_of(cell))}
+    names = {k for k, cell in enumerate(above) if k != times and not is_blank(cell)}
+    if not names or not names >= cells.keys() or any(map(is_number, cells.values())):
+        return False
+    if _date_column(above) is not None:
+        return False
+    if all(whole_unit(text) or not text.strip("[]()-") for text in cells.values()):
+        return True
+    says_time, said_time = (TIME_WORD.search(spelled_out(text_of(_cell(r, times)))) for r in (row, above))
+    return bool(said_time and not says_time and not any(map(str.isdigit, text_of(_cell(row, times))[:1])))
+
+
+def notes_around(header: Header, head: Sequence[Row], tail: Sequence[Row]) -> list[str]:
+    """Titles, comments and a legend below the table, as lines with tabs between their cells."""
+
+    def is_data(row: Row) -> bool:
+        return _date_column(row) is not None or is_number(_cell(row, header.time_column))
+
+    footer = list(itertools.takewhile(lambda row: not is_data(row), reversed(tail or head[header.first_row :])))
+    comments = [row for row in head[header.top_row + 1 :] if row and _is_comment(row)]
+    lines = ("\t".join(filter(None, map(text_of, row))) for row in [*head[: header.top_row], *comments, *footer[::-1]])
+    return list(dict.fromkeys(filter(None, lines)))

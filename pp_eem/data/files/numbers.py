@@ -1,68 +1,83 @@
 """Numbers with decimal points or commas, and with or without marks between thousands."""
 
 import re
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import FloatArray
-from pp_eem.data.files.header import is_blank
-from pp_eem.data.files.table import Table
-from pp_eem.errors import DataError
+from pp_eem.data.files.cells import is_missing
+from pp_eem.data.files.form import Dialogue
 
-_DECORATION = r"[\s'\u2019\u20ac$\u00a3]"
+_DECORATION = re.compile(r"[\s'\u2019\u20ac$\u00a3]")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:\{0}\d{{3}})+"
 """Thousands, separated by the mark that is filled in."""
+_WITH_MARK = {
+    mark: re.compile(rf"(?=.*\d)(?:{_GROUPED.format(other)}|[-+]?\d*)(?:\{mark}\d*)?(?:[eE][-+]?\d+)?")
+    for mark, other in (".,", ",.")
+}
 
 
-def _text(column: pd.Series) -> pd.Series:
-    """The cells that pandas could not parse, without spaces and currency signs."""
-    if column.dtype.kind in "fiu":
-        return pd.Series(dtype=str)
-    text = column[column.map(lambda cell: isinstance(cell, str))].astype(str)
-    return text.str.replace(_DECORATION, "", regex=True).str.replace("\u2212", "-")
+def _bare(cell: str) -> str:
+    return _DECORATION.sub("", cell).replace("\u2212", "-")
 
 
-def _pattern(decimal: str) -> str:
-    whole = _GROUPED.format("," if decimal == "." else ".")
-    return rf"(?:{whole}|[-+]?\d*)(?:\{decimal}\d*)?(?:[eE][-+]?\d+)?"
+def proven_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark of the first cell that can be read in only one way."""
+    for cell in cells:
+        if isinstance(cell, str) and ("," in cell or "." in cell):
+            marks = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(_bare(cell))]
+            if len(marks) == 1:
+                return marks[0]
+    return None
 
 
-def find_decimal_mark(table: Table, columns: list[int]) -> str:
-    """Of a table that was parsed with points. Only a cell such as 1,234 can be read both ways."""
-    undecided: tuple[int, str] | None = None
-    for column in columns:
-        text = _text(table.body[column])
-        comma, point = (text.str.fullmatch(_pattern(mark)) for mark in ",.")
-        if (comma & ~point).any():
-            return ","
-        if (point & ~comma).any():
-            return "."
-        if len(both := text[comma & text.str.contains(",")]):
-            undecided = undecided or (both.index[0], both.iloc[0])
-    if undecided is None:
-        return "."
-    parsed = [table.body[column].dropna() for column in columns if table.body[column].dtype.kind == "f"]
-    has_points = table.decimal is not None and any((values % 1 != 0).any() for values in parsed)
-    if table.delimiter == ";" and not has_points:
-        return ","
-    raise DataError(
-        f"{table.where}, row {undecided[0]}: the comma in {undecided[1]} may mark decimals or thousands. "
-        "Give --decimal , or --decimal ."
-    )
+def decide_mark(cells: pd.DataFrame, delimiter: str, dialogue: Dialogue) -> str:
+    """From all cells as text, where the first rows prove nothing. Only one such as 1,250 can be read both ways."""
+    texts = [cell for k in cells if cells[k].dtype.kind == "O" for cell in cells[k].unique() if isinstance(cell, str)]
+    if mark := proven_mark(texts):
+        return mark
+    open_cells = [text for text in texts if re.fullmatch(r"[-+]?\d+[.,]\d{3}", _bare(text))]
+    if dialogue.form.decimal or not open_cells:
+        return dialogue.form.decimal or "."
+    marks = {_bare(text)[-4] for text in open_cells}
+    usual = "," if delimiter == ";" else "."
+    # Who writes 1.250 for a fraction also writes 980.000, so 980 beside it speaks for thousands.
+    has_whole = any(re.fullmatch(r"[-+]?[1-9]\d{1,2}", _bare(text)) for text in texts)
+    if marks != {usual} or has_whole or delimiter in ("\t", "|"):
+        dialogue.ask(
+            f"the mark in {open_cells[0].strip()} may stand before decimals or between thousands. "
+            f"Give the decimal mark: {dialogue.either('decimal', ',', '.')}",
+            cells.isin(open_cells[:1]).any(axis=1).idxmax(),
+        )
+    return usual
 
 
-def parse_numbers(table: Table, column: int, decimal: str) -> FloatArray:
-    cells, text = table.body[column], _text(table.body[column])
-    plain = text.where(text.str.fullmatch(_pattern(decimal)) & text.str.contains(r"\d"), "nan")
-    plain = plain.str.replace("," if decimal == "." else ".", "", regex=False).str.replace(",", ".")
-    values = pd.to_numeric(cells.drop(text.index), errors="coerce").astype(float).reindex(cells.index)
-    values[text.index] = plain.astype(float)
-    if len(bad := np.flatnonzero(~np.isfinite(values.to_numpy()))):
-        cell, where = cells.iloc[bad[0]], f"{table.where}, row {cells.index[bad[0]]}, column {table.header[column]!r}"
-        if len(bad) == len(cells) and not text.str.contains(r"\d").any():
-            raise DataError(f"{where}: this column holds no numbers. Fill it in, or delete it.")
-        if is_blank(cell) or re.fullmatch(r"(?i)#?n/?an?|null|none|-+", str(cell).strip()):
-            raise DataError(f"{where}: the value is missing. Fill the gap; write 0 if you mean 0.")
-        raise DataError(f"{where}: {str(cell)[:40]!r} is no number with the decimal mark {decimal!r}. Correct it.")
-    return values.to_numpy()
+def parse_numbers(cells: pd.Series, name: str, decimal: str, dialogue: Dialogue) -> FloatArray:
+    """NaN where a value is missing."""
+
+    def refuse(cell: Any) -> Exception:
+        row = cells.index[(cells == cell).to_numpy(bool, na_value=False)][0]
+        return dialogue.error(
+            f"{str(cell)[:40]!r} is no number with the decimal mark {decimal!r}. Correct it.", f"{row}, column {name!r}"
+        )
+
+    def number(cell: Any) -> float:
+        if isinstance(cell, str) and _WITH_MARK[decimal].fullmatch(text := _bare(cell)):
+            return float(text.replace("," if decimal == "." else ".", "").replace(",", "."))
+        if not isinstance(cell, str) and hasattr(cell, "__float__"):
+            return float(cell)
+        if is_missing(cell):
+            return np.nan
+        raise refuse(cell)
+
+    if cells.dtype.kind in "fiub":
+        values = cells.to_numpy(float, na_value=np.nan)
+    else:
+        codes, distinct = pd.factorize(cells)
+        values = np.array([*map(number, distinct), np.nan])[codes]
+    if np.isinf(values).any():
+        raise refuse(cells.iloc[np.isinf(values).argmax()])
+    return values

@@ -1,121 +1,200 @@
-"""Profiles and prices from files."""
+"""Profiles, prices and single series from files, at the steps of a run."""
 
-import re
-from collections.abc import Iterable, Iterator
+import datetime
+import logging
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
-from pp_eem.data.files.elements import by_element, folded
-from pp_eem.data.files.series import Series, held_over, on_one_clock, read_series
-from pp_eem.data.files.table import EXCEL, PARQUET, FileFormat, sheet_names
+from pp_eem.data.files.cells import folded
+from pp_eem.data.files.choice import Content
+from pp_eem.data.files.elements import Profile
+from pp_eem.data.files.form import Dialogue, FileFormat, is_named
+from pp_eem.data.files.locate import NAMING, Place, locate
+from pp_eem.data.files.pipeline import read_file
+from pp_eem.data.files.prices import PriceList
+from pp_eem.data.files.series import Series, at_steps, of_run, on_one_clock
+from pp_eem.data.files.workbook import sheet_names
 from pp_eem.engines.timeline import ProfileTables
-from pp_eem.errors import DataError, listed
-from pp_eem.grid.inputs import INPUT_COLUMNS
+from pp_eem.errors import DataError, EEMWarning, SettingsError, listed, named
 from pp_eem.settings import Prices
 
-KEYS = {
-    **{f"{table}_{name}": (table, name) for table, names in INPUT_COLUMNS.items() for name in names},
-    "ext_grid_vm_pu": ("ext_grid", "vm_pu"),
-    "trafo_tap_pos": ("trafo", "tap_pos"),
-    "shunt_step": ("shunt", "step"),
-}
-"""The names of files and sheets that hold profiles."""
-_NAMING = "Name a file or sheet after its table and column, such as sgen_p_mw.csv, or give it as sgen.p_mw=FILE."
+log = logging.getLogger("pp_eem.files")
 
 
-def read_profiles(net: pandapowerNet, *sources: PathLike, form: FileFormat = FileFormat()) -> ProfileTables:
+class Files(NamedTuple):
+    """All that was read for one run."""
+
+    keys: list[tuple[str, str]]
+    """The table and column of each profile."""
+    series: list[Series]
+    """The profiles, and after them the prices."""
+
+    @property
+    def profiles(self) -> list[Series]:
+        return self.series[: len(self.keys)]
+
+    @property
+    def prices(self) -> list[Series]:
+        return self.series[len(self.keys) :]
+
+
+def read_profiles(
+    net: pandapowerNet,
+    *sources: PathLike,
+    form: FileFormat = FileFormat(),
+    start: str | datetime.date | None = None,
+    days: float | None = None,
+) -> ProfileTables:
     """Profiles for `simulate`, all at the finest spacing that any file has.
+
+    The logger "pp_eem.files" tells at the level INFO how each file was read.
 
     Args:
         net: Its element names and indices head the columns.
-        *sources: CSV, Excel or Parquet files named like `sgen_p_mw.csv`, workbooks with sheets named so, folders
-            of such files, or `"sgen.p_mw=FILE"` for a file of any name.
+        *sources: CSV, Excel, JSON or Parquet files named like `sgen_p_mw.csv`, workbooks with sheets named so, folders
+            of such files, an OutputWriter's folder, or `"sgen.p_mw=FILE"` for a file of any name.
         form: Needed only when a message asks for it.
+        start, days: A part of the files, in local time. Values may be missing outside it.
     """
-    found = read_profile_series(net, sources, form)
-    series = dict(zip(found, on_one_clock(list(found.values()), form.timezone), strict=True))
-    steps, slot = finest(list(series.values()))
-    return {key: held_over(one, steps, slot) for key, one in series.items()}
+    if days is not None:
+        validation.number("days", days, 0, 100_000, "a positive number of days", "right")
+    try:
+        first = None if start is None else pd.Timestamp(start)
+    except (TypeError, ValueError):
+        raise SettingsError(f'start={start!r} is no date. Write it as "2024-07-25" or "2024-07-25T09:30".') from None
+    places = [place for source in sources for place in locate(str(source))]
+    if not places:
+        raise DataError(f"no profiles were given. {NAMING}")
+    files = read_files(net, places, None, form)
+    series = on_one_clock(files.series, form.timezone)
+    steps, slot = finest(series)
+    if start is not None or days is not None:
+        steps = cut(steps, slot, first, days)
+    return joined(files.keys, series, at_steps(series, steps, slot))
 
 
 def read_prices(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()) -> Prices:
-    """Prices for these time steps, from the columns `grid` and `feed_in`. Hourly prices serve shorter slots."""
-    run = Series("the run", "", pd.DataFrame(index=steps), pd.RangeIndex(len(steps)), False)
+    """Prices per MWh for these time steps. Hourly prices serve shorter slots, and finer ones are averaged.
+
+    The file has the columns `grid` and `feed_in`, or is a market's export, whose prices become those of the grid.
+    """
+    frames = on_steps(_read_prices(Dialogue(Path(path), form)), steps, form)
+    return Prices(**pd.concat(frames, axis=1))
+
+
+def read_values(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat(), dimension: str = "") -> pd.Series:
+    """The one column of any file, for these time steps. With the dimension "temperature" it is in degrees Celsius."""
+    (frame,) = on_steps(read_file(Dialogue(Path(path), form), Content((dimension,) if dimension else ())), steps, form)
+    return frame.iloc[:, 0]
+
+
+def on_steps(
+    series: list[Series], steps: pd.Index, form: FileFormat, slot: pd.Timedelta | None = None
+) -> list[pd.DataFrame]:
+    """Files at steps that are already fixed. Local times are in the steps' zone, unless the form gives one."""
+    steps = pd.Index(steps)
     zone = form.timezone or getattr(steps, "tz", None)
-    run, prices = on_one_clock([run, read_price_series(Path(path), form)], zone)
-    return Prices(**held_over(prices, run.values.index, run.spacing).set_axis(steps))
+    local = [one for one in series if one.has_times and not one.zone_source]
+    if local and not form.timezone and str(zone) == "UTC":
+        warnings.warn(
+            f"The times of {local[0].where} have no zone, and are taken to be in UTC like the steps. "
+            "Give their --timezone to settle it.",
+            EEMWarning,
+            3,
+        )
+    run, *series = on_one_clock([of_run(steps), *series], zone)
+    for one in series:
+        log.info(one.line)
+    return [frame.set_axis(steps) for frame in at_steps(series, run.values.index, slot or run.step)]
+
+
+def read_files(
+    net: pandapowerNet, places: Sequence[Place], prices: Path | None, form: FileFormat, slot: pd.Timedelta | None = None
+) -> Files:
+    """One message has the questions of all files."""
+    paths = [*(place.path for place in places), *filter(None, [prices])]
+    unknown = [name for name in form.files if not any(is_named(path, str(name)) for path in paths)]
+    if unknown and (prices or len(unknown) == len(form.files)):  # one form may serve `read_prices` too
+        raise SettingsError(f"{listed(unknown)} is not among the files that are read: {listed(paths)}. Check the name.")
+    files, dialogues, errors = Files([], []), [], []
+    for place in places:
+        dialogues.append(Dialogue(place.path, form, paths))
+        try:
+            found = read_file(dialogues[-1], Profile(net, *place.key, place.is_result), place.sheet, slot)
+        except DataError as error:
+            errors.append(str(error))
+        else:
+            files.keys.extend([place.key] * len(found))
+            files.series.extend(found)
+    if prices:
+        # Beside profiles, these answers are about a meter or a plant, unless they name the price file.
+        dialogues.append(Dialogue(prices, replace(form, element=None, stamps=None) if places else form, paths))
+        try:
+            files.series.extend(_read_prices(dialogues[-1]))
+        except DataError as error:
+            errors.append(str(error))
+    if errors:
+        raise DataError("\n".join(errors))
+    for answer in ("column", "element", "shape"):
+        if getattr(form, answer) is not None and not any(answer in dialogue.used for dialogue in dialogues):
+            raise SettingsError(f"no file has a use for --{answer}. Check it, or name its file: --{answer} FILE=...")
+    for one in files.profiles:
+        log.info(one.line)
+    return files
+
+
+def _read_prices(dialogue: Dialogue) -> list[Series]:
+    sheet = next((name for name in sheet_names(dialogue.path) if folded(name) == "prices"), None)
+    return read_file(dialogue, PriceList(), sheet)
 
 
 def finest(series: list[Series]) -> tuple[pd.Index, pd.Timedelta | None]:
     """The steps of the longest of the most finely spaced series, and that spacing."""
-    chosen = min(series, key=lambda one: (one.spacing or pd.Timedelta.max, -len(one.values)))
-    return chosen.values.index, chosen.spacing
+    chosen = min(series, key=lambda one: (one.step or pd.Timedelta.max, -len(one.all_steps)))
+    return chosen.all_steps, chosen.step
 
 
-def read_profile_series(
-    net: pandapowerNet, sources: Iterable[PathLike], form: FileFormat
-) -> dict[tuple[str, str], Series]:
-    found: dict[tuple[str, str], Series] = {}
-    for source in sources:
-        for key, path, sheet in _locate(str(source)):
-            if key in found:
-                raise DataError("{} and {} both hold {}.{}. Keep one.".format(found[key].where, path, *key))
-            found[key] = by_element(net, *key, read_series(path, sheet, form), form)
-    if not found:
-        raise DataError(f"no profiles were given. {_NAMING}")
-    return found
+def joined(keys: list[tuple[str, str]], series: list[Series], frames: list[pd.DataFrame]) -> ProfileTables:
+    """Each meter may have a file of its own."""
+    owners: dict[tuple[tuple[str, str], Any], Series] = {}
+    parts: dict[tuple[str, str], list[pd.DataFrame]] = {}
+    for key, one, frame in zip(keys, series, frames, strict=False):
+        for label in frame.columns:
+            if (other := owners.setdefault((key, label), one)) is not one:
+                raise DataError(
+                    f"{other.where} and {one.where} both hold {key[1]} of {named(key[0], [label])}. Keep one."
+                )
+        parts.setdefault(key, []).append(frame)
+    return {key: group[0] if len(group) == 1 else pd.concat(group, axis=1) for key, group in parts.items()}
 
 
-def read_price_series(path: Path, form: FileFormat) -> Series:
-    sheet = next((name for name in sheet_names(path) if folded(name) == "prices"), None)
-    series = read_series(path, sheet, form)
-    values = series.values.copy()
-    names = []
-    for position, header in enumerate(values.columns):
-        word, _, unit = (part.strip(" ])") for part in re.sub(r"[\[(]", "[", folded(header)).partition("["))
-        names.append(re.sub(r"[ _-]?price$", "", word).replace("-", "_").replace(" ", "_") or "grid")
-        if names[-1] not in ("grid", "feed_in") or names.count(names[-1]) > 1:
-            raise DataError(
-                f"{series.where}: the header's column {header!r} is unknown or double. Use grid and feed_in."
-            )
-        if unit and "mwh" not in unit:
-            raise DataError(f"{series.where}: the column {header!r} is not in money per MWh. Convert it.")
-        if names[-1] == "feed_in" and (negative := values.iloc[:, position] < 0).any():
-            raise DataError(
-                f"{series.where}, row {series.rows[negative.argmax()]}: the feed_in price is negative. Give 0 or more."
-            )
-    return series._replace(values=values.set_axis(names, axis=1))
-
-
-def _key(name: str) -> tuple[str, str] | None:
-    return KEYS.get(re.sub(r"[\s.-]+", "_", folded(name)))
-
-
-def _locate(source: str) -> Iterator[tuple[tuple[str, str], Path, str | None]]:
-    prefix, equals, rest = source.partition("=")
-    if equals and not Path(source).exists():
-        if not (key := _key(prefix)):
-            raise DataError(f"{prefix!r} is no column that can have a profile. Choose from {listed(KEYS, 6)}.")
-        yield key, Path(rest), next((name for name in sheet_names(Path(rest)) if _key(name) == key), None)
-        return
-    path = Path(source)
-    tables = (".csv", ".tsv", ".txt", *EXCEL, *PARQUET)
-    files = (
-        sorted(f for f in path.iterdir() if f.suffix.lower() in tables and f.name[0] not in "~.")
-        if path.is_dir()
-        else [path]
-    )
-    count = 0
-    for file in files:
-        sheets = [(key, file, name) for name in sheet_names(file) if (key := _key(name))]
-        if not sheets and (key := _key(file.stem)):
-            yield key, file, None
-        elif not sheets and re.match(r"(load|sgen|storage)[\W_]", folded(file.name)):
-            raise DataError(f"{file} looks like a profile, but its name does not say of what. {_NAMING}")
-        yield from sheets
-        count += bool(sheets or _key(file.stem))
-    if not count:
-        raise DataError(f"{path} holds no profile. {_NAMING}")
+def cut(steps: pd.Index, slot: pd.Timedelta | None, start: pd.Timestamp | None, days: float | None) -> pd.Index:
+    """The steps from `start` for `days`, by the clock on the wall."""
+    if slot is None or (start is not None and not isinstance(steps, pd.DatetimeIndex)):
+        raise SettingsError("the profiles have no times by which to choose a part. Leave out --start.")
+    if not isinstance(steps, pd.DatetimeIndex):
+        wall = pd.Timestamp(0) + pd.to_timedelta(np.arange(len(steps)) * slot)
+    else:
+        wall = steps.tz_localize(None)
+        if start is not None and start.tz is not None:
+            start = (start.tz_convert(steps.tz) if steps.tz else start).tz_localize(None)
+    start, last = wall[0] if start is None else start, wall[-1] + slot
+    if isinstance(steps, pd.DatetimeIndex):
+        last = max(last, (steps[-1] + slot).tz_localize(None))
+    end = last if days is None else start + pd.Timedelta(days=days)
+    if not wall[0] <= start < end <= last:
+        raise DataError(
+            f"the profiles cover {steps[0]} to {steps[-1]}, which is less than was asked for. "
+            "Choose --start and --days within that, or leave them out."
+        )
+    first, stop = (int((wall >= time).argmax()) if time <= wall[-1] else len(wall) for time in (start, end))
+    return steps[first : max(stop, first + 1)]

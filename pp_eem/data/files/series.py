@@ -1,124 +1,217 @@
-"""A file as a DataFrame of numbers by time, and several of them on one clock."""
+"""A file's numbers by time: several of them on one clock, and at the steps of a run."""
 
-import re
+import math
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pp_eem.data.files.header import is_blank
-from pp_eem.data.files.numbers import find_decimal_mark, parse_numbers
-from pp_eem.data.files.table import FileFormat, Table, read_table
-from pp_eem.data.files.times import in_zone, parse_times
-from pp_eem.errors import DataError
+from pp_eem.common.arrays import BoolArray, IntArray
+from pp_eem.data.files.form import Dialogue, FileFormat
+from pp_eem.data.files.stamps import DAY
+from pp_eem.data.files.times import in_zone, require_clock_change
+from pp_eem.errors import DataError, EEMWarning, listed
 
 
 class Series(NamedTuple):
-    where: str
-    time_header: str
+    dialogue: Dialogue
     values: pd.DataFrame
-    """By time or step, with the header's words as columns."""
+    """By the start of each step, or by its number. Rows and values may be missing."""
     rows: pd.Index
     """The file's row number of each time."""
-    zone_is_guessed: bool
+    step: pd.Timedelta | None
+    zone_source: str = ""
+    """As in `Axis`."""
+    titles: Sequence[str] = ()
+    """Of the columns in the file."""
+    currency: str = ""
+    line: str = ""
+    """How it was read."""
 
     @property
-    def spacing(self) -> pd.Timedelta | None:
+    def where(self) -> str:
+        return self.dialogue.where
+
+    @property
+    def has_times(self) -> bool:
+        return isinstance(self.values.index, pd.DatetimeIndex)
+
+    @property
+    def all_steps(self) -> pd.Index:
+        """From the first to the last, with those that the file lacks."""
         index = self.values.index
-        return index[1] - index[0] if isinstance(index, pd.DatetimeIndex) and len(index) > 1 else None
+        if self.step is None or not self.has_times or (index[-1] - index[0]) // self.step < len(index):
+            return index
+        return index[0] + pd.timedelta_range(0, index[-1] - index[0], freq=self.step)
 
 
-def read_series(path: Path, sheet: str | None, form: FileFormat) -> Series:
-    table, times, columns = _split(read_table(path, sheet, form, form.decimal or "."))
-    decimal = form.decimal or find_decimal_mark(table, columns)
-    if table.decimal not in (None, decimal):
-        table, times, columns = _split(read_table(path, sheet, form, decimal))
-    values = np.column_stack([parse_numbers(table, column, decimal) for column in columns])
-    ordered = parse_times(times, table.where, form)
-    if not ordered.index.equals(times.index):
-        values = values[times.index.get_indexer(ordered.index)]
-    frame = pd.DataFrame(values, pd.Index(ordered).rename(None), [table.header[column] for column in columns])
-    return Series(table.where, table.header[times.name], frame, ordered.index, "zone_is_guessed" in ordered.attrs)
+def of_run(steps: pd.Index) -> Series:
+    """The run's own steps, to be put on one clock with files."""
+    has_step = isinstance(steps, pd.DatetimeIndex) and len(steps) > 1
+    step = abs(steps[1:] - steps[:-1]).min() if has_step else None
+    source = "stated" if getattr(steps, "tz", None) else ""
+    return Series(
+        Dialogue(Path("the run"), FileFormat()), pd.DataFrame(index=steps), pd.RangeIndex(len(steps)), step, source
+    )
 
 
-def _split(table: Table) -> tuple[Table, pd.Series, list[int]]:
-    """Without empty rows and columns: the times, and the positions of the columns of numbers."""
-    body = table.body
-    blank = pd.DataFrame({k: _blank(body[k]) for k in body.columns})
-    first = table.time_column
-    comment = body[first].astype(str).str.startswith("#") if body[first].dtype == object else False
-    kept = ~(blank.all(axis=1) | comment)
-    body, blank = (body, blank) if kept.all() else (body[kept], blank[kept])
-    header = table.header + [""] * (body.shape[1] - len(table.header))
-    columns = [k for k in range(len(header)) if k != first and (header[k] or not blank[k].all())]
-    body = body.reindex(columns=range(len(header)))
+def duration_text(step: pd.Timedelta) -> str:
+    seconds = step.total_seconds()
+    return (
+        f"{seconds / 3600:g} h"
+        if seconds % 3600 == 0
+        else f"{seconds / 60:g} min"
+        if seconds % 60 == 0
+        else f"{seconds:g} s"
+    )
 
-    times = body[first]
-    if first + 1 in columns and re.fullmatch(r"(?i)\d\d?:\d\d(:\d\d)?( ?[AP]M)?", str(body[first + 1].iloc[0]).strip()):
-        dates = times.astype(str).str.removesuffix(" 00:00:00")
-        times = (dates + " " + body[first + 1].astype(str)).rename(first)
-        columns.remove(first + 1)
-    for column in columns:
-        if not header[column]:
-            raise DataError(
-                f"{table.where}, row {blank[column].idxmin()}: column {column + 1} has a value but no header. "
-                "Name it; or, if commas mark both decimals and columns, save the file with semicolons."
+
+def describe(
+    series: Series, what: str, columns: list[str], units: list[str], base: str, at_end: bool, left_out: list[str]
+) -> str:
+    """One line, by which a user can tell whether the file was understood."""
+    index, values = series.values.index, series.values.to_numpy()
+    parts = [what + (f" from {listed(map(repr, dict.fromkeys(columns)), 4)}" if columns else "")]
+    if not series.has_times:
+        parts.append(f"steps {index[0]} to {index[-1]}")
+    else:
+        parts.append(f"{index[0]:%Y-%m-%d %H:%M} to {index[-1] + (series.step or pd.Timedelta(0)):%Y-%m-%d %H:%M}")
+        if series.step:
+            parts.append(f"step {duration_text(series.step)}{', stamped at its end' if at_end else ''}")
+        guessed = f"local time with the clock changes of {index.tz}"
+        parts.append(
+            "local time" if index.tz is None else guessed if series.zone_source == "guessed" else str(index.tz)
+        )
+    if base:
+        parts.append(
+            f"in {listed(dict.fromkeys(unit or f'{base} (not stated)' for unit in units))}".replace(
+                "in a shape", "a shape"
             )
-    if not columns:
-        raise DataError(f"{table.where} has times but no values. Add a column for each element.")
-    return table._replace(header=header, body=body), times, columns
+        )
+        parts[-1] = parts[-1].replace("money/", f"{series.currency or 'money'}/")
+    is_known = ~np.isnan(values)
+    if is_known.any():
+        peak = values.flat[np.nanargmax(np.abs(values))]
+        parts.append(f"peak {peak:.5g} {base}".strip())
+    if gaps := len(series.all_steps) - int(is_known.all(axis=1).sum()):
+        parts.append(f"{gaps:,} steps without a value")
+    return f"{series.where}: {'; '.join(parts)}; left out: {listed(left_out, 8) or 'nothing'}"
 
 
-def _blank(column: pd.Series) -> pd.Series:
-    return column.map(is_blank).astype(bool) if column.dtype == object else column.isna()
-
-
-def on_one_clock(series: list[Series], zone: object = None) -> list[Series]:
+def on_one_clock(series: list[Series], zone: Any = None) -> list[Series]:
     """All with steps, all with plain times, or all in one time zone. A `zone` settles what local times mean."""
-    timed = [s for s in series if isinstance(s.values.index, pd.DatetimeIndex)]
+    timed = [s for s in series if s.has_times]
     if timed and len(timed) < len(series):
-        stepped = next(s for s in series if not isinstance(s.values.index, pd.DatetimeIndex))
+        stepped = next(s for s in series if not s.has_times)
         raise DataError(f"{timed[0].where} has times, but {stepped.where} has step numbers. Use the same in both.")
-    stated = [s for s in timed if s.values.index.tz is not None and not s.zone_is_guessed]
-    local = [s for s in timed if s.values.index.tz is None or s.zone_is_guessed]
+    stated = [s for s in timed if s.zone_source in ("stated", "named")]
+    local = [s for s in timed if s.zone_source in ("", "guessed")]
     if stated and local and zone is None:
-        raise DataError(
-            f"{stated[0].where} has times with an offset from UTC, but {local[0].where} has local ones. "
-            "Give their --timezone, such as Europe/Berlin."
+        regions = {str(s.values.index.tz): s for s in stated if s.zone_source == "named"}
+        if len(regions) != 1:
+            raise DataError(
+                f"{stated[0].where} has times with an offset from UTC, but {local[0].where} has local ones. "
+                "Give their --timezone, such as Europe/Berlin."
+            )
+        ((zone, model),) = regions.items()
+        warnings.warn(
+            f"The times of {local[0].where} have no zone, and are taken to be in {zone} like those of {model.where}. "
+            "Give their --timezone to settle it.",
+            EEMWarning,
+            3,
         )
     zone = zone or next((s.values.index.tz for s in timed if s.values.index.tz is not None), None)
     if zone is None or not timed:
         return series
 
     def converted(s: Series) -> Series:
-        times = pd.Series(s.values.index, s.rows)
-        if times.dt.tz is None or s.zone_is_guessed:
-            times = in_zone(times.dt.tz_localize(None), str(zone), s.where)
-        index = pd.DatetimeIndex(times.dt.tz_convert(zone))
-        if len(uneven := np.flatnonzero(index.diff()[2:] != index.diff()[1:-1])):
-            raise DataError(
-                f"{s.where}, row {s.rows[uneven[0] + 2]}: the times do not follow the clock change of {zone}. "
-                "Write the offset after each time, such as +01:00."
+        if s.zone_source in ("stated", "named"):
+            return s._replace(values=s.values.tz_convert(zone))
+        if s.zone_source and str(s.values.index.tz) == str(zone):
+            return s
+        wall = pd.Series(s.values.index.tz_localize(None), s.rows)
+        times = in_zone(wall, zone, pd.Series(False, s.rows), s.dialogue)
+        require_clock_change(wall, times, zone, s.dialogue)
+        if s.zone_source and not np.array_equal(times.diff().iloc[1:], s.values.index.diff()[1:]):
+            raise s.dialogue.error(
+                f"its clock changes are those of {s.values.index.tz}, not of {zone}. "
+                f"Give its zone with {s.dialogue.flag('timezone', 'ZONE')}."
             )
-        return s._replace(values=s.values.set_axis(index), zone_is_guessed=False)
+        return s._replace(values=s.values.set_axis(pd.DatetimeIndex(times)))
 
     return [converted(s) for s in series]
 
 
-def held_over(series: Series, steps: pd.Index, slot: pd.Timedelta | None) -> pd.DataFrame:
-    """A row for each of these steps. A value serves every slot until the file's next time."""
-    values, spacing = series.values, series.spacing or slot
-    if spacing is not None and slot is not None and spacing % slot:
+def _positions(series: Series, steps: pd.Index, slot: pd.Timedelta | None) -> IntArray:
+    """For each step the rows that serve it, or -1. A value serves every slot until the file's next time."""
+    index, spacing = series.values.index, series.step or slot
+    if not isinstance(steps, pd.DatetimeIndex) or spacing is None:
+        return index.get_indexer(steps)[:, None]
+    slot = slot or spacing
+    if max(spacing, slot) % min(spacing, slot):
         raise DataError(
-            f"{series.where} has a row every {spacing.total_seconds():g} s, which is no multiple of the slot's "
-            f"{slot.total_seconds():g} s. Average it to the slot's length."
+            f"{series.where} has a row every {duration_text(spacing)}, which does not fit slots of "
+            f"{duration_text(slot)}. Average it to the slot's length."
         )
-    tolerance = None if spacing is None or not isinstance(steps, pd.DatetimeIndex) else spacing - pd.Timedelta(1)
-    rows = values.index.get_indexer(steps, method=None if tolerance is None else "ffill", tolerance=tolerance)
-    if (rows < 0).any():
-        raise DataError(
-            f"{series.where} has no row for {steps[rows < 0][0]}: its rows {series.rows[0]} to {series.rows[-1]} "
-            f"cover {values.index[0]} to {values.index[-1]}. Extend it, or choose --start and --days within that."
-        )
-    return values if values.index.equals(steps) else values.iloc[rows].set_axis(steps)
+    parts = [steps + k * spacing for k in range(max(slot // spacing, 1))]
+    return np.column_stack(
+        [index.get_indexer(part, method="ffill", tolerance=spacing - pd.Timedelta(1)) for part in parts]
+    )
+
+
+def _is_covered(series: Series, positions: IntArray) -> BoolArray:
+    is_whole = np.append(~np.isnan(series.values.to_numpy()).any(axis=1), False)
+    return np.asarray(is_whole[positions].all(axis=1))
+
+
+def at_steps(series: list[Series], steps: pd.Index, slot: pd.Timedelta | None) -> list[pd.DataFrame]:
+    """Each with a row for each step; a finer one is averaged. What they lack at other times does not matter."""
+    positions = [_positions(one, steps, slot) for one in series]
+    covered = [_is_covered(one, rows) for one, rows in zip(series, positions, strict=True)]
+    frames = []
+    for one, rows, is_covered in zip(series, positions, covered, strict=True):
+        if not is_covered.all():
+            at = int(is_covered.argmin())
+            text, row = _lack(one, steps[at], rows[at])
+            raise one.dialogue.error(text + _period(np.all(covered, axis=0), steps, slot), row)
+        if rows.shape[1] > 1:
+            frames.append(pd.DataFrame(one.values.to_numpy()[rows].mean(axis=1), steps, one.values.columns))
+        else:
+            frames.append(one.values if one.values.index.equals(steps) else one.values.iloc[rows[:, 0]].set_axis(steps))
+    return frames
+
+
+def ask_for_period(series: Series, dialogue: Dialogue) -> None:
+    """So that a message that asks for other flags names these too."""
+    steps = series.all_steps
+    positions = _positions(series, steps, series.step)
+    if not (covered := _is_covered(series, positions)).all():
+        text, row = _lack(series, steps[covered.argmin()], positions[covered.argmin()])
+        dialogue.ask(text + _period(covered, steps, series.step), row)
+
+
+def _lack(series: Series, step: Any, positions: IntArray) -> tuple[str, object]:
+    index = series.values.index
+    if (positions >= 0).all():
+        row, column = np.argwhere(np.isnan(series.values.to_numpy()[positions]))[0]
+        place = f"{series.rows[positions[row]]}, column {series.titles[column]!r}"
+        return "the value is missing. Fill the gap (write 0 if you mean 0)", place
+    if index[0] < step < index[-1]:
+        after = index.searchsorted(step, side="right")
+        return f"there is a gap between {index[after - 1]} and {index[after]}. Fill it", series.rows[after]
+    return f"there is no row for {step}, as the file covers {index[0]} to {index[-1]}. Extend it", None
+
+
+def _period(is_covered: BoolArray, steps: pd.Index, slot: pd.Timedelta | None) -> str:
+    """The flags for the longest stretch that lacks nothing."""
+    if not is_covered.any() or slot is None or not isinstance(steps, pd.DatetimeIndex):
+        return ", or choose files or --start and --days for which nothing is missing."
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], is_covered, [0]]))).reshape(-1, 2)
+    first, stop = edges[np.diff(edges).argmax()]
+    start, end = steps[first].tz_localize(None), (steps[stop - 1] + slot).tz_localize(None)
+    days = math.floor((end - start) / DAY * 1e6) / 1e6
+    when = start.isoformat(timespec="seconds" if start.second else "minutes")
+    return f", or keep to the longest stretch that lacks nothing: --start {when} --days {days:.10g}"

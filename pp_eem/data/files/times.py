@@ -1,155 +1,196 @@
-"""A table's column of times as evenly spaced timestamps, or as step numbers."""
+"""Put stamps in order, and in the zone that the file states or its clock changes show."""
 
 import contextlib
-import warnings
+import datetime
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pp_eem.data.files.table import FileFormat
+from pp_eem.data.files.axis import ZERO, Axis, numbered, regular, usual_step
+from pp_eem.data.files.form import Dialogue
+from pp_eem.data.files.stamps import DAY, Stamps
+from pp_eem.data.files.zones import ZONES, Zone
 from pp_eem.errors import DataError
 
-ZONES = (
-    "Europe/Berlin",
-    "Europe/London",
-    "Europe/Helsinki",
-    "America/New_York",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-)
-"""Between them they have the usual dates and hours of clock changes."""
 
-_STAMP = (
-    r"(?P<a>\d{1,4})(?P<mark>[-./]) ?(?P<b>\d{1,2})[-./] ?(?P<c>\d{1,4})"
-    r"(?:(?:T|,? +)(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[AP]M)?)?"
-    r" ?(?P<zone>Z|UTC|GMT|[-+]\d\d:?(?:\d\d)?)?"
-)
-_EXCEL_DAYS = (20_000, 80_000)
-"""Excel's day numbers for the years 1954 to 2119."""
-
-
-def parse_times(cells: pd.Series, where: str, form: FileFormat) -> pd.Series:
-    """By row number, in order of time."""
-    if cells.dtype.kind == "M":
-        return _regular(cells.dt.round("s"), where, form)
-    text = cells.astype(str).str.strip().str.upper().str.replace(r"\s+", " ", regex=True)
-    if (missing := cells.isna() | (text == "")).any():
-        raise DataError(f"{where}, row {missing.idxmax()}: the time is missing. Fill it in, or delete the row.")
-    numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
-    if numbers.notna().iloc[0]:
-        _require_all(numbers.notna(), cells, where)
-        if (numbers % 1 == 0).all():
-            return _regular(numbers.astype(np.int64), where, form)
-        _require_all(numbers.between(*_EXCEL_DAYS), cells, where)
-        return _regular(pd.to_datetime(numbers, unit="D", origin="1899-12-30").dt.round("s"), where, form)
-
-    parts = text.str.extract(f"^{_STAMP}$")
-    if parts.a.isna().iloc[0]:
-        return _regular(_with_month_names(text, cells, where), where, form)
-    _require_all(parts.a.notna(), cells, where)
-    readings, errors = [], []
-    for order in _date_orders(parts, form):
+def time_axis(
+    readings: list[Stamps], cells: pd.Series, empty: pd.Series, zone: Zone | None, dialogue: Dialogue
+) -> Axis:
+    """The reading with the fewest gaps. `empty` tells for each row whether it has no values."""
+    axes, errors = {}, []
+    for stamps in readings:
         try:
-            readings.append(_regular(_assemble(parts, order, cells, where), where, form))
+            axes[stamps.order] = _placed(_in_order(stamps), empty, zone, dialogue)._replace(is_24=stamps.is_24)
         except DataError as error:
             errors.append(error)
-    if not readings:
-        raise min(errors, key=lambda error: "is no time" in str(error))
-    if not readings[0].equals(readings[-1]):
-        row = (readings[0] != readings[-1].reindex(readings[0].index)).idxmax()
-        raise DataError(
-            f"{where}, row {row}: in {cells[row]!r} the day or the month may come first. "
-            "Give --date-order day-first or --date-order month-first."
+    if not axes:
+        raise errors[0]
+    fewest = min(axis.gaps for axis in axes.values())
+    orders = [order for order, axis in axes.items() if axis.gaps == fewest]
+    best = axes[orders[0]]
+    if any(not best.times.equals(axes[order].times) for order in orders):
+        row = best.times.index[0]
+        first = "the day or the month" if "year-first" not in orders else "the day, the month or the year"
+        dialogue.ask(
+            f"in {str(cells[row])[:40]!r} {first} may come first. Give {dialogue.either('date_order', *orders)}.", row
         )
-    return readings[0]
+    return best
 
 
-def _require_all(valid: pd.Series, cells: pd.Series, where: str) -> None:
-    if not valid.all():
-        row = valid.idxmin()
-        raise DataError(
-            f"{where}, row {row}: {str(cells[row])[:40]!r} is no time. The time column needs dates with times, "
-            "such as 2024-06-30 12:15, or whole step numbers. Correct the row, or delete it."
+def _in_order(stamps: Stamps) -> Stamps:
+    """Oldest first, as far as the file is sorted at all, and without rows of totals."""
+    wall, length = stamps.wall, stamps.length
+    forward = np.diff(wall.to_numpy().view(np.int64))
+    if (forward < 0).sum() > (forward > 0).sum():
+        wall = wall[::-1]
+    if wall.dtype.kind != "M":
+        return stamps._replace(wall=wall, length=None)
+    if length is None:
+        # Some meters close a day with 00:00 under that day's own date.
+        step = usual_step(wall.diff())
+        closing = (
+            (wall == wall.dt.normalize()) & (wall.diff() == (step or DAY) - DAY) & (step is not None and step < DAY)
+        )
+        if closing.any() and stamps.is_24 is not None:
+            stamps.is_24[closing[closing].index] = True
+        return stamps._replace(wall=wall + closing * DAY)
+    # 12:14 and 12:14:59 end the same step as 12:15.
+    seconds = length.dt.total_seconds()
+    seconds = seconds + (seconds % 60 == 59) + 60 * (seconds % 300 == 240)
+    is_total = (
+        (seconds >= 23 * 3600) & (wall == wall.dt.normalize()) & (seconds > seconds.groupby(wall).transform("min"))
+    )
+    wall = wall[~is_total.reindex(wall.index)]
+    return stamps._replace(wall=wall, length=pd.to_timedelta(seconds, unit="s"))
+
+
+class _Placing(NamedTuple):
+    """One reading of the stamps, to be tried in several zones."""
+
+    stamps: Stamps
+    empty: pd.Series
+    dialogue: Dialogue
+
+    def axis(self, times: pd.Series, source: str) -> Axis:
+        return regular(times, self.stamps.length, self.empty, self.dialogue)._replace(zone_source=source)
+
+    def in_region(self, region: Any, source: str) -> Axis:
+        """At a clock change, the end of a step may be written in the time of its start."""
+        wall = self.stamps.wall
+
+        def shifted(shift: pd.Timedelta) -> Axis:
+            times = in_zone(wall - shift, region, self.empty, self.dialogue) + shift
+            return self.axis(times, source)._replace(closes_days=shift > ZERO)
+
+        def as_ends() -> Iterator[Axis]:
+            with contextlib.suppress(DataError):
+                if self.stamps.length is None and (step := usual_step(wall.diff())):
+                    yield shifted(step)
+
+        return _or_better(lambda: shifted(ZERO), as_ends())
+
+    def fitting(self, regions: Iterable[Any], source: str) -> Iterator[Axis]:
+        for region in regions:
+            with contextlib.suppress(DataError):
+                yield self.in_region(region, source)
+
+    def in_standard_time(self, zone: Zone) -> Axis:
+        """A name such as MEZ may mean the time on the wall, or winter time all year."""
+        options = [*self.fitting([zone.region], "named"), *self.fitting([zone.fixed], "stated")]
+        options = [one for one in options if one.gaps == min(other.gaps for other in options)]
+        if len({one.times.iloc[0] for one in options}) < 2:
+            return options[0] if options else self.in_region(zone.region, "named")
+        given = [own.times.iloc[0] for own in self.fitting(filter(None, [self.dialogue.form.timezone]), "")]
+        meant = [one for one in options if one.times.iloc[0] in given]
+        if not meant and not zone.prefers_region:
+            self.dialogue.ask(
+                "the zone is named for standard time, but the dates are in summer. "
+                f"Give {self.dialogue.either('timezone', zone.region, zone.fixed)}."
+            )
+        return (meant or options)[0]
+
+    def at_offset(self, fixed: datetime.timezone) -> Axis:
+        """Some files give the offset of their first day, and follow the clock changes after it."""
+        first = self.stamps.wall.iloc[0].tz_localize(fixed)
+        alike = [
+            region
+            for region in ZONES
+            if first.utcoffset() and first.tz_convert(region).utcoffset() == first.utcoffset()
+        ]
+        return _or_better(
+            lambda: self.axis(self.stamps.wall.dt.tz_localize(fixed), "stated"), self.fitting(alike, "named")
         )
 
 
-def _date_orders(parts: pd.DataFrame, form: FileFormat) -> list[str]:
-    """Which of the three numbers are year, month and day."""
-    if len(parts.a.iloc[0]) == 4:
-        return ["abc"]
-    if form.date_order:
-        return ["cba" if form.date_order == "day-first" else "cab"]
-    return ["cba"] if parts.mark.iloc[0] == "." else ["cba", "cab"]
+def _placed(stamps: Stamps, empty: pd.Series, zone: Zone | None, dialogue: Dialogue) -> Axis:
+    wall, placing = stamps.wall, _Placing(stamps, empty, dialogue)
+    if wall.dtype.kind != "M":
+        return numbered(wall, dialogue)
+    if stamps.offset is not None:
+        return placing.axis(_with_offsets(wall, stamps.offset.reindex(wall.index), stamps.zone, dialogue), "stated")
+    if zone and zone.fixed:
+        return placing.in_standard_time(zone) if zone.region else placing.at_offset(zone.fixed)
+    if region := (zone.region if zone else dialogue.form.timezone):
+        found = placing.in_region(region, "named" if zone else "stated")
+        require_clock_change(wall, found.times, region, dialogue)
+        return found
+    return _or_better(lambda: placing.axis(wall, ""), placing.fitting(ZONES, "guessed"))
 
 
-def _assemble(parts: pd.DataFrame, order: str, cells: pd.Series, where: str) -> pd.Series:
-    year, month, day = (parts[name].astype(int) for name in order)
-    year = year.where(year >= 100, year + 2000)
-    dates = pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": day}), errors="coerce")
-    hour, minute, second = (parts[name].astype(float).fillna(0) for name in ("hour", "minute", "second"))
-    _require_all(dates.notna() & (hour <= 24) & (minute < 60) & (second <= 60), cells, where)
-    hour = hour.where(parts.half.isna(), hour % 12 + 12 * (parts.half == "PM"))
-    wall = dates + pd.to_timedelta((3600 * hour + 60 * minute + second).round(), unit="s")
-    if parts.zone.isna().all():
-        return wall
-    _require_all(parts.zone.notna(), cells, where)
-    offsets = {zone: pd.Timestamp(f"2020-01-01 00:00 {zone}").utcoffset() for zone in parts.zone.unique()}
-    universal = (wall - pd.to_timedelta(parts.zone.map(offsets))).dt.tz_localize("UTC")
-    for zone in ZONES if len(offsets) > 1 else ():
-        if universal.dt.tz_convert(zone).dt.tz_localize(None).equals(wall):
-            return universal.dt.tz_convert(zone)
-    return universal.dt.tz_convert(pd.Timestamp(f"2020-01-01 00:00 {parts.zone.iloc[0]}").tz)
+def _or_better(plain: Callable[[], Axis], others: Iterator[Axis]) -> Axis:
+    """The axis that `plain` gives, unless another explains its gaps or repeats."""
+    try:
+        found = plain()
+    except DataError:
+        if better := min(others, key=lambda one: one.gaps, default=None):
+            return better
+        raise
+    return min([found, *others], key=lambda one: one.gaps) if found.gaps else found
 
 
-def _with_month_names(text: pd.Series, cells: pd.Series, where: str) -> pd.Series:
-    """Such as 30 Jun 2024 12:15. A time without a date is refused, because pandas would put today's."""
-    _require_all(text.str.contains("JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC"), cells, where)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        times = pd.to_datetime(text, format="mixed", dayfirst=True, errors="coerce")
-    _require_all(times.notna() & (times.dtype.kind == "M"), cells, where)
-    return times
+def _with_offsets(wall: pd.Series, offset: pd.Series, zone: Any, dialogue: Dialogue) -> pd.Series:
+    # Energy-Charts gives single rows the wrong offset, which would make them the same as the next.
+    is_odd = (offset != offset.shift()) & (offset.shift() == offset.shift(-1)) & (wall.diff() == -wall.diff(-1))
+    if is_odd.any():
+        dialogue.warn(
+            f"row {is_odd.idxmax()} has another offset from UTC than the rows around it, but keeps their step. "
+            f"It is read with theirs ({is_odd.sum()} such rows in all)."
+        )
+        offset = offset.where(~is_odd, offset.shift())
+    universal = (wall - offset).dt.tz_localize("UTC")
+    if zone is not None:
+        return universal.dt.tz_convert(zone)
+    for region in ZONES if offset.nunique() > 1 else ():
+        if (universal.dt.tz_convert(region).dt.tz_localize(None) == wall).all():
+            return universal.dt.tz_convert(region)
+    return universal.dt.tz_convert(datetime.timezone(offset.iloc[0].to_pytimedelta()))
 
 
-def _regular(times: pd.Series, where: str, form: FileFormat) -> pd.Series:
-    """Sorted and evenly spaced. Local times that skip or repeat just the hour of a clock change get a time zone."""
-    if times.iloc[0] > times.iloc[-1]:
-        times = times[::-1]
-    naive = times.dtype.kind == "M" and times.dt.tz is None
-    if naive and form.timezone:
-        times = in_zone(times, form.timezone, where)
-    problem = _irregularity(times.sort_values(kind="stable"))
-    for zone in ZONES if problem and naive and not form.timezone else ():
-        with contextlib.suppress(DataError):
-            if not _irregularity(local := in_zone(times, zone, where).sort_values()):
-                local.attrs["zone_is_guessed"] = True
-                return local
-    if problem:
-        clock_change = " If it is a clock change, give --timezone." if naive and not form.timezone else ""
-        raise DataError(f"{where}, {problem}{clock_change}")
-    return times.sort_values()
-
-
-def in_zone(times: pd.Series, zone: str, where: str) -> pd.Series:
-    """Of the two passes through a repeated hour, the first is summer time."""
+def in_zone(times: pd.Series, zone: Any, empty: pd.Series, dialogue: Dialogue) -> pd.Series:
+    """The first pass through a repeated hour is summer time. Empty rows for a skipped hour are dropped."""
     local = times.dt.tz_localize(zone, ambiguous=~times.duplicated().to_numpy(), nonexistent="NaT")
-    if local.isna().any():
-        row = local.isna().idxmax()
-        raise DataError(
-            f"{where}, row {row}: the clocks of {zone} skip {times[row]}. "
-            "If the file keeps standard time all year, write its offset after each time, such as +01:00."
-        )
-    return local
+    skipped = local.isna()
+    if skipped.all() or (skipped & ~empty.reindex(times.index)).any():
+        row = (skipped & ~empty.reindex(times.index)).idxmax()
+        raise dialogue.error(f"the clocks of {zone} skip {times[row]}. {_standard_time(zone, dialogue)}", row)
+    return local[~skipped]
 
 
-def _irregularity(times: pd.Series) -> str:
-    if times.duplicated().any():
-        row = times.duplicated().idxmax()
-        return f"row {row}: {times[row]} stands twice. Keep one row for each time."
-    gaps = times.diff().iloc[1:]
-    usual = gaps.mode().min() if times.dtype.kind == "M" and len(gaps) else 1
-    if (gaps == usual).all():
-        return ""
-    row = (gaps != usual).idxmax()
-    before = times.iloc[times.index.get_loc(row) - 1]
-    return f"row {row}: there is a gap or an uneven step between {before} and {times[row]}. Give a row for every step."
+def require_clock_change(wall: pd.Series, local: pd.Series, zone: Any, dialogue: Dialogue) -> None:
+    """Even times through the night when the clocks go back show that the file does not follow them."""
+    if wall.is_unique and (longer := local.diff() > wall.reindex(local.index).diff() + pd.Timedelta(minutes=29)).any():
+        follows_in_spring = (local.diff() < wall.reindex(local.index).diff()).any()
+        if not follows_in_spring:
+            raise dialogue.error(
+                f"the times do not follow the clock change of {zone}. {_standard_time(zone, dialogue)}", longer.idxmax()
+            )
+
+
+def _standard_time(zone: Any, dialogue: Dialogue) -> str:
+    winter = min(pd.Timestamp(2020, month, 15, tz=zone).utcoffset() for month in (1, 7))
+    flag = dialogue.flag("timezone", datetime.timezone(winter))
+    return (
+        f"Give the zone that the file keeps: {flag} for standard time all year, or {dialogue.flag('timezone', 'UTC')}."
+    )

@@ -1,0 +1,162 @@
+"""What a user says about a file, and the questions that the file leaves open."""
+
+import codecs
+import contextlib
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+
+import pandas as pd
+
+from pp_eem.common import validation
+from pp_eem.data.files.units import whole_unit
+from pp_eem.errors import DataError, EEMWarning, SettingsError
+
+CHOICES = {
+    "decimal": (".", ","),
+    "date_order": ("day-first", "month-first", "year-first"),
+    "match": ("index", "name"),
+    "stamps": ("start", "end"),
+}
+LISTS = ("column", "element", "ignore")
+Names = str | int | Sequence[str | int]
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    """Answers for what a file leaves open. Each is needed only when a message asks for the flag of its name.
+
+    Attributes:
+        encoding: Of text that has no byte-order mark and is not UTF-8. Default: Windows-1252.
+        decimal: "." or ",".
+        date_order: "day-first", "month-first" or "year-first".
+        timezone: Of times whose zone the file does not state, such as "Europe/Berlin" or "UTC+01:00".
+        unit: Of values whose unit the file does not state, such as "kW", "kWh" (per step) or "ct/kWh".
+        match: "index" or "name", where the headers could be either.
+        column: The columns to take, each by its header, a part of it, or its place such as "#3".
+        element: The name or index of the element of each column. One column may serve several, or "all".
+        ignore: Columns to leave out.
+        stamps: "start" or "end": which edge of its step a time marks.
+        shape: The values are shares of each element's stored power. Give the value that stands for the whole of
+            it: 1 (or True), another number, or "peak".
+        sheet: Of a workbook with several tables.
+        files: Answers for single files, by file name or path. They outrank the others.
+    """
+
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    unit: str | None = None
+    match: str | None = None
+    column: Names | None = None
+    element: Names | None = None
+    ignore: Names | None = None
+    stamps: str | None = None
+    shape: float | str | None = None
+    sheet: str | None = None
+    files: Mapping[str, "FileFormat"] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        for name, allowed in CHOICES.items():
+            if getattr(self, name) is not None:
+                validation.one_of(name, getattr(self, name), allowed)
+        for name in LISTS:
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, names(given))
+        if self.unit is not None and not whole_unit(str(self.unit)):
+            raise SettingsError(f"unit={self.unit!r} is unknown. Give one such as MW, kW, W, kWh, EUR/MWh or ct/kWh.")
+        if isinstance(self.shape, bool):
+            object.__setattr__(self, "shape", 1.0 if self.shape else None)
+        if self.shape not in (None, "peak"):
+            meaning = "the value that stands for an element's stored power, or peak"
+            validation.number("shape", self.shape, 0, float("inf"), meaning, "neither")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+            pd.Timestamp("2020-01-01", tz=self.timezone)
+        except (LookupError, ValueError) as error:
+            raise SettingsError(
+                f"unknown encoding or time zone ({error}). Examples: cp1250, Europe/Berlin, UTC+01:00."
+            ) from None
+
+
+def names(given: Names | None) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    return tuple(map(str, given)) if pd.api.types.is_list_like(given) else (str(given),)  # type: ignore[arg-type]
+
+
+def is_named(path: Path, name: str) -> bool:
+    """Whether this is the file's path, or the end of it."""
+    parts = Path(name).parts
+    return path.parts[-len(parts) :] == parts or path.resolve() == Path(name).resolve()
+
+
+def quoted(text: str) -> str:
+    """As one word of a command line, in any shell."""
+    return text if re.fullmatch(r"[\w./=:+,-]+", text) else f'"{text}"'
+
+
+class Dialogue:
+    """The answers that hold for one file, and the questions that they leave open.
+
+    A step that lacks an answer asks, and goes on with a guess. So one message can name all the flags that are needed.
+    """
+
+    def __init__(self, path: Path, form: FileFormat, others: Sequence[Path] = ()) -> None:
+        self.path, self.where = path, str(path)
+        self.is_alone = all(other == path for other in others)
+        self._name = str(path) if any(other != path and other.name == path.name for other in others) else path.name
+        self.own = {
+            f.name: getattr(answers, f.name)
+            for name, answers in form.files.items()
+            if is_named(path, str(name))
+            for f in fields(answers)
+            if f.name != "files" and getattr(answers, f.name) is not None
+        }
+        """The answers that name this file."""
+        self.form = replace(form, **self.own, files={})
+        self.used: set[str] = set()
+        """The answers that the file had a use for."""
+        self.questions: list[str] = []
+        self._warnings: list[str] = []
+
+    def insists(self, answer: str) -> bool:
+        """Whether this answer was given, and can be meant for no other file."""
+        return getattr(self.form, answer) is not None and (self.is_alone or answer in self.own)
+
+    def flag(self, answer: str, value: object) -> str:
+        """Beside other files it names this one, so that it cannot change how they are read."""
+        return f"--{answer.replace('_', '-')} {quoted(str(value) if self.is_alone else f'{self._name}={value}')}"
+
+    def either(self, answer: str, *values: object) -> str:
+        return " or ".join(self.flag(answer, value) for value in values)
+
+    def ask(self, question: str, row: object = None) -> None:
+        text = f"{'' if row is None else f', row {row}'}: {question}"
+        if text not in self.questions:
+            self.questions.append(text)
+
+    def warn(self, text: str) -> None:
+        self._warnings.append(f"{self.where}: {text}")
+
+    def error(self, text: str, row: object = None) -> DataError:
+        return DataError(f"{self.where}{'' if row is None else f', row {row}'}: {text}")
+
+    @contextlib.contextmanager
+    def settled(self) -> Iterator[None]:
+        """Nothing that was read with a guess leaves this block."""
+        try:
+            yield
+        except DataError as error:
+            if not self.questions:
+                raise
+            self.questions.append(str(error).removeprefix(self.where))
+        if self.questions:
+            first, *others = self.questions
+            sentences = [text.lstrip(",: ") for text in others]
+            raise DataError(" ".join([self.where + first, *(text[0].upper() + text[1:] for text in sentences)]))
+        for text in dict.fromkeys(self._warnings):
+            warnings.warn(text, EEMWarning, 4)

@@ -1,0 +1,71 @@
+"""What a file says in its titles, comments and legend."""
+
+import re
+from typing import NamedTuple
+
+from pp_eem.data.files.cells import DATE
+from pp_eem.data.files.units import Unit, header_unit, units_in, whole_unit
+from pp_eem.data.files.zones import UTC, Zone, zone_in
+
+_ENDS = re.compile(
+    r"(?i)\bends? of (?:the |each )?(?:\S+ )?(?:interval|period|slot|step|hour)|(?:interval|period|hour)[ _-]end"
+    r"|intervallende|periodenende|ende (?:des|der) \w*(?:intervall|periode|viertelstunde)"
+    r"|(?:stamps?|stempel)\W+(?:\w+ )?ende?\b"
+)
+
+
+class Habit(NamedTuple):
+    """What a publisher documents, but does not write into its files."""
+
+    sign: str
+    """A pattern in the notes or the header that shows the publisher."""
+    zone: Zone | None = None
+    is_sampled: bool = False
+    """The stamp is a moment inside its step."""
+    unit: str = ""
+
+
+HABITS = (
+    Habit(r"\bPVGIS\b", zone=UTC, is_sampled=True),
+    Habit(r"\b(?:Spot|DayAhead)Price(?:DKK|EUR)\b", unit="money/MWh"),  # Energinet
+)
+
+
+class Notes:
+    def __init__(self, lines: list[str], header: list[str]) -> None:
+        self.lines, self.text = lines, "\n".join(lines)
+        everything = "\n".join([*lines, *header])
+        self.habit = next((habit for habit in HABITS if re.search(habit.sign, everything)), Habit(""))
+
+    def about(self, name: str) -> list[str]:
+        """The entries of a legend for this column, as in `P: PV power (W)` or `time in UTC`."""
+        if not name or name not in self.text:
+            return []
+        return re.findall(rf"(?<![\w(]){re.escape(name)}\"?(?: ?[:=]| in | is )\s*\"?([^,;\t\n\"]*)", self.text)
+
+    def unit_of(self, name: str) -> Unit | None:
+        return next(filter(None, (whole_unit(entry) or header_unit(entry) for entry in self.about(name))), None)
+
+    def units(self, dimensions: tuple[str, ...]) -> tuple[list[Unit], list[Unit]]:
+        """Those that are stated for the table, and those that only come with a number, such as a total."""
+        found = [pair for line in self.lines for pair in units_in(line) if pair[0].dimension in dimensions]
+        if habit := whole_unit(self.habit.unit):
+            found.append((habit, False))
+        stated = {unit._replace(text=""): unit for unit, has_number in found if not has_number}
+        return list(stated.values()), [unit for unit, has_number in found if has_number]
+
+    def zones(self, time_header: str) -> list[Zone]:
+        if own := zone_in(time_header) or next(filter(None, map(zone_in, self.about(time_header))), None):
+            return [own]
+        # The time of the export may be in another zone than the table.
+        parts = [part for line in self.lines for part in re.split(r"[;,.] ", line.replace("\t", " "))]
+        parts = [
+            part
+            for part in parts
+            if len(re.findall(r"(?<![-+\d])\d\d?:\d\d(?::\d\d)?", part)) != 1 or "zone" in part.lower()
+        ]
+        found = dict.fromkeys(filter(None, map(zone_in, parts)))
+        return list(found) or list(filter(None, [self.habit.zone]))
+
+    def says_stamps_end(self) -> bool:
+        return any(_ENDS.search(line) and not re.search(DATE, line) for line in self.lines)

@@ -1,0 +1,62 @@
+"""Prices: which column is the grid's and which the feed-in tariff, and whether they are per MWh."""
+
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray
+from pp_eem.data.files.cells import spelled_out
+from pp_eem.data.files.choice import Content, Pick
+from pp_eem.data.files.form import Dialogue
+from pp_eem.data.files.roles import Column
+from pp_eem.data.files.units import Unit, currency_in, without_unit
+from pp_eem.errors import listed
+
+_NAMES = {"grid": r"grid(?: price)?|price|0", "feed_in": r"feed ?in(?: price| tariff)?|einspeise\w+"}
+SURELY_PER_KWH, LIKELY_PER_MWH = 1.0, 50.0
+"""For the highest price of a file that states no unit. Between them it may be in cents per kWh."""
+
+
+class PriceList(Content):
+    noun = "price"
+    lone_label = "grid"
+    must_name_all = True
+    unit_choices = ("EUR/MWh", "ct/kWh", "EUR/kWh")
+
+    def __init__(self) -> None:
+        super().__init__(("price",))
+
+    def label_of(self, column: Column, dialogue: Dialogue) -> Hashable | None:
+        word = without_unit(column.name) if column.rows is None else column.key
+        word = spelled_out(word.replace(currency_in(word), ""))
+        return next((label for label, pattern in _NAMES.items() if re.fullmatch(pattern, word)), None)
+
+    def labels_for(self, word: str, dialogue: Dialogue) -> list[Hashable]:
+        if (label := word.replace("-", "_")) not in _NAMES:
+            raise dialogue.error(f"--element {word!r} is no price. Give {self.examples()}.")
+        return [label]
+
+    def examples(self) -> str:
+        return "grid or feed_in"
+
+    def settle(
+        self, pick: Pick, values: FloatArray, unit: Unit | None, rows: Sequence[int], dialogue: Dialogue
+    ) -> FloatArray:
+        if pick.label == "feed_in" and (values < 0).any():
+            raise dialogue.error("the feed_in price is negative. Give 0 or more.", rows[int((values < 0).argmax())])
+        peak = np.nanmax(np.abs(values), initial=0)
+        if unit is None and peak > 0:
+            lead = f"no unit is stated for {pick.column.title!r}, whose prices reach {peak:g}."
+            flags = f"{dialogue.either('unit', *self.unit_choices)}, in the file's currency"
+            if not pick.is_named and peak < LIKELY_PER_MWH:
+                dialogue.ask(f"{lead} Give {flags}.")
+            elif not pick.is_named or peak < SURELY_PER_KWH:
+                dialogue.warn(f"{lead} They are taken as money per MWh; to settle it, give {flags}.")
+        return values
+
+    def describe(self, labels: Sequence[Hashable]) -> str:
+        return f"the {listed(labels)} price"
+
+    def base_unit(self, currency: str) -> str:
+        return f"{currency or 'money'}/MWh"

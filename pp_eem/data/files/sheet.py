@@ -1,0 +1,60 @@
+"""The cells of a file of any format. The first rows come at once, the rest on demand."""
+
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pp_eem.data.files.header import Header
+from pp_eem.errors import DataError
+
+MOST_BYTES, MOST_VALUES = 4 * 2**30, 500_000_000
+"""A year at 30 s has 1,051,200 rows, so either allows some 450 columns of it."""
+MOST_COLUMNS = 50_000
+"""More than the largest SimBench grid has loads."""
+HEAD_ROWS, TAIL_ROWS = 200, 40
+
+
+class Sheet(NamedTuple):
+    where: str
+    """The file, and the sheet, for messages."""
+    header: Header
+    sample: Sequence[Sequence[Any]]
+    """The first rows of data."""
+    notes: list[str]
+    """The lines above and below the table."""
+    load: Callable[[Collection[int], str], pd.DataFrame]
+    """All rows of data, by the row number that an editor shows. It takes the columns to keep as text, and the
+    decimal mark for the others. Columns are positions in the header."""
+    delimiter: str = ""
+
+
+def require_file(path: Path) -> None:
+    if not path.is_file():
+        raise DataError(f"{path} is no file. Check the path.")
+    if path.stat().st_size > MOST_BYTES:
+        raise too_large(path)
+
+
+def require_size(path: Path, rows: float, columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise DataError(
+            f"{path} has {columns:,} columns, which is over the limit of {MOST_COLUMNS:,}. "
+            "Give a row for each time and a column for each element; several files may share the elements."
+        )
+    if rows * columns > MOST_VALUES:
+        raise too_large(path)
+
+
+def too_large(path: Path) -> DataError:
+    return DataError(
+        f"{path} is over the limit of {MOST_BYTES >> 30} GiB or {MOST_VALUES:,} values. Split it into shorter periods."
+    )
+
+
+def no_table(where: object) -> DataError:
+    return DataError(
+        f"{where} holds no table that can be read. It needs a header row, and then rows with a time or a step number "
+        "and values. Save it as CSV, .xlsx, JSON or Parquet."
+    )

@@ -1,0 +1,217 @@
+"""Cells of times as the times on the wall, with their offsets from UTC and the ends of their intervals."""
+
+import datetime
+import re
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_eem.data.files.cells import CLOCK, DASH, MONTH
+from pp_eem.data.files.form import Dialogue
+from pp_eem.data.files.zones import OFFSET, offset_of
+
+DAY = pd.Timedelta(days=1)
+_STAMP = (
+    r"(?:[A-Z]{2,10}\.?,? )?(?P<a>\d{1,4})(?P<mark>[-./]) ?(?P<b>\d{1,2})[-./] ?(?P<c>\d{1,4})\.?"
+    r"(?:(?:T|,? |_)(?P<hour>\d{1,2})[AB]?[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
+    r" ?(?P<half>[AP]M)?(?: UHR)?)?"
+    rf" ?\(?(?P<zone>{OFFSET})?\)?(?: ?[A-Z]{{3,4}}| \([A-Z ]+\)|\[[\w/]+\]){{0,1}}"
+)
+_COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[T: _-]?(\d\d):?(\d\d)?:?(\d\d)?)?(?!\d)"
+_NAMED_ZONE = rf"^(?P<time>.*?(?:{CLOCK}))(?: ?\(?(?P<zone>{OFFSET})\)?(?: \([A-Z ]+\))?)?(?P<year> \d{{4}})?$"
+_CALENDAR_WORDS = rf"{MONTH}|(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*|[AP]M|(?<=\d)(?:ST|ND|RD|TH|T)|\bAT\b"
+_EXCEL_DAYS = (20_000, 80_000)
+"""Excel's day numbers for the years 1954 to 2119."""
+_UNIX_SECONDS = (3e8, 4.2e9)
+"""The years 1979 to 2103."""
+_ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}
+
+
+class Stamps(NamedTuple):
+    """One way to read a column of times. Each Series is by row number."""
+
+    wall: pd.Series
+    """Times without a zone, or step numbers."""
+    offset: pd.Series | None = None
+    is_24: pd.Series | None = None
+    """Where midnight is written as the end of a day."""
+    length: pd.Series | None = None
+    """From the start to the end, on the wall."""
+    zone: Any = None
+    """Of a format that stores one."""
+    order: str = ""
+
+
+def parse_stamps(start: list[pd.Series], end: list[pd.Series], dialogue: Dialogue) -> list[Stamps]:
+    """A reading for each order of day, month and year that is possible. Each list is dates and perhaps times of day."""
+    cells = start[0]
+    if (missing := cells.isna()).any():
+        raise dialogue.error("the time is missing. Fill it in, or delete the row.", missing.idxmax())
+    if len(start) == 1 and (plain := _without_parsing(cells, dialogue)):
+        ends = _without_parsing(end[0], dialogue) if len(end) == 1 and end[0].notna().all() else None
+        if not end or ends:
+            return [plain._replace(length=ends.wall - plain.wall if ends else None)]
+    first, last = _interval(_joined(start))
+    last = _joined(end) if end else last
+    readings = _from_text(first, dialogue)
+    if last is None:
+        return readings
+    if re.fullmatch(rf"{CLOCK}|\d\d?", last.iloc[0].upper()):
+        clocks = _from_text("2000-01-01 " + last.str.replace(r"^(\d\d?)$", r"\1:00", regex=True), dialogue)[0].wall
+        return [s._replace(length=_up_to_a_day(clocks - s.wall)) for s in readings]
+    end_of = {s.order: s.wall for s in _from_text(last, dialogue)}
+    readings = [s._replace(length=end_of.get(s.order, s.wall) - s.wall) for s in readings]
+    has_own_date = len(end) < 2 or end[0] is not start[0]
+    return readings if has_own_date else [s._replace(length=_up_to_a_day(s.length)) for s in readings]
+
+
+def _up_to_a_day(length: pd.Series) -> pd.Series:
+    """An end without a date of its own lies after the start, also at midnight."""
+    return DAY - (-length) % DAY
+
+
+def _without_parsing(cells: pd.Series, dialogue: Dialogue) -> Stamps | None:
+    """Times that a format stores, plain ISO times, and numbers."""
+    first = cells.iloc[0]
+    if cells.dtype.kind == "O" and isinstance(first, datetime.datetime):
+        cells = cells.infer_objects()
+    if cells.dtype.kind == "M":
+        times = cells.dt.as_unit("ns")
+        if times.dt.tz is None:
+            return Stamps(times.dt.round("s"))
+        universal = times.dt.tz_convert(None)
+        offset = times.dt.tz_localize(None) - universal
+        return Stamps(universal.dt.round("s") + offset, offset, zone=times.dt.tz)
+    if re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?", str(first)):
+        form = f"%Y-%m-%d{str(first)[10]}%H:%M{':%S' * (len(str(first)) > 16)}"
+        times = pd.to_datetime(cells, format=form, errors="coerce")
+        return Stamps(times.dt.as_unit("ns")) if times.notna().all() else None
+    if not re.fullmatch(r"-?\d+(?:[.,]\d*)?(?:[eE]\+?\d+)?", str(first).strip()):
+        return None
+    numbers = pd.to_numeric(cells.astype(str).str.strip().str.replace(",", "."), errors="coerce")
+    _require_all(numbers.abs() < 2**63, cells, dialogue)
+    if re.fullmatch(
+        r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:(?:[01]\d|2[0-4])(?:[0-5]\d){0,2})?",
+        str(first).strip(),
+    ):
+        return None  # such as 202406211215
+    for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+        if (numbers / per_second).between(*_UNIX_SECONDS).all():
+            wall = pd.to_datetime(numbers, unit=unit).dt.as_unit("ns").dt.round("s")
+            return Stamps(wall, pd.Series(pd.Timedelta(0), wall.index))
+    if (numbers % 1 == 0).all():
+        return Stamps(numbers.astype(np.int64))
+    _require_all(numbers.between(*_EXCEL_DAYS), cells, dialogue)
+    return Stamps(pd.to_datetime(numbers, unit="D", origin="1899-12-30").dt.as_unit("ns").dt.round("s"))
+
+
+def _tidy(cells: pd.Series) -> pd.Series:
+    def text(cell: Any) -> str:
+        if isinstance(cell, datetime.datetime) and cell.year <= 1900:  # Excel's 24:00
+            cell = cell - datetime.datetime(1899, 12, 31)
+        if isinstance(cell, datetime.timedelta):
+            minutes, seconds = divmod(round(cell.total_seconds()), 60)
+            return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        return " ".join(str(cell).split()).removesuffix(".0" if isinstance(cell, float) else "")
+
+    codes, distinct = pd.factorize(cells)
+    return pd.Series(np.array([*map(text, distinct), ""], object)[codes], cells.index)
+
+
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    if len(parts) == 1:
+        return _tidy(parts[0])
+    dates = _tidy(parts[0]).str.replace(rf"[T ]{CLOCK}$", "", regex=True)
+    return dates + " " + _tidy(parts[1]).str.replace(r"^(\d\d?)(?= |\u2013|$)", r"\1:00", regex=True)
+
+
+def _interval(text: pd.Series) -> tuple[pd.Series, pd.Series | None]:
+    """The starts, and the ends if the cells hold both."""
+    first, dash = text.iloc[0], rf"(?i){DASH}|(?<=[\dZ])/(?=\d{{4}}-)"
+    if re.search(r"^[^:]* - \d\d?:\d\d", first) and not re.search(r" - .*[./]", first):
+        return text.str.replace(" - ", " ", n=1), None  # a dash between the date and the time
+    # In 12:00-12:15 the end looks like an offset from UTC, but it is the next row's start.
+    tight = re.search(r":\d\d-(\d\d?:\d\d)$", first)
+    if tight and any(f" {tight[1]}-" in cell for cell in text.iloc[1:2]) and not text.iloc[1].endswith(tight[1]):
+        dash = r"-(?=\d\d?:\d\d$)"
+    if not re.search(dash, first):
+        return text, None
+    halves = text.str.split(dash, n=1, expand=True, regex=True)
+    return halves[0], halves[1].fillna("")
+
+
+def _require_all(valid: pd.Series, cells: pd.Series, dialogue: Dialogue) -> None:
+    if not valid.all():
+        row = valid.idxmin()
+        raise dialogue.error(
+            f"{str(cells[row])[:40]!r} is no time. The time column needs dates with times, such as 2024-06-30 12:15, "
+            "or whole step numbers. Correct the row, or delete it.",
+            row,
+        )
+
+
+def _from_text(cells: pd.Series, dialogue: Dialogue) -> list[Stamps]:
+    text = cells.str.upper()
+    if re.match(_COMPACT, text.iloc[0]):
+        text = text.str.replace(
+            _COMPACT, lambda m: "{}-{}-{} {}:{}:{}".format(*(part or "00" for part in m.groups())), regex=True
+        )
+    if not re.fullmatch(_STAMP, text.iloc[0]):
+        return [_with_month_names(cells, dialogue)]
+    parts = text.str.extract(f"^{_STAMP}$")
+    _require_all(parts.a.notna(), cells, dialogue)
+    # Letters after the time count only as a known zone, or beside an offset.
+    _require_all(parts.zone.notna() | ~text.str.contains(r"(?:(?<!UH)[^\W\d_](?<![AP]M)|[)\]])$"), cells, dialogue)
+    hour, minute = (parts[name].astype(float).fillna(0) for name in ("hour", "minute"))
+    second = parts.second.dropna().astype(str).str.replace(",", ".").astype(float).reindex(parts.index, fill_value=0)
+    _require_all((hour <= 24) & (minute < 60) & (second <= 60), cells, dialogue)
+    hour = hour.where(parts.half.isna(), hour % 12 + 12 * (parts.half == "PM"))
+    time_of_day = pd.to_timedelta((3600 * hour + 60 * minute + second).round(), unit="s")
+    numbers, offset = parts[["a", "b", "c"]].astype(int), _offsets(parts.zone, cells, dialogue)
+
+    readings, valid = [], []
+    for order in _date_orders(parts, dialogue):
+        year, month, day = (numbers[name] for name in _ORDERS[order])
+        year = year.where(year >= 100, year + 2000)
+        dates = pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": day}), errors="coerce")
+        valid.append(dates.notna() & year.between(1700, 2200))
+        if valid[-1].all():
+            readings.append(Stamps((dates + time_of_day).dt.as_unit("ns"), offset, hour == 24, order=order))
+    if not readings:
+        _require_all(max(valid, key=lambda rows: rows.sum()), cells, dialogue)
+    return readings
+
+
+def _date_orders(parts: pd.DataFrame, dialogue: Dialogue) -> list[str]:
+    first = parts.iloc[0]
+    if len(first.a) == 4:
+        return ["year-first"]
+    if dialogue.form.date_order or first.mark == ".":
+        return [dialogue.form.date_order or "day-first"]
+    return ["day-first", "month-first", *["year-first"] * (len(first.a) == len(first.c) == 2)]
+
+
+def _offsets(zones: pd.Series, cells: pd.Series, dialogue: Dialogue) -> pd.Series | None:
+    # Some files name the zone only at a clock change, where the order of the rows says the same.
+    if zones.isna().any() and not zones.dropna().astype(str).str.contains(r"\d|^Z$|UTC").any():
+        return None
+    _require_all(zones.notna(), cells, dialogue)
+    offsets = pd.to_timedelta(zones.map({zone: offset_of(zone) for zone in zones.unique()}))
+    _require_all(offsets.abs() < pd.Timedelta(hours=15), cells, dialogue)
+    return offsets
+
+
+def _with_month_names(cells: pd.Series, dialogue: Dialogue) -> Stamps:
+    """Such as 30 Jun 2024 12:15. dateutil sees no zone, and no time without a date, to which it would add today's."""
+    parts = cells.str.upper().str.extract(_NAMED_ZONE)
+    text = (parts.time + parts.year.fillna("")).fillna(cells.str.upper())
+    has_other_words = text.str.replace(_CALENDAR_WORDS, "", regex=True).str.contains(r"[^\W\d]|\+")
+    _require_all(text.str.contains(MONTH) & ~has_other_words, cells, dialogue)
+    is_24 = text.str.contains(" 24:00")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        times = pd.to_datetime(text.str.replace(" 24:00", " 00:00"), format="mixed", dayfirst=True, errors="coerce")
+    _require_all(times.notna() & pd.api.types.is_datetime64_dtype(times), cells, dialogue)
+    return Stamps(times.dt.as_unit("ns") + is_24 * DAY, _offsets(parts.zone, cells, dialogue), is_24)
