@@ -1,10 +1,15 @@
+import contextlib
+import io
+
 import pandapower as pp
 import pandas as pd
 import pytest
 
 from pp_eem import Limits, Prices, Results, simulate
 from pp_eem.cli import main
+from pp_eem.cli.messages import with_flags
 from pp_eem.operation.manager import Manager
+from tests.data.village import village
 from tests.support.cases import LV_RURAL, SAMPLES, chain
 
 OWN = [str(SAMPLES / "net.json"), "--profiles", str(SAMPLES)]
@@ -113,12 +118,16 @@ def test_ctrl_c_saves_the_slots_so_far(tmp_path, monkeypatch):
         (["run", *OWN, "--start", "2025-01-01"], "the profiles cover 2024-06-21"),
         (["run", *OWN, "--days", "0"], "no positive number"),
         (["run", *OWN, "--slot", "1h"], "Leave out --slot"),
-        (["run", *OWN, "--scheme", "subgradient"], "needs a step_size"),
-        (["compare", *OWN, "--q-max", "33"], "share of the rating"),
+        (["run", *OWN, "--scheme", "subgradient"], "needs a --step-size"),
+        (["compare", *OWN, "--q-max", "33"], "--q-max 33.0 is wrong"),
         (["compare", *OWN, "--timezone", "Mars/Olympus"], "time zone"),
         (["compare", *OWN, "--prices", SAMPLES / "prices.csv", "--grid-price", 1], "Keep one"),
         (["compare", *OWN, "--out", SAMPLES / "net.json"], "net.json"),
         (["paper", "--data", "nowhere"], "is missing"),
+        (["run", *OWN, "--qmax", 0.3], "--qmax is unknown. Did you mean --q-max?"),
+        (["run", *OWN, "--scheme", "ergodik"], "Did you mean ergodic?"),
+        (["run", *OWN, "--unit", "kg"], "--unit kg is unknown"),
+        (["run", *OWN, "--column", "nothing"], "no file has a use for --column"),
         ([], "COMMAND"),
     ],
 )
@@ -127,3 +136,80 @@ def test_an_error_is_one_line_and_a_failing_exit_code(words, message, tmp_path, 
     assert pp_eem(*words) in (1, 2)
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+@pytest.fixture
+def small(tmp_path, monkeypatch):
+    """The words for a net with a meter's export and an own profile, in the working folder."""
+    monkeypatch.chdir(tmp_path)
+    pp.to_json(village(), "net.json")
+    files = {
+        "sgen_p_mw.csv": "time,PV\n2024-06-21 12:00,1.5\n2024-06-21 12:15,1\n",
+        "meter.csv": "Zeit;Wert;Status\n21.06.2024 12:15;52,5;ok\n21.06.2024 12:30;60;ok\n",
+        "spot.csv": "time,DK1 [DKK/MWh],DK2 [DKK/MWh]\n2024-06-21 12:00,1,400\n2024-06-21 13:00,1,500\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    answers = "--element meter.csv=Farm --unit meter.csv=kWh --stamps meter.csv=end"
+    return f"net.json --profiles . load.p_mw=meter.csv {answers}".split()
+
+
+def test_check_says_how_each_file_was_read_and_which_prices_lie_unused(small, capsys):
+    assert pp_eem("check", *small) == 0
+    printed = capsys.readouterr()
+    assert printed.out.splitlines()[:2] == [
+        "Read sgen_p_mw.csv: p_mw of sgen 0; 2024-06-21 12:00 to 2024-06-21 12:30; step 15 min; local time; "
+        "in MW (not stated); peak 1.5 MW; left out: nothing",
+        "Read meter.csv: p_mw of load 0 from 'Wert'; 2024-06-21 12:00 to 2024-06-21 12:30; step 15 min, stamped at its "
+        "end; local time; in kWh; peak 0.24 MW; left out: 'Status'",
+    ]
+    assert "give --prices spot.csv" in printed.out
+
+
+def test_a_report_has_the_currency_and_the_files_and_no_other_results_beside_it(small, tmp_path, capsys):
+    (tmp_path / "out").mkdir()
+    for name in ("results.eem", "run.png", "notes.txt"):
+        (tmp_path / "out" / name).write_text("earlier")
+    assert pp_eem("compare", *small, "--prices", "spot.csv", "--column", "DK2", "--schemes", "none") == 0
+    page, results = (tmp_path / "out" / "report.html").read_text(), Results.load(tmp_path / "out" / "none.eem")
+    cost = f"{results.summary().cost:.0f} DKK"
+    assert cost in page
+    assert cost in " ".join(capsys.readouterr().out.split())
+    assert "peak 500 DKK/MWh" in page
+    assert results.settings["currency"] == "DKK"
+    left = {path.relative_to(tmp_path / "out").as_posix() for path in (tmp_path / "out").rglob("*.*")}
+    ours = {"none.eem", "summary.csv", "plants.csv", "report.html"}
+    assert left == {*ours, "notes.txt", "earlier/results.eem", "earlier/run.png"}
+
+
+@pytest.mark.parametrize("command", ["run", "compare", "study"])
+def test_out_is_tested_before_the_run(command, small, tmp_path, capsys):
+    (tmp_path / "out" / "summary.csv").mkdir(parents=True)
+    assert pp_eem(command, *small) == 1
+    assert "--out out cannot take the results" in capsys.readouterr().err
+    assert not list(tmp_path.rglob("*.eem"))
+
+
+@pytest.mark.parametrize("words", [["run", "--scheme", "none"], ["study", "--schemes", "none"]])
+def test_a_command_whose_slots_all_failed_fails(words, small, capsys):
+    assert pp_eem(words[0], *small, "--unit", "meter.csv=GWh", *words[1:]) == 1
+    assert "every slot of run" in capsys.readouterr().err
+
+
+def test_letters_that_the_console_lacks_are_escaped(small):
+    with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), "cp1252")) as out:
+        assert pp_eem("study", *small, "--schemes", "none", "--out", "\u0141\u00f3d\u017a") == 0
+    out.flush()
+    assert b"\\u0141\xf3d\\u017a" in out.buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("q_max=33.0 is wrong. Give a step_size.", "--q-max 33.0 is wrong. Give a --step-size."),
+        ('Use model="ac", or Limits(vm_avg_pu=(0.9, 1.1)).', "Use --model ac, or --vm-avg-pu 0.9 1.1."),
+        ("The model of net.sgen.q_max in 'my q_max', q_max.csv or a/q_max stays.", None),
+    ],
+)
+def test_keywords_become_flags_and_all_else_stays(message, expected):
+    assert with_flags(message, ["--q-max", "--step-size", "--model", "--vm-avg-pu"]) == (expected or message)

@@ -1,5 +1,6 @@
 """The commands. Each returns the exit code; its docstring is its help."""
 
+import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Iterable
@@ -8,20 +9,21 @@ from pathlib import Path
 import pandas as pd
 
 import pp_eem
-from pp_eem.cli import flags, settings
-from pp_eem.data.case import BUILT_IN, Case, Request, load_case, load_net
-from pp_eem.errors import SettingsError
+from pp_eem.cli import flags, folder, messages, settings
+from pp_eem.data.case import BUILT_IN, Case, Request, load_case, load_net, short_name
+from pp_eem.errors import SettingsError, named
 from pp_eem.report import wording
 from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview
 from pp_eem.results import Results, with_settings
-from pp_eem.study.compare import options_for, run_comparison
-from pp_eem.study.runner import results_path, run_study
+from pp_eem.study.compare import REPORT_FILES, Comparison, options_for, run_comparison
+from pp_eem.study.runner import require_writable, results_path, run_study
 from pp_eem.study.runs import Run
 from pp_eem.study.validation import validation_runs, validation_table
 
 DEMO = Request("1-MV-rural--2-sw", start=pd.Timestamp("2016-05-29"))
 DEMO_TITLE = "SimBench 1-MV-rural--2-sw on 29 May 2016, without reactive power"
+FAILED = ("fallback", "bad_input", "diverged")
 HEADLINE = [
     "cost",
     "curtailed_mwh",
@@ -35,17 +37,20 @@ HEADLINE = [
 
 def demo(arguments: Namespace) -> int:
     """Show no control, deterministic and ergodic control side by side on a SimBench day."""
-    _prepare(arguments.out)
+    schemes = ("none", "deterministic", "ergodic")
+    written = ["summary.csv", "demo.png", *folder.results_of(schemes)]
+    require_writable(arguments.out, written)
     print(f"{DEMO_TITLE}. The first run compiles the solver, which takes a moment.")
     case, runs = load_case(DEMO), {}
-    for scheme in ("none", "deterministic", "ergodic"):
+    for scheme in schemes:
         results = pp_eem.simulate(case.net, case.profiles, scheme=scheme, limits=pp_eem.Limits(q_max=0), progress=True)
-        runs[scheme] = _dated(results, case)
+        runs[scheme] = _with_sources(results, case)
         runs[scheme].save(results_path(arguments.out, scheme))
     summaries = {scheme: results.summary() for scheme, results in runs.items()}
     table = pd.DataFrame(summaries.values()).rename_axis("scheme")
     write_csv(table, arguments.out / "summary.csv")
     write_picture(overview(runs, DEMO_TITLE, multipliers=False), arguments.out / "demo.png")
+    folder.keep_only(arguments.out, written)
     print(f"\n{table[HEADLINE].to_string(float_format='{:.4f}'.format)}")
     _say(wording.answer(summaries)[:1], arguments.out / "demo.png")
     return 0
@@ -53,35 +58,41 @@ def demo(arguments: Namespace) -> int:
 
 def check(arguments: Namespace) -> int:
     """Say what would be controlled, with which ratings and limits, and what stands in the way."""
-    report = pp_eem.check(load_net(arguments.net), arguments.sgens, limits=settings.limits_from(arguments))
-    print(report)
+    limits, has_data = settings.limits_from(arguments), arguments.profiles or arguments.prices
+    net = _case(arguments, arguments.net, arguments.seed).net if has_data else load_net(arguments.net)
+    report = pp_eem.check(net, arguments.sgens, limits=limits)
+    print(messages.with_flags(str(report), messages.flags_of(arguments.parser)))
     return 0 if report.ok else 1
 
 
 def run(arguments: Namespace) -> int:
     """Run one scheme, and write its results, summary and picture."""
-    case, out = load_case(flags.request_from(arguments, arguments.net, arguments.seed)), arguments.out
+    out, written = arguments.out, ["results.eem", "summary.csv", "run.png"]
+    case = _case(arguments, arguments.net, arguments.seed)
     options = settings.options_from(arguments, case)
-    _prepare(out)
+    require_writable(out, written)
     try:
         results = pp_eem.simulate(case.net, case.profiles, scheme=arguments.scheme, progress=True, **options)
     except BaseException as error:
         if isinstance(partial := getattr(error, "results", None), Results) and len(partial.slots):
-            _dated(partial, case).save(out / "partial.eem")
+            _with_sources(partial, case).save(out / "partial.eem")
+            folder.keep_only(out, ["partial.eem"])
         raise
-    results = _dated(results, case)
+    results = _with_sources(results, case)
     results.save(out / "results.eem")
     summary = results.summary()
-    write_csv(pd.DataFrame([summary]).rename_axis("scheme"), out / "summary.csv")
+    table = pd.DataFrame([summary]).rename_axis("scheme")
+    write_csv(table, out / "summary.csv")
     write_picture(overview({arguments.scheme: results}, case.title), out / "run.png")
+    folder.keep_only(out, written)
     print(summary.to_string())
-    _say([wording.verdict(arguments.scheme, summary)], out / "run.png")
-    return 0
+    _say([wording.verdict(arguments.scheme, summary, case.currency)], out / "run.png")
+    return _exit_code(table)
 
 
 def compare(arguments: Namespace) -> int:
     """Compare no control, volt-var, deterministic and ergodic control, and write a report."""
-    case, out = load_case(flags.request_from(arguments, arguments.net, arguments.seed)), arguments.out
+    case, out = _case(arguments, arguments.net, arguments.seed), arguments.out
     schemes = [*arguments.schemes, *["hindsight"] * arguments.hindsight]
     options = settings.options_from(arguments, case)
     with flags.executor_from(arguments) as executor:
@@ -90,9 +101,16 @@ def compare(arguments: Namespace) -> int:
         )
     table = comparison.summary()
     if comparison:
-        comparison.write(out, case.title, None if case.times is None else case.times[0])
+        runs = {name: _with_sources(results, case) for name, results in comparison.items()}
+        for name, results in runs.items():
+            results.save(results_path(out, name))
+        Comparison(case.net, runs, table).write(out, case.title, None if case.times is None else case.times[0])
+        folder.keep_only(out, [*REPORT_FILES, *folder.results_of(runs)])
         print(table[HEADLINE].to_string(float_format="{:.4f}".format))
-        _say(wording.answer({name: results.summary() for name, results in comparison.items()}), out / "report.html")
+        _say(
+            wording.answer({name: results.summary() for name, results in runs.items()}, case.currency),
+            out / "report.html",
+        )
     return _exit_code(table)
 
 
@@ -101,9 +119,9 @@ def study(arguments: Namespace) -> int:
     runs = {}
     for name in arguments.nets:
         for seed in arguments.seeds if arguments.seeds and name in BUILT_IN else [None]:
-            case = load_case(flags.request_from(arguments, name, arguments.seed if seed is None else seed))
+            case = _case(arguments, name, arguments.seed if seed is None else seed)
             for scheme in arguments.schemes:
-                label = f"{Path(name).stem}_{scheme}" + ("" if seed is None else f"_seed{seed}")
+                label = f"{short_name(name)}_{scheme}" + ("" if seed is None else f"_seed{seed}")
                 if label in runs:
                     raise SettingsError(
                         f"two runs would be named {label}. Give each net and seed once, by its own name."
@@ -118,7 +136,7 @@ def study(arguments: Namespace) -> int:
 
 def validate(arguments: Namespace) -> int:
     """Run a year on the ten SimBench LV and MV grids, deterministic and ergodic. Start it again to resume."""
-    table = _run_all(validation_runs(arguments.grids, arguments.days, arguments.engine), arguments)
+    table = _run_all(validation_runs(arguments.grids, arguments.days, arguments.engine), arguments, "validation.csv")
     condensed = validation_table(table, arguments.grids)
     write_csv(condensed, arguments.out / "validation.csv")
     print(condensed.to_string(float_format="{:.6g}".format))
@@ -130,6 +148,7 @@ def paper(arguments: Namespace) -> int:
     """Reproduce figures 2 to 8 of Wang et al. (2016), with a table of our values beside theirs."""
     from pp_eem.paper import reproduce
 
+    require_writable(arguments.out, ["table.csv"])
     with flags.executor_from(arguments) as executor:
         table = reproduce(arguments.out, arguments.data, arguments.workers, executor)
     print(table.to_string(float_format="{:.6g}".format, na_rep=""))
@@ -137,24 +156,38 @@ def paper(arguments: Namespace) -> int:
     return 0
 
 
-def _prepare(out: Path) -> None:
-    """Before the run, so that a folder that cannot be made costs no time."""
-    out.mkdir(parents=True, exist_ok=True)
+def _case(arguments: Namespace, name: str, seed: int) -> Case:
+    case = load_case(flags.request_from(arguments, name, seed))
+    for line in case.files:
+        print(line, flush=True)
+    return case
 
 
-def _dated(results: Results, case: Case) -> Results:
-    return results if case.times is None else with_settings(results, start=case.times[0])
+def _with_sources(results: Results, case: Case) -> Results:
+    known = {"start": None if case.times is None else case.times[0], "currency": case.currency, "files": case.files}
+    return with_settings(results, **{key: value for key, value in known.items() if value})
 
 
-def _run_all(runs: dict[str, Run], arguments: Namespace) -> pd.DataFrame:
+def _run_all(runs: dict[str, Run], arguments: Namespace, *other_files: str) -> pd.DataFrame:
+    require_writable(arguments.out, ["summary.csv", *other_files])
     with flags.executor_from(arguments) as executor:
         table = run_study(runs, arguments.out, workers=arguments.workers, executor=executor, progress=True)
     write_csv(table, arguments.out / "summary.csv")
+    folder.keep_only(arguments.out, ["summary.csv", *other_files, *folder.results_of(runs)])
     return table
 
 
 def _exit_code(table: pd.DataFrame) -> int:
-    return int((table.error != "").any())
+    """1 if a run failed, or none of its slots was solved."""
+    counts = table.reindex(columns=["slots", *(f"slots_{status}" for status in FAILED)]).astype(float)
+    unsolved = table.index[counts.iloc[:, 1:].sum(axis=1) >= counts.slots]
+    if len(unsolved):
+        print(
+            f"pp-eem: error: every slot of {named('run', unsolved)} failed. The warnings above say why; "
+            "check the net and the units of the profiles with pp-eem check.",
+            file=sys.stderr,
+        )
+    return int(len(unsolved) > 0 or ("error" in table and (table.error != "").any()))
 
 
 def _say(sentences: Iterable[str], path: Path) -> None:

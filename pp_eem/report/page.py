@@ -48,9 +48,10 @@ Panel = tuple[str, Callable[[Axes], object]]
 
 
 def render(net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame, title: str) -> str:
-    headline, *details = wording.answer({name: results.summary() for name, results in runs.items()})
+    currency = next(iter(runs.values())).settings.get("currency", "")
+    headline, *details = wording.answer({name: results.summary() for name, results in runs.items()}, currency)
     details += [f"The run {name} failed: {error}" for name, error in table.error.items() if error]
-    figures = _figures(table.loc[list(runs)])
+    figures = _figures(table.loc[list(runs)], currency)
     runs = {name: results for name, results in runs.items() if name != "hindsight"} or runs  # it is only a yardstick
     focus_name = "ergodic" if "ergodic" in runs else list(runs)[-1]
     focus, limits = runs[focus_name], runs[focus_name].settings["limits"]
@@ -77,6 +78,9 @@ def render(net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame,
         "The feeder": _picture([feeder], height=6),
         "Audit: EN 50160 and ANSI C84.1": _compliance(runs),
         "Slots that were not optimal": _troubles(runs),
+        "How the files were read": "".join(
+            f'<p class="small">{html.escape(line)}</p>' for line in focus.settings.get("files", ())
+        ),
         "Settings and versions": _settings(focus),
     }
     body = "".join(f"<h2>{heading}</h2>{content}\n" for heading, content in sections.items() if content)
@@ -92,6 +96,7 @@ def render(net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame,
 def _extent(results: Results) -> str:
     time, minutes = axes.times(results), measures.slot_length(results).total_seconds() / 60
     dates = f" from {time[0]:%Y-%m-%d %H:%M} to {time[-1]:%Y-%m-%d %H:%M}" if isinstance(time, pd.DatetimeIndex) else ""
+    currency = html.escape(results.settings.get("currency") or "the currency of the prices")
     judge = "pandapower's AC power flow"
     if sample := results.settings.get("runpp_sample"):
         judge = (
@@ -100,7 +105,7 @@ def _extent(results: Results) -> str:
         )
     return (
         f"{len(time):,} slots of {minutes:g} min{dates}; {len(results.buses)} buses and {len(results.sgens)} "
-        f"controlled plants. Limits are judged on {judge}. Money is in the currency of the prices."
+        f"controlled plants. Limits are judged on {judge}. Money is in {currency}."
     )
 
 
@@ -130,7 +135,7 @@ def _table(header: Sequence[object], rows: Sequence[Sequence[object]]) -> str:
     return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
 
 
-def _figures(table: pd.DataFrame) -> str:
+def _figures(table: pd.DataFrame, currency: str) -> str:
     def shown(value: Any, form: str) -> str:
         return "\u2013" if pd.isna(value) else format(value, form) if form else "yes" if value else "no"
 
@@ -138,6 +143,7 @@ def _figures(table: pd.DataFrame) -> str:
         table = table.astype(object).rename(index={"hindsight": "hindsight (bound)"})
         table.loc["hindsight (bound)", table.columns != "cost"] = None
     rows = [[label, *(shown(v, form) for v in table[key])] for key, (label, form) in FIGURES.items() if key in table]
+    rows = [[label.replace("(money", f"({currency or 'money'}"), *cells] for label, *cells in rows]
     return _table(["", *table.index], rows)
 
 

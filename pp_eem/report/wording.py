@@ -16,8 +16,8 @@ NEGLIGIBLE = 1e-4
 """A difference in cost below this share of it is no gain."""
 
 
-def money(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.2f}"
+def money(amount: float, currency: str = "") -> str:
+    return f"{amount:,.{0 if abs(amount) >= 100 else 2}f} {currency}".strip()
 
 
 def energy(mwh: float) -> str:
@@ -31,13 +31,15 @@ def limits_kept(summary: pd.Series) -> str:
     return f"{' and '.join(broken)} limits broken" if broken else "all limits held"
 
 
-def verdict(name: str, summary: pd.Series) -> str:
+def verdict(name: str, summary: pd.Series, currency: str = "") -> str:
     """One scheme's cost and limits."""
     title = TITLES.get(name, name)
     if name == "hindsight" and not summary.get("relaxation_exact", True):
-        return f"No schedule can cost less than {money(summary.cost)}; that is only a bound, and may be far off."
+        return (
+            f"No schedule can cost less than {money(summary.cost, currency)}; that is only a bound, and may be far off."
+        )
     sentence = (
-        f"{title} costs {money(summary.cost)} and curtails {energy(summary.curtailed_mwh)}, with "
+        f"{title} costs {money(summary.cost, currency)} and curtails {energy(summary.curtailed_mwh)}, with "
         f"{limits_kept(summary)}: voltages from {summary.min_vm_pu:.4f} to {summary.max_vm_pu:.4f} pu, a highest mean "
         f"of {summary.max_mean_vm_pu:.4f} pu, and loading up to {summary.max_loading_percent:.0f} %."
     ).replace(", and loading up to nan %", "")
@@ -46,14 +48,16 @@ def verdict(name: str, summary: pd.Series) -> str:
     if name not in ("none", "volt-var") and not summary.get("curtailment_limit_held", True):
         sentence += f" The limit on curtailment is not met: one plant loses {summary.max_curtailed_share:.1%}."
         if pd.notna(summary.fairness_cost):
-            sentence += f" Trying cost {money(summary.fairness_cost)}."
+            sentence += f" Trying cost {money(summary.fairness_cost, currency)}."
     return sentence
 
 
-def answer(summaries: Mapping[str, pd.Series]) -> list[str]:
+def answer(summaries: Mapping[str, pd.Series], currency: str = "") -> list[str]:
     """Is ergodic control worth it? The first sentence says, where it can be told."""
-    sentences = [verdict(name, summary) for name, summary in reversed(list(summaries.items())) if name != "hindsight"]
-    sentences += [verdict("hindsight", summaries["hindsight"])] if "hindsight" in summaries else []
+    sentences = [
+        verdict(name, summary, currency) for name, summary in reversed(list(summaries.items())) if name != "hindsight"
+    ]
+    sentences += [verdict("hindsight", summaries["hindsight"], currency)] if "hindsight" in summaries else []
     if not {"ergodic", "deterministic"} <= summaries.keys():
         return sentences
     ergodic, deterministic = summaries["ergodic"], summaries["deterministic"]
@@ -63,13 +67,13 @@ def answer(summaries: Mapping[str, pd.Series]) -> list[str]:
         headline = "Some slots have no result, so the costs below are incomplete and cannot be compared."
     elif saving <= NEGLIGIBLE * abs(deterministic.cost):
         headline = (
-            f"Ergodic control gains nothing here: it costs {money(ergodic.cost)} beside {money(deterministic.cost)} "
-            f"for deterministic control, with {limits_kept(ergodic)}."
+            f"Ergodic control gains nothing here: it costs {money(ergodic.cost, currency)} beside "
+            f"{money(deterministic.cost, currency)} for deterministic control, with {limits_kept(ergodic)}."
         )
     else:
         headline = (
-            f"Ergodic control saves {money(saving)} beside deterministic control, and curtails {_less(freed)}, "
-            f"with {limits_kept(ergodic)}."
+            f"Ergodic control saves {money(saving, currency)} beside deterministic control, and curtails "
+            f"{_less(freed)}, with {limits_kept(ergodic)}."
         )
         if not ergodic.average_limits_held and ergodic.excursion_limits_held and "max_window_excess_pu" not in ergodic:
             headline += " The run ends in debt, so part of that saving is borrowed from the time after it."
@@ -77,7 +81,7 @@ def answer(summaries: Mapping[str, pd.Series]) -> list[str]:
     if today and complete:
         other = summaries[today]
         saving, freed = other.cost - ergodic.cost, other.curtailed_mwh - ergodic.curtailed_mwh
-        cost = f"saves {money(saving)}" if saving >= 0 else f"costs {money(-saving)} more"
+        cost = f"saves {money(saving, currency)}" if saving >= 0 else f"costs {money(-saving, currency)} more"
         headline += f" Beside {TITLES[today].lower()} ({limits_kept(other)}) it {cost} and curtails {_less(freed)}."
     return [headline, *sentences]
 

@@ -1,0 +1,42 @@
+"""Messages in the words of the command line."""
+
+import difflib
+import re
+from argparse import ArgumentParser
+from collections.abc import Iterable
+
+_ALIASES = {"grid": "--grid-price", "feed_in": "--feed-in-price", "scheme": "--schemes"}
+"""Keywords whose flag has another name, unless the command has one of the same name."""
+_VALUE = r"""'[^']*'|"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|Timedelta\('[^']*'\)|[-+]?\w+(?:\.\w+)*(?:(?<=e)[-+]\d+)?|\.\.\."""
+
+
+def flags_of(parser: ArgumentParser) -> list[str]:
+    return re.findall(r"(?<![\w-])--[a-z][\w-]*", parser.format_usage())
+
+
+def with_flags(message: str, flags: Iterable[str]) -> str:
+    """`q_max=33` as `--q-max 33`. Paths, quoted names and the net's columns stay as they are."""
+    by_keyword = {flag[2:].replace("-", "_"): flag for flag in flags}
+    by_keyword = {**{word: flag for word, flag in _ALIASES.items() if flag in by_keyword.values()}, **by_keyword}
+
+    def replaced(match: re.Match[str]) -> str:
+        keyword, value = match["keyword"], match["value"]
+        # Without a value, a plain word such as "window" is prose.
+        if keyword not in by_keyword or (value is None and ("_" not in keyword or keyword in _ALIASES)):
+            return match[0]
+        if value is None:
+            return by_keyword[keyword]
+        words = re.sub(r"^Timedelta|[\[\]()]|,(?= |\))", "", value).strip("'\"")
+        return f"{by_keyword[keyword]} {words}"
+
+    keyword = rf"(?<![\w./\\=-])(?P<keyword>[a-z][a-z_]*)(?:=(?P<value>{_VALUE})|(?![\w/\\=]|\.\w))"
+    message = re.sub(rf"(?<!\w)'[^']*'(?!\w)|{keyword}", replaced, message)
+    return re.sub(r"\b(?:Limits|Prices)\((--[^()]*)\)", lambda call: call[1].replace(", --", " --"), message)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """For the end of a sentence."""
+    word, known = word.split("=")[0].replace("_", "-"), list(known)
+    begun = [name for name in known if len(word) > 3 and name.startswith(word)]
+    close = begun or difflib.get_close_matches(word.lower(), known, 1, 0.7)
+    return f". Did you mean {' or '.join(close[:3])}?" if close else "."
