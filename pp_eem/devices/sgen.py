@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray, first_known, follow
+from pp_eem.devices.capability_curve import cuts_under
 from pp_eem.devices.device import Device, Setpoint
 from pp_eem.dispatch.capability import Offer
 from pp_eem.errors import SettingsError, named
@@ -22,44 +23,91 @@ class Sgens(Device):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._largest_seen: FloatArray = np.zeros(0)
+        self._largest_seen: FloatArray = np.zeros((2, 0))
+        """The largest active and reactive power, of either sign, that the net has given each sgen."""
 
     def adopt(self, site: Site) -> None:
-        if (wrong := site.columns["sgen", "min_q_mvar"] > site.columns["sgen", "max_q_mvar"]).any():
-            raise SettingsError(f"min_q_mvar is above max_q_mvar at {named('sgen', site.sgens[wrong])}. Swap them.")
-        self._largest_seen = follow(self._largest_seen, self.elements.get_indexer(site.sgens))
+        own, rows = site.sgen_limits, site.sgen_rows
+        for unit, low, high in (("p_mw", own.p_min, own.p_max), ("q_mvar", own.q_min, own.q_max)):
+            if (wrong := (low > high)[rows]).any():
+                raise SettingsError(f"min_{unit} is above max_{unit} at {named('sgen', site.sgens[wrong])}. Swap them.")
+        self._largest_seen = np.array(
+            [follow(part, self.elements.get_indexer(site.sgens)) for part in self._largest_seen]
+        )
         self._site, self.elements = site, site.sgens
+        self._p_range, self.q_range = (
+            np.array([own.p_min, own.p_max])[:, rows],
+            np.array([own.q_min, own.q_max])[:, rows],
+        )
+        self._curves = [(np.flatnonzero(np.isin(rows, curve.rows)), curve) for curve in own.curves]
+        self._curves = [(sgens, curve) for sgens, curve in self._curves if len(sgens)]
+        for sgens, curve in self._curves:
+            self.q_range[:, sgens] = [[curve.q_min.min()], [curve.q_max.max()]]
+        self._q_reach = np.abs(np.where(np.isfinite(self.q_range), self.q_range, 0.0)).max(axis=0)
         sn_mva = site.columns["sgen", "sn_mva"]
         self.net_rating = np.where((sn_mva > 0) & (sn_mva < np.inf), sn_mva, np.nan)
+        self._has_no_rating = np.isnan(self.net_rating)
 
-    def foresee(self, largest: FloatArray) -> None:
-        """Take the largest power of a run that is known in advance."""
-        self._largest_seen = largest
+    def foresee(self, inputs: Inputs) -> None:
+        """Count these inputs as seen."""
+        self._largest_seen = self._largest(inputs)
 
-    def rating(self, available: FloatArray | float = 0.0) -> FloatArray:
-        """Where the net has none, the largest power seen so far stands in."""
-        return first_known(self.net_rating, np.maximum(self._largest_seen, available))
+    def _largest(self, inputs: Inputs) -> FloatArray:
+        return np.fmax(self._largest_seen, np.abs([inputs.available, inputs.own_q]))
+
+    def rating(self, inputs: Inputs) -> FloatArray:
+        """Where the net has none, a stand-in leaves room for all the power seen so far, and for the sgen's range."""
+        if not self._has_no_rating.any():
+            return self.net_rating
+        p, q = self._largest(inputs)
+        scaling = np.maximum(inputs.scaling, 1.0) if self._site.sgen_limits.enforce_q else 1.0
+        return first_known(self.net_rating, np.hypot(p, np.maximum(q, self._q_reach * scaling)))
 
     @property
     def unrated(self) -> BoolArray:
         """A rating of zero is right for as long as the sgen gives nothing."""
-        return np.isnan(self.net_rating) & ((self._site.columns["sgen", "sn_mva"] != 0) | (self._largest_seen > 0))
+        return self._has_no_rating & ((self._site.columns["sgen", "sn_mva"] != 0) | self._largest_seen.any(axis=0))
 
     def update_limits(self, limits: LimitTable, inputs: Inputs) -> LimitTable:
-        rating = self.rating(inputs.available)
-        if np.array_equal(rating, limits.parts[INVERTER].average):
+        rating, before = self.rating(inputs), limits.parts[INVERTER].average
+        if rating is before or np.array_equal(rating, before):
             return limits
         return limits.replacing(INVERTER, INVERTER.rated(self._site, self.settings, rating))
 
     def offer(self, inputs: Inputs) -> Offer:
-        limits, columns = self.settings.limits, self._site.columns
-        reach = self.rating(inputs.available) * (limits.overload if limits.q_max is None else limits.q_max)
+        limits, own = self.settings.limits, self._site.sgen_limits
+        # A power flow that enforces the net's limits clips the table's values, before `scaling`.
+        scaling = np.where(inputs.scaling > 0, inputs.scaling, 1.0)
+        p_min, p_max = self._p_range * scaling if own.enforce_p else self._p_range
+        q_min, q_max = self.q_range * scaling if own.enforce_q else self.q_range
+        p_max = np.minimum(inputs.available, p_max) * (inputs.scaling != 0)
+        p_min = np.minimum(np.maximum(p_min, 0.0), p_max)
+
+        reach = self.rating(inputs) * (limits.overload if limits.q_max is None else limits.q_max)
+        power_factor = limits.min_power_factor
+        q_per_p = np.full(len(reach), math.inf if power_factor is None else math.tan(math.acos(power_factor)))
+        if self._has_no_rating.any():
+            largest_p, largest_q = self._largest(inputs)
+            # Nothing is known of its inverter but that it gives the reactive power that the net states.
+            keeps_q = self._has_no_rating & (largest_q > 0) & np.isinf(self.q_range).all(axis=0)
+            q_min, q_max = (np.where(keeps_q, inputs.own_q, q) for q in (q_min, q_max))
+            # A capacitor bank or a reactor is no inverter, and so not bound by the rules for one.
+            compensator = self._has_no_rating & (largest_p == 0) & (largest_q > 0)
+            reach[compensator], q_per_p[compensator] = self.rating(inputs)[compensator], math.inf
         reach *= inputs.scaling != 0
-        q_min = np.minimum(np.fmax(columns["sgen", "min_q_mvar"], -reach), reach)
-        q_max = np.maximum(np.fmin(columns["sgen", "max_q_mvar"], reach), -reach)
-        q_per_p = math.inf if limits.min_power_factor is None else math.tan(math.acos(limits.min_power_factor))
-        nothing = np.zeros(len(reach))
-        return Offer(self._site.sgen_bus, nothing, nothing, inputs.available, q_min, q_max, nothing + q_per_p)
+        q_min, q_max = (np.minimum(np.maximum(q, -reach), reach) for q in (q_min, q_max))
+        cuts = self._cuts(p_max, scaling if own.enforce_q else np.ones(len(reach))) * (inputs.scaling != 0)
+        return Offer(self._site.sgen_bus, p_min, p_min, p_max, q_min, q_max, q_per_p, cuts)
+
+    def _cuts(self, p_max: FloatArray, scaling: FloatArray) -> FloatArray:
+        cuts = np.zeros((2 * max((len(curve.p) + 1 for _, curve in self._curves), default=0), 3, len(p_max)))
+        for sgens, curve in self._curves:
+            lines = len(curve.p) + 1
+            for first, side, values in ((0, 1.0, curve.q_max), (lines, -1.0, -curve.q_min)):
+                slope, intercept = cuts_under(curve.p, values, p_max[sgens] / scaling[sgens])
+                cut = -slope, np.full(slope.shape, side), intercept * scaling[sgens]
+                cuts[first : first + lines, :, sgens] = np.stack(cut, axis=1)
+        return cuts
 
     def setpoints(self, inputs: Inputs, p: FloatArray, q: FloatArray) -> list[Setpoint]:
         running = inputs.scaling != 0
@@ -70,7 +118,7 @@ class Sgens(Device):
         ]
 
     def settle(self, inputs: Inputs, true: Measurement) -> list[FloatArray]:
-        self._largest_seen = np.maximum(self._largest_seen, inputs.available)
+        self.foresee(inputs)
         return [true.p_mw, true.q_mvar, inputs.available]
 
     def to_plain(self) -> dict[str, Any]:

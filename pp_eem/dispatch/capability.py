@@ -13,7 +13,7 @@ NARROW = 1e-9
 
 
 class Capability(NamedTuple):
-    """A box, the circle (5d) and a power-factor cone. Circle and cone are `inf` where the box implies them."""
+    """A box, the circle (5d), a power-factor cone and cuts. Circle and cone are `inf` where the box implies them."""
 
     p_min: FloatArray
     p_max: FloatArray
@@ -21,6 +21,8 @@ class Capability(NamedTuple):
     q_max: FloatArray
     s_max: FloatArray
     q_per_p: FloatArray
+    cuts: FloatArray
+    """(cuts, 3, inverters): `cut[0] * p + cut[1] * q <= cut[2]`, where `cut[1]` is 1 or -1. All zero for none."""
 
     @property
     def fixed(self) -> bool:
@@ -28,11 +30,19 @@ class Capability(NamedTuple):
 
     def rebased(self, base_mva: float) -> "Capability":
         p_min, p_max, q_min, q_max, s_max = (limit / base_mva for limit in self[:5])
-        return Capability(p_min, p_max, q_min, q_max, s_max, self.q_per_p)
+        cuts = self.cuts / np.array([[1.0], [1.0], [base_mva]])
+        return Capability(p_min, p_max, q_min, q_max, s_max, self.q_per_p, cuts)
 
     def nearest(self, p: FloatArray, q: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Setpoints without a solver's rounding: inside the limits, and not curtailed by a hair."""
-        return _nearest(p, q, *self)
+        p, q = _nearest(p, q, *self[:6])
+        return p, np.clip(q, *q_range(self.cuts, p)) if len(self.cuts) else q
+
+
+def q_range(cuts: FloatArray, p: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """What the cuts leave at this active power."""
+    side, room = cuts[:, 1], cuts[:, 2] - cuts[:, 0] * p
+    return -np.where(side < 0, room, np.inf).min(axis=0), np.where(side > 0, room, np.inf).min(axis=0)
 
 
 class Offer(NamedTuple):
@@ -47,14 +57,26 @@ class Offer(NamedTuple):
     q_min: FloatArray
     q_max: FloatArray
     q_per_p: FloatArray
+    cuts: FloatArray
 
     @classmethod
     def joined(cls, offers: Sequence["Offer"]) -> "Offer":
-        return offers[0] if len(offers) == 1 else cls(*map(np.concatenate, zip(*offers, strict=True)))
+        if len(offers) == 1:
+            return offers[0]
+        most = max(len(offer.cuts) for offer in offers)
+        padded = [o._replace(cuts=np.pad(o.cuts, [(0, most - len(o.cuts)), (0, 0), (0, 0)])) for o in offers]
+        return cls(*(np.concatenate(parts, axis=-1) for parts in zip(*padded, strict=True)))
 
     def between(self, p_least: FloatArray, p_most: FloatArray, s_max: FloatArray) -> Capability:
         """Intersect the limits. The circle comes first, then the bounds on q, the power factor and `p_least`."""
-        return Capability(*_intersect(p_least, p_most, self.q_min, self.q_max, s_max, self.q_per_p))
+        q_min, q_max, cuts = self.q_min, self.q_max, self.cuts
+        if len(cuts):  # where p cannot move, the cuts are bounds on q
+            low, high = q_range(cuts * (p_least >= p_most), p_most)
+            q_min, q_max = np.clip(q_min, low, high), np.clip(q_max, low, high)
+        p_min, p_max, q_min, q_max, s_max, q_per_p = _intersect(p_least, p_most, q_min, q_max, s_max, self.q_per_p)
+        if len(cuts):
+            cuts = cuts * ((p_min < p_max) & (q_min < q_max))
+        return Capability(p_min, p_max, q_min, q_max, s_max, q_per_p, cuts)
 
 
 @compiled

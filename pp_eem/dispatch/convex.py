@@ -1,5 +1,6 @@
 """The slot problem in cvxpy. The models differ only in what they put for the squared currents in (14)."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -118,6 +119,9 @@ class Program(ABC):
             q_reach = cp.multiply(limits(lambda c: np.nan_to_num(c.q_per_p, posinf=0)), self.p)
             q_reach += limits(lambda c: 2 * _extent(c) * np.isinf(c.q_per_p))
             self.constraints += [self.q <= q_reach, -self.q <= q_reach]
+        for k in range(len(self.first.capability.cuts)):
+            on_p, on_q, bound = (limits(functools.partial(_cut, k, part)) for part in range(3))
+            self.constraints.append(cp.multiply(on_p, self.p) + cp.multiply(on_q, self.q) <= bound)
 
     def _add_branch_flow(self) -> None:
         """(14a) to (14c) and the cone (16), with flows at the receiving end."""
@@ -260,6 +264,11 @@ class Program(ABC):
         if coupling is not None:
             shadow = coupling.matrix.T @ self._coupled.dual_value
         return Solution(self.p.value, self.q.value, flow, shadow)
+
+
+def _cut(k: int, part: int, limits: Capability) -> FloatArray:
+    """A cut that an inverter does not have reads 0 <= 1."""
+    return limits.cuts[k, part] + (limits.cuts[k, 1] == 0) * (part == 2)
 
 
 def _extent(limits: Capability) -> FloatArray:

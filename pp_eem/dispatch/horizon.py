@@ -5,6 +5,7 @@ Entry `k` of slot `t` lies at `k * slots + t`, which keeps roots first and paren
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> SlotP
     def interleaved(part: Callable[[SlotProblem], Any], size: int | None = None) -> Any:
         """Slots run along the last axis; a number for each slot is spread over `size` entries."""
         values = np.stack([part(problem) for problem in problems], axis=-1)
-        return np.tile(values, size) if size else values.reshape(*values.shape[:-2], -1)
+        return np.tile(values, size) if size else values.reshape(*values.shape[:-2], values.shape[-2] * slots)
 
     quantity, block, on_state, offset = quantities.coefficients
     coefficients = Coefficients(pointers(quantity), pointers(block), copies(on_state), copies(offset))
@@ -66,7 +67,7 @@ def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> SlotP
         demand_q=interleaved(lambda s: s.demand_q),
         v_root=interleaved(lambda s: s.v_root),
         customer_load=interleaved(lambda s: s.customer_load),
-        capability=Capability(*interleaved(lambda s: s.capability)),
+        capability=Capability(*(interleaved(attrgetter(f"capability.{name}")) for name in Capability._fields)),
         # cvxpy multiplies elementwise, so here a price may be an array.
         grid_price=interleaved(lambda s: s.grid_price, len(first.inverter_node)),
         feed_in_price=interleaved(lambda s: s.feed_in_price, len(first.customer_node)),

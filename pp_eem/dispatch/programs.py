@@ -45,7 +45,7 @@ class Programs:
 
 def _shape(problem: SlotProblem) -> tuple[Any, ...]:
     quantity, block, on_state, _ = problem.quantities.coefficients
-    inverters = problem.inverter_node, problem.inverter_customer
+    inverters = problem.inverter_node, problem.inverter_customer, len(problem.capability.cuts)
     return problem.feeder.parent, *inverters, quantity, block, on_state != 0, problem.quantities.weight
 
 

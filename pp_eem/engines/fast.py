@@ -94,9 +94,10 @@ class FastEngine:
         net, column, rows = self._net, self._timeline.columns(position), self._site.sgen_rows
         for table, name in self._timeline.tracks:
             net[table][name] = column(table, name)
-        for name, setpoints in (("p_mw", results.p_mw), ("q_mvar", results.q_mvar), ("scaling", None)):
+        scaling = column("sgen", "scaling")[rows]
+        for name, setpoints in (("p_mw", results.p_mw), ("q_mvar", results.q_mvar)):
             values = column("sgen", name).copy()
-            values[rows] = 1.0 if setpoints is None else setpoints.iloc[position]
+            values[rows] = setpoints.iloc[position] / np.where(scaling == 0, 1.0, scaling)
             net.sgen[name] = values
         try:
             runpp(net, numba=False)  # compiling pandapower's kernels would take longer than the whole sample

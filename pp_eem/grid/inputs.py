@@ -55,6 +55,8 @@ def read_inputs(site: Site, column: Columns) -> Inputs:
     with np.errstate(invalid="ignore", divide="ignore"):
         for table, place in site.placements.items():
             values = [column(table, name) for name in INPUT_COLUMNS[table]]
+            if table == "sgen":
+                values[:2] = site.sgen_limits.clip(*values[:2])
             # As in pandapower, a gap at an energised bus counts even if the element is out of service.
             p, q = (np.where(place.energised, part * place.live, 0.0) for part in _power(table, values))
             if table == "sgen":

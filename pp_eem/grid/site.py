@@ -15,6 +15,7 @@ from pp_eem.grid import internals
 from pp_eem.grid.conversion import to_feeder
 from pp_eem.grid.feeder import BranchEnds, Feeder
 from pp_eem.grid.obstacles import find_obstacle, voltage_controlled_nodes
+from pp_eem.grid.sgen_limits import SgenLimits, read_sgen_limits
 from pp_eem.grid.topology import find_trees
 
 INJECTING = ("load", "sgen", "storage", "motor", "ward", "asymmetric_load", "asymmetric_sgen")
@@ -52,6 +53,7 @@ class Site:
     ext_grid_share: FloatArray
     """Of its root's power, which slacks at one bus divide equally. NaN where the root also feeds what is left out."""
     sgen_rows: IntArray
+    sgen_limits: SgenLimits
     placements: dict[str, Placement]
     columns: dict[tuple[str, str], FloatArray]
     """The net's own limits and ratings, NaN where it has none. For sgens, of the controlled ones."""
@@ -147,8 +149,7 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
     elements = [(table, label) for table in RATED for label in rated[table].tolist()]
     position = {element: k for k, element in enumerate(elements)}
     columns = {("bus", name): _column(net.bus, name) for name in ("vn_kv", "min_vm_pu", "max_vm_pu")}
-    for name in ("sn_mva", "min_q_mvar", "max_q_mvar"):
-        columns["sgen", name] = _column(net.sgen, name)[sgen_rows]
+    columns["sgen", "sn_mva"] = _column(net.sgen, "sn_mva")[sgen_rows]
     columns |= {(table, "max_loading_percent"): _column(net[table], "max_loading_percent") for table in RATED}
     shares = net.load.filter(like="const_").fillna(0).to_numpy(float)
     open_switches = net.switch.et[~net.switch.closed.astype(bool)]
@@ -164,6 +165,7 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
         ext_grid_root=ext_grid_root,
         ext_grid_share=share[ext_grid_root],
         sgen_rows=sgen_rows,
+        sgen_limits=read_sgen_limits(net, options),
         placements=placements,
         columns=columns,
         names={"bus": _names(net.bus), "sgen": _names(net.sgen.iloc[sgen_rows])},

@@ -111,7 +111,8 @@ class Manager:
             self._warn_once(
                 "rating",
                 f"net.sgen.sn_mva is missing for {named('sgen', self.sgens.elements[unrated], most=30)}. "
-                "The largest power seen so far stands in for the rating. Set sn_mva to the inverter's rating.",
+                "The largest power seen so far stands in for the rating, and one with reactive power of its own "
+                "but no range keeps it. Set sn_mva to the inverter's rating.",
             )
 
     def tariff(self, step: Hashable) -> Tariff:
@@ -261,5 +262,7 @@ def _from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
         **plain,
         **{key: {"by_row": memory["stacked"], "other": memory["other"]} for key, memory in memories.items()},
         "rows": {"vm_high": buses, "vm_low": buses, "inverter": sgens, "curtailment": sgens},
-        "devices": {"sgen": {"elements": sgens, "largest_seen": plain["largest_seen"]}},
+        "devices": {
+            "sgen": {"elements": sgens, "largest_seen": np.array([plain["largest_seen"], np.zeros(len(sgens))])}
+        },
     }

@@ -113,10 +113,10 @@ def _sgens(site: Site, device: Sgens, inputs: Inputs) -> pd.DataFrame:
     rating, q_max, unknown = device.net_rating, device.settings.limits.q_max, np.full(len(site.sgens), np.nan)
     inputs = inputs._replace(available=np.fmax(inputs.available, 0.0), scaling=np.ones(len(rating)))
     offer = device.offer(inputs)
-    from_net = (offer.q_min == site.columns["sgen", "min_q_mvar"]) | (offer.q_max == site.columns["sgen", "max_q_mvar"])
+    from_net = (device.q_range == [offer.q_min, offer.q_max]).any(axis=0)
     columns = {
         "bus": site.buses[site.sgen_bus],
-        "rating_mva": device.rating(inputs.available),
+        "rating_mva": device.rating(inputs),
         "rating_from": _source(unknown, rating, "sn_mva", "largest power seen"),
         "min_q_mvar": offer.q_min,
         "max_q_mvar": offer.q_max,

@@ -79,7 +79,8 @@ def hindsight(
         if fault := describe_fault(net, site, column, inputs[-1], tariffs[-1]):
             raise DataError(f"Step {step}: {fault}.")
     available = np.array([slot_inputs.available for slot_inputs in inputs])
-    manager.sgens.foresee(available.max(axis=0, initial=0.0))
+    for slot_inputs in inputs:
+        manager.sgens.foresee(slot_inputs)
     slots = [manager.situation(*slot_data) for slot_data in zip(inputs, tariffs, strict=True)]
     problems = [_pose(seen) for seen in slots]
     try:

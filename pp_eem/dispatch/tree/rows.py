@@ -54,10 +54,10 @@ def write_rows(
     penalties: Penalties,
 ) -> Rows:
     hard, bound, _, threshold, linear_penalty, quadratic_penalty = terms
-    p_min, p_max, q_min, q_max, s_max, q_per_p = limits
+    p_min, p_max, q_min, q_max, s_max, q_per_p, cuts = limits
     quantity, form_block, on_state, offset = coefficients
     inverters, inf = len(p_min), np.inf
-    most = 4 * len(quantity) + 8 * inverters
+    most = 4 * len(quantity) + (8 + len(cuts)) * inverters
     rows = Rows(np.empty(most, np.int64), np.empty((most, 8)), np.empty(most, np.int64))
     table, count = rows.table, 0
 
@@ -92,6 +92,11 @@ def write_rows(
             for sign in (1.0, -1.0):
                 count = _add(rows, count, block, Q, sign / (q_max[k] - q_min[k]), 0.0, inf)
                 table[count - 1, P] = -q_per_p[k] / (q_max[k] - q_min[k])
+        for cut in cuts:
+            if cut[1, k]:
+                width = q_max[k] - q_min[k]
+                count = _add(rows, count, block, Q, cut[1, k] / width, cut[2, k] / width, inf)
+                table[count - 1, P] = cut[0, k] / width
     return Rows(rows.block[:count], table[:count], rows.quantity[:count])
 
 
