@@ -179,6 +179,12 @@ class Prices(_Plain):
                 check.number(name, price, -math.inf, math.inf, meaning, "neither")
         _require_not_negative(self.feed_in)
 
+    @cached_property
+    def typical(self) -> float:
+        """The size of the first price that is not zero. It stands in where both are, so no currency is assumed."""
+        sizes = np.abs(np.r_[self.grid, self.feed_in].astype(float))
+        return float(next(iter(sizes[sizes > 0]), 1.0))
+
 
 def _require_not_negative(feed_in: float | pd.Series) -> None:
     negative = feed_in < 0

@@ -262,7 +262,7 @@ class Program(ABC):
         for quantity, constraint in self._priced:
             shadow += total_by(quantity, constraint.dual_value, len(shadow))
         if coupling is not None:
-            shadow = coupling.matrix.T @ self._coupled.dual_value
+            shadow = np.where(coupling.matrix.getnnz(axis=0), coupling.matrix.T @ self._coupled.dual_value, shadow)
         return Solution(self.p.value, self.q.value, flow, shadow)
 
 

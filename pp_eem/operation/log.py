@@ -18,7 +18,6 @@ from pp_eem.limits.table import LimitTable
 from pp_eem.limits.voltage import VM_HIGH, VM_LOW
 from pp_eem.results import Results, history
 from pp_eem.results.tables import BY_STEP
-from pp_eem.settings import Settings
 from pp_eem.version import __version__
 
 
@@ -113,7 +112,7 @@ def _head(results: Results, slots: int) -> Results:
     return replace(results, **tables, limits=results.limits[results.limits.from_slot < slots])
 
 
-def describe(site: Site, settings: Settings, limits: LimitTable, devices: Sequence[Device]) -> Header:
+def describe(site: Site, settings: dict[str, Any], limits: LimitTable, devices: Sequence[Device]) -> Header:
     buses, sgens = site.buses.rename("bus"), site.sgens.rename("sgen")
     rows = [(kind, label) for kind, labels in limits.elements.items() for label in labels.tolist()]
     columns = {
@@ -132,7 +131,7 @@ def describe(site: Site, settings: Settings, limits: LimitTable, devices: Sequen
         columns,
         pd.DataFrame({"name": site.names["bus"], "vn_kv": site.columns["bus", "vn_kv"], **bands}, buses),
         pd.DataFrame(plants, sgens),
-        {**settings.to_plain(), "versions": dict(_versions())},
+        {**settings, "versions": dict(_versions())},
     )
 
 

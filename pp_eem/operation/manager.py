@@ -45,8 +45,9 @@ class Manager:
     limits: LimitTable
     """Both exist once a site has been adopted."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, name: str | None = None) -> None:
+        """`name` is the method's, where the schedule is not made by the scheme."""
+        self.settings, self._name = settings, name or settings.scheme
         self.has_site = False
         self.silent = False
         """Whether findings go to the log alone, without a warning."""
@@ -67,7 +68,9 @@ class Manager:
 
     @property
     def results(self) -> Results:
-        return self._log.results(lambda: describe(self.site, self.settings, self.limits, self.devices))
+        return self._log.results(
+            lambda: describe(self.site, {**self.settings.to_plain(), "scheme": self._name}, self.limits, self.devices)
+        )
 
     @property
     def slots_run(self) -> int:
@@ -117,7 +120,7 @@ class Manager:
 
     def tariff(self, step: Hashable) -> Tariff:
         prices = self.settings.prices
-        return Tariff(price_at(prices.grid, step), price_at(prices.feed_in, step))
+        return Tariff(price_at(prices.grid, step), price_at(prices.feed_in, step), prices.typical)
 
     def situation(self, inputs: Inputs, tariff: Tariff) -> Situation:
         limits = self.limits

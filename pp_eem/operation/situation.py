@@ -27,7 +27,8 @@ class Situation:
         tariff: Tariff,
     ) -> None:
         self.site, self.settings, self.model, self.limits = site, settings, model, limits
-        self.inputs, self.offer, self.tariff = inputs, protect(offer, inputs.load_p), tariff
+        rating = limits.quantities.s_max(limits.average, site.feeder.size, len(offer.bus))
+        self.inputs, self.offer, self.tariff = inputs, protect(offer, inputs.load_p, rating), tariff
         self._solved: list[tuple[SlotProblem, Dispatch]] = []
 
     def pose(self, terms: Terms) -> SlotProblem:

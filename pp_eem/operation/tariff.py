@@ -7,6 +7,8 @@ import numpy as np
 from pp_eem.common.arrays import FloatArray, IntArray, total_by
 from pp_eem.dispatch.capability import Offer
 
+LOSS_SHARE = 0.05
+"""Roughly the share of a plant's output that a feeder loses."""
 LOSS_PREMIUM = 1e-3
 """The least that losses cost, as a share of the slot's prices, so that they are never sought.
 
@@ -20,15 +22,22 @@ class Tariff(NamedTuple):
 
     grid: float
     feed_in: float
+    typical: float = 1.0
+    """See `Prices.typical`."""
 
     @property
     def scale(self) -> float:
-        return max(abs(self.grid), self.feed_in) or 1.0
+        return max(abs(self.grid), self.feed_in) or self.typical
 
     @property
     def energy_value(self) -> float:
-        """What curtailing a MWh of surplus costs; where that is nothing, roughly what its losses would."""
-        return max(self.grid - self.feed_in, 0.05 * self.scale)
+        """What curtailing a MWh of surplus costs, or gains; where that is nothing, roughly what its losses would."""
+        return max(abs(self.grid - self._nominal_feed_in), LOSS_SHARE * self.scale)
+
+    @property
+    def _nominal_feed_in(self) -> float:
+        """With both prices at zero every schedule is free. A nominal price then curtails the surplus."""
+        return self.feed_in if self.grid or self.feed_in else self.scale
 
     def cost_per_hour(self, p_grid: float, bus: IntArray, p: FloatArray, load_by_bus: FloatArray) -> float:
         """(4a), for inverters at these buses."""
@@ -40,12 +49,12 @@ class Tariff(NamedTuple):
     def objective(self, real_losses: bool) -> tuple[float, float, float]:
         """The prices of output, of a surplus and of losses in the slot problem."""
         premium = LOSS_PREMIUM * self.scale
-        # With both prices at zero every schedule is free. A nominal price then curtails the surplus.
-        feed_in = self.feed_in if self.grid or self.feed_in else self.scale
-        return self.grid, feed_in, max(self.grid + premium * real_losses, premium)
+        return self.grid, self._nominal_feed_in, max(self.grid + premium * real_losses, premium)
 
 
-def protect(offer: Offer, load_by_bus: FloatArray) -> Offer:
-    """(5b): a customer outside the set (3), who has no surplus, is not curtailed."""
-    no_surplus = total_by(offer.bus, offer.p_max, len(load_by_bus)) < load_by_bus
-    return offer._replace(p_kept=np.where(no_surplus[offer.bus], np.maximum(offer.p_max, offer.p_kept), offer.p_kept))
+def protect(offer: Offer, load_by_bus: FloatArray, rating: FloatArray) -> Offer:
+    """(5b): a customer outside the set (3), who has no surplus, is not curtailed, nor made to overload an inverter."""
+    no_surplus = (total_by(offer.bus, offer.p_max, len(load_by_bus)) < load_by_bus)[offer.bus]
+    least_q = np.minimum(np.maximum(offer.q_min, 0.0), offer.q_max)
+    within_rating = np.minimum(offer.p_max, np.sqrt(np.maximum(rating**2 - least_q**2, 0.0)))
+    return offer._replace(p_kept=np.where(no_surplus, np.maximum(within_rating, offer.p_kept), offer.p_kept))

@@ -34,12 +34,13 @@ def limits_kept(summary: pd.Series) -> str:
 def verdict(name: str, summary: pd.Series, currency: str = "") -> str:
     """One scheme's cost and limits."""
     title = TITLES.get(name, name)
-    if name == "hindsight" and not summary.get("relaxation_exact", True):
-        return (
-            f"No schedule can cost less than {money(summary.cost, currency)}; that is only a bound, and may be far off."
-        )
+    cost = money(summary.cost, currency)
+    if not summary.get("lower_bound", True):
+        return f"{title} costs {cost}. Some prices are negative, so another schedule may cost less."
+    if not summary.get("relaxation_exact", True):
+        return f"No schedule can cost less than {cost}; that is only a bound, and may be far off."
     sentence = (
-        f"{title} costs {money(summary.cost, currency)} and curtails {energy(summary.curtailed_mwh)}, with "
+        f"{title} costs {cost} and curtails {energy(summary.curtailed_mwh)}, with "
         f"{limits_kept(summary)}: voltages from {summary.min_vm_pu:.4f} to {summary.max_vm_pu:.4f} pu, a highest mean "
         f"of {summary.max_mean_vm_pu:.4f} pu, and loading up to {summary.max_loading_percent:.0f} %."
     ).replace(", and loading up to nan %", "")

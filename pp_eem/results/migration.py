@@ -34,5 +34,7 @@ def from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     rating = sgens.rating_mva.where(sgens.rating_mva > 0).to_numpy()
     values = np.column_stack([rating, rating * limits["overload"], INVERTER.cap(rating, limits["overload"], overload)])
     changes.append((INVERTER.name, 0, sgens.index, values))
+    if (settings["scheme"], settings["model"]) == ("hindsight", "socp"):
+        settings = {**settings, "lower_bound": not np.any(settings["prices"]["grid"] < 0)}
     tables = {name: pd.DataFrame(index=content["slots"].index) for name in BY_STEP if name not in VERSION_1_TABLES}
     return {**tables, "settings": {**settings, "limits": limits}, "limits": history.extended(pd.DataFrame(), changes)}

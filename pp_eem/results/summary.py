@@ -45,10 +45,10 @@ def summarise(results: Tables) -> pd.Series:
         "slots": len(slots),
         **{f"slots_{status}": int(counts.get(status, 0)) for status in STATUSES},
     }
-    if (results.settings["scheme"], results.settings["model"]) == ("hindsight", "socp"):
+    if (is_bound := results.settings.get("lower_bound")) is not None:  # the schedule is that of a relaxation
         real_losses = slots.relaxation_gap_mw.sum() <= 1e-3 * slots.loss_mw.sum() + 1e-9
-        figures["cost"] = float(slots.cost_pred.sum())  # the bound, which the schedule meets if it is exact
-        figures["relaxation_exact"] = bool(real_losses and figures["max_prediction_error_pu"] < VM_TOLERANCE_PU)
+        exact = is_bound and real_losses and figures["max_prediction_error_pu"] < VM_TOLERANCE_PU
+        figures |= {"cost": float(slots.cost_pred.sum()), "relaxation_exact": bool(exact), "lower_bound": is_bound}
     return pd.Series(figures | _fairness_figures(results, held), dtype=object, name=results.settings["scheme"])
 
 

@@ -33,7 +33,7 @@ class Slot(NamedTuple):
     position: int
     """On a clock that counts slots, and on which windows begin at multiples of their length."""
     energy_value: float
-    """Money lost for each MWh that is curtailed. Always positive."""
+    """The size of the money that each curtailed MWh costs or gains. Always positive."""
     available: FloatArray
     what_if: Callable[[Terms], Outcome]
     """Solves the slot under other terms."""

@@ -24,13 +24,12 @@ from pp_eem.errors import DataError, EEMWarning, SettingsError
 from pp_eem.grid.inputs import read_inputs
 from pp_eem.grid.measurement import measure_flow
 from pp_eem.limits.curtailment import CURTAILMENT
-from pp_eem.limits.inverter import INVERTER
 from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.manager import Manager
 from pp_eem.operation.plan import Plan
 from pp_eem.operation.situation import Situation
-from pp_eem.results import Results
+from pp_eem.results import Results, with_settings
 from pp_eem.settings import Limits, Prices, Settings
 
 MOST_NODE_SLOTS = 200_000
@@ -52,7 +51,8 @@ def hindsight(
 
     With `model="socp"`, `summary().cost` is a lower bound on the cost of every such schedule. Where
     `summary().relaxation_exact` is false it is only a bound, and a warning says so. `model="ac"` then gives a
-    schedule that really keeps the limits: a local optimum, and no bound.
+    schedule that really keeps the limits: a local optimum, and no bound. With a negative grid price neither model
+    gives a bound, and `summary().lower_bound` is false.
 
     The other arguments are as for `simulate`. The tables hold the AC power flow of the schedule.
     """
@@ -68,7 +68,7 @@ def hindsight(
             f"hindsight over {len(steps)} slots of {site.feeder.size} buses would take too much memory. "
             f"Give at most {MOST_NODE_SLOTS // site.feeder.size} time steps."
         )
-    manager = Manager(settings)
+    manager = Manager(settings, name="hindsight")
     manager.adopt(site)
 
     inputs, tariffs = [], []
@@ -103,16 +103,16 @@ def hindsight(
         plan = Plan(seen, seen.inputs, problem, chosen, p, q)
         manager.settle(step, plan, measure_flow(site, plan.true_flow(), p, q), seen.inputs.available, np.nan)
     results = manager.results
-    results = replace(results, settings={**results.settings, "scheme": "hindsight"})
+    if model == "socp":
+        # At a negative price wasting energy pays, which the slot problem leaves out.
+        results = with_settings(results, lower_bound=all(tariff.grid >= 0 for tariff in tariffs))
     _warn_of_shortfall(results)
     return results
 
 
 def _pose(seen: Situation) -> SlotProblem:
-    problem, offer = seen.pose(Terms.within(seen.limits.hard)), seen.offer
-    # Even without a surplus, nobody has to overload their inverter.
-    least = offer.between(offer.p_kept, offer.p_max, np.sqrt(seen.limits.average[seen.limits.rows_of(INVERTER)])).p_min
-    return replace(problem, capability=offer.between(least, offer.p_max, problem.s_max))
+    """Without the nominal price on a surplus, which would weigh against the real prices of other slots."""
+    return replace(seen.pose(Terms.within(seen.limits.hard)), feed_in_price=seen.tariff.feed_in)
 
 
 def _average_limits(seen: Situation, timeline: Timeline, available: FloatArray) -> Coupling:
@@ -146,6 +146,13 @@ def _warn_of_shortfall(results: Results) -> None:
     summary, unreachable = results.summary(), results.slots.reason[results.slots.status == "limits_unreachable"]
     if len(unreachable):
         warnings.warn(f"Hindsight, step {unreachable.index[0]}: {unreachable.iloc[0]}.", EEMWarning, stacklevel=3)
+    elif not summary.get("lower_bound", True):
+        warnings.warn(
+            "Hindsight is no lower bound here: at a negative price a schedule earns by losing energy in the grid, and "
+            'hindsight does not seek that. model="ac" gives a schedule that keeps the limits.',
+            EEMWarning,
+            stacklevel=3,
+        )
     elif not summary.get("relaxation_exact", True):
         warnings.warn(
             f"Hindsight is only a lower bound here ({summary.cost:.6g}), because the cone relaxation is not "
