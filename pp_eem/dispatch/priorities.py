@@ -1,7 +1,8 @@
 """Solve a slot, and decide what gives way when not everything can be held.
 
 From first to last kept: the inverters' limits; the hard limits; the scheme's bounds;
-the output of customers without a surplus; the cost.
+the output of customers without a surplus; the cost. A limit that stays broken whatever is done does not take a
+plant's output for a negligible gain.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, total_by
-from pp_eem.dispatch.capability import Offer
+from pp_eem.dispatch.capability import Capability, Offer
 from pp_eem.dispatch.problem import Model, Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.grid.feeder import V, flow_units
 
@@ -23,6 +24,12 @@ LAST_RESORT_PRICE = 30.0
 TOLERANCE = 1e-5
 """A weighted excess up to this is the solver's rounding."""
 MAX_CORRECTIONS = 20
+LEAST_GAIN, NEGLIGIBLE = 0.05, 2e-4
+"""All that is curtailed for a limit that stays broken must take this share off the excess, and more than this."""
+FAR_BEYOND = 10.0
+"""A bound this many units away is as good as none."""
+BROKEN_PENALTY = 1e3
+"""On the excess over such a limit: above any cost, and below the penalty on a limit that can be held."""
 
 
 class Dispatch(NamedTuple):
@@ -47,8 +54,8 @@ def dispatch(model: Model, problem: SlotProblem, offer: Offer) -> Dispatch:
             released = _solve(model, _without_protection(problem, offer, best.solution.p), STRICT)
             withheld = (best.solution.p - released.solution.p)[protected].sum()
             if withheld > 0 and released.violations.sum() < best.violations.sum() - TOLERANCE / 10:
-                return released._replace(last_resort=True)
-        return best
+                best = released._replace(last_resort=True)
+        return _spare_plants(model, problem, offer, best) if best.violations.any() else best
     except SolverFailure as failure:
         return _fall_back(problem, offer)._replace(failure=str(failure))
 
@@ -101,6 +108,48 @@ def _without_protection(problem: SlotProblem, offer: Offer, p: FloatArray) -> Sl
     """Let every sgen go down, and none up: a surplus must not come back at a protected customer's expense."""
     premium = problem.premium + LAST_RESORT_PRICE * problem.scales[1] * (offer.p_kept > offer.p_min)
     return replace(problem, capability=offer.between(offer.p_min, p, problem.s_max), premium=premium)
+
+
+def _spare_plants(model: Model, problem: SlotProblem, offer: Offer, least: Dispatch) -> Dispatch:
+    """From the least violation, give back the output that gains little, and then use what reactive power is left."""
+    (base, price), p, s_max = problem.scales, least.solution.p, problem.s_max
+    free = offer.between(p, offer.p_max, s_max)
+    if (given_up := float((free.p_max - p).sum())) < TOLERANCE * base:
+        return least
+    quantities, terms, protected = problem.quantities, problem.terms, offer.p_kept > offer.p_min
+    idle = free.nearest(free.p_max, np.zeros(len(p)))
+    # What load presses on may be as bad as it would be without control, but no worse.
+    tolerated = np.fmax(least.y, quantities.values(problem.power_flow(*idle), *idle)) + TOLERANCE * problem.units
+    tolerated = np.where(quantities.eased_by_output, tolerated, least.y + FAR_BEYOND * problem.units)
+    per_unit = quantities.weight / problem.units
+
+    def lifted(limit: FloatArray) -> FloatArray:
+        broken = per_unit * (least.y - np.minimum(limit, tolerated)) > TOLERANCE
+        # Along a feeder, the buses next to one that stays too low would otherwise keep the same plants down.
+        broken |= quantities.eased_by_output & (broken & quantities.eased_by_output).any()
+        return np.where(broken, np.fmax(limit, tolerated), limit)
+
+    hard = lifted(terms.hard)
+    bound = np.minimum(lifted(terms.bound), hard)
+    where = bound > terms.bound
+
+    def solve(capability: Capability, penalty: FloatArray) -> Dispatch:
+        eased = terms._replace(hard=hard, bound=bound).with_values(
+            where, threshold=terms.bound[where], linear_penalty=(penalty * per_unit)[where], quadratic_penalty=0.0
+        )
+        return _solve(
+            model,
+            replace(problem, capability=capability, terms=eased, premium=np.where(protected, 2 * price, 0.0)),
+            STRICT,
+        )
+
+    worth = price * given_up / max(LEAST_GAIN * least.violations.sum(), NEGLIGIBLE)
+    spared = solve(free, np.where(quantities.eased_by_output, 0.0, worth)).solution.p
+    if (spared - p).sum() < LEAST_GAIN * given_up:
+        return least
+    final = solve(offer.between(spared, spared, s_max), np.full(len(bound), BROKEN_PENALTY * price * base))
+    last_resort = bool((spared < problem.capability.p_min - TOLERANCE * base).any())
+    return assess(problem, *final.solution)._replace(last_resort=last_resort)
 
 
 def _fall_back(problem: SlotProblem, offer: Offer) -> Dispatch:

@@ -45,6 +45,8 @@ class Quantities:
     """Its unit is `size * base ** degree`, on a base of that many MVA."""
     corrected: BoolArray
     """Whether its bound is moved by an approximate model's error, until it holds on the AC power flow."""
+    eased_by_output: BoolArray
+    """Whether it is load that presses on it, so that curtailing can help only by making room for reactive power."""
 
     def __len__(self) -> int:
         return len(self.kind)

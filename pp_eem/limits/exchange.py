@@ -20,6 +20,7 @@ class Exchange(Kind):
 
     def __init__(self, name: str, direction: float) -> None:
         self.name, self.wording, self._direction = name, f"{name} limit", direction
+        self.eased_by_output = direction > 0
 
     def rows(self, site: Site, settings: Settings) -> Rows | None:
         setting = f"max_{self.name}_mw"

@@ -46,7 +46,7 @@ class Kind(ABC):
     unit = ""
     value_format = limit_format = "g"
     sign, per, exponent = 1.0, 1.0, 2
-    weight, near, degree, corrected = 0.0, math.inf, 0, False
+    weight, near, degree, corrected, eased_by_output = 0.0, math.inf, 0, False, False
     """See `Quantities`."""
 
     @abstractmethod

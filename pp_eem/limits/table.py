@@ -48,6 +48,7 @@ class LimitTable:
             size=self._joined(rows.size for rows in self.parts.values()),
             degree=self._joined(kind.degree for kind in self.parts).astype(np.int64),
             corrected=self._joined(kind.corrected for kind in self.parts) > 0,
+            eased_by_output=self._joined(kind.eased_by_output for kind in self.parts) > 0,
         )
 
     @property

@@ -27,6 +27,7 @@ class Voltage(Kind):
 
     def __init__(self, name: str, wording: str, sign: float) -> None:
         self.name, self.wording, self.sign = name, wording, sign
+        self.eased_by_output = sign < 0
 
     def rows(self, site: Site, settings: Settings) -> Rows:
         average, hard = bands(site, settings.limits)

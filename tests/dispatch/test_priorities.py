@@ -107,3 +107,42 @@ def test_the_price_of_a_loading_limit_is_what_a_higher_one_saves():
     )
     saving_per_hour = 4 * (low.slots.cost[0] - high.slots.cost[0]) / (0.301**2 - 0.299**2)
     assert 1000 * middle.duals["line_loading"].sum(axis=1)[0] == pytest.approx(saving_per_hour, rel=0.01)
+
+
+def town_and_farm(load_mvar):
+    """Two feeders behind a transformer. The farm's plant can lift the town's voltage only by reactive power."""
+    net = pp.create_empty_network()
+    grid, busbar, town, farm = pp.create_buses(net, 4, [110, 20, 20, 20])
+    pp.create_ext_grid(net, grid)
+    pp.create_transformer(net, grid, busbar, "25 MVA 110/20 kV")
+    pp.create_lines(net, [busbar, busbar], [town, farm], 10, "184-AL1/30-ST1A 20.0")
+    pp.create_load(net, town, 8, load_mvar)
+    pp.create_sgen(net, farm, 12, sn_mva=20, index=7)
+    return net
+
+
+@pytest.mark.parametrize("scheme", ["ergodic", "deterministic"])
+def test_no_plant_is_given_up_for_an_undervoltage_that_stays(scheme):
+    net = town_and_farm(10)
+    pp.runpp(net)
+    with pytest.warns(EEMWarning, match="bus 2.*below"):
+        results = simulate(net, sun([12]), scheme=scheme)
+    assert results.p_mw.loc[0, 7] == pytest.approx(12)
+    assert results.vm_pu.loc[0, 2] > net.res_bus.vm_pu[2] + 0.005
+    assert results.vm_pu.loc[0, 3] == pytest.approx(1.06 if scheme == "ergodic" else 1.05, abs=1e-6)
+
+
+def test_a_plant_is_curtailed_for_an_undervoltage_that_it_can_end():
+    results = deterministic(town_and_farm(2.5), [12])
+    assert results.vm_pu.loc[0, 2] == pytest.approx(0.95, abs=1e-6)
+    assert results.p_mw.loc[0, 7] < 11.9
+    assert "lower voltage limit of bus 2" in results.slots.binding[0]
+
+
+def test_an_overvoltage_that_stays_takes_the_plants_that_cause_it_and_says_so():
+    net = behind_tap_changer()
+    pp.create_storage(net, 40, -6, 1)
+    pp.create_sgen(net, 10, 1, sn_mva=1, index=8)  # at the busbar, where it hardly matters
+    with pytest.warns(EEMWarning, match="bus 40.*above.*; 1 MW of sgen 7 is curtailed"):
+        results = deterministic(net, [1], q_max=0)
+    assert results.p_mw.loc[0].tolist() == pytest.approx([0, 1], abs=1e-5)
