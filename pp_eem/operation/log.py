@@ -51,6 +51,7 @@ class _Entry(NamedTuple):
     step: Hashable
     status: str
     reason: str
+    binding: str
     row: FloatArray | None
 
 
@@ -74,8 +75,8 @@ class Log:
                     self._changes.append(history.change(kind, self.count, rows, self._limits.get(kind)))
             self._limits = limits.parts
 
-    def add(self, step: Hashable, status: str, reason: str, row: FloatArray | None) -> None:
-        self._entries.append(_Entry(step, status, reason, row))
+    def add(self, step: Hashable, status: str, reason: str, binding: str, row: FloatArray | None) -> None:
+        self._entries.append(_Entry(step, status, reason, binding, row))
         self._steps.add(step)
         self.count += 1
 
@@ -145,7 +146,8 @@ def _tabulate(header: Header, entries: list[_Entry], limits: pd.DataFrame) -> Re
     tables = {name: pd.DataFrame(index=steps) for name in BY_STEP}
     tables |= {name: pd.DataFrame(values[:, places[name]], steps, labels) for name, labels in header.columns.items()}
     tables["slots"].insert(0, "status", np.array([entry.status for entry in entries], dtype=object))
-    tables["slots"]["reason"] = np.array([entry.reason for entry in entries], dtype=object)
+    for name in ("reason", "binding"):
+        tables["slots"][name] = np.array([getattr(entry, name) for entry in entries], dtype=object)
     return Results(**tables, buses=header.buses, sgens=header.sgens, settings=header.settings, limits=limits)
 
 

@@ -185,7 +185,7 @@ class Manager:
             fairness_cost=hours * plan.fairness_cost_per_hour,
             solve_s=solve_s,
         )
-        verdict, multipliers = judge(plan, true, y, vm_pred_pu), decided.solution.shadow
+        verdict, multipliers = judge(plan, true, available, y, vm_pred_pu), decided.solution.shadow
         if plan.slot is not None:
             # A debt waits while the model cannot act on it.
             y = np.where(limits.quantities.modelled, y, np.nan)
@@ -214,7 +214,7 @@ class Manager:
             findings = {**findings, "repeated": "this step has been run before"}
         if row is not None:
             self._log.note_limits(self.limits)
-        self._log.add(step, verdict.status, verdict.reason, row)
+        self._log.add(step, verdict.status, verdict.reason, verdict.binding, row)
         for kind, finding in findings.items():
             self._warn_once(kind, f"Step {step}: {finding}. {ADVICE[kind]} This is said once; see results.slots.")
 

@@ -7,7 +7,9 @@ import numpy as np
 from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import named
 from pp_eem.grid.measurement import Measurement
+from pp_eem.limits.inverter import INVERTER
 from pp_eem.limits.voltage import VM_TOLERANCE_PU
+from pp_eem.operation.binding import binding, curtailed
 from pp_eem.operation.plan import Plan
 from pp_eem.results.measures import largest
 
@@ -31,19 +33,21 @@ class Verdict(NamedTuple):
     """What happened, by its key in `ADVICE`."""
     remark: str = ""
     """Worth recording, but not a warning."""
+    binding: str = ""
 
     @property
     def reason(self) -> str:
         return "; ".join(filter(None, [*self.findings.values(), self.remark]))
 
 
-def judge(plan: Plan, true: Measurement, y: FloatArray, vm_pred_pu: FloatArray) -> Verdict:
+def judge(plan: Plan, true: Measurement, available: FloatArray, y: FloatArray, vm_pred_pu: FloatArray) -> Verdict:
     """`y` has the limited quantities on the true power flow."""
     site, settings, limits, decided = plan.seen.site, plan.seen.settings, plan.seen.limits, plan.dispatch
+    curtailed_by = binding(plan, available, true.p_mw, true.q_mvar)
     if settings.scheme == "none":
-        return Verdict("optimal", {}, limits.broken(y, limits.hard))
+        return Verdict("optimal", {}, limits.broken(y, limits.hard), curtailed_by)
 
-    status, findings, remark, bound = "optimal", {}, "", plan.problem.terms.bound
+    status, findings, remarks, bound = "optimal", {}, [], plan.problem.terms.bound
     if decided.failure:
         status = "fallback"
         findings[status] = f"the solver failed: {decided.failure}"
@@ -51,9 +55,16 @@ def judge(plan: Plan, true: Measurement, y: FloatArray, vm_pred_pu: FloatArray) 
         status = "limits_unreachable"
         worst = limits.broken(decided.y, np.where(decided.violations > 0, bound, np.inf), share_of_tolerance=0)
         findings[status] = f"the limits cannot be reached: {worst}"
+        if curtailed_by:
+            given_up = np.maximum(available - true.p_mw, 0.0).sum()
+            findings[status] += (
+                f"; {given_up:.3g} MW of {named('sgen', site.sgens[curtailed(available, true.p_mw)], 5)} is curtailed"
+            )
     if decided.last_resort:
         cut = (decided.solution.p < plan.problem.capability.p_min * (1 - 1e-4)) & (plan.seen.inputs.available > 0)
-        remark = f"as a last resort, {named('sgen', site.sgens[cut])} curtailed without a surplus"
+        remarks.append(f"as a last resort, {named('sgen', site.sgens[cut])} curtailed without a surplus")
+    if curtailed_by and (too_much := available > limits.parts[INVERTER].hard * (1 + 1e-3)).any():
+        remarks.append(f"the available power of {named('sgen', site.sgens[too_much], 3)} is more than sn_mva allows")
 
     error = largest(np.abs(true.vm_pu - vm_pred_pu))
     cause = settings.forecast if settings.forecast != "perfect" else settings.model
@@ -69,4 +80,4 @@ def judge(plan: Plan, true: Measurement, y: FloatArray, vm_pred_pu: FloatArray) 
     elif cause == "ac" and error > VM_TOLERANCE_PU:
         bus = site.buses[np.nanargmax(np.abs(true.vm_pu - vm_pred_pu))]
         findings["mismatch"] = f"the predicted voltage at bus {bus} is off by {error:.1e} pu"
-    return Verdict(status, findings, remark)
+    return Verdict(status, findings, "; ".join(remarks), curtailed_by)
