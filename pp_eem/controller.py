@@ -3,9 +3,11 @@
 import base64
 import io
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pandapower.auxiliary import (
     ControllerNotConverged,
     LoadflowNotConverged,
@@ -14,12 +16,12 @@ from pandapower.auxiliary import (
 )
 from pandapower.control.basic_controller import Controller
 
-from pp_eem.common import archive
+from pp_eem.common import archive, clock
 from pp_eem.common.validation import Duration, is_number, pandapower_net
 from pp_eem.errors import NetError, SettingsError
 from pp_eem.grid import internals
 from pp_eem.operation.manager import Manager
-from pp_eem.plugin import loop
+from pp_eem.plugin import loop, time_steps
 from pp_eem.plugin.slot import OpenSlot
 from pp_eem.plugin.watch import Watch
 from pp_eem.results import Results
@@ -47,7 +49,7 @@ class EEMController(Controller):
         prices: Money per MWh.
         scheme: "ergodic", "subgradient", "deterministic" or "none".
         model: "ac", "socp" or "ldf".
-        slot: Length of a time step.
+        slot: Length of a time step. Default: the gap between steps that are timestamps, else 15 minutes.
         step_size: The paper's mu, in its units. "subgradient" needs it; "ergodic" finds its own.
         forecast: "perfect" sees this slot's loads and generation, "persistence" the last slot's.
         name, in_service, order, level: As for every pandapower controller.
@@ -58,6 +60,7 @@ class EEMController(Controller):
     """
 
     data_source = None  # where `run_timeseries` looks when it is given no time steps; None gets its clear message
+    _slot_given, _slot_checked = True, False
 
     def __init__(
         self,
@@ -68,7 +71,7 @@ class EEMController(Controller):
         prices: Prices = Prices(),
         scheme: str = "ergodic",
         model: str = "ac",
-        slot: Duration = "15min",
+        slot: Duration | None = None,
         step_size: float | None = None,
         forecast: str = "perfect",
         name: str | None = None,
@@ -80,7 +83,9 @@ class EEMController(Controller):
         levels = list(level) if isinstance(level, list | tuple) else [level]
         if not levels or not all(is_number(value) and np.isfinite(value) for value in [order, *levels]):
             raise SettingsError(f"order={order!r} or level={level!r} is wrong. Give numbers.")
-        self._start(Manager(Settings(sgens, limits, prices, scheme, model, slot, step_size, forecast)))
+        self._slot_given = slot is not None
+        length = clock.choose_slot(None, (), time_steps.profile_rows(net)) if slot is None else slot
+        self._start(Manager(Settings(sgens, limits, prices, scheme, model, length, step_size, forecast)))
         # Before registering, so that an error leaves no controller behind.
         self._watch.refresh(net, internals.grid_options(net))
         # Refreshing the transformers keeps pandapower's recycling, but rules out its batch mode,
@@ -104,6 +109,7 @@ class EEMController(Controller):
         self._slot: OpenSlot | None = None
         self._power_flow_due = False
         self._solves_in_level = 0
+        self._steps_checked: object = None
         loop.install()
 
     @property
@@ -119,7 +125,24 @@ class EEMController(Controller):
     # pandapower calls each hook once for each of our levels, so all of them can be repeated.
 
     def time_step(self, net: pandapowerNet, time: Hashable) -> None:
+        if isinstance(time, clock.TIMES) and not self._slot_checked:
+            self._follow_clock(net, time)
         self._open(net, time, in_series=True)
+
+    def _follow_clock(self, net: pandapowerNet, time: Hashable) -> None:
+        """Steps that are times set the slot, unless it was given or has been used."""
+        steps, manager = time_steps.run_steps(net), self._manager
+        if steps is not None and steps is self._steps_checked:
+            return
+        is_open = not (self._slot_given or manager.slots_run)
+        # The gap since the last step says something only while no other has been seen: later ones may be breaks.
+        last = manager.results.slots.index[0] if manager.slots_run == 1 and not self._slot_given else None
+        known = time_steps.steps_around(steps, time, last)
+        slot = clock.choose_slot(None if is_open else manager.settings.slot, known, time_steps.profile_rows(net))
+        if pd.Timedelta(slot) != manager.settings.slot_length:
+            self._close()
+            self._start(manager.fresh(replace(manager.settings, slot=slot)))
+        self._steps_checked = steps
 
     def initialize_control(self, net: pandapowerNet) -> None:
         """Decide now, so that not even an initial power flow sees uncurtailed power."""
@@ -200,7 +223,7 @@ class EEMController(Controller):
     # Saving. Solvers and everything else that can be read from the net again are left out.
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {"state": self._manager.to_plain(), "others": self._watch.to_plain()}
+        state = {"state": self._manager.to_plain(), "others": self._watch.to_plain(), "slot_given": self._slot_given}
         return {"format_version": FORMAT_VERSION, "index": int(self.index), **state}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
@@ -208,7 +231,7 @@ class EEMController(Controller):
         archive.require_version(saved.get("format_version"), FORMAT_VERSION, what)
         if "archive" in saved:
             saved = archive.read(io.BytesIO(base64.b64decode(saved["archive"])), what, FORMAT_VERSION)
-        self.__dict__.update(index=saved["index"], matching_params={})
+        self.__dict__.update(index=saved["index"], matching_params={}, _slot_given=saved.get("slot_given", True))
         self._start(Manager.from_plain(saved["state"]))
         if "others" in saved:
             self._watch.restore(saved["others"])

@@ -1,12 +1,19 @@
-"""Place time steps on a clock that counts slots, so that windows are aligned."""
+"""Place time steps on a clock that counts slots, so that windows are aligned, and find the length of a slot."""
 
 import datetime
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import IntArray
+from pp_eem.common.validation import Duration, duration
+from pp_eem.errors import SettingsError
+
+DEFAULT_SLOT = "15min"
+JITTER = 0.02
+"""Timestamps may be off by this share of a slot."""
+TIMES = (datetime.datetime, np.datetime64, datetime.timedelta, np.timedelta64, pd.Period)
 
 
 def position(step: Hashable, slot: pd.Timedelta, count: int) -> int:
@@ -30,3 +37,49 @@ def window_numbers(steps: pd.Index, slot: pd.Timedelta, length: int) -> IntArray
     """The aligned window of each step, counted from the first step's."""
     window = positions(steps, slot) // length
     return window - window[:1]
+
+
+def gaps(steps: Iterable[Hashable]) -> pd.TimedeltaIndex:
+    """Between neighbouring steps, if they are times."""
+    index = steps if isinstance(steps, pd.Index) else pd.Index(list(steps))
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.inferred_type == "datetime":  # with several offsets from UTC
+        index = pd.to_datetime(index, utc=True)
+    if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return pd.TimedeltaIndex([])
+    times = index.dropna().unique().sort_values()
+    return times[1:] - times[:-1]
+
+
+def choose_slot(given: Duration | None, steps: Iterable[Hashable], profiles: Iterable[pd.Index] = ()) -> Duration:
+    """The length of a slot: the least gap between the steps, or else between the rows of these profiles.
+
+    A `given` one must agree with the steps, or with a profile that the steps pick some rows from.
+    """
+    between = gaps(steps)
+    of_profiles = [rows.min() for index in profiles if len(rows := gaps(index))]
+    spacings = [between.min(), *of_profiles] if len(between) else sorted(of_profiles)
+    if not spacings:
+        return DEFAULT_SLOT if given is None else given
+    multiple = (between / spacings[0]).to_numpy()
+    even = bool((np.abs(multiple - multiple.round()) <= JITTER * multiple.round()).all())
+    if given is None:
+        if not even:
+            raise SettingsError(
+                f"the time steps are {_words(between.min())} to {_words(between.max())} apart, and so do not say how "
+                'long a slot is. Resample them, or give one, such as slot="15min".'
+            )
+        return spacings[0]
+    length = duration("slot", given)
+    if any(abs(length / spacing - 1) <= JITTER for spacing in spacings) or (not even and length <= between.median()):
+        return given
+    raise SettingsError(
+        f"the slot is {_words(length)}, but the time steps are {_words(spacings[0])} apart. "
+        f'Leave out slot, or give slot="{_words(spacings[0])}".'
+    )
+
+
+def _words(length: pd.Timedelta) -> str:
+    seconds = length.total_seconds()
+    return f"{seconds:g}s" if seconds % 60 else f"{seconds / 60:g}min"

@@ -8,6 +8,7 @@ from scipy.special import expit, ndtri
 
 from pp_eem.common import validation
 from pp_eem.common.arrays import FloatArray
+from pp_eem.common.clock import choose_slot
 from pp_eem.common.validation import Duration
 from pp_eem.engines.timeline import Profiles, ProfileTables
 from pp_eem.errors import DataError, SettingsError
@@ -71,7 +72,7 @@ def synthetic_profiles(
 
 
 def refine_profiles(
-    net: pandapowerNet, profiles: Profiles, slot: Duration = "15min", finer: Duration = "30s", *, seed: int = 0
+    net: pandapowerNet, profiles: Profiles, slot: Duration | None = None, finer: Duration = "30s", *, seed: int = 0
 ) -> ProfileTables:
     """Split each slot into finer ones with synthetic variation, keeping every slot's mean exactly.
 
@@ -79,6 +80,7 @@ def refine_profiles(
     biomass or hydro power, and every other profile, is only repeated. Step `k` becomes the steps from
     `k * slot / finer` on; timestamps stay timestamps.
     """
+    slot = choose_slot(slot, (), [frame.index for frame in profiles.values()])
     coarse, fine = validation.duration("slot", slot), validation.duration("finer", finer)
     if coarse % fine:
         raise SettingsError(f"finer={finer!r} does not divide slot={slot!r}. Choose one that does.")

@@ -53,6 +53,7 @@ def simulate(
     validation.one_of("engine", engine, ENGINES)
     net = working_copy(net)
     timeline = Timeline(net, profiles, time_steps)
+    controller_options["slot"] = timeline.slot(controller_options.get("slot"))
     runner = ENGINES[engine](net, timeline, controller_options)
     label = controller_options.get("scheme", "ergodic")
     try:

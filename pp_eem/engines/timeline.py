@@ -9,6 +9,8 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.clock import choose_slot
+from pp_eem.common.validation import Duration
 from pp_eem.errors import DataError, listed, named
 from pp_eem.grid.inputs import Columns
 
@@ -47,8 +49,12 @@ class Timeline:
         if self.steps.empty:
             raise DataError("there are no time steps to run. Give at least one.")
         self.tracks = {key: _track(net, key, frame, self.steps) for key, frame in frames.items()}
-        self._net = net
+        self._net, self._profile_rows = net, [frame.index for frame in frames.values()]
         self._stored: dict[tuple[str, str], FloatArray] = {}
+
+    def slot(self, given: Duration | None) -> Duration:
+        """Steps that are times set it."""
+        return choose_slot(given, self.steps, self._profile_rows)
 
     def columns(self, position: int) -> Columns:
         """The net's columns as they stand at the step in this position."""

@@ -34,6 +34,7 @@ class PandapowerEngine:
             # After the net's own ConstControls, so that the profiles given here win.
             ConstControl(net, table, name, track.elements, data_source=_TrackSource(track, position), order=-0.5)
         self._controller = EEMController(net, **options)
+        self._controller._slot_checked = True  # against the whole profiles, which the controller does not see
 
     @property
     def results(self) -> Results:

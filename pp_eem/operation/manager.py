@@ -223,9 +223,9 @@ class Manager:
             self._warned.add(kind)
             warnings.warn(message, EEMWarning, stacklevel=2)
 
-    def fresh(self) -> "Manager":
-        """A manager with the same settings and site, and no past."""
-        manager = Manager(self.settings)
+    def fresh(self, settings: Settings | None = None) -> "Manager":
+        """A manager with the same site and no past."""
+        manager = Manager(settings or self.settings)
         manager._warned = self._warned & {"rating", "window"}
         if self.has_site:
             manager.adopt(self.site)

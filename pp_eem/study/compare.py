@@ -143,10 +143,11 @@ def run_comparison(
     for scheme in schemes:
         validation.one_of("scheme", scheme, ALL_SCHEMES)
     validation.one_of("engine", options["engine"], ENGINES)
+    timeline = Timeline(net, profiles, time_steps)
+    steps, options = timeline.steps, {**options, "slot": timeline.slot(options.get("slot"))}
     settings = Settings(scheme="ergodic", **{key: value for key, value in options.items() if key != "engine"})
     sgens = choose_sgens(net, settings.sgens, other_controllers(net, 0))
     limit_table(read_site(net, sgens), settings)
-    steps = Timeline(net, profiles, time_steps).steps
 
     if out is not None:
         require_writable(out, REPORT_FILES)

@@ -44,7 +44,7 @@ def hindsight(
     sgens: Iterable[int] | None = None,
     limits: Limits = Limits(),
     prices: Prices = Prices(),
-    slot: Duration = "15min",
+    slot: Duration | None = None,
     model: str = "socp",
 ) -> Results:
     """The cheapest schedule that keeps the hard limits in each slot and the average limits over the run.
@@ -58,10 +58,10 @@ def hindsight(
     """
     validation.pandapower_net(net)
     validation.one_of("model", model, MODELS)
-    settings = Settings(sgens, limits, prices, "ergodic", model, slot)
+    timeline = Timeline(net, profiles, time_steps)
+    settings = Settings(sgens, limits, prices, "ergodic", model, timeline.slot(slot))
     if limits.share_outside is not None:
         raise SettingsError("hindsight cannot hold share_outside, which is not a convex limit. Leave it out.")
-    timeline = Timeline(net, profiles, time_steps)
     site, steps = static_site(net, timeline, settings, "hindsight", ""), timeline.steps
     if site.feeder.size * len(steps) > MOST_NODE_SLOTS:
         raise SettingsError(
