@@ -93,7 +93,7 @@ class Limits(_Plain):
 
     @classmethod
     def ansi_c84(cls, **changes: Any) -> "Limits":
-        """ANSI C84.1 service voltage: range A on 10-minute means, and range B in every slot."""
+        """ANSI C84.1 service voltage up to 600 V: range A on 10-minute means, and range B in every slot."""
         return cls(**{**ANSI_C84, "window": "10min", **changes})
 
     def __post_init__(self) -> None:

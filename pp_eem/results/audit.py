@@ -1,5 +1,6 @@
 """A run's true voltages against EN 50160 and ANSI C84.1. From secondary sources, and no certificate."""
 
+import math
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,6 +14,7 @@ MEAN_OVER, WEEK = pd.Timedelta("10min"), pd.Timedelta("7D")
 OWN = "own limits"
 LEVELS = {"LV": (0.0, 1.0), "MV": (1.0, 36.0)}
 """Nominal voltages in kV."""
+ANSI_UP_TO_KV = 0.6
 
 
 class Finding(NamedTuple):
@@ -51,9 +53,12 @@ def audit(results: Results) -> pd.DataFrame:
             if vm.shape[1]:
                 findings.append(_finding("EN 50160", rule, shares.max(), allowed, doubts + too_short(WEEK, "a week")))
 
-    served, doubts = results.buses.vn_kv <= LEVELS["MV"][1], doubts + too_short(MEAN_OVER, "10 minutes")
-    if served.any():
-        text = "range {}: every {} within {} to {} pu".format
+    served, doubts = results.buses.vn_kv <= ANSI_UP_TO_KV, doubts + too_short(MEAN_OVER, "10 minutes")
+    if not served.any():
+        note = "buses above 600 V have other ranges, for which we have no source"
+        findings += [Finding("ANSI C84.1", f"range {k}", "cannot judge", "", math.nan, 0.0, note) for k in "AB"]
+    else:
+        text = "range {}, up to 600 V: every {} within {} to {} pu".format
         band, shares = ANSI_C84["vm_avg_pu"], _outside(means.loc[:, served], ANSI_C84["vm_avg_pu"]).mean()
         range_a = _finding("ANSI C84.1", text("A", "10-minute mean", *band), shares, 0.0, doubts)
         band, shares = ANSI_C84["vm_hard_pu"], _outside(results.vm_pu.loc[:, served], ANSI_C84["vm_hard_pu"]).mean()
@@ -70,7 +75,8 @@ def _own_limits(results: Results, doubts: list[str]) -> list[Finding]:
     unit = f"windows of {limits['window']}" if limits["window"] else "slots"
     if (allowed := limits["share_outside"]) is not None:
         rule = f"{100 - 100 * allowed:g} % of the {unit} in each {limits['period']} within the average band"
-        findings.append(_finding(OWN, rule, measures.share_outside(results).max(), allowed, doubts))
+        short = ["the run is too short: less than a period"] if measures.is_shorter_than_period(results) else []
+        findings.append(_finding(OWN, rule, measures.share_outside(results).max(), allowed, doubts + short))
     elif limits["window"]:
         shares = (measures.window_excess(results) > VM_TOLERANCE_PU).mean()
         findings.append(_finding(OWN, f"all {unit} within the average band", shares, 0.0, doubts))

@@ -89,6 +89,10 @@ def share_outside(results: Tables) -> pd.DataFrame:
     return (excess > VM_TOLERANCE_PU).groupby(excess.index // per_period).sum() / per_period
 
 
+def is_shorter_than_period(results: Tables) -> bool:
+    return bool(len(results.slots) * slot_length(results) < pd.Timedelta(results.settings["limits"]["period"]))
+
+
 def longest_excursions(results: Tables) -> pd.DataFrame:
     """For each bus, its longest stretch outside the average band: `hours`, and the row at which it `starts`."""
     outside: BoolArray = beyond_average_band(results).to_numpy() > VM_TOLERANCE_PU

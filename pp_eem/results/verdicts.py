@@ -67,6 +67,13 @@ def _average(results: Tables) -> Iterator[str]:
                 f"bus {shares.columns[at[1]]} is outside the average band in {shares.iat[at]:.2%} of period "
                 f"{shares.index[at[0]] + 1}, and share_outside is {limits['share_outside']:.2%}"
             )
+        elif measures.is_shorter_than_period(results):
+            so_far = (measures.window_excess(results) > VM_TOLERANCE_PU).mean()
+            if so_far.max() > limits["share_outside"] + 1e-12:
+                yield (
+                    f"the run is shorter than a period, and bus {so_far.idxmax()} is outside the average band in "
+                    f"{so_far.max():.2%} of it; share_outside is {limits['share_outside']:.2%}"
+                )
 
 
 def _mean(results: Tables, kind: Kind, groups: IntArray, span: str) -> str:

@@ -57,6 +57,8 @@ def test_ansi_c84(values, expected):
 
 def test_the_ansi_preset_passes():
     results = simulate(chain(), sun([0, 6, 6, 6] * 3), limits=Limits.ansi_c84(q_max=0), slot="5min")
+    assert audit(results).verdict.tolist()[-2:] == ["cannot judge"] * 2  # at 20 kV
+    results = replace(results, buses=results.buses.assign(vn_kv=0.48))
     assert results.vm_pu.max().max() == pytest.approx(1.058)
     assert audit(results).verdict.tolist()[-2:] == ["pass", "pass"]
 
@@ -70,3 +72,4 @@ def test_the_runs_own_limits_are_judged_too():
     assert own("none") == [["fail", "bus 40"], ["pass", ""]]
     assert own("ergodic") == [["pass", ""], ["fail", "sgen 7"]]
     assert own("ergodic", share_outside=0.5, period="1h")[0] == ["pass", "bus 40"]
+    assert own("ergodic", share_outside=0.5, period="2h")[0] == ["cannot judge", "bus 40"]

@@ -63,6 +63,7 @@ CASES = {
         AVERAGE,
         "bus 40 is outside the average band in 50.00% of period 2",
     ),
+    "share of a short run": (chain, sun([4, 4, 0]), {"share_outside": 0.5}, AVERAGE, "shorter than a period.*66.67%"),
     "high debt": (chain, sun([0, 4, 4, 4, 0]), {"max_excursion": "5min"}, EXCURSION, "by step 3, bus 40.*upper"),
     "low debt": (lambda: chain(0), load([3.1, 3.1, 0]), {"max_excursion": "5min"}, EXCURSION, "step 1, bus 40.*lower"),
     "inverter debt": (
@@ -90,10 +91,11 @@ def test_each_clause_turns_its_verdict_false_and_names_its_cause(name):
     ("profiles", "limits"),
     [
         (sun([4, 0, 4, 0]), {"window": "30min"}),
-        (sun([4, 4, 4, 4]), {"share_outside": 0.5, "period": "2h"}),
+        (sun([4.3, 4.3, 3.8, 3.8]), {"share_outside": 0.5, "period": "1h"}),
+        (sun([4, 0]), {"share_outside": 0.5, "period": "7D"}),
         (sun([4, 0, 4, 0, 4, 0]), {"max_excursion": "5min"}),
     ],
-    ids=["windows", "a share in place of the mean", "debt that is paid back"],
+    ids=["windows", "a share in place of the mean", "a share so far", "debt that is paid back"],
 )
 def test_what_a_rule_allows_is_held(profiles, limits):
     results = uncontrolled(chain(), profiles, **limits)
