@@ -57,10 +57,10 @@ def test_ansi_c84(values, expected):
 
 def test_the_ansi_preset_passes():
     results = simulate(chain(), sun([0, 6, 6, 6] * 3), limits=Limits.ansi_c84(q_max=0), slot="5min")
-    assert audit(results).verdict.tolist()[-2:] == ["cannot judge"] * 2  # at 20 kV
+    assert audit(results).verdict.tolist()[-3:] == ["cannot judge", "cannot judge", "pass"]  # at 20 kV
     results = replace(results, buses=results.buses.assign(vn_kv=0.48))
     assert results.vm_pu.max().max() == pytest.approx(1.058)
-    assert audit(results).verdict.tolist()[-2:] == ["pass", "pass"]
+    assert audit(results).verdict.tolist()[-3:] == ["pass"] * 3
 
 
 def test_the_runs_own_limits_are_judged_too():
