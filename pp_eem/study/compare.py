@@ -22,10 +22,10 @@ from pp_eem.plugin.ownership import choose_sgens, other_controllers
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import SCHEME_NAMES, Settings
 from pp_eem.study.runner import require_writable, results_path, run_study, set_aside
-from pp_eem.study.runs import Run
+from pp_eem.study.runs import BASELINES, Run
 
 SCHEMES = ("none", "volt-var", "deterministic", "ergodic")
-ALL_SCHEMES = (*SCHEME_NAMES, "volt-var", "hindsight")
+ALL_SCHEMES = (*SCHEME_NAMES, *BASELINES)
 REPORT_FILES = ("summary.csv", "plants.csv", "report.html")
 SLOTS_WORTH_PROCESSES = 1000
 

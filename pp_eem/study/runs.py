@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,12 +11,12 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.data.simbench_grids import YEAR, simbench_net, simbench_profiles
 from pp_eem.engines.simulate import simulate
-from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps, working_copy
+from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import EEMWarning, SettingsError, listed
-from pp_eem.results import Results, with_settings
+from pp_eem.results import Results
 from pp_eem.settings import Settings
 from pp_eem.study.hindsight import hindsight
-from pp_eem.study.volt_var import add_volt_var
+from pp_eem.study.volt_var import volt_var
 
 HINDSIGHT_MODELS = ("socp", "ac")
 LOOP_OPTIONS = ("engine", "name", "order", "level")
@@ -53,14 +53,15 @@ def carry_out(run: Run, progress: bool = False) -> Results:
         net = simbench_net(net)
         steps = pd.RangeIndex(len(YEAR)) if steps is None else Timeline(net, {}, steps).steps
         profiles = {**simbench_profiles(net, range(steps.min(), steps.max() + 1)), **profiles}
-    scheme = options.get("scheme")
-    if scheme == "hindsight":
-        return hindsight(net, profiles, steps, **_hindsight_options(options))
-    if scheme == "volt-var":
-        net = working_copy(net)
-        options = {**add_volt_var(net, Timeline(net, profiles, steps), options), "engine": "pandapower"}
-    results = simulate(net, profiles, steps, progress=progress, **options)
-    return with_settings(results, scheme=scheme) if scheme == "volt-var" else results
+    return BASELINES.get(str(options.get("scheme")), simulate)(net, profiles, steps, progress=progress, **options)
+
+
+def _hindsight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, progress: bool, **options: Any) -> Results:
+    return hindsight(net, profiles, steps, **_hindsight_options(options))
+
+
+BASELINES: dict[str, Callable[..., Results]] = {"volt-var": volt_var, "hindsight": _hindsight}
+"""What a study can run beside the controller's schemes. Each is called as `simulate` is."""
 
 
 def _hindsight_options(options: dict[str, Any]) -> dict[str, Any]:

@@ -11,9 +11,11 @@ from pandapower.control.basic_controller import Controller
 from scipy.sparse.linalg import splu
 
 from pp_eem.common.arrays import ComplexArray, FloatArray, IntArray
-from pp_eem.engines.timeline import Timeline
+from pp_eem.engines.simulate import simulate
+from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps, working_copy
 from pp_eem.grid import internals
 from pp_eem.plugin.ownership import choose_sgens, other_controllers
+from pp_eem.results import Results, with_settings
 from pp_eem.settings import Settings
 
 VM_POINTS_PU = np.array([0.92, 0.98, 1.02, 1.08])
@@ -140,8 +142,10 @@ def _impedance(net: pandapowerNet, bus_rows: IntArray) -> ComplexArray:
     return injection.T @ splu((admittance + sp.diags(grid.shunt))[free][:, free].tocsc()).solve(injection)
 
 
-def add_volt_var(net: pandapowerNet, timeline: Timeline, options: dict[str, Any]) -> dict[str, Any]:
-    """Put the sgens under volt-var control, and return the options of a controller that only logs them."""
+def volt_var(net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, **options: Any) -> Results:
+    """`simulate` with the sgens under volt-var control, and a controller that only logs them."""
+    net = working_copy(net)
+    timeline = Timeline(net, profiles, time_steps)
     sgens = choose_sgens(net, Settings(options.get("sgens")).sgens, other_controllers(net, 0))
     peak = net.sgen.p_mw.astype(float)
     if track := timeline.tracks.get(("sgen", "p_mw")):
@@ -151,4 +155,5 @@ def add_volt_var(net: pandapowerNet, timeline: Timeline, options: dict[str, Any]
     if len(rating := rating[rating > 0]):
         net.sgen.loc[rating.index, "sn_mva"] = rating
         VoltVar(net, rating)
-    return {**options, "sgens": sgens.tolist(), "scheme": "none", "model": "ac", "forecast": "perfect"}
+    logging = {"sgens": sgens.tolist(), "scheme": "none", "model": "ac", "forecast": "perfect", "engine": "pandapower"}
+    return with_settings(simulate(net, profiles, timeline.steps, **{**options, **logging}), scheme=options["scheme"])
