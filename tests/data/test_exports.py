@@ -59,6 +59,9 @@ METERS = {
     "Summe,,112.5",
     "an empty double": "time,Farm|2024-06-21 12:00,0.21|2024-06-21 12:00,|2024-06-21 12:15,0.24",
     "a title between": "time,Farm [kW]|Meter: 7A,|2024-06-21 12:00,210|2024-06-21 12:15,240",
+    "unit in words": "Werte in Kilowatt;2024|time;Farm|2024-06-21 12:00;210|2024-06-21 12:15;240",
+    "one customer": "Kunde,time,kW|Farm,2024-06-21 12:00,210|Farm,2024-06-21 12:15,240",
+    "a name that is no zone": "Feeder WEST|time,Farm|2024-06-21 12:00,0.21|2024-06-21 12:15,0.24",
     "row of units": "time,Farm|,kW|2024-06-21 12:00,210|2024-06-21 12:15,240",
     "number for a date": "date,time,Farm [kW]|20240621,12:00,210|20240621,12:15,240",
 }
@@ -89,8 +92,24 @@ def test_a_day_from_one_step_after_midnight_is_read_as_ends_with_a_warning(load)
     assert load(text, stamps="start").index[0].hour == 8
 
 
+def test_hours_from_01_00_to_midnight_may_be_a_day_in_utc(load):
+    hours = pd.date_range("2024-01-01", periods=24, freq="h", tz="UTC").tz_convert(BERLIN)
+    assert list(load("time,Farm|" + "|".join(f"{time},1" for time in hours)).index) == list(hours)
+    with pytest.raises(DataError, match="--stamps end or --stamps start"):
+        load("time,Farm|" + "|".join(f"{time:%F %R},1" for time in hours))
+
+
+def test_the_period_in_a_message_holds_whichever_edge_the_stamps_mark(load):
+    text = "Read at,Farm [kWh]|" + "|".join(
+        f"2024-06-21 {hour:02}:00,{value}" for hour, value in [(3, ""), (6, 3), (9, 6), (12, 9)]
+    )
+    with pytest.raises(DataError, match=r"--stamps end.*--start 2024-06-21T06:00 --days 0\.25$"):
+        load(text)
+    assert load(text, stamps="end", start="2024-06-21T06:00", days=0.25)[0].tolist() == pytest.approx([0.002, 0.003])
+
+
 def test_rows_of_different_lengths_keep_their_energy_and_a_days_total_is_left_out(load):
-    rows = ["00:00,2024-06-22 00:00,999", "00:00,2024-06-21 01:00,200", "01:00,2024-06-21 01:30,50"]
+    rows = ["00:00,2024-06-21 01:00,200", "01:00,2024-06-21 01:30,50", "00:00,2024-06-22 00:00,999"]
     frame = load("from,to,Farm [kWh]|" + "|".join(f"2024-06-21 {row}" for row in rows))
     assert frame[0].tolist() == [0.2, 0.2, 0.1]
 
@@ -147,6 +166,9 @@ def test_the_first_message_names_all_the_flags_that_a_file_needs(text, flags, an
         ("time,Farm|21 Jun 2024 12:00 XYZ,1", "is no time"),
         ("time,Farm|2024-06-21 12:00 XYZ,1", "is no time"),
         ("time (MEZ),Farm|" + TWO(1, 2), r"--timezone Europe/Berlin or --timezone UTC\+01:00"),
+        ("time,Farm|,1|" + TWO(1, 2), "row 2: the time is missing"),
+        ("time,Farm|2024-06-21 11:45,1|time,Farm|" + TWO(1, 2), "row 3"),
+        ("time,Farm [furlongs]|" + TWO(1, 2), "No unit is stated"),
         ("step,Farm [kWh]|0,1|1,2", "--slot"),
         ("0,0.1|1,0.2|2,0.3", "header"),
     ],
@@ -154,6 +176,18 @@ def test_the_first_message_names_all_the_flags_that_a_file_needs(text, flags, an
 def test_what_could_be_misread_is_refused(text, message, load):
     with pytest.raises(DataError, match=message):
         load(text)
+
+
+def test_a_row_above_the_header_may_give_each_column_its_unit(load):
+    assert load("Unit,kW,MW|time,Farm,Dairy|" + TWO("1,0.1", "2,0.2")).to_dict("list") == {
+        0: [0.001, 0.002],
+        1: [0.1, 0.2],
+    }
+
+
+def test_a_long_table_without_a_unit_gets_a_warning(load):
+    with pytest.warns(EEMWarning, match="taken as MW"):
+        load("time,meter,value|" + TWO("Farm,1", "Farm,2"))
 
 
 def test_a_status_that_calls_values_invalid_is_passed_on(load):
@@ -211,7 +245,7 @@ def test_standard_time_all_year_is_not_bent_to_a_clock_change(load):
     assert load(text, timezone="UTC+01:00").index[0] == pd.Timestamp("2024-10-26 23:00Z")
 
 
-def test_a_lone_wrong_offset_is_mended_with_a_warning(load):
+def test_a_stray_offset_is_mended_with_a_warning(load):
     with pytest.warns(EEMWarning, match="row 3 has another offset"):
         frame = load("time,Farm|2024-02-29T23:00+01:00,1|2024-03-01T00:00+00:00,2|2024-03-01T01:00+01:00,3")
     assert frame[0][pd.Timestamp("2024-02-29 23:00Z")] == 2
@@ -309,6 +343,10 @@ MARKETS = {
     "Energinet": (ENERGINET, "DK2 EUR"),
     "cents": ("Zeit;Preis [ct/kWh]|21.06.2024 12:00;6,15|21.06.2024 13:00;-0,35", None),
     "per kWh": ("time,price_eur_per_kwh|2024-06-21 12:00,0.0615|2024-06-21 13:00,-0.0035", None),
+    "columns for unit and zone": (
+        "time,tz,price,currency,unit|2024-06-21 11:00,+01:00,0.0615,EUR,kWh|2024-06-21 12:00,+01:00,-0.0035,EUR,kWh",
+        None,
+    ),
     "JSON": (json.dumps({"unix_seconds": [1718964000, 1718967600], "price": [6.15, -0.35], "unit": "ct / kWh"}), None),
 }
 

@@ -80,8 +80,9 @@ def test_an_ordinary_variant_gives_the_same_numbers(name, read):
     pd.testing.assert_frame_equal(read(VARIANTS[name]), EXPECTED, check_freq=False)
 
 
-def test_a_decimal_comma_far_down_the_file_is_found(read):
-    content = "step;0\n" + "".join(f"{k};{'0,5' if k == 999 else 0}\n" for k in range(1000))
+@pytest.mark.parametrize("half", ["0,5", "0.5"])
+def test_a_decimal_mark_far_down_the_file_is_found(half, read):
+    content = "step;0\n" + "".join(f"{k};{half if k == 999 else 0}\n" for k in range(1000))
     assert read(content)[0].sum() == 0.5
 
 

@@ -9,7 +9,7 @@ from pp_eem.data.files.cells import spelled_out
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.notes import Notes
 from pp_eem.data.files.roles import Clock
-from pp_eem.data.files.stamps import DAY
+from pp_eem.data.files.stamps import DAY, HOUR
 
 _READING_TIME = re.compile(r"ablese|messzeitpunkt|\bread")
 
@@ -33,7 +33,9 @@ def stamps_end_steps(axis: Axis, clock: Clock, notes: Notes, is_energy: bool, di
     if is_24.any() and not is_24.iloc[0] and (is_24.iloc[-1] or begins_late):
         return True
     is_reading_time = _READING_TIME.search(spelled_out(clock.header))
-    if begins_late and ends_at_midnight:
+    # Whole days in UTC, written in Central European winter time, also run from 01:00 to 00:00.
+    may_be_utc_days = axis.step == HOUR and not is_energy and not is_reading_time
+    if begins_late and ends_at_midnight and not may_be_utc_days:
         if not is_reading_time:
             dialogue.warn(
                 "the times begin one step after midnight and close at midnight, so each is taken as the end of its "
@@ -43,13 +45,15 @@ def stamps_end_steps(axis: Axis, clock: Clock, notes: Notes, is_energy: bool, di
     doubt = None
     if is_24.any() and not (is_24.iloc[0] and not is_24.iloc[-1]):
         doubt = "midnight is written as 24:00"
+    elif begins_late and ends_at_midnight:
+        doubt = None if axis.times.iloc[0].utcoffset() == HOUR else "the file runs from 01:00 to midnight"
     elif is_energy and (begins_late or ends_at_midnight or is_reading_time):
         doubt = "meters often give the time at which an energy was read"
     if doubt:
         dialogue.ask(
             f"{doubt}, so the times may mark the end of each step. Give {dialogue.either('stamps', 'end', 'start')}."
         )
-    elif begins_late and len(axis.times) * axis.step > DAY / 2:
+    elif begins_late and not ends_at_midnight and len(axis.times) * axis.step > DAY / 2:
         dialogue.warn(
             "the times begin one step after midnight. Each is taken as the start of its step; "
             f"give {dialogue.either('stamps', 'end', 'start')} to settle it."

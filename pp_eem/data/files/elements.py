@@ -55,7 +55,8 @@ class Profile(Content):
                 return label
         # As in "Farm - AT001 - Consumption [kWh]", where the net knows one part as a name.
         parts = {folded(part) for part in re.split(r" - |[()\[\]]", column.name)} & self._names.keys()
-        if len(parts) == 1 and column.role == "value" and column.rows is None and not (part := parts.pop()).isdecimal():
+        is_plain = column.role == "value" and column.rows is None and column.unit is not None
+        if len(parts) == 1 and is_plain and not (part := parts.pop()).isdecimal():
             return self._label(part, dialogue)
         return None
 
@@ -107,7 +108,7 @@ class Profile(Content):
             return self._scaled(pick, values, peak, rows[at], dialogue)
         small, smaller, energy, base = self.unit_choices
         units = f"{dialogue.either('unit', small, smaller)}, or {dialogue.flag('unit', energy)} for energy per step"
-        if unit is None and not self.is_result and (not pick.is_named or pick.column.rows is not None):
+        if unit is None and not self.is_result and not pick.is_named:
             dialogue.ask(
                 f"no unit is stated for {pick.column.name!r}. Give {dialogue.flag('unit', base)}, {units}, or "
                 f"{dialogue.flag('shape', 1)} for shares of the stored power."
@@ -125,6 +126,11 @@ class Profile(Content):
                     f"{title!r} reaches {peak:g} MW, beside {size}. "
                     f"To scale it to the net, give {dialogue.flag('shape', 'peak')}."
                 )
+        elif unit is None and pick.column.key and not self.is_name(pick.column.name):
+            dialogue.warn(
+                f"no unit is stated for {pick.column.name!r}, so it is taken as {base}. "
+                f"To settle it, give {dialogue.flag('unit', base)}, {units}."
+            )
         if self.is_result and "scaling" in self._elements and (scaling := self._elements.scaling.get(pick.label, 1)):
             return values / scaling
         return values

@@ -68,6 +68,7 @@ def find_header(rows: Sequence[Row]) -> Header | None:
     while len(above) > 1 and _continues(rows[above[-1]], rows[above[-2]], times):
         below.insert(0, rows[above.pop()])
     names = list(map(text_of, rows[above[-1]])) if above else []
+    below += [rows[k] for k in above[:-1] if _has_units_for(rows[k], names, times)][-1:]
     added = [" ".join(filter(None, (text_of(_cell(row, k)) for row in below))) for k in range(len(names))]
     with_numbers = sum(_has_number(row, times) for k, row in plain.items() if k >= first)
     return Header(names, added, times, first, above[-1] if above else 0, (count, with_numbers))
@@ -90,12 +91,24 @@ def _start_of_dates(rows: dict[int, Row]) -> tuple[int, int, int] | None:
     # A title may hold a date and a number too. Then the true header comes soon after it.
     for k in [k for k in order if k > first][:5]:
         is_header = TIME_WORD.search(spelled_out(text_of(_cell(rows[k], times)))) and k not in dated
-        if is_header and k < data[-1] and sum(first <= row < k for row in data) == 1:
+        is_repeated = any(row < first and list(rows[row]) == list(rows[k]) for row in order)
+        if is_header and not is_repeated and k < data[-1] and sum(first <= row < k for row in data) == 1:
             first = next(row for row in data if row > k)
     position = order.index(first)
     while position and order[position - 1] in data:  # rows whose values are missing are data too
         position -= 1
+    position -= _rows_without_time([rows[k] for k in order[:position]], times)
     return order[position], times, sum(k >= order[position] for k in data)
+
+
+def _rows_without_time(above: list[Row], times: int) -> int:
+    """How many rows of numbers stand between a plain header and the first date. None of them is the header."""
+    for count, row in enumerate(reversed(above)):
+        if _STEP_HEADERS.fullmatch(word := spelled_out(text_of(_cell(row, times)))) or word in ("datum", "zeit"):
+            return count if len(row) >= len(above[-1]) and _date_column(row) is None else 0
+        if not _has_number(row, times):
+            break
+    return 0
 
 
 def _start_of_steps(rows: dict[int, Row]) -> tuple[int, int, int] | None:
@@ -132,6 +145,12 @@ def _continues(row: Row, above: Row, times: int) -> bool:
         return True
     says_time, said_time = (TIME_WORD.search(spelled_out(text_of(_cell(r, times)))) for r in (row, above))
     return bool(said_time and not says_time and not any(map(str.isdigit, text_of(_cell(row, times))[:1])))
+
+
+def _has_units_for(row: Row, names: list[str], times: int) -> bool:
+    """Whether a row above the header has a unit over each name."""
+    cells = [text_of(_cell(row, k)) for k, name in enumerate(names) if name and k != times]
+    return len(cells) > 1 and all(map(whole_unit, cells))
 
 
 def notes_around(header: Header, head: Sequence[Row], tail: Sequence[Row]) -> list[str]:

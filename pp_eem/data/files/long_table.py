@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Callable
 
 import pandas as pd
 
@@ -20,17 +21,15 @@ _REPEATED_SHARE = 0.2
 
 
 def spread(
-    columns: list[Column], body: pd.DataFrame, times: list[int], dialogue: Dialogue
+    columns: list[Column], body: pd.DataFrame, times: list[int], is_name: Callable[[str], bool], dialogue: Dialogue
 ) -> tuple[list[Column], list[str]]:
     """The columns with their units, a long table's once for each element; and the currency and zone as notes."""
     labels = {c: body[c.position].dropna() for c in columns if c.role in LABELS}
     words = {c: [text_of(cell) for cell in cells.unique() if not is_missing(cell)] for c, cells in labels.items()}
     with_units = [c for c in labels if words[c] and all(whole_unit(w) and (len(w) > 1 or w == "W") for w in words[c])]
-    notes = [
-        said[0]
-        for c, said in words.items()
-        if len(said) == 1 and c.role == "text" and (currency_in(said[0]) or zone_in(said[0]))
-    ]
+    constants = [(c.name, said[0]) for c, said in words.items() if len(said) == 1 and c.role != "status"]
+    notes = [f"{name}: {text}" for name, text in constants if len(text) < 30 and (currency_in(text) or zone_in(text))]
+    notes += [f"UTC{text}" for _, text in constants if re.fullmatch(r"[-+]\d\d:\d\d", text)]
     for column in labels:
         if column.role == "status" and (bad := [word for word in words[column] if _INVALID.search(word)]):
             rows = labels[column].index[labels[column].astype(str).str.strip().isin(bad)]
@@ -53,7 +52,8 @@ def spread(
     keys = _keys([c for c in labels if c.role != "status" and len(words[c]) > 1], body, times)
     if not keys:
         # A table of one meter names it in every row.
-        key = next((words[c][0] for c in labels if c.role == "element" and len(words[c]) == 1), "")
+        said = [words[c][0] for c in labels if len(words[c]) == 1 and (c.role == "element" or is_name(words[c][0]))]
+        key = next(filter(is_name, said), said[0] if said else "")
         return [c if c.role in LABELS else c._replace(unit=unit_of(c, body.index), key=key) for c in columns], notes
     filled = body[[c.position for c in keys]].ffill().fillna("")
     groups = filled.groupby(list(filled.columns), sort=False)

@@ -12,6 +12,13 @@ _ENDS = re.compile(
     r"|intervallende|periodenende|ende (?:des|der) \w*(?:intervall|periode|viertelstunde)"
     r"|(?:stamps?|stempel)\W+(?:\w+ )?ende?\b"
 )
+_TIME_TALK = re.compile(r"(?i)time|zeit|stamp|\btz\b|clock|utc|gmt|\b(?:ces?t|mes?z)\b|[a-z]/[a-z]")
+
+
+def _may_give_zone(text: str) -> bool:
+    """WEST may be a feeder, and the time of the export may be in another zone than the table."""
+    is_moment = len(re.findall(r"(?<![-+\d])\d\d?:\d\d(?::\d\d)?", text)) == 1 and "zone" not in text.lower()
+    return bool(_TIME_TALK.search(text)) and not is_moment
 
 
 class Habit(NamedTuple):
@@ -57,14 +64,8 @@ class Notes:
     def zones(self, time_header: str) -> list[Zone]:
         if own := zone_in(time_header) or next(filter(None, map(zone_in, self.about(time_header))), None):
             return [own]
-        # The time of the export may be in another zone than the table.
         parts = [part for line in self.lines for part in re.split(r"[;,.] ", line.replace("\t", " "))]
-        parts = [
-            part
-            for part in parts
-            if len(re.findall(r"(?<![-+\d])\d\d?:\d\d(?::\d\d)?", part)) != 1 or "zone" in part.lower()
-        ]
-        found = dict.fromkeys(filter(None, map(zone_in, parts)))
+        found = dict.fromkeys(filter(None, map(zone_in, filter(_may_give_zone, parts))))
         return list(found) or list(filter(None, [self.habit.zone]))
 
     def says_stamps_end(self) -> bool:

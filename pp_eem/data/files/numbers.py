@@ -34,6 +34,18 @@ def proven_mark(cells: Iterable[Any]) -> str | None:
     return None
 
 
+def usual_mark(delimiter: str) -> str:
+    return "," if delimiter == ";" else "."
+
+
+def bears_out_mark(parsed: pd.DataFrame) -> bool:
+    """Whether pandas parsed all cells, and to numbers that thousands could not give."""
+    kinds = {dtype.kind for dtype in parsed.dtypes}
+    if not kinds <= set("fi"):
+        return False
+    return kinds == {"i"} or any(parsed[k].abs().between(0, 1, inclusive="neither").any() for k in parsed)
+
+
 def decide_mark(cells: pd.DataFrame, delimiter: str, dialogue: Dialogue) -> str:
     """From all cells as text, where the first rows prove nothing. Only one such as 1,250 can be read both ways."""
     texts = [cell for k in cells if cells[k].dtype.kind == "O" for cell in cells[k].unique() if isinstance(cell, str)]
@@ -43,7 +55,7 @@ def decide_mark(cells: pd.DataFrame, delimiter: str, dialogue: Dialogue) -> str:
     if dialogue.form.decimal or not open_cells:
         return dialogue.form.decimal or "."
     marks = {_bare(text)[-4] for text in open_cells}
-    usual = "," if delimiter == ";" else "."
+    usual = usual_mark(delimiter)
     # Who writes 1.250 for a fraction also writes 980.000, so 980 beside it speaks for thousands.
     has_whole = any(re.fullmatch(r"[-+]?[1-9]\d{1,2}", _bare(text)) for text in texts)
     if marks != {usual} or has_whole or delimiter in ("\t", "|"):

@@ -16,7 +16,7 @@ from pp_eem.data.files.notes import Notes
 from pp_eem.data.files.roles import Clock, Column, Roles, find_roles
 from pp_eem.data.files.series import Series, ask_for_period, describe
 from pp_eem.data.files.sheet import Sheet, require_file
-from pp_eem.data.files.stamps import parse_stamps
+from pp_eem.data.files.stamps import HOUR, parse_stamps
 from pp_eem.data.files.structured import PARQUET, open_json, open_parquet
 from pp_eem.data.files.text import open_text
 from pp_eem.data.files.times import time_axis
@@ -25,7 +25,6 @@ from pp_eem.data.files.workbook import EXCEL, open_workbook
 from pp_eem.data.files.zones import UTC, ZONES, zone_in
 from pp_eem.errors import DataError
 
-HOUR = pd.Timedelta(hours=1)
 NARROW = 200
 """A table with more columns is not parsed while a question on its header is open."""
 _TOTAL = re.compile(r"(?i)\W*(?:total|sum|gesamt|min|max|mean|average|avg|mittel|durchschnitt)\D*")
@@ -61,7 +60,7 @@ def read_file(
         body, totals = _without_footer(body, sheet.header.time_column)
         _require_headers(sheet, roles, body, dialogue)
         if is_long:
-            columns, said = long_table.spread(columns, body, times, dialogue)
+            columns, said = long_table.spread(columns, body, times, content.is_name, dialogue)
             notes = Notes([*sheet.notes, *said], sheet.header.names)
             picks = choose(columns, content, dialogue)
         taken = {pick.column.title for pick in picks}
@@ -110,6 +109,10 @@ def _load(sheet: Sheet, as_text: list[int], used: list[int], dialogue: Dialogue)
     mark = mark or numbers.proven_mark(row[k] for row in sheet.sample for k in used if k < len(row))
     if mark:
         return sheet.load(as_text, mark), mark
+    if sheet.delimiter:  # the first rows may be a night of zeros
+        mark = numbers.usual_mark(sheet.delimiter)
+        if numbers.bears_out_mark((body := sheet.load(as_text, mark)).reindex(columns=used)):
+            return body, mark
     body = sheet.load([*as_text, *used], ".")
     return body, numbers.decide_mark(body.reindex(columns=used), sheet.delimiter, dialogue)
 

@@ -49,9 +49,10 @@ class PriceList(Content):
         if unit is None and peak > 0:
             lead = f"no unit is stated for {pick.column.title!r}, whose prices reach {peak:g}."
             flags = f"{dialogue.either('unit', *self.unit_choices)}, in the file's currency"
-            if not pick.is_named and peak < LIKELY_PER_MWH:
+            is_ours = pick.is_named and not currency_in(pick.column.name)
+            if not is_ours and peak < LIKELY_PER_MWH:
                 dialogue.ask(f"{lead} Give {flags}.")
-            elif not pick.is_named or peak < SURELY_PER_KWH:
+            elif not is_ours or peak < SURELY_PER_KWH:
                 dialogue.warn(f"{lead} They are taken as money per MWh; to settle it, give {flags}.")
         return values
 

@@ -41,6 +41,13 @@ def unit_of(pick: Pick, for_table: tuple[Unit | None, str], content: Content, di
         choices = dialogue.either("unit", *content.unit_choices or ["UNIT"])
         dialogue.ask(f"{for_table[1]}, but no unit is stated for the values. Give {choices}.")
         return whole_unit("MW")
+    if (
+        unit
+        and unit.dimension == "power"
+        and "price" in content.dimensions
+        and unit.text.lower() in ("kwh", "mwh", "mw")
+    ):
+        return whole_unit(f"per {unit.text[:2]}h")  # beside a price, it says per what
     if unit and unit.dimension not in content.dimensions:
         wanted, remedy = content.dimensions[0], f"Choose another column with {dialogue.flag('column', 'NAME')}"
         if "power" in content.dimensions:

@@ -190,6 +190,8 @@ def ask_for_period(series: Series, dialogue: Dialogue) -> None:
     positions = _positions(series, steps, series.step)
     if not (covered := _is_covered(series, positions)).all():
         text, row = _lack(series, steps[covered.argmin()], positions[covered.argmin()])
+        if any("--stamps" in question for question in dialogue.questions):
+            covered &= np.append(covered[1:], False)  # so that it holds for either answer
         dialogue.ask(text + _period(covered, steps, series.step), row)
 
 

@@ -12,7 +12,7 @@ from pp_eem.data.files.cells import CLOCK, DASH, MONTH
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.zones import OFFSET, offset_of
 
-DAY = pd.Timedelta(days=1)
+DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 _STAMP = (
     r"(?:[A-Z]{2,10}\.?,? )?(?P<a>\d{1,4})(?P<mark>[-./]) ?(?P<b>\d{1,2})[-./] ?(?P<c>\d{1,4})\.?"
     r"(?:(?:T|,? |_)(?P<hour>\d{1,2})[AB]?[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"

@@ -42,7 +42,11 @@ def open_json(path: Path) -> Sheet:
     tables = [part for part in parts if isinstance(part, pd.DataFrame)]
     if not tables:
         raise no_table(path)
-    return _sheet(path, max(tables, key=lambda table: table.size), [part for part in parts if isinstance(part, str)])
+    table = max(
+        tables, key=lambda one: (len(one) > HEAD_ROWS or any(map(is_date, one.head(1).to_numpy().flat)), one.size)
+    )
+    table = table.map(lambda cell: str(cell) if isinstance(cell, list | dict) else cell)
+    return _sheet(path, table, [part for part in parts if isinstance(part, str)])
 
 
 def _parts(node: Any, key: str, parent: str) -> Iterator[pd.DataFrame | str]:

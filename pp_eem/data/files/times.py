@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -59,9 +60,7 @@ def _in_order(stamps: Stamps) -> Stamps:
     # 12:14 and 12:14:59 end the same step as 12:15.
     seconds = length.dt.total_seconds()
     seconds = seconds + (seconds % 60 == 59) + 60 * (seconds % 300 == 240)
-    is_total = (
-        (seconds >= 23 * 3600) & (wall == wall.dt.normalize()) & (seconds > seconds.groupby(wall).transform("min"))
-    )
+    is_total = (wall == wall.dt.normalize()) & (seconds >= 23 * 3600) & (seconds.median() < 12 * 3600)
     wall = wall[~is_total.reindex(wall.index)]
     return stamps._replace(wall=wall, length=pd.to_timedelta(seconds, unit="s"))
 
@@ -150,15 +149,25 @@ def _or_better(plain: Callable[[], Axis], others: Iterator[Axis]) -> Axis:
     return min([found, *others], key=lambda one: one.gaps) if found.gaps else found
 
 
+def _without_stray_offsets(wall: pd.Series, offset: pd.Series, dialogue: Dialogue) -> pd.Series:
+    """Energy-Charts gives a few rows the wrong offset. Unlike at a clock change, the wall time keeps its step."""
+    changes = np.flatnonzero(offset != offset.shift())[1:]
+    gaps, offset = wall.diff(), offset.copy()
+    step = usual_step(gaps)
+    for first, after in itertools.pairwise(changes):
+        keeps_step = gaps.iloc[first] == gaps.iloc[after] == step
+        is_short = wall.iloc[after] - wall.iloc[first] < DAY
+        if keeps_step and is_short and offset.iloc[first - 1] == offset.iloc[after] != offset.iloc[first]:
+            offset.iloc[first:after] = offset.iloc[after]
+            dialogue.warn(
+                f"row {wall.index[first]} has another offset from UTC than the rows around it, but keeps their step. "
+                "It is read with theirs."
+            )
+    return offset
+
+
 def _with_offsets(wall: pd.Series, offset: pd.Series, zone: Any, dialogue: Dialogue) -> pd.Series:
-    # Energy-Charts gives single rows the wrong offset, which would make them the same as the next.
-    is_odd = (offset != offset.shift()) & (offset.shift() == offset.shift(-1)) & (wall.diff() == -wall.diff(-1))
-    if is_odd.any():
-        dialogue.warn(
-            f"row {is_odd.idxmax()} has another offset from UTC than the rows around it, but keeps their step. "
-            f"It is read with theirs ({is_odd.sum()} such rows in all)."
-        )
-        offset = offset.where(~is_odd, offset.shift())
+    offset = _without_stray_offsets(wall, offset, dialogue)
     universal = (wall - offset).dt.tz_localize("UTC")
     if zone is not None:
         return universal.dt.tz_convert(zone)

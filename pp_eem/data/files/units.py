@@ -29,7 +29,7 @@ _MONEY = "|".join([*map(re.escape, sorted([*_SIGNS, *_HUNDREDTHS], key=len, reve
 _START, _END = r"(?<![^\W\d_])", r"(?![^\W_])"
 _UNIT = re.compile(
     rf"(?:(?:{_START}(?P<money>{_MONEY})\.?|money)(?:[ _]?/ ?|[ _]pe?ro?[ _]|[ _])|/ ?|{_START}per[ _])"
-    rf"(?P<per>[kM])Wh{_END}"
+    rf"(?P<per>[kM])Whe?{_END}"
     rf"|{_START}(?P<prefix>[kMG]?)(?P<base>W|var)(?P<hours>h?){_END}(?P<rate> ?/ ?(?![kM]?var)\w+(?: ?min)?)?"
     rf"|(?P<degrees>(?:[\u00b0\u00ba] ?|{_START}deg(?:rees?)?[ _]?)[CF]{_END}|celsius|fahrenheit|kelvin)"
     rf"|(?P<share>%|{_START}p\.?u{_END}\.?)"
@@ -37,6 +37,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _CURRENCY = re.compile(rf"(?<![A-Z])(?:{_CODES})(?![A-Za-z])|[\u20ac\u00a3$]|(?<=_)(?:{_CODES.lower()})(?![a-z])")
+_SPELLED = re.compile(r"(?i)\b(kilo|mega)?watts?([ -]?(?:hours?|stunden?))?\b")
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 
 
@@ -69,6 +70,7 @@ def whole_unit(text: str) -> Unit | None:
 def units_in(text: str) -> list[tuple[Unit, bool]]:
     """Each unit in a text, and whether it belongs to a number there, as in `PV 30 kW` or `Rating [kW]: 30`."""
     found = []
+    text = _SPELLED.sub(lambda word: f"{(word[1] or '')[:1]}W{'h' * bool(word[2])}", text)
     for match in _UNIT.finditer(text):
         before, after = text[: match.start()], text[match.end() :]
         # A single letter is more often a word or a name than a unit.
@@ -77,7 +79,8 @@ def units_in(text: str) -> list[tuple[Unit, bool]]:
         if is_short and not is_marked and not (match[0] in "Ww" and before.endswith("_") and not after):
             continue
         has_number = re.search(r"\d ?$", before) or re.fullmatch(r"[\])]? ?[:=\t]\s*[\d.,]+\s*", after)
-        found.append((_unit(match), bool(has_number)))
+        is_statement = re.search(r"(?i)(?:values?|werte?|angaben|units?|einheit)(?: in)?\W+$", before)
+        found.append((_unit(match), bool(has_number) and not is_statement))
     return found
 
 
