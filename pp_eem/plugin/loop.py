@@ -73,23 +73,24 @@ def _waiting() -> list[OpenSlot]:
 
 def _turns(level: Level, adjusting: bool = False) -> Iterator[tuple[Any, Any]]:
     """The level's controllers. While the loop calls one that is not ours, the net holds the user's values."""
+    hidden: list[OpenSlot] = []
     for pair in level:
         controller = pair[0]
         if is_profile(controller):
             yield pair
         elif is_eem_controller(controller):
-            for slot in _waiting():
-                slot.resume()
+            while hidden:
+                hidden.pop().overlay.show()
             yield pair
         else:
-            slots = _waiting()
-            for slot in slots:
+            hidden = _waiting()
+            for slot in hidden:
                 slot.begin_turn()
             yield pair
-            for slot in slots:
+            for slot in hidden:
                 slot.end_turn(controller, adjusting)
-    for slot in _waiting():
-        slot.resume()
+    for slot in hidden:
+        slot.overlay.show()
 
 
 def _level_in_turns(function: Function, adjusting: bool = False) -> Function:

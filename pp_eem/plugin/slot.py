@@ -14,6 +14,7 @@ from pp_eem.grid.measurement import measure
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.plan import Plan
 from pp_eem.plugin.overlay import Overlay
+from pp_eem.plugin.ownership import is_eem_controller, other_controllers
 from pp_eem.plugin.run_function import require_balanced_ac
 from pp_eem.plugin.watch import Watch
 from pp_eem.plugin.writes import Writes
@@ -31,7 +32,6 @@ class OpenSlot:
         self._watch, self._manager = watch, watch.manager
         self._calculations = internals.Calculations(net)
         self._writes: Writes | None = None
-        self._sees_turns = False
         self._inputs: Inputs | None = None
         self._plan: Plan | None = None
         self._fault = ""
@@ -88,7 +88,7 @@ class OpenSlot:
 
     def begin_turn(self) -> None:
         self.hide_setpoints()
-        self.in_turn = self._sees_turns = True
+        self.in_turn = True
         self._writes = self._writes or Writes(self.net, "sgen")
         self._writes.begin_turn()
 
@@ -103,9 +103,11 @@ class OpenSlot:
         if adjusting and writes is not None and (adjusted := writes.end_turn(name)):
             self._watch.learn(name, writes.table, adjusted)
 
-    def resume(self) -> None:
-        self._sees_turns = True
-        self.overlay.show()
+    @property
+    def _missed_turns(self) -> bool:
+        if self._writes is not None or not self._watch.others or self._manager.settings.scheme == "none":
+            return False
+        return not all(map(is_eem_controller, other_controllers(self.net, 0).values()))
 
     def _available(self, plan: Plan) -> FloatArray:
         """Without control, what a controller such as volt-var has taken off is curtailment."""
@@ -126,7 +128,7 @@ class OpenSlot:
             net.res_bus["vm_pred_pu"] = plan.vm_pred_pu
             true = measure(net, plan.seen.site)
             self._manager.settle(self.step, plan, true, self._available(plan), self._solve_s)
-            if self._watch.others and not self._sees_turns and self._manager.settings.scheme != "none":
+            if self._missed_turns:
                 self._watch.warn_once(
                     "loop",
                     "This control loop is not pandapower's, so the other controllers find setpoints in net.sgen, in "
