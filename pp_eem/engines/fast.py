@@ -10,8 +10,9 @@ from pandapower.run import runpp
 from pp_eem.engines.timeline import Timeline
 from pp_eem.errors import NetError, SettingsError, named
 from pp_eem.grid.feeder import V
+from pp_eem.grid.ignored import ignored_message
 from pp_eem.grid.inputs import INPUT_COLUMNS, read_inputs
-from pp_eem.grid.measurement import measure_flow
+from pp_eem.grid.measurement import measure, measure_flow
 from pp_eem.grid.site import Site, read_site
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.manager import Manager
@@ -22,6 +23,7 @@ from pp_eem.settings import Settings
 
 CHECK_EVERY = 1000
 CHECK_TOLERANCE_PU = 1e-5
+CHECK_TOLERANCE_PERCENT = 0.01
 OTHER_ENGINE = 'Use engine="pandapower".'
 
 
@@ -50,6 +52,8 @@ class FastEngine:
         self._net, self._timeline = net, timeline
         settings = Settings(**{key: value for key, value in options.items() if key not in ("name", "order", "level")})
         self._site = static_site(net, timeline, settings, "the fast engine", OTHER_ENGINE)
+        if self._site.power_flow_fault:
+            raise NetError(f"{self._site.power_flow_fault}.")
         self._manager = Manager(settings)
         self._manager.adopt(self._site)
         self._sample_errors: list[float] = []
@@ -79,15 +83,15 @@ class FastEngine:
         self._check_sample()
 
     def _check_sample(self) -> None:
-        """Compare with `runpp` at the highest and the lowest voltage, and at regular intervals."""
+        """Compare with `runpp` at the extremes of voltage and loading, and at regular intervals."""
         results = self.results
         solved = np.flatnonzero(results.slots.p_grid_mw.notna())
         if len(solved):
             vm = results.vm_pu.to_numpy()
             highest, lowest = (extreme.reduce(vm, axis=1)[solved] for extreme in (np.fmax, np.fmin))
-            for position in sorted(
-                {solved[highest.argmax()], solved[lowest.argmin()], *solved[CHECK_EVERY::CHECK_EVERY]}
-            ):
+            loading = np.nan_to_num(results.slots.max_loading_percent.to_numpy()[solved])
+            extremes = solved[[highest.argmax(), lowest.argmin(), loading.argmax()]]
+            for position in sorted({*extremes, *solved[CHECK_EVERY::CHECK_EVERY]}):
                 self._check(results, position)
 
     def _check(self, results: Results, position: int) -> None:
@@ -103,9 +107,23 @@ class FastEngine:
             runpp(net, numba=False)  # compiling pandapower's kernels would take longer than the whole sample
             error = largest(np.abs(net.res_bus.vm_pu.to_numpy() - results.vm_pu.iloc[position].to_numpy()))
             self._sample_errors.append(error)
-            problem = f"differs from it by {error:.1e} pu" if error > CHECK_TOLERANCE_PU else ""
+            problem = (
+                f"differs from it by {error:.1e} pu"
+                if error > CHECK_TOLERANCE_PU
+                else self._loading_problem(results, position)
+            )
         except LoadflowNotConverged:
             problem = "does not converge"
         if problem:
             step = self._timeline.steps[position]
-            raise NetError(f"the fast engine's check failed at step {step}: runpp {problem}. {OTHER_ENGINE}")
+            cause = f"{ignored_message(self._site.ignored)} " if self._site.ignored else ""
+            raise NetError(f"the fast engine's check failed at step {step}: runpp {problem}. {cause}{OTHER_ENGINE}")
+
+    def _loading_problem(self, results: Results, position: int) -> str:
+        true = np.concatenate([*measure(self._net, self._site).loading_percent.values()])
+        ours = results.loading_percent.iloc[position].to_numpy()
+        error = np.nan_to_num(np.abs(true - ours))  # NaN for a branch that is dead, or has no rating
+        if error.max(initial=0.0) <= CHECK_TOLERANCE_PERCENT:
+            return ""
+        (table, label), worst = self._site.rated_index[error.argmax()], error.argmax()
+        return f"loads {table} {label} to {true[worst]:.2f} %, and not to {ours[worst]:.2f} %"

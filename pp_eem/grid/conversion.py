@@ -1,5 +1,6 @@
 """From pandapower's admittances to a `Feeder` that agrees with `runpp`."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +93,9 @@ def _capacity(net: pandapowerNet, grid: Admittances, trafo_loading: str) -> Floa
         rows = [k for k, e in enumerate(grid.branches) if e.table == table and e.winding == winding]
         at = net[table].index.get_indexer([grid.branches[k].label for k in rows])
         wanted = [c for c in net[table].columns if c.startswith(("sn_", "vn_", "max_i_ka", "df", "parallel"))]
-        return rows, {column: net[table][column].to_numpy(float)[at] for column in wanted}
+        # df and parallel are optional, and an empty table may lack any column.
+        absent: dict[str, FloatArray] = defaultdict(lambda: np.ones(len(rows)))
+        return rows, absent | {column: net[table][column].to_numpy(float)[at] for column in wanted}
 
     def rate_winding(rows: list[int], side: int, sn_mva: FloatArray, vn_kv: FloatArray) -> None:
         capacity[rows, side] = sn_mva if trafo_loading == "power" else sn_mva * base_kv[rows, side] / vn_kv

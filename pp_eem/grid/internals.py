@@ -16,13 +16,16 @@ from pp_eem.errors import NetError
 GRID_OPTIONS = {
     "calculate_voltage_angles": True,
     "consider_line_temperature": False,
+    "distributed_slack": False,
     "enforce_p_lims": False,
     "enforce_q_lims": False,
     "neglect_open_switch_branches": False,
     "switch_rx_ratio": 2,
+    "tdpf": False,
     "trafo3w_losses": "hv",
     "trafo_loading": "current",
     "trafo_model": "t",
+    "voltage_depend_loads": True,
 }
 """The options of `runpp` that change the grid's equations, its loading or the sgens' power, with their defaults."""
 
@@ -121,8 +124,8 @@ def admittances(net: pandapowerNet, options: dict[str, Any]) -> Admittances:
         "calculate_voltage_angles": bool(options["calculate_voltage_angles"]),
         "check_connectivity": True,
         "mode": "pf",
-        "enforce_p_lims": False,
-        "enforce_q_lims": False,
+        **dict.fromkeys(("distributed_slack", "enforce_p_lims", "enforce_q_lims", "tdpf"), False),
+        "voltage_depend_loads": False,
         "recycle": None,
         "init_vm_pu": "flat",
         "init_va_degree": "flat",

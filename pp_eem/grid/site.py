@@ -14,6 +14,7 @@ from pp_eem.errors import NetError
 from pp_eem.grid import internals
 from pp_eem.grid.conversion import to_feeder
 from pp_eem.grid.feeder import BranchEnds, Feeder
+from pp_eem.grid.ignored import find_ignored, voltage_dependent_loads
 from pp_eem.grid.obstacles import find_obstacle, voltage_controlled_nodes
 from pp_eem.grid.sgen_limits import SgenLimits, read_sgen_limits
 from pp_eem.grid.topology import find_trees
@@ -71,6 +72,10 @@ class Site:
     complete: bool
     """Whether the feeder accounts for all the power that the slacks exchange."""
     voltage_dependent_loads: list[int]
+    power_flow_fault: str
+    """Why pandapower's power flow cannot converge, where the tables show it."""
+    ignored: dict[str, str]
+    """What the net says and the controller does not take into account."""
     recyclable: bool
     """False with an open transformer switch, which pandapower's recycled power flow would close."""
 
@@ -151,7 +156,7 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
     columns = {("bus", name): _column(net.bus, name) for name in ("vn_kv", "min_vm_pu", "max_vm_pu")}
     columns["sgen", "sn_mva"] = _column(net.sgen, "sn_mva")[sgen_rows]
     columns |= {(table, "max_loading_percent"): _column(net[table], "max_loading_percent") for table in RATED}
-    shares = net.load.filter(like="const_").fillna(0).to_numpy(float)
+    voltage_dependent, power_flow_fault = voltage_dependent_loads(net)
     open_switches = net.switch.et[~net.switch.closed.astype(bool)]
     return Site(
         buses=net.bus.index.copy(),
@@ -175,7 +180,9 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
         obstacles=obstacles,
         left_out=left_out,
         complete=not (obstacles or left_out or regulated or at_slacks.any()),
-        voltage_dependent_loads=net.load.index[shares.any(axis=1) & net.load.in_service].tolist(),
+        voltage_dependent_loads=voltage_dependent,
+        power_flow_fault=power_flow_fault,
+        ignored=find_ignored(net, sgens),
         recyclable=not open_switches.isin(["t", "t3"]).any(),
     )
 

@@ -18,6 +18,7 @@ from pp_eem.dispatch import MODELS
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.priorities import assess
 from pp_eem.errors import EEMWarning, named
+from pp_eem.grid.ignored import ignored_message
 from pp_eem.grid.inputs import Inputs
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
@@ -100,6 +101,9 @@ class Manager:
             memory.by_row = {name: follow(values, rows) for name, values in memory.by_row.items()}
         self.site, self.limits, self._rows, self.has_site = site, limits, limits.elements, True
         self._warn_of_missing_ratings()
+        if new := {key: text for key, text in site.ignored.items() if f"ignored {key}" not in self._warned}:
+            self._warn_once(f"ignored {next(iter(new))}", ignored_message(new))
+            self._warned |= {f"ignored {key}" for key in new}
         if self.settings.window_slots == 1 and self.settings.scheme == "ergodic":
             window, share = self.settings.limits.window, self.settings.limits.share_outside
             effect = "each slot counts as a window" if share else "voltage control is deterministic"
@@ -214,7 +218,9 @@ class Manager:
             findings = {**findings, "repeated": "this step has been run before"}
         if row is not None:
             self._log.note_limits(self.limits)
-        self._log.add(step, verdict.status, verdict.reason, verdict.binding, row)
+        ignored = ", ".join(self.site.ignored.values()) if self.has_site else ""
+        reason = "; ".join(filter(None, [verdict.reason, ignored and f"ignored: {ignored}"]))
+        self._log.add(step, verdict.status, reason, verdict.binding, row)
         for kind, finding in findings.items():
             self._warn_once(kind, f"Step {step}: {finding}. {ADVICE[kind]} This is said once; see results.slots.")
 
@@ -226,7 +232,7 @@ class Manager:
     def fresh(self, settings: Settings | None = None) -> "Manager":
         """A manager with the same site and no past."""
         manager = Manager(settings or self.settings)
-        manager._warned = self._warned & {"rating", "window"}
+        manager._warned = {kind for kind in self._warned if kind.startswith(("rating", "window", "ignored"))}
         if self.has_site:
             manager.adopt(self.site)
         else:

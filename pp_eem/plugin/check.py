@@ -11,6 +11,7 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.common.validation import pandapower_net
 from pp_eem.devices.sgen import Sgens
 from pp_eem.errors import EEMError, named
+from pp_eem.grid.ignored import ignored_message
 from pp_eem.grid.inputs import Inputs, read_inputs
 from pp_eem.grid.site import Site, survey_site
 from pp_eem.limits import limit_table
@@ -80,6 +81,8 @@ def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Lim
     if fault := describe_fault(net, site, column, inputs, Tariff(0.0, 0.0)):
         notes.append(f"As the net stands, {fault}.")
     problems = [str(obstacle) for obstacle in site.obstacles]
+    if site.power_flow_fault:
+        problems.append(f"{site.power_flow_fault}.")
     return Check(problems, notes, _sgens(site, device, inputs), _buses(site, limits), _branches(site, settings))
 
 
@@ -100,6 +103,8 @@ def _notes(net: pandapowerNet, site: Site, device: Sgens) -> list[str]:
         ("load", site.voltage_dependent_loads, "voltage-dependent, but modelled at constant power"),
     )
     notes = [f"{named(table, labels)}: {text}." for table, labels, text in findings if len(labels)]
+    if site.ignored:
+        notes.append(ignored_message(site.ignored))
     for obstacle in site.left_out:
         notes.append(f"A feeder without controlled sgens gets no prediction: {str(obstacle).split('. ')[0]}.")
     return notes

@@ -1,37 +1,26 @@
 """Tell cheaply whether anything that a `Site` was read from has changed."""
 
 import functools
-import re
 
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.grid.coverage import COLUMNS, TABLES
+from pp_eem.grid.inputs import INPUT_COLUMNS
 from pp_eem.grid.obstacles import VOLTAGE_CONTROLLED
-from pp_eem.grid.site import INJECTING
 
-_PLACE = r"in_service|(\w+_)?bus"
-_TRAFO = r"sn_\w*mva|vn_\w+|vkr?_\w*percent|pfe_kw|i0_percent|shift_\w*degree|tap2?_\w+|leakage_\w+"
-_CURVE = "id_q_capability_characteristic|reactive_capability_curve|curve_style"
-_RATING = "df|parallel|max_loading_percent"
-WATCHED = {
-    **dict.fromkeys((*INJECTING, *VOLTAGE_CONTROLLED, "ext_grid"), _PLACE),
-    "bus": "in_service|vn_kv|m(in|ax)_vm_pu",
-    "line": rf"{_PLACE}|{_RATING}|length_km|[rxcg]_\w+_per_km|max_i_ka|alpha|temperature_degree_celsius",
-    "trafo": f"{_PLACE}|{_RATING}|{_TRAFO}|id_characteristic_table",
-    "trafo3w": f"{_PLACE}|{_RATING}|{_TRAFO}|id_characteristic_table",
-    "impedance": rf"{_PLACE}|\w+_pu|sn_mva",
-    "switch": "bus|element|closed|z_ohm",
-    "shunt": f"{_PLACE}|p_mw|q_mvar|vn_kv|step|step_dependency_table|id_characteristic_table",
-    "ward": f"{_PLACE}|pz_mw|qz_mvar",
-    "gen": f"{_PLACE}|slack",
-    "sgen": f"{_PLACE}|sn_mva|m(in|ax)_(q_mvar|p_mw)|{_CURVE}",
-    "trafo_characteristic_table": ".*",
-    "shunt_characteristic_table": ".*",
-    "q_capability_curve_table": ".*",
-    "q_capability_characteristic": ".*",
-    "controller": "in_service",
+_READ_IN_EACH_SLOT = {**INPUT_COLUMNS, "ext_grid": ("vm_pu",), "gen": ("vm_pu",)}
+WATCHED: dict[str, set[str] | None] = {
+    **dict.fromkeys(TABLES.modelled.split()),
+    **{table: {"in_service"} for table in ("controller", *TABLES.ignored.split())},
+    **{table: {"in_service", *buses} for table, buses in VOLTAGE_CONTROLLED.items()},
+    **{
+        table: {*classes.modelled.split(), *classes.ignored.split()} - {*_READ_IN_EACH_SLOT.get(table, ())}
+        for table, classes in COLUMNS.items()
+    },
 }
+"""The columns of each table; None for all."""
 
 
 def fingerprint(net: pandapowerNet) -> list[object]:
@@ -47,7 +36,8 @@ def fingerprint(net: pandapowerNet) -> list[object]:
 
 @functools.lru_cache(maxsize=256)
 def _watched_columns(table: str, columns: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(column for column in columns if re.fullmatch(WATCHED[table], str(column)))
+    watched = WATCHED[table]
+    return tuple(column for column in columns if watched is None or column in watched)
 
 
 def _content(column: pd.Series | pd.Index) -> bytes | str:

@@ -146,6 +146,8 @@ class OpenSlot:
     def fail(self, reason: str) -> None:
         self.logged = True
         internals.forget_power_flow(self.net)
+        if self._manager.has_site and (fault := self._manager.site.power_flow_fault):
+            reason = f"{reason}: {fault}"
         self._manager.skip(self.step, *(("bad_input", self._fault) if self._fault else ("diverged", reason)))
 
     def close(self) -> None:

@@ -24,6 +24,7 @@ class Watch:
         self._stated_options: dict[str, Any] = {}
         self.options: dict[str, Any] = {}
         """Those that the site was read with: the net's own, and the keywords of the run's power flows."""
+        self._loads_have_shares = False
         self.v_root: FloatArray = np.empty(0)
         """The slack voltages that the last power flow had."""
         self.others: dict[int, str] = {}
@@ -43,7 +44,10 @@ class Watch:
     def options_for(self, net: pandapowerNet, used: dict[str, Any] | None) -> dict[str, Any]:
         """Of the next power flow, if the last one `used` these. A change to the net's own options outranks them."""
         stated = internals.grid_options(net)
-        return used if used is not None and stated == self._stated_options else stated
+        if used is None or stated != self._stated_options:
+            return stated
+        # runpp turns this option off by itself if no load has a share.
+        return used if self._loads_have_shares else {**used, "voltage_depend_loads": stated["voltage_depend_loads"]}
 
     def outdated(self, net: pandapowerNet, options: dict[str, Any], within_slot: bool = False) -> bool:
         if options != self.options:
@@ -58,6 +62,7 @@ class Watch:
             self._declared_curtailers = {
                 element: names[id(controller)] for controller in others.values() for element in curtailed_by(controller)
             }
+            self._loads_have_shares = bool(net.load.filter(like="const_").to_numpy(float, na_value=np.nan).any())
             self._fingerprint, self.options, self.others = self._identify(net), options, names
         self._stated_options = internals.grid_options(net)
 
