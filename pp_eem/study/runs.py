@@ -53,7 +53,8 @@ def carry_out(run: Run, progress: bool = False) -> Results:
         net = simbench_net(net)
         steps = pd.RangeIndex(len(YEAR)) if steps is None else Timeline(net, {}, steps).steps
         profiles = {**simbench_profiles(net, range(steps.min(), steps.max() + 1)), **profiles}
-    return BASELINES.get(str(options.get("scheme")), simulate)(net, profiles, steps, progress=progress, **options)
+    function: Callable[..., Results] = BASELINES.get(str(options.get("scheme")), simulate)
+    return function(net, profiles, steps, progress=progress, **options)
 
 
 def _hindsight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, progress: bool, **options: Any) -> Results:
