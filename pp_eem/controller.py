@@ -125,6 +125,9 @@ class EEMController(Controller):
     # pandapower calls each hook once for each of our levels, so all of them can be repeated.
 
     def time_step(self, net: pandapowerNet, time: Hashable) -> None:
+        slot = self._slot
+        if slot is not None and slot.net is net and slot.step is time and not slot.decided:
+            return
         if isinstance(time, clock.TIMES) and not self._slot_checked:
             self._follow_clock(net, time)
         self._open(net, time, in_series=True)

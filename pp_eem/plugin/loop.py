@@ -45,6 +45,8 @@ def install() -> None:
 def _install_once() -> None:
     control, series = "pandapower.control.run_control", "pandapower.timeseries.run_time_series"
     wrappers: list[tuple[str, str, Callable[[Function], Function]]] = [
+        (series, "control_time_step", _levels_in_turns),
+        (series, "control_time_step", _ours_first),
         (control, "control_initialization", _levels_in_turns),
         (control, "_reset_convergence", _level_in_turns),
         (control, "_control_step", functools.partial(_level_in_turns, adjusting=True)),
@@ -99,6 +101,19 @@ def _level_in_turns(function: Function, adjusting: bool = False) -> Function:
 
 def _levels_in_turns(function: Function) -> Function:
     return lambda controller_order, *args, **kwargs: function(map(_turns, controller_order), *args, **kwargs)
+
+
+def _ours_first(control_time_step: Function) -> Function:
+    """Open the slots before any other controller writes for this step."""
+
+    def wrapper(controller_order: list[Level], time_step: Any) -> Any:
+        for level in controller_order:
+            for controller, net in level:
+                if is_eem_controller(controller):
+                    controller.time_step(net, time_step)
+        return control_time_step(controller_order, time_step)
+
+    return wrapper
 
 
 def _with_setpoints(power_flow: Function) -> Function:

@@ -10,7 +10,7 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import DataError, EEMError
 from pp_eem.grid import internals
 from pp_eem.grid.inputs import Inputs, find_gaps, read_inputs
-from pp_eem.grid.measurement import measure
+from pp_eem.grid.measurement import Measurement, measure
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.plan import Plan
 from pp_eem.plugin.overlay import Overlay
@@ -18,6 +18,8 @@ from pp_eem.plugin.ownership import is_eem_controller, other_controllers
 from pp_eem.plugin.run_function import require_balanced_ac
 from pp_eem.plugin.watch import Watch
 from pp_eem.plugin.writes import Writes
+
+SAME_Q_MVAR = 1e-6
 
 
 class OpenSlot:
@@ -32,6 +34,7 @@ class OpenSlot:
         self._watch, self._manager = watch, watch.manager
         self._calculations = internals.Calculations(net)
         self._writes: Writes | None = None
+        self._saw_control_steps = False
         self._inputs: Inputs | None = None
         self._plan: Plan | None = None
         self._fault = ""
@@ -97,17 +100,24 @@ class OpenSlot:
             self.overlay.hide()
 
     def end_turn(self, controller: object, adjusting: bool) -> None:
-        """`adjusting` is true for `is_converged` and `control_step`. What other hooks write is a profile."""
         self.in_turn, writes = False, self._writes
+        self._saw_control_steps |= adjusting
         name = self._watch.meet(self.net, controller)
-        if adjusting and writes is not None and (adjusted := writes.end_turn(name)):
+        if writes is not None and (adjusted := writes.end_turn(name, adjusting)):
             self._watch.learn(name, writes.table, adjusted)
 
-    @property
-    def _missed_turns(self) -> bool:
-        if self._writes is not None or not self._watch.others or self._manager.settings.scheme == "none":
-            return False
-        return not all(map(is_eem_controller, other_controllers(self.net, 0).values()))
+    def _warn_of_other_controllers(self, plan: Plan, true: Measurement) -> None:
+        watch = self._watch
+        if not watch.others or self._manager.settings.scheme == "none":
+            return
+        moved = np.abs(true.q_mvar - read_inputs(plan.seen.site, self.overlay.column).own_q) > SAME_Q_MVAR
+        watch.name_overruled("sgen", plan.seen.site.sgens[moved])
+        if not self._saw_control_steps and not all(map(is_eem_controller, other_controllers(self.net, 0).values())):
+            watch.warn_once(
+                "loop",
+                "This control loop is not pandapower's, so the other controllers find setpoints in net.sgen, in "
+                "place of the available power. Use run_control or run_timeseries if they read it.",
+            )
 
     def _available(self, plan: Plan) -> FloatArray:
         """Without control, what a controller such as volt-var has taken off is curtailment."""
@@ -128,12 +138,7 @@ class OpenSlot:
             net.res_bus["vm_pred_pu"] = plan.vm_pred_pu
             true = measure(net, plan.seen.site)
             self._manager.settle(self.step, plan, true, self._available(plan), self._solve_s)
-            if self._missed_turns:
-                self._watch.warn_once(
-                    "loop",
-                    "This control loop is not pandapower's, so the other controllers find setpoints in net.sgen, in "
-                    "place of the available power. Use run_control or run_timeseries if they read it.",
-                )
+            self._warn_of_other_controllers(plan, true)
             return
         net.res_bus["vm_pred_pu"] = np.nan
         for table in [name for name in net if name.startswith("res_") and len(net[name])]:

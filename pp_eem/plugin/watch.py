@@ -16,6 +16,8 @@ from pp_eem.plugin.fingerprint import fingerprint
 from pp_eem.plugin.ownership import Element, choose_sgens, controller_name, curtailed_by, other_controllers
 from pp_eem.plugin.writes import Adjusted
 
+REMEDY = "Choose the controlled sgens with sgens=[...]."
+
 
 class Watch:
     def __init__(self, manager: Manager, owner: object) -> None:
@@ -34,6 +36,7 @@ class Watch:
         """The elements that another controller turned out to adjust."""
         self._curtailers: dict[Element, str] = {}
         self._declared_curtailers: dict[Element, str] = {}
+        self._q_profiles: dict[Element, str] = {}
         self._warned: set[str] = set()
 
     @property
@@ -100,20 +103,29 @@ class Watch:
             [k for k in self.manager.site.sgens.tolist() if self._owners.get((table, k)) not in self.others.values()]
         )
         claimed = ours.intersection(adjusted.active.union(adjusted.reactive))
-        remedy = "Choose the controlled sgens with sgens=[...]."
+        self._q_profiles |= {(table, label): name for label in adjusted.profile_q.tolist()}
         if len(claimed) and settings.sgens is None and len(claimed) < len(ours):
             self._owners |= {(table, label): name for label in claimed.tolist()}
             self.warn_once(
                 f"left to {name}",
                 f"{name} adjusts {named(table, claimed)}, so from now on EEMController leaves to it every {table} "
-                f"that it adjusts. {remedy}",
+                f"that it adjusts. {REMEDY}",
             )
-        elif len(overruled := claimed.union(ours.intersection(adjusted.profile_q))):
-            self.warn_once(
-                f"overrules {name}",
-                f"{name} also sets {named(table, overruled)}. EEMController overrules its reactive power, and takes "
-                f"its last p_mw for the available power. {remedy}",
-            )
+        elif len(claimed):
+            self._warn_of_overruling(name, table, claimed.tolist())
+
+    def name_overruled(self, table: str, moved: pd.Index) -> None:
+        """`moved` are the elements to which we gave another reactive power than the net has for them."""
+        for name in dict.fromkeys(self._q_profiles.values()):
+            if labels := [label for label in moved.tolist() if self._q_profiles.get((table, label)) == name]:
+                self._warn_of_overruling(name, table, labels)
+
+    def _warn_of_overruling(self, name: str, table: str, labels: list[int]) -> None:
+        self.warn_once(
+            f"overrules {name}",
+            f"{name} also sets {named(table, labels)}. EEMController overrules its reactive power, and takes its last "
+            f"p_mw for the available power. {REMEDY}",
+        )
 
     def warn_once(self, kind: str, message: str) -> None:
         if kind not in self._warned:

@@ -18,7 +18,7 @@ class Adjusted(NamedTuple):
     reactive: pd.Index
     """Their reactive power, alone or not for the first time."""
     profile_q: pd.Index
-    """Their reactive power, once and together with the active power."""
+    """Their reactive power, once and together with the active power, or outside the control steps."""
 
 
 class Writes:
@@ -40,11 +40,14 @@ class Writes:
             self._start()
         self._before = self._read()
 
-    def end_turn(self, name: str) -> Adjusted | None:
+    def end_turn(self, name: str, adjusting: bool) -> Adjusted | None:
+        """`adjusting` is true for `is_converged` and `control_step`. What other hooks write is a profile."""
         if not self._same_elements or (after := self._read()).tobytes() == self._before.tobytes():
             return None
         before = self._before
         p, scaling, q = (before != after) & ~(np.isnan(before) & np.isnan(after))
+        if not adjusting:
+            return Adjusted(self._labels[:0], self._labels[:0], self._labels[q])
         p |= scaling
         p_earlier, q_earlier = self._written[name]
         self._written[name] = np.array([p | p_earlier, q | q_earlier])

@@ -153,6 +153,20 @@ def test_a_profile_of_p_and_q_stays_a_profile_and_its_q_is_named():
     assert eem.results.p_available_mw[7].tolist() == [5, 5.5]
 
 
+@pytest.mark.parametrize("hook", ["time_step", "finalize_control"])
+def test_reactive_power_from_another_hook_is_named_only_if_it_is_overruled(hook):
+    def study(q_mvar):
+        net = chain()
+        net.sgen.q_mvar = 0.1
+        At(net, 0, lambda net: setattr(net.sgen, "q_mvar", q_mvar), hook)
+        EEMController(net, **CURTAILING)
+        run(net, range(2))
+
+    study(0.0)
+    with pytest.warns(EEMWarning, match=r"controller 0 \(At\) also sets sgen 7"):
+        study(0.5)
+
+
 @pytest.mark.parametrize("scheme", ["none", "ergodic"])
 def test_a_profile_written_in_control_step_is_no_curtailment(scheme):
     net = chain()
