@@ -32,7 +32,7 @@ def assert_only_the_faulty_steps_are_lost(results, status):
         table = getattr(results, name)
         assert table.loc[[2, 3]].isna().all().all()
         pd.testing.assert_frame_equal(table.loc[GOOD], getattr(expected, name), atol=1e-6)
-    assert results.slots.loc[[2, 3]].drop(columns=["status", "reason"]).isna().all().all()
+    assert results.slots.loc[[2, 3]].drop(columns=["status", "reason", "binding"]).isna().all().all()
     assert results.summary().cost == pytest.approx(expected.summary().cost)
     assert not results.summary().hard_limits_held
 
