@@ -164,6 +164,8 @@ def test_check_says_how_each_file_was_read_and_which_prices_lie_unused(small, ca
         "end; local time; in kWh; peak 0.24 MW; left out: 'Status'",
     ]
     assert "give --prices spot.csv" in printed.out
+    assert pp_eem("check", "net.json", "--prices", "spot.csv", "--column", "#3") == 0
+    assert "peak 500 DKK/MWh; left out: 'DK1 [DKK/MWh]'" in capsys.readouterr().out
 
 
 def test_a_report_has_the_currency_and_the_files_and_no_other_results_beside_it(small, tmp_path, capsys):

@@ -10,7 +10,7 @@ import pandas as pd
 
 import pp_eem
 from pp_eem.cli import flags, folder, messages, settings
-from pp_eem.data.case import BUILT_IN, Case, Request, load_case, load_net, short_name
+from pp_eem.data.case import BUILT_IN, Case, Request, inspect, load_case, short_name
 from pp_eem.errors import SettingsError, named
 from pp_eem.report import wording
 from pp_eem.report.output import write_csv, write_picture
@@ -58,8 +58,10 @@ def demo(arguments: Namespace) -> int:
 
 def check(arguments: Namespace) -> int:
     """Say what would be controlled, with which ratings and limits, and what stands in the way."""
-    limits, has_data = settings.limits_from(arguments), arguments.profiles or arguments.prices
-    net = _case(arguments, arguments.net, arguments.seed).net if has_data else load_net(arguments.net)
+    limits = settings.limits_from(arguments)
+    net, lines = inspect(flags.request_from(arguments, arguments.net, arguments.seed))
+    for line in lines:
+        print(line)
     report = pp_eem.check(net, arguments.sgens, limits=limits)
     print(messages.with_flags(str(report), messages.flags_of(arguments.parser)))
     return 0 if report.ok else 1

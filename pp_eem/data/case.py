@@ -85,11 +85,24 @@ def _decoded(path: Path) -> str:
     return content.decode(json.detect_encoding(content))
 
 
+def inspect(request: Request) -> tuple[pandapowerNet, tuple[str, ...]]:
+    """The net, and the lines on its files. Unlike a run, it needs no profiles."""
+    net = load_net(request.net)
+    if request.profiles or (request.prices and _has_own_profiles(net, request.net)):
+        return net, _case_of(net, request).files
+    prices = read_files(net, [], Path(request.prices), request.form).series if request.prices else []
+    return net, tuple(f"Read {one.line}" for one in prices)
+
+
 def load_case(request: Request) -> Case:
-    net, form = load_net(request.net), request.form
+    return _case_of(load_net(request.net), request)
+
+
+def _case_of(net: pandapowerNet, request: Request) -> Case:
+    form = request.form
     title = Path(request.net).resolve().name
     places = [place for source in request.profiles for place in locate(source)]
-    if not places and not has_own_profiles(net, request.net):
+    if not places and not _has_own_profiles(net, request.net):
         raise SettingsError(f"{request.net} has no profiles of its own. Give some with --profiles.")
     files = read_files(net, places, Path(request.prices) if request.prices else None, form, request.slot)
     lines = [f"Read {one.line}" for one in files.series]
@@ -118,7 +131,7 @@ def load_case(request: Request) -> Case:
     )
 
 
-def has_own_profiles(net: pandapowerNet, name: str) -> bool:
+def _has_own_profiles(net: pandapowerNet, name: str) -> bool:
     return name in BUILT_IN or any(len(table) for table in (net.get("profiles") or {}).values())
 
 

@@ -110,6 +110,7 @@ def outcome(seed, folder):
             profiles, result = read_profiles(NET, path), "read"
         except (DataError, EEMWarning) as message:
             named = {name: value for name, value in answers.items() if f"--{name.replace('_', '-')} " in str(message)}
+            warnings.simplefilter("ignore", EEMWarning)
             profiles, result = read_profiles(NET, path, form=FileFormat(**named)), "asked"
     frame = profiles["load", "p_mw"]
     assert list(frame.index) == list(truth.index if frame.index.tz else truth.index.tz_localize(None)), seed
