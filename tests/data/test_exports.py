@@ -169,6 +169,7 @@ def test_the_first_message_names_all_the_flags_that_a_file_needs(text, flags, an
         ("time,Farm|,1|" + TWO(1, 2), "row 2: the time is missing"),
         ("time,Farm|2024-06-21 11:45,1|time,Farm|" + TWO(1, 2), "row 3"),
         ("time,Farm [furlongs]|" + TWO(1, 2), "No unit is stated"),
+        ("name," + ",".join(f"2024-06-{day}" for day in range(10, 22)) + "|Farm" + ",1" * 12, "Transpose"),
         ("step,Farm [kWh]|0,1|1,2", "--slot"),
         ("0,0.1|1,0.2|2,0.3", "header"),
     ],

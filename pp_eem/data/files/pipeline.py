@@ -44,6 +44,8 @@ def read_file(
     """A series for each set of times in the file; most have one. `slot` is the length of a numbered step."""
     sheet = _open(dialogue, sheet_name)
     dialogue.where = sheet.where
+    if any(sum(map(cells.is_date, row[:12])) >= 10 for row in (sheet.header.names, sheet.sample[0])):
+        raise dialogue.error("the times run across the columns. Transpose the table, so that each time has a row.")
     notes = Notes(sheet.notes, sheet.header.names)
     roles = find_roles(sheet, notes, content.is_name)
     with dialogue.settled():
