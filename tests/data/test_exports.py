@@ -139,6 +139,8 @@ TWO = "2024-06-21 12:00,{}|2024-06-21 12:15,{}".format
             "--column.*--element.*--unit",
             {"column": "b", "element": 0, "unit": "kWh"},
         ),
+        ("time,load|" + TWO(0.21, 0.24), "--element.*--unit", {"element": "Farm", "unit": "MW"}),
+        ("time,load,pv|" + TWO("210,1", "240,2"), "'load' and 'pv'", {"column": "load", "element": 0, "unit": "kW"}),
         ("time,Farm,Fram|" + TWO("0.21,1", "0.24,1"), "--ignore Fram", {"ignore": "Fram"}),
         ("Total: 112.5 kWh|time,Farm|" + TWO(52.5, 60), "mentions kWh.*--unit kWh", {"unit": "kWh"}),
         ("time,Farm [%]|" + TWO(35, 40), "--shape 1", {"shape": True}),
@@ -189,6 +191,14 @@ def test_a_row_above_the_header_may_give_each_column_its_unit(load):
 def test_a_long_table_without_a_unit_gets_a_warning(load):
     with pytest.warns(EEMWarning, match="taken as MW"):
         load("time,meter,value|" + TWO("Farm,1", "Farm,2"))
+
+
+@pytest.mark.parametrize("name", ["Load", "Meter", "Register", "PV 5 kW", "Plant (kW)", "Status"])
+def test_an_elements_name_is_never_taken_for_a_role_or_a_unit(name, write):
+    net = village()
+    net.load.name = [name, "Dairy"]
+    path = write(f"time,{name},Dairy|" + TWO("1,3", "1,4"))
+    assert read_profiles(net, f"load.p_mw={path}")["load", "p_mw"].to_dict("list") == {0: [1, 1], 1: [3, 4]}
 
 
 def test_a_status_that_calls_values_invalid_is_passed_on(load):

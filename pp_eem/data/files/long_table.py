@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from pp_eem.data.files.cells import is_missing, text_of
+from pp_eem.data.files.cells import is_missing, is_number, text_of
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.roles import Column, Rows
 from pp_eem.data.files.units import Unit, currency_in, whole_unit
@@ -54,6 +54,8 @@ def spread(
         # A table of one meter names it in every row.
         said = [words[c][0] for c in labels if len(words[c]) == 1 and (c.role == "element" or is_name(words[c][0]))]
         key = next(filter(is_name, said), said[0] if said else "")
+        # Without repeated times, a column of ever other numbers tells no elements apart.
+        columns = [c._replace(role="value") if c.role == "element" and _holds_values(words[c]) else c for c in columns]
         return [c if c.role in LABELS else c._replace(unit=unit_of(c, body.index), key=key) for c in columns], notes
     filled = body[[c.position for c in keys]].ffill().fillna("")
     groups = filled.groupby(list(filled.columns), sort=False)
@@ -66,6 +68,10 @@ def spread(
     return [*spread_out, *(c for c in columns if c.role != "value" and c not in keys)], notes
 
 
+def _holds_values(words: list[str]) -> bool:
+    return len(words) > 1 and all(map(is_number, words))
+
+
 def _keys(varying: list[Column], body: pd.DataFrame, times: list[int]) -> list[Column]:
     """The fewest columns that tell the rows of one time apart."""
 
@@ -74,7 +80,7 @@ def _keys(varying: list[Column], body: pd.DataFrame, times: list[int]) -> list[C
 
     elements = [c for c in varying if c.role == "element"]
     if not varying or repeats(()) <= _REPEATED_SHARE * len(body):
-        return elements[:1]
+        return [c for c in elements if body[c.position].nunique() <= len(body) / 2][:1]
     ordered = [*elements, *(c for c in varying if c.role != "element")][:8]
     options = [keys for size in (1, 2) for keys in itertools.combinations(ordered, size)]
     return list(next((keys for keys in options if repeats(keys) <= _REPEATED_SHARE * len(body)), elements[:1]))

@@ -110,6 +110,9 @@ def find_roles(sheet: Sheet, notes: Notes, is_name: Callable[[str], bool]) -> Ro
             role = _role(names[k], kinds[k], unit, is_first=k < header.time_column)
             if role == "value" and not unit and _is_serial_number(sample(k)):
                 role = "other"
+            is_number = kinds[k] == "number"
+            if is_number and (is_name(names[k]) or (role == "element" and not _numbers_elements(sample(k), kinds))):
+                role = "value"
             columns.append(Column(k, names[k] or f"#{k + 1}", role, unit, block))
     return Roles(blocks, columns)
 
@@ -129,6 +132,12 @@ def _kind(name: str, sample: list[Any]) -> str:
         return "hour"
     is_timed = TIME_WORD.search(words) or _END.fullmatch(words) or _START.fullmatch(words)
     return "date" if is_timed and float(text_of(first)) > _UNIX_LOW else "number"
+
+
+def _numbers_elements(sample: Iterator[Any], kinds: list[str]) -> bool:
+    """A column headed `load` may hold powers. Indices are whole, and stand beside other numbers."""
+    texts = [text_of(cell).removesuffix(".0") for cell in sample]
+    return kinds.count("number") > 1 and all(map(str.isdecimal, texts))
 
 
 def _is_serial_number(sample: Iterator[Any]) -> bool:
