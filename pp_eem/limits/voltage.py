@@ -11,7 +11,8 @@ from pp_eem.errors import SettingsError, named
 from pp_eem.grid.feeder import V
 from pp_eem.grid.site import Site
 from pp_eem.limits.kind import Kind, Rows, by_element
-from pp_eem.settings import Band, Limits, Settings
+from pp_eem.settings import Limits, Settings
+from pp_eem.settings.limits import Band
 
 DEFAULT_BAND = (0.95, 1.05)
 HARD_MARGIN = 0.01

@@ -35,7 +35,8 @@ from pp_eem.results import Results
 from pp_eem.results.measures import largest
 from pp_eem.schemes import Chain
 from pp_eem.schemes.base import PAPER_UNIT, Memory, Outcome, Slot
-from pp_eem.settings import Settings, price_at
+from pp_eem.settings import Settings
+from pp_eem.settings.prices import price_at
 
 FORECAST_BY_BUS = ("demand_p", "demand_q", "load_p")
 FORECAST_BY_SGEN = ("available", "own_q")

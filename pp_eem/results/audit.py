@@ -8,7 +8,7 @@ import pandas as pd
 from pp_eem.limits.curtailment import SHARE_TOLERANCE
 from pp_eem.limits.voltage import VM_TOLERANCE_PU
 from pp_eem.results import Results, measures
-from pp_eem.settings import ANSI_C84, EN_50160
+from pp_eem.settings.limits import ANSI_C84, EN_50160
 
 MEAN_OVER, WEEK = pd.Timedelta("10min"), pd.Timedelta("7D")
 OWN = "own limits"

@@ -1,9 +1,7 @@
-"""What the user chooses: plain data, checked when it is made."""
+"""The limits to hold."""
 
 import math
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field, fields
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,12 +10,9 @@ import pandas as pd
 from pp_eem.common import validation as check
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
+from pp_eem.settings.plain import Plain
 
 Band = tuple[float | pd.Series, float | pd.Series]
-
-SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "none")
-MODEL_NAMES = ("ac", "socp", "ldf")
-FORECAST_NAMES = ("perfect", "persistence")
 
 # From secondary sources; see docs/limits.md.
 EN_50160: dict[str, dict[str, Any]] = {
@@ -27,28 +22,8 @@ EN_50160: dict[str, dict[str, Any]] = {
 ANSI_C84: dict[str, Any] = {"vm_avg_pu": (0.95, 1.05), "vm_hard_pu": (0.917, 1.058)}
 
 
-class _Plain:
-    """Equality that looks into Series."""
-
-    def _values(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, type(self)):
-            return NotImplemented
-        return _same(tuple(self._values().values()), tuple(other._values().values()))
-
-
-def _same(one: object, other: object) -> bool:
-    if isinstance(one, tuple) and isinstance(other, tuple):
-        return len(one) == len(other) and all(map(_same, one, other))
-    if isinstance(one, pd.Series) or isinstance(other, pd.Series):
-        return isinstance(one, pd.Series) and one.equals(other)
-    return bool(one == other)
-
-
 @dataclass(frozen=True, eq=False)
-class Limits(_Plain):
+class Limits(Plain):
     """The limits to hold.
 
     Attributes:
@@ -156,132 +131,3 @@ def _require_ordered(low: float | pd.Series, high: float | pd.Series, message: s
     if np.any(wrong):
         where = f" at bus {listed(wrong.index[wrong])}" if isinstance(wrong, pd.Series) else ""
         raise SettingsError(message.format(where=where))
-
-
-@dataclass(frozen=True, eq=False)
-class Prices(_Plain):
-    """Money per MWh, as a number or a Series by time step.
-
-    Attributes:
-        grid: Paid for import at the slack, and earned for export. It may be zero or negative.
-        feed_in: Paid to a customer for a surplus. It may not be negative.
-    """
-
-    grid: float | pd.Series = 100.0
-    feed_in: float | pd.Series = 0.0
-
-    def __post_init__(self) -> None:
-        for name, price in self._values().items():
-            if isinstance(price, pd.Series):
-                object.__setattr__(self, name, check.numeric_series(f"the {name} price", price, "step"))
-            else:
-                meaning = "money per MWh, as a number or a pandas Series by time step"
-                check.number(name, price, -math.inf, math.inf, meaning, "neither")
-        _require_not_negative(self.feed_in)
-
-    @cached_property
-    def typical(self) -> float:
-        """The size of the first price that is not zero. It stands in where both are, so no currency is assumed."""
-        sizes = np.abs(np.r_[self.grid, self.feed_in].astype(float))
-        return float(next(iter(sizes[sizes > 0]), 1.0))
-
-
-def _require_not_negative(feed_in: float | pd.Series) -> None:
-    negative = feed_in < 0
-    if np.any(negative):
-        where = f" at step {listed(feed_in.index[negative])}" if isinstance(feed_in, pd.Series) else ""
-        raise SettingsError(
-            f"the feed_in price is negative{where}, and the tariff (5a) is not convex then. Give 0 or more."
-        )
-
-
-def price_at(price: float | pd.Series, step: Hashable) -> float:
-    """NaN where a Series has no value for the step."""
-    if not isinstance(price, pd.Series):
-        return float(price)
-    try:
-        position = price.index.get_loc(step)
-    except (KeyError, TypeError):
-        return math.nan
-    return float(price.values[position]) if isinstance(position, int | np.integer) else math.nan
-
-
-@dataclass(frozen=True, eq=False)
-class Settings(_Plain):
-    """The arguments of `EEMController`."""
-
-    sgens: Any = None
-    limits: Limits = field(default_factory=Limits)
-    prices: Prices = field(default_factory=Prices)
-    scheme: str = "ergodic"
-    model: str = "ac"
-    slot: Duration = "15min"
-    step_size: float | None = None
-    forecast: str = "perfect"
-
-    def __post_init__(self) -> None:
-        if self.sgens is not None:
-            object.__setattr__(self, "sgens", _sgen_labels(self.sgens))
-        for name, kind in (("limits", Limits), ("prices", Prices)):
-            if not isinstance(getattr(self, name), kind):
-                raise SettingsError(f"{name}={getattr(self, name)!r} is wrong. Give pp_eem.{kind.__name__}(...).")
-        check.one_of("scheme", self.scheme, SCHEME_NAMES)
-        check.one_of("model", self.model, MODEL_NAMES)
-        check.one_of("forecast", self.forecast, FORECAST_NAMES)
-        check.duration("slot", self.slot)
-        if self.step_size is not None:
-            check.number("step_size", self.step_size, 0, math.inf, "a positive number", "neither")
-        elif self.scheme == "subgradient":
-            raise SettingsError(
-                'scheme="subgradient" needs a step_size (the paper uses 0.1). scheme="ergodic" needs none.'
-            )
-        self._check_windows()
-
-    def _check_windows(self) -> None:
-        limits = self.limits
-        if limits.window is None and limits.share_outside is None:
-            return
-        if self.scheme == "subgradient":
-            raise SettingsError('Table I knows no window or share_outside. Use scheme="ergodic".')
-        window = max(pd.Timedelta(limits.window or self.slot), self.slot_length)
-        if window % self.slot_length:
-            raise SettingsError(f"window={limits.window!r} is no multiple of slot={self.slot!r}. Change one of them.")
-        if limits.share_outside is not None and pd.Timedelta(limits.period) % window:
-            raise SettingsError(f"period={limits.period!r} is no multiple of the window or slot. Change one of them.")
-
-    @cached_property
-    def slot_length(self) -> pd.Timedelta:
-        return pd.Timedelta(self.slot)
-
-    @cached_property
-    def period_slots(self) -> int:
-        return round(self.in_slots(self.limits.period))
-
-    @cached_property
-    def window_slots(self) -> int | None:
-        return None if self.limits.window is None else max(round(self.in_slots(self.limits.window)), 1)
-
-    @cached_property
-    def hours(self) -> float:
-        """The length of a slot."""
-        return self.slot_length.total_seconds() / 3600
-
-    def in_slots(self, duration: Duration) -> float:
-        return pd.Timedelta(duration) / self.slot_length
-
-    def to_plain(self) -> dict[str, Any]:
-        return {**self._values(), "limits": self.limits._values(), "prices": self.prices._values()}
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "Settings":
-        return cls(**{**plain, "limits": Limits(**plain["limits"]), "prices": Prices(**plain["prices"])})
-
-
-def _sgen_labels(sgens: object) -> tuple[int, ...]:
-    labels = list(sgens) if isinstance(sgens, Iterable) else [sgens]
-    if not labels or not all(isinstance(label, int | np.integer) and check.is_number(label) for label in labels):
-        raise SettingsError(f"sgens={sgens!r} is wrong. Give indices of net.sgen, such as [0, 3], or None for all.")
-    index = pd.Index(labels)
-    if index.has_duplicates:
-        raise SettingsError(f"sgens= names sgen {listed(index[index.duplicated()])} twice. Name each once.")
-    return tuple(index.tolist())

@@ -1,0 +1,61 @@
+"""The prices of energy."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pp_eem.common import validation as check
+from pp_eem.errors import SettingsError, listed
+from pp_eem.settings.plain import Plain
+
+
+@dataclass(frozen=True, eq=False)
+class Prices(Plain):
+    """Money per MWh, as a number or a Series by time step.
+
+    Attributes:
+        grid: Paid for import at the slack, and earned for export. It may be zero or negative.
+        feed_in: Paid to a customer for a surplus. It may not be negative.
+    """
+
+    grid: float | pd.Series = 100.0
+    feed_in: float | pd.Series = 0.0
+
+    def __post_init__(self) -> None:
+        for name, price in self.as_dict().items():
+            if isinstance(price, pd.Series):
+                object.__setattr__(self, name, check.numeric_series(f"the {name} price", price, "step"))
+            else:
+                meaning = "money per MWh, as a number or a pandas Series by time step"
+                check.number(name, price, -math.inf, math.inf, meaning, "neither")
+        _require_not_negative(self.feed_in)
+
+    @cached_property
+    def typical(self) -> float:
+        """The size of the first price that is not zero. It stands in where both are, so no currency is assumed."""
+        sizes = np.abs(np.r_[self.grid, self.feed_in].astype(float))
+        return float(next(iter(sizes[sizes > 0]), 1.0))
+
+
+def _require_not_negative(feed_in: float | pd.Series) -> None:
+    negative = feed_in < 0
+    if np.any(negative):
+        where = f" at step {listed(feed_in.index[negative])}" if isinstance(feed_in, pd.Series) else ""
+        raise SettingsError(
+            f"the feed_in price is negative{where}, and the tariff (5a) is not convex then. Give 0 or more."
+        )
+
+
+def price_at(price: float | pd.Series, step: Hashable) -> float:
+    """NaN where a Series has no value for the step."""
+    if not isinstance(price, pd.Series):
+        return float(price)
+    try:
+        position = price.index.get_loc(step)
+    except (KeyError, TypeError):
+        return math.nan
+    return float(price.values[position]) if isinstance(position, int | np.integer) else math.nan
