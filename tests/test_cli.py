@@ -96,14 +96,14 @@ def test_check_fails_on_a_loop(tmp_path, capsys):
 
 
 def test_ctrl_c_saves_the_slots_so_far(tmp_path, monkeypatch):
-    tariff = Manager.tariff
+    plan = Manager.plan
 
-    def interrupt(manager, step):
+    def interrupt(manager, step, inputs):
         if manager.slots_run == 3:
             raise KeyboardInterrupt
-        return tariff(manager, step)
+        return plan(manager, step, inputs)
 
-    monkeypatch.setattr(Manager, "tariff", interrupt)
+    monkeypatch.setattr(Manager, "plan", interrupt)
     assert pp_eem("run", *OWN, "--out", tmp_path) == 130
     assert len(Results.load(tmp_path / "partial.eem").slots) == 3
 

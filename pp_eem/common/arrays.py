@@ -26,6 +26,7 @@ def spans(sizes: dict[str, int]) -> dict[str, slice]:
     return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 
 
-def follow(values: FloatArray, rows: IntArray) -> FloatArray:
-    """The values at these rows, and zero for the row -1: what is remembered of elements after the net has changed."""
-    return np.append(values, 0.0)[rows] if len(values) else np.zeros(len(rows))
+def follow(values: FloatArray, rows: IntArray, new: float = 0.0) -> FloatArray:
+    """What is remembered of elements after the net has changed: these rows of the last axis, and `new` for -1."""
+    padded = np.concatenate([values, np.full((*values.shape[:-1], 1), new)], axis=-1)
+    return padded[..., np.minimum(rows, values.shape[-1])]

@@ -1,1 +1,10 @@
-"""What the controller sets. Each kind of device is a module."""
+"""What the controller sets, or follows from slot to slot. Each kind of device is a module."""
+
+from pp_eem.devices.device import Device
+from pp_eem.devices.sgen import Sgens
+from pp_eem.settings import Settings
+
+
+def devices_for(settings: Settings) -> list[Device]:
+    """The sgens come first, so they are the slot problem's first inverters."""
+    return [Sgens(settings)]

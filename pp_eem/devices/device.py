@@ -1,17 +1,40 @@
 """What every kind of device provides."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import pandas as pd
 
-from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.arrays import FloatArray, IntArray, follow
 from pp_eem.dispatch.capability import Offer
+from pp_eem.dispatch.problem import SlotProblem
 from pp_eem.grid.inputs import Inputs
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
 from pp_eem.limits.table import LimitTable
 from pp_eem.settings import Settings
+
+
+class Moment(NamedTuple):
+    """A slot, as devices see it."""
+
+    step: Hashable
+    position: int
+    """On the clock that counts slots."""
+    inputs: Inputs
+
+
+class Decision(NamedTuple):
+    """What a slot asks of one device."""
+
+    moment: Moment
+    """With the true inputs."""
+    site: Site
+    problem: SlotProblem
+    p: FloatArray
+    """What its inverters feed in."""
+    q: FloatArray
 
 
 class Setpoint(NamedTuple):
@@ -24,40 +47,48 @@ class Setpoint(NamedTuple):
 
 
 class Device(ABC):
-    """The controlled elements of one pandapower table. Only `adopt` and `settle` change its state."""
+    """Some elements of one pandapower table. Only `adopt` and `settle` change its state."""
 
+    name: str
+    """Its key in a saved controller."""
     table: str
     logged: tuple[str, ...]
     """The tables of `Results` that it fills."""
+    has_inverters = False
+    """Whether each element is an inverter of the slot problem."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.elements = pd.Index([], dtype=int)
+        self.state: dict[str, FloatArray] = {}
+        """Saved with a net. The last axis follows `elements`."""
 
     @abstractmethod
     def adopt(self, site: Site) -> None:
-        """Read its elements from this site. Each keeps the state that it had."""
+        """Read its elements from this site, and call `keep_state`."""
 
-    def update_limits(self, limits: LimitTable, inputs: Inputs) -> LimitTable:
+    def keep_state(self, elements: pd.Index, new: float = 0.0) -> None:
+        """These are its elements from now on. Each keeps its state, and one that had none starts at `new`."""
+        rows = self.elements.get_indexer(elements)
+        self.state = {name: follow(values, rows, new) for name, values in self.state.items()}
+        self.elements = elements
+
+    def missing(self, step: Hashable) -> list[str]:
+        """What its settings lack for this step, each with the remedy."""
+        return []
+
+    def update_limits(self, limits: LimitTable, moment: Moment) -> LimitTable:
         """The table for this slot, where the device's own rows depend on its state."""
         return limits
 
-    @abstractmethod
-    def offer(self, inputs: Inputs) -> Offer:
-        """Its bounds for this slot."""
+    def offer(self, moment: Moment) -> Offer:
+        """The bounds and costs of its inverters in this slot."""
+        raise NotImplementedError
+
+    def setpoints(self, decision: Decision) -> list[Setpoint]:
+        """What to write to the net for the slot."""
+        return []
 
     @abstractmethod
-    def setpoints(self, inputs: Inputs, p: FloatArray, q: FloatArray) -> list[Setpoint]:
-        """What to write to the net, for its part of the slot's decision."""
-
-    @abstractmethod
-    def settle(self, inputs: Inputs, true: Measurement) -> list[FloatArray]:
+    def settle(self, decision: Decision, true: Measurement) -> list[FloatArray]:
         """Move its state on by one slot, and return a row for each of the tables in `logged`."""
-
-    @abstractmethod
-    def to_plain(self) -> dict[str, Any]:
-        """Its state, which is saved with a net."""
-
-    @abstractmethod
-    def restore(self, plain: dict[str, Any]) -> None:
-        """The inverse of `to_plain`."""

@@ -1,13 +1,12 @@
 """Static generators: any active power up to what is available, and reactive power within the inverter's limits."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from pp_eem.common.arrays import BoolArray, FloatArray, first_known, follow
+from pp_eem.common.arrays import BoolArray, FloatArray, first_known
 from pp_eem.devices.capability_curve import cuts_under
-from pp_eem.devices.device import Device, Setpoint
+from pp_eem.devices.device import Decision, Device, Moment, Setpoint
 from pp_eem.dispatch.capability import Offer
 from pp_eem.errors import SettingsError, named
 from pp_eem.grid.inputs import Inputs
@@ -19,11 +18,12 @@ from pp_eem.settings import Settings
 
 
 class Sgens(Device):
-    table, logged = "sgen", ("p_mw", "q_mvar", "p_available_mw")
+    name = table = "sgen"
+    has_inverters, logged = True, ("p_mw", "q_mvar", "p_available_mw")
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._largest_seen: FloatArray = np.zeros((2, 0))
+        self.state["largest_seen"] = np.zeros((2, 0))
         """The largest active and reactive power, of either sign, that the net has given each sgen."""
 
     def adopt(self, site: Site) -> None:
@@ -31,10 +31,8 @@ class Sgens(Device):
         for unit, low, high in (("p_mw", own.p_min, own.p_max), ("q_mvar", own.q_min, own.q_max)):
             if (wrong := (low > high)[rows]).any():
                 raise SettingsError(f"min_{unit} is above max_{unit} at {named('sgen', site.sgens[wrong])}. Swap them.")
-        self._largest_seen = np.array(
-            [follow(part, self.elements.get_indexer(site.sgens)) for part in self._largest_seen]
-        )
-        self._site, self.elements = site, site.sgens
+        self.keep_state(site.sgens)
+        self._site = site
         self._p_range, self.q_range = (
             np.array([own.p_min, own.p_max])[:, rows],
             np.array([own.q_min, own.q_max])[:, rows],
@@ -50,10 +48,10 @@ class Sgens(Device):
 
     def foresee(self, inputs: Inputs) -> None:
         """Count these inputs as seen."""
-        self._largest_seen = self._largest(inputs)
+        self.state["largest_seen"] = self._largest(inputs)
 
     def _largest(self, inputs: Inputs) -> FloatArray:
-        return np.fmax(self._largest_seen, np.abs([inputs.available, inputs.own_q]))
+        return np.fmax(self.state["largest_seen"], np.abs([inputs.available, inputs.own_q]))
 
     def rating(self, inputs: Inputs) -> FloatArray:
         """Where the net has none, a stand-in leaves room for all the power seen so far, and for the sgen's range."""
@@ -66,16 +64,18 @@ class Sgens(Device):
     @property
     def unrated(self) -> BoolArray:
         """A rating of zero is right for as long as the sgen gives nothing."""
-        return self._has_no_rating & ((self._site.columns["sgen", "sn_mva"] != 0) | self._largest_seen.any(axis=0))
+        return self._has_no_rating & (
+            (self._site.columns["sgen", "sn_mva"] != 0) | self.state["largest_seen"].any(axis=0)
+        )
 
-    def update_limits(self, limits: LimitTable, inputs: Inputs) -> LimitTable:
-        rating, before = self.rating(inputs), limits.parts[INVERTER].average
+    def update_limits(self, limits: LimitTable, moment: Moment) -> LimitTable:
+        rating, before = self.rating(moment.inputs), limits.parts[INVERTER].average
         if rating is before or np.array_equal(rating, before):
             return limits
         return limits.replacing(INVERTER, INVERTER.rated(self._site, self.settings, rating))
 
-    def offer(self, inputs: Inputs) -> Offer:
-        limits, own = self.settings.limits, self._site.sgen_limits
+    def offer(self, moment: Moment) -> Offer:
+        inputs, limits, own = moment.inputs, self.settings.limits, self._site.sgen_limits
         # A power flow that enforces the net's limits clips the table's values, before `scaling`.
         scaling = np.where(inputs.scaling > 0, inputs.scaling, 1.0)
         p_min, p_max = self._p_range * scaling if own.enforce_p else self._p_range
@@ -109,7 +109,8 @@ class Sgens(Device):
                 cuts[first : first + lines, :, sgens] = np.stack(cut, axis=1)
         return cuts
 
-    def setpoints(self, inputs: Inputs, p: FloatArray, q: FloatArray) -> list[Setpoint]:
+    def setpoints(self, decision: Decision) -> list[Setpoint]:
+        inputs, p, q = decision.moment.inputs, decision.p, decision.q
         running = inputs.scaling != 0
         rows, scaling = self._site.sgen_rows[running], inputs.scaling[running]
         return [
@@ -117,12 +118,6 @@ class Sgens(Device):
             Setpoint("sgen", "q_mvar", rows, q[running] / scaling),
         ]
 
-    def settle(self, inputs: Inputs, true: Measurement) -> list[FloatArray]:
-        self.foresee(inputs)
-        return [true.p_mw, true.q_mvar, inputs.available]
-
-    def to_plain(self) -> dict[str, Any]:
-        return {"elements": self.elements, "largest_seen": self._largest_seen}
-
-    def restore(self, plain: dict[str, Any]) -> None:
-        self.elements, self._largest_seen = plain["elements"], plain["largest_seen"]
+    def settle(self, decision: Decision, true: Measurement) -> list[FloatArray]:
+        self.foresee(decision.moment.inputs)
+        return [true.p_mw, true.q_mvar, decision.moment.inputs.available]

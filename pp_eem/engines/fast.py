@@ -67,18 +67,17 @@ class FastEngine:
         manager, site, settings = self._manager, self._site, self._manager.settings
         prediction_is_true = settings.model == "ac" and settings.forecast == "perfect"
         for position, step in enumerate(self._timeline.steps):
-            column, tariff = self._timeline.columns(position), manager.tariff(step)
+            column = self._timeline.columns(position)
             inputs = read_inputs(site, column)
-            if fault := describe_fault(self._net, site, column, inputs, tariff):
+            if fault := describe_fault(self._net, site, column, inputs, manager.planner.missing(step)):
                 manager.skip(step, "bad_input", fault)
             else:
-                plan = manager.plan(step, inputs, tariff)
+                plan = manager.plan(step, inputs)
                 flow = plan.dispatch.solution.flow if prediction_is_true else plan.true_flow()
                 if np.isnan(flow[0, V]):
                     manager.skip(step, "diverged", "the power flow did not converge")
                 else:
-                    true = measure_flow(site, flow, plan.p, plan.q)
-                    manager.settle(step, plan, true, inputs.available, plan.solve_s)
+                    manager.settle(plan, measure_flow(plan.seen.site, flow, plan.p, plan.q))
             after_step()
         self._check_sample()
 

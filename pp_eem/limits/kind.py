@@ -55,7 +55,7 @@ class Kind(ABC):
 
     @abstractmethod
     def measure(self, true: Any) -> Any:
-        """The true values by element: of one slot from a `Measurement`, or of a whole run from its `Tables`."""
+        """The true values by element: of a run from its `Tables`, or of one slot from rows of the same names."""
 
     @abstractmethod
     def tolerance(self, limit: Any) -> Any:

@@ -81,8 +81,8 @@ class LimitTable:
     def replacing(self, kind: Kind, rows: Rows) -> "LimitTable":
         return LimitTable({**self.parts, kind: rows})
 
-    def measure(self, true: Measurement) -> FloatArray:
-        """The quantities y on the true power flow."""
+    def measure(self, true: object) -> FloatArray:
+        """The quantities y, from a slot's `Measurement` and the rows that its devices logged."""
         return self._joined(kind.quantity(kind.measure(true)) for kind in self.parts)
 
     def excess(self, kinds: tuple[Kind, ...], true: Measurement) -> float:

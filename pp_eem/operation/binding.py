@@ -45,8 +45,8 @@ def binding(plan: Plan, available: FloatArray, p: FloatArray, q: FloatArray) -> 
 def _grid_limits(plan: Plan) -> list[str]:
     """Of each kind, the limit that costs most."""
     limits, problem, decided = plan.seen.limits, plan.problem, plan.dispatch
-    price = (decided.solution.shadow + problem.terms.price) * limits.sensitivity / plan.seen.tariff.energy_value
-    price += decided.y > problem.terms.bound - ROUNDING * problem.units
+    price = (decided.solution.shadow + plan.terms.price) * limits.sensitivity / plan.seen.tariff.energy_value
+    price += decided.y > plan.terms.bound - ROUNDING * problem.units
     causes = []
     for kind, rows in limits.parts.items():
         if kind.weight and (of_kind := price[limits.rows_of(kind)]).max(initial=0.0) > LEAST_PRICE:

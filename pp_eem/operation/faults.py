@@ -1,22 +1,17 @@
 """Name what is wrong with a slot's inputs."""
 
-import math
+from collections.abc import Sequence
 
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.errors import named
 from pp_eem.grid.inputs import Columns, Inputs, find_gaps
 from pp_eem.grid.site import Site
-from pp_eem.operation.tariff import Tariff
 
 
-def describe_fault(net: pandapowerNet, site: Site, column: Columns, inputs: Inputs, tariff: Tariff) -> str:
+def describe_fault(net: pandapowerNet, site: Site, column: Columns, inputs: Inputs, missing: Sequence[str] = ()) -> str:
     """The fault and its remedy; empty if the slot can be solved."""
-    faults = [
-        f"the {name} price is missing; give its Series a value for each time step"
-        for name, price in tariff._asdict().items()
-        if not math.isfinite(price)
-    ]
+    faults = list(missing)
     if not inputs.finite:
         gaps = [
             f"{name} of {named(table, net[table].index[rows])} is not a number; fill the gap in its profile"

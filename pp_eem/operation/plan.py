@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray
+from pp_eem.devices.device import Moment
 from pp_eem.dispatch.priorities import Dispatch
 from pp_eem.dispatch.problem import SlotProblem
+from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.feeder import L, P, Q, V
 from pp_eem.grid.inputs import Inputs
 from pp_eem.operation.situation import Situation
@@ -17,8 +19,9 @@ from pp_eem.schemes.base import Outcome, Slot
 class Plan:
     seen: Situation
     """What the controller took the slot to be."""
-    inputs: Inputs
+    moment: Moment
     """What it really is."""
+    terms: Terms
     problem: SlotProblem
     dispatch: Dispatch
     p: FloatArray
@@ -29,6 +32,10 @@ class Plan:
     baseline: tuple[Slot, Outcome] | None = None
     """The same slot in a run without the limit on curtailment."""
     solve_s: float = np.nan
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.moment.inputs
 
     def true_flow(self) -> FloatArray:
         """The AC sweep of what really happens."""

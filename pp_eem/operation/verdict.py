@@ -40,14 +40,15 @@ class Verdict(NamedTuple):
         return "; ".join(filter(None, [*self.findings.values(), self.remark]))
 
 
-def judge(plan: Plan, true: Measurement, available: FloatArray, y: FloatArray, vm_pred_pu: FloatArray) -> Verdict:
+def judge(plan: Plan, true: Measurement, y: FloatArray, vm_pred_pu: FloatArray) -> Verdict:
     """`y` has the limited quantities on the true power flow."""
     site, settings, limits, decided = plan.seen.site, plan.seen.settings, plan.seen.limits, plan.dispatch
+    available = plan.inputs.available
     curtailed_by = binding(plan, available, true.p_mw, true.q_mvar)
     if settings.scheme == "none":
         return Verdict("optimal", {}, limits.broken(y, limits.hard), curtailed_by)
 
-    status, findings, remarks, bound = "optimal", {}, [], plan.problem.terms.bound
+    status, findings, remarks, bound = "optimal", {}, [], plan.terms.bound
     if decided.failure:
         status = "fallback"
         findings[status] = f"the solver failed: {decided.failure}"

@@ -9,6 +9,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.common.validation import pandapower_net
+from pp_eem.devices.device import Moment
 from pp_eem.devices.sgen import Sgens
 from pp_eem.errors import EEMError, named
 from pp_eem.grid.ignored import ignored_message
@@ -18,7 +19,6 @@ from pp_eem.limits import limit_table
 from pp_eem.limits.loading import LOADINGS
 from pp_eem.limits.voltage import bands, given_band, net_band
 from pp_eem.operation.faults import describe_fault
-from pp_eem.operation.tariff import Tariff
 from pp_eem.plugin.overlay import Overlay
 from pp_eem.plugin.ownership import choose_sgens, is_eem_controller, other_controllers
 from pp_eem.settings import Limits, Settings
@@ -78,7 +78,7 @@ def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Lim
     column = Overlay(net).column
     inputs = read_inputs(site, column)
     notes = _notes(net, site, device)
-    if fault := describe_fault(net, site, column, inputs, Tariff(0.0, 0.0)):
+    if fault := describe_fault(net, site, column, inputs):
         notes.append(f"As the net stands, {fault}.")
     problems = [str(obstacle) for obstacle in site.obstacles]
     if site.power_flow_fault:
@@ -117,7 +117,7 @@ def _source(given: FloatArray, own: FloatArray, own_name: str, default: str = "d
 def _sgens(site: Site, device: Sgens, inputs: Inputs) -> pd.DataFrame:
     rating, q_max, unknown = device.net_rating, device.settings.limits.q_max, np.full(len(site.sgens), np.nan)
     inputs = inputs._replace(available=np.fmax(inputs.available, 0.0), scaling=np.ones(len(rating)))
-    offer = device.offer(inputs)
+    offer = device.offer(Moment(0, 0, inputs))
     from_net = (device.q_range == [offer.q_min, offer.q_max]).any(axis=0)
     columns = {
         "bus": site.buses[site.sgen_bus],

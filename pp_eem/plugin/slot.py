@@ -1,12 +1,12 @@
 """One slot of control on a pandapower net: read it, write setpoints, and put the user's values back."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import DataError, EEMError
 from pp_eem.grid import internals
 from pp_eem.grid.inputs import Inputs, find_gaps, read_inputs
@@ -72,8 +72,7 @@ class OpenSlot:
             internals.forget_power_flow(net)
         self._inputs, self._watch.v_root = inputs, inputs.v_root
 
-        tariff = manager.tariff(self.step)
-        self._fault = describe_fault(net, site, overlay.column, inputs, tariff)
+        self._fault = describe_fault(net, site, overlay.column, inputs, manager.planner.missing(self.step))
         if self._fault:
             # Stand-ins let the power flow run, so that the time series goes on. Its results are blanked.
             self._plan = None
@@ -81,10 +80,10 @@ class OpenSlot:
                 overlay.put(table, name, rows, np.full(len(rows), 0.0 if name.endswith(("mw", "mvar")) else 1.0))
             return
 
-        self._plan = plan = manager.plan(self.step, inputs, tariff)
+        self._plan = plan = manager.plan(self.step, inputs)
         self._solve_s += plan.solve_s
         if manager.settings.scheme != "none":
-            for setpoint in manager.setpoints(plan):
+            for setpoint in manager.planner.setpoints(plan):
                 overlay.put(*setpoint)
 
     # Other controllers' turns, as plugin/loop.py reports them.
@@ -119,13 +118,13 @@ class OpenSlot:
                 "place of the available power. Use run_control or run_timeseries if they read it.",
             )
 
-    def _available(self, plan: Plan) -> FloatArray:
+    def _true_inputs(self, plan: Plan) -> Inputs:
         """Without control, what a controller such as volt-var has taken off is curtailment."""
         if self._manager.settings.scheme != "none" or self._writes is None:
-            return plan.inputs.available
+            return plan.inputs
         curtailers, site = self._watch.curtailers, plan.seen.site
         taken_off = [self._writes.taken_off_mw(curtailers.get(("sgen", k), ""), k) for k in site.sgens.tolist()]
-        return plan.inputs.available + np.array(taken_off) * site.sgen_live
+        return plan.inputs._replace(available=plan.inputs.available + np.array(taken_off) * site.sgen_live)
 
     def settle(self) -> None:
         """After the step's last power flow, which converged."""
@@ -137,7 +136,8 @@ class OpenSlot:
         if plan is not None:
             net.res_bus["vm_pred_pu"] = plan.vm_pred_pu
             true = measure(net, plan.seen.site)
-            self._manager.settle(self.step, plan, true, self._available(plan), self._solve_s)
+            moment = plan.moment._replace(inputs=self._true_inputs(plan))
+            self._manager.settle(replace(plan, moment=moment, solve_s=self._solve_s), true)
             self._warn_of_other_controllers(plan, true)
             return
         net.res_bus["vm_pred_pu"] = np.nan

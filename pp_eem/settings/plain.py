@@ -1,8 +1,11 @@
 """The base of the settings."""
 
+import math
+from collections.abc import Hashable
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 
@@ -24,3 +27,14 @@ def _same(one: object, other: object) -> bool:
     if isinstance(one, pd.Series) or isinstance(other, pd.Series):
         return isinstance(one, pd.Series) and one.equals(other)
     return bool(one == other)
+
+
+def at_step(setting: float | pd.Series, step: Hashable) -> float:
+    """NaN where a Series has no value for the step."""
+    if not isinstance(setting, pd.Series):
+        return float(setting)
+    try:
+        position = setting.index.get_loc(step)
+    except (KeyError, TypeError):
+        return math.nan
+    return float(setting.values[position]) if isinstance(position, int | np.integer) else math.nan

@@ -1,7 +1,6 @@
 """The prices of energy."""
 
 import math
-from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,14 +47,3 @@ def _require_not_negative(feed_in: float | pd.Series) -> None:
         raise SettingsError(
             f"the feed_in price is negative{where}, and the tariff (5a) is not convex then. Give 0 or more."
         )
-
-
-def price_at(price: float | pd.Series, step: Hashable) -> float:
-    """NaN where a Series has no value for the step."""
-    if not isinstance(price, pd.Series):
-        return float(price)
-    try:
-        position = price.index.get_loc(step)
-    except (KeyError, TypeError):
-        return math.nan
-    return float(price.values[position]) if isinstance(position, int | np.integer) else math.nan

@@ -71,17 +71,15 @@ def hindsight(
     manager = Manager(settings, name="hindsight")
     manager.adopt(site)
 
-    inputs, tariffs = [], []
+    planner, moments = manager.planner, []
     for position, step in enumerate(steps):
         column = timeline.columns(position)
-        inputs.append(read_inputs(site, column))
-        tariffs.append(manager.tariff(step))
-        if fault := describe_fault(net, site, column, inputs[-1], tariffs[-1]):
+        moments.append(manager.moment(step, inputs := read_inputs(site, column)))
+        if fault := describe_fault(net, site, column, inputs, planner.missing(step)):
             raise DataError(f"Step {step}: {fault}.")
-    available = np.array([slot_inputs.available for slot_inputs in inputs])
-    for slot_inputs in inputs:
-        manager.sgens.foresee(slot_inputs)
-    slots = [manager.situation(*slot_data) for slot_data in zip(inputs, tariffs, strict=True)]
+        planner.sgens.foresee(inputs)
+    available = np.array([moment.inputs.available for moment in moments])
+    slots = [planner.situation(moment) for moment in moments]
     problems = [_pose(seen) for seen in slots]
     try:
         solutions = solve_together(MODELS[model](), problems, _average_limits(slots[0], timeline, available))
@@ -98,14 +96,14 @@ def hindsight(
         )
 
     manager.silent = True  # one warning below says what its warnings would
-    for step, seen, problem, chosen in zip(steps, slots, problems, decided, strict=True):
+    for moment, seen, problem, chosen in zip(moments, slots, problems, decided, strict=True):
         p, q = chosen.solution.p, chosen.solution.q
-        plan = Plan(seen, seen.inputs, problem, chosen, p, q)
-        manager.settle(step, plan, measure_flow(site, plan.true_flow(), p, q), seen.inputs.available, np.nan)
+        plan = Plan(seen, moment, problem.terms, problem, chosen, p, q)
+        manager.settle(plan, measure_flow(site, plan.true_flow(), p, q))
     results = manager.results
     if model == "socp":
         # At a negative price wasting energy pays, which the slot problem leaves out.
-        results = with_settings(results, lower_bound=all(tariff.grid >= 0 for tariff in tariffs))
+        results = with_settings(results, lower_bound=all(seen.tariff.grid >= 0 for seen in slots))
     _warn_of_shortfall(results)
     return results
 
