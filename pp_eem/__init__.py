@@ -7,7 +7,7 @@ from pp_eem.errors import DataError, EEMError, EEMWarning, MeshedNetError, NetEr
 from pp_eem.plugin.check import check
 from pp_eem.results import Results
 from pp_eem.results.audit import audit
-from pp_eem.settings import Limits, Prices
+from pp_eem.settings import Limits, Prices, Thermal
 from pp_eem.study.compare import compare
 from pp_eem.study.hindsight import hindsight
 from pp_eem.study.runner import run_study
@@ -26,6 +26,7 @@ __all__ = [
     "Results",
     "Run",
     "SettingsError",
+    "Thermal",
     "audit",
     "check",
     "compare",

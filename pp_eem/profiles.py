@@ -1,13 +1,14 @@
 """Profiles for `simulate` and `hindsight`, in SimBench's form."""
 
 from pp_eem.data.files.form import FileFormat
-from pp_eem.data.files.reading import read_prices, read_profiles
+from pp_eem.data.files.reading import read_ambient, read_prices, read_profiles
 from pp_eem.data.smart_data import smart_profiles
 from pp_eem.data.synthetic import gaussian_profiles, refine_profiles, synthetic_profiles
 
 __all__ = [
     "FileFormat",
     "gaussian_profiles",
+    "read_ambient",
     "read_prices",
     "read_profiles",
     "refine_profiles",

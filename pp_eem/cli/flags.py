@@ -102,7 +102,9 @@ def request_from(arguments: Namespace, name: str, seed: int) -> Request:
         raise SettingsError(f"the seed {seed} is negative. Give 0 or more.")
     slot = None if arguments.slot is None else duration("--slot", arguments.slot)
     form = answers.form_from(arguments)
-    return Request(name, arguments.profiles or (), arguments.prices, arguments.start, arguments.days, slot, seed, form)
+    ambient = arguments.ambient_c if isinstance(arguments.ambient_c, Path) else None
+    period = arguments.start, arguments.days, slot
+    return Request(name, arguments.profiles or (), arguments.prices, *period, seed, form, ambient)
 
 
 @contextlib.contextmanager

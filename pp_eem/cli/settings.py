@@ -1,19 +1,30 @@
 """The flags that stand for the controller's settings."""
 
+import contextlib
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from pp_eem.data.case import Case
 from pp_eem.engines.simulate import ENGINES
 from pp_eem.errors import SettingsError
-from pp_eem.settings import FORECAST_NAMES, MODEL_NAMES, Limits, Prices
+from pp_eem.settings import FORECAST_NAMES, MODEL_NAMES, Limits, Prices, Thermal
+from pp_eem.settings.thermal import CONSTANT_RANGES
 
 PRESETS = {
     "en50160-lv": lambda **changes: Limits.en50160("LV", **changes),
     "en50160-mv": lambda **changes: Limits.en50160("MV", **changes),
     "ansi-c84": Limits.ansi_c84,
 }
+
+
+def _number_or_file(text: str) -> float | Path:
+    with contextlib.suppress(ValueError):
+        return float(text)
+    return Path(text)
 
 
 def limits(parser: ArgumentParser) -> None:
@@ -34,6 +45,23 @@ def limits(parser: ArgumentParser) -> None:
     add("--max-curtailed-share", type=float, metavar="SHARE", help="of each plant's energy, such as 0.03")
     add("--max-export-mw", type=float, metavar="MW", help="at each ext_grid, in every slot")
     add("--max-import-mw", type=float, metavar="MW", help="likewise")
+    add("--max-switches-per-day", type=float, metavar="N", help="steps of each tap changer or shunt; default: 10")
+    add = parser.add_argument_group("transformer temperature (each flag turns it on)").add_argument
+    add("--thermal", action="store_true", help="temperature and ageing in place of the transformers' loading limit")
+    add(
+        "--ambient-c",
+        type=_number_or_file,
+        metavar="X",
+        help="degrees Celsius, or a file of them over time; default: 20",
+    )
+    add("--max-hot-spot-c", type=float, metavar="X", help="default: 120")
+    add("--max-top-oil-c", type=float, metavar="X", help="default: 105")
+    add("--max-current", type=float, metavar="X", help="multiple of the rated current; default: 1.5")
+    add("--max-ageing", type=float, metavar="RATE", help="on average; default: 1, the rate at 98 degrees")
+    add("--max-ageing-debt", metavar="TIME", help="life used ahead of that; default: 90D")
+    add("--upgraded-paper", action="store_const", const=True, help="ages at rate 1 at 110 degrees")
+    for name in CONSTANT_RANGES:
+        add(f"--{name.replace('_', '-')}", type=float, metavar="X", help="default: by the transformer's size")
 
 
 def control(parser: ArgumentParser) -> None:
@@ -44,8 +72,14 @@ def control(parser: ArgumentParser) -> None:
     add("--engine", choices=ENGINES, default="pandapower", help="default: pandapower")
 
 
-def limits_from(arguments: Namespace) -> Limits:
-    given = {f.name: value for f in fields(Limits) if (value := getattr(arguments, f.name)) is not None}
+def limits_from(arguments: Namespace, ambient_c: pd.Series | None = None) -> Limits:
+    given, thermal = (
+        {f.name: value for f in fields(kind) if (value := getattr(arguments, f.name)) is not None}
+        for kind in (Limits, Thermal)
+    )
+    if isinstance(arguments.ambient_c, Path):  # `check` has no steps to read it for
+        thermal["ambient_c"] = Thermal.ambient_c if ambient_c is None else ambient_c
+    given["thermal"] = Thermal(**thermal) if thermal or arguments.thermal else None
     return PRESETS[arguments.preset](**given) if arguments.preset else Limits(**given)
 
 
@@ -58,4 +92,4 @@ def options_from(arguments: Namespace, case: Case) -> dict[str, Any]:
                 raise SettingsError(f"the {name} price is both in {arguments.prices} and in a flag. Keep one.")
             prices[name] = price
     plain = {name: getattr(arguments, name) for name in ("sgens", "model", "forecast", "step_size", "engine")}
-    return {**plain, "limits": limits_from(arguments), "prices": Prices(**prices), "slot": case.slot}
+    return {**plain, "limits": limits_from(arguments, case.ambient_c), "prices": Prices(**prices), "slot": case.slot}

@@ -59,3 +59,16 @@ def numeric_series(name: str, series: pd.Series, key: str) -> pd.Series:
         return pd.Series(series.to_numpy(float, na_value=math.nan, copy=True), series.index, name=series.name)
     except (TypeError, ValueError) as error:
         raise SettingsError(f"{name} must hold numbers ({error}). Convert it with pandas.to_numeric.") from error
+
+
+def numbers_by(
+    name: str, value: Any, key: str, low: float, high: float, meaning: str, gaps: bool = False
+) -> float | pd.Series:
+    """A number in a range, or a copy of a Series of them by `key`."""
+    if not isinstance(value, pd.Series):
+        number(name, value, low, high, meaning)
+        return value
+    series = numeric_series(name, value, key)
+    for label, wrong in series[~series.between(low, high) & ~(series.isna() & gaps)].items():
+        number(f"{name} at {key} {label}", wrong, low, high, meaning)
+    return series

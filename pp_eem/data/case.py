@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from pp_eem import networks
 from pp_eem.data import simbench_grids
 from pp_eem.data.files.form import FileFormat, quoted
 from pp_eem.data.files.locate import is_simbench_folder, locate, unused_prices
-from pp_eem.data.files.reading import cut, finest, joined, on_steps, read_files
+from pp_eem.data.files.reading import cut, finest, joined, on_steps, read_files, read_temperatures
 from pp_eem.data.files.series import at_steps, on_one_clock
 from pp_eem.data.files.sheet import require_file
 from pp_eem.data.files.workbook import require_workbook
@@ -34,6 +35,7 @@ class Request(NamedTuple):
     slot: pd.Timedelta | None = None
     seed: int = 0
     form: FileFormat = FileFormat()
+    ambient: Path | None = None
 
 
 class Case(NamedTuple):
@@ -47,6 +49,7 @@ class Case(NamedTuple):
     files: tuple[str, ...] = ()
     """A line on how each file was read, and on prices that lie unused beside the profiles."""
     currency: str = ""
+    ambient_c: pd.Series | None = None
 
 
 def load_net(name: str) -> pandapowerNet:
@@ -88,7 +91,7 @@ def _decoded(path: Path) -> str:
 def inspect(request: Request) -> tuple[pandapowerNet, tuple[str, ...]]:
     """The net, and the lines on its files. Unlike a run, it needs no profiles."""
     net = load_net(request.net)
-    if request.profiles or (request.prices and _has_own_profiles(net, request.net)):
+    if request.profiles or ((request.prices or request.ambient) and _has_own_profiles(net, request.net)):
         return net, _case_of(net, request).files
     prices = read_files(net, [], Path(request.prices), request.form).series if request.prices else []
     return net, tuple(f"Read {one.line}" for one in prices)
@@ -126,9 +129,16 @@ def _case_of(net: pandapowerNet, request: Request) -> Case:
         prices = [frame.set_axis(steps) for frame in on_steps(files.prices, clock, form, slot)] if files.prices else []
     net.pop("profiles", None)
     by_name = {name: price for frame in prices for name, price in frame.items()}
-    return Case(
-        net, profiles, by_name, slot, times, title, tuple(lines), next((one.currency for one in files.prices), "")
-    )
+    ambient_c = None
+    if request.ambient:
+        # Answers without a file's name are about the profiles, unless there are none.
+        own_form = replace(form, element=None, stamps=None, column=None, unit=None) if places else form
+        (temperatures,) = read_temperatures(request.ambient, own_form)
+        clock = times if temperatures.has_times and times is not None else steps
+        ambient_c = on_steps([temperatures], clock, form, slot)[0].iloc[:, 0].set_axis(steps)
+        lines.append(f"Read {temperatures.line}")
+    currency = next((one.currency for one in files.prices), "")
+    return Case(net, profiles, by_name, slot, times, title, tuple(lines), currency, ambient_c)
 
 
 def _has_own_profiles(net: pandapowerNet, name: str) -> bool:

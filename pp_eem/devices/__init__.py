@@ -2,9 +2,13 @@
 
 from pp_eem.devices.device import Device
 from pp_eem.devices.sgen import Sgens
+from pp_eem.devices.transformer_heat import TransformerHeat
 from pp_eem.settings import Settings
 
 
 def devices_for(settings: Settings) -> list[Device]:
     """The sgens come first, so they are the slot problem's first inverters."""
-    return [Sgens(settings)]
+    devices: list[Device] = [Sgens(settings)]
+    if settings.limits.thermal is not None:
+        devices.append(TransformerHeat(settings, settings.limits.thermal))
+    return devices

@@ -155,6 +155,7 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
     position = {element: k for k, element in enumerate(elements)}
     columns = {("bus", name): _column(net.bus, name) for name in ("vn_kv", "min_vm_pu", "max_vm_pu")}
     columns["sgen", "sn_mva"] = _column(net.sgen, "sn_mva")[sgen_rows]
+    columns |= {("trafo", name): _column(net.trafo, name) for name in ("sn_mva", "vkr_percent", "pfe_kw", "parallel")}
     columns |= {(table, "max_loading_percent"): _column(net[table], "max_loading_percent") for table in RATED}
     voltage_dependent, power_flow_fault = voltage_dependent_loads(net)
     open_switches = net.switch.et[~net.switch.closed.astype(bool)]

@@ -23,9 +23,10 @@ class Loading(Kind):
         self.name, self.table = f"{table}_loading", table
 
     def rows(self, site: Site, settings: Settings) -> Rows | None:
-        elements, percent = site.rated[self.table], self.limit(site, settings)
-        if elements.empty:
-            return None
+        return self.within(site, self.limit(site, settings)) if len(site.rated[self.table]) else None
+
+    def within(self, site: Site, percent: FloatArray) -> Rows:
+        elements = site.rated[self.table]
         limit = np.where(percent < np.inf, self.quantity(percent), np.nan)
         element = site.end_element - site.rated_rows[self.table].start
         ours = np.isin(element, np.flatnonzero(percent < np.inf))
@@ -39,7 +40,9 @@ class Loading(Kind):
         return Rows(elements, coefficients, percent, sensitivity=sensitivity, size=first_known(limit, 1.0))
 
     def limit(self, site: Site, settings: Settings) -> FloatArray:
-        own, given = self.net_limit(site), settings.limits.max_loading_percent
+        own, given, thermal = self.net_limit(site), settings.limits.max_loading_percent, settings.limits.thermal
+        if thermal is not None and self.table == "trafo":
+            given = 100 * thermal.max_current
         return first_known(own, DEFAULT_LOADING) if given is None else np.full(len(own), float(given))
 
     def net_limit(self, site: Site) -> FloatArray:
@@ -53,4 +56,4 @@ class Loading(Kind):
         return LOADING_TOLERANCE_PERCENT
 
 
-LOADINGS = tuple(Loading(table) for table in RATED)
+LOADINGS = LINE_LOADING, TRAFO_LOADING, TRAFO3W_LOADING = tuple(Loading(table) for table in RATED)

@@ -1,5 +1,6 @@
 """The table of limited quantities: every kind's rows, joined into arrays."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -8,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known, spans
-from pp_eem.dispatch.quantities import Coefficients, Quantities
+from pp_eem.dispatch.quantities import Coefficients, Quantities, Terms
 from pp_eem.grid.measurement import Measurement
 from pp_eem.limits.kind import Kind, Rows
+from pp_eem.limits.link import Link
 
 
 class LimitTable:
@@ -19,6 +21,8 @@ class LimitTable:
     def __init__(self, parts: dict[Kind, Rows]) -> None:
         self.parts = parts
         self._spans = spans({kind.name: len(rows.elements) for kind, rows in parts.items()})
+        self.links: dict[Kind, Link] = {}
+        """For this slot."""
         self._masks: dict[tuple[Kind, ...], BoolArray] = {}
         self.size = sum(len(rows.elements) for rows in parts.values())
         self.average = first_known(self._joined(kind.quantity(rows.average) for kind, rows in parts.items()), np.inf)
@@ -80,6 +84,31 @@ class LimitTable:
 
     def replacing(self, kind: Kind, rows: Rows) -> "LimitTable":
         return LimitTable({**self.parts, kind: rows})
+
+    def linked(self, links: dict[Kind, Link]) -> "LimitTable":
+        _ = self.quantities  # so that the copies share them
+        table = copy.copy(self)
+        table.links = {kind: link for kind, link in links.items() if kind in self.parts}
+        return table
+
+    def for_model(self, terms: Terms) -> Terms:
+        """With those of linked kinds translated."""
+        if not self.links:
+            return terms
+        translated = np.array(terms)
+        for kind, link in self.links.items():
+            rows = self.rows_of(kind)
+            translated[:, rows] = link.translate(Terms(*translated[:, rows]))
+        return Terms(*translated)
+
+    def from_model(self, x: FloatArray, shadow: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The quantities and their shadow prices, from a model's."""
+        y, price = x.copy(), shadow.copy()
+        for kind, link in self.links.items():
+            rows = self.rows_of(kind)
+            y[rows] = link.y_at(x[rows])
+            price[rows] = shadow[rows] / link.slope(np.nan_to_num(x[rows]))
+        return y, price
 
     def measure(self, true: object) -> FloatArray:
         """The quantities y, from a slot's `Measurement` and the rows that its devices logged."""

@@ -11,6 +11,8 @@ ROUNDING = 1e-6
 """Of a slot's power. Less is no curtailment."""
 LEAST_PRICE = 1e-3
 """Of the value of energy. A limit that adds less to the price of a MWh is not named."""
+MINOR = 0.05
+"""Nor is one that adds less than this share of what the main one does."""
 
 
 def curtailed(available: FloatArray, p: FloatArray) -> BoolArray:
@@ -46,9 +48,10 @@ def _grid_limits(plan: Plan) -> list[str]:
     """Of each kind, the limit that costs most."""
     limits, problem, decided = plan.seen.limits, plan.problem, plan.dispatch
     price = (decided.solution.shadow + plan.terms.price) * limits.sensitivity / plan.seen.tariff.energy_value
-    price += decided.y > plan.terms.bound - ROUNDING * problem.units
-    causes = []
+    price = np.where(limits.quantities.weight > 0, price, 0.0)
+    least, causes = max(LEAST_PRICE, MINOR * price.max()), []
+    price += least * 2 * (decided.y > plan.terms.bound - ROUNDING * problem.units)
     for kind, rows in limits.parts.items():
-        if kind.weight and (of_kind := price[limits.rows_of(kind)]).max(initial=0.0) > LEAST_PRICE:
+        if kind.weight and (of_kind := price[limits.rows_of(kind)]).max(initial=0.0) > least:
             causes.append(f"{kind.wording} of {kind.table} {rows.elements[of_kind.argmax()]}")
     return causes

@@ -47,7 +47,7 @@ class Manager:
     def results(self) -> Results:
         return self._log.results(
             lambda: describe(
-                self.site, {**self.settings.to_plain(), "scheme": self._name}, self.planner.limits, self.planner.devices
+                self.site, {**self.settings.as_dict(), "scheme": self._name}, self.planner.limits, self.planner.devices
             )
         )
 
@@ -148,7 +148,7 @@ class Manager:
 
     def to_plain(self) -> dict[str, Any]:
         return {
-            "settings": self.settings.to_plain(),
+            "settings": self.settings.as_dict(),
             "results": results_format.to_plain(self.results),
             **self.planner.to_plain(),
             "warned": sorted(self._warned),

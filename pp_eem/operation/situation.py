@@ -29,7 +29,7 @@ class Situation:
         self.site, self.settings, self.model, self.limits = site, settings, model, limits
         rating = limits.quantities.s_max(limits.average, site.feeder.size, len(offer.bus))
         self.inputs, self.offer, self.tariff = inputs, protect(offer, inputs.load_p, rating), tariff
-        self._solved: list[tuple[SlotProblem, Dispatch]] = []
+        self._solved: list[tuple[Terms, SlotProblem, Dispatch]] = []
 
     def pose(self, terms: Terms) -> SlotProblem:
         site, inputs, offer, quantities = self.site, self.inputs, self.offer, self.limits.quantities
@@ -53,20 +53,27 @@ class Situation:
             feed_in_price=feed_in_price,
             loss_price=loss_price,
             quantities=quantities,
-            terms=terms,
+            terms=self.limits.for_model(terms),
         )
 
     def solve(self, terms: Terms) -> tuple[SlotProblem, Dispatch]:
         """Under the same terms it solves only once."""
-        for problem, decided in self._solved:
-            if problem.terms is terms:
+        for solved_terms, problem, decided in self._solved:
+            if solved_terms is terms:
                 return problem, decided
         problem = self.pose(terms)
-        self._solved.append((problem, dispatch(self.model, problem, self.offer)))
-        return self._solved[-1]
+        self._solved.append((terms, problem, dispatch(self.model, problem, self.offer)))
+        return self._solved[-1][1:]
+
+    def in_table_units(self, decided: Dispatch) -> Dispatch:
+        if not self.limits.links:
+            return decided
+        y, shadow = self.limits.from_model(decided.y, decided.solution.shadow)
+        return decided._replace(y=y, solution=decided.solution._replace(shadow=shadow))
 
     def outcome(self, terms: Terms) -> Outcome:
         problem, decided = self.solve(terms)
+        decided = self.in_table_units(decided)
         return Outcome(decided.y, decided.solution.shadow, decided.violations > 0, self.cost_per_hour(problem, decided))
 
     def cost_per_hour(self, problem: SlotProblem, decided: Dispatch) -> float:

@@ -11,14 +11,15 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.common.validation import pandapower_net
 from pp_eem.devices.device import Moment
 from pp_eem.devices.sgen import Sgens
+from pp_eem.devices.transformer_heat import TransformerHeat
 from pp_eem.errors import EEMError, named
 from pp_eem.grid.ignored import ignored_message
 from pp_eem.grid.inputs import Inputs, read_inputs
 from pp_eem.grid.site import Site, survey_site
-from pp_eem.limits import limit_table
 from pp_eem.limits.loading import LOADINGS
 from pp_eem.limits.voltage import bands, given_band, net_band
 from pp_eem.operation.faults import describe_fault
+from pp_eem.operation.planner import Planner
 from pp_eem.plugin.overlay import Overlay
 from pp_eem.plugin.ownership import choose_sgens, is_eem_controller, other_controllers
 from pp_eem.settings import Limits, Settings
@@ -36,6 +37,7 @@ class Check:
         sgens: The sgens that would be controlled, with their ratings and reactive limits.
         buses: Voltage limits. Each `*_from` column says where a value came from.
         branches: Loading limits of lines and transformers.
+        trafos: With `Limits.thermal`, the constants that are assumed for each transformer.
     """
 
     problems: list[str]
@@ -43,6 +45,7 @@ class Check:
     sgens: pd.DataFrame = field(default_factory=pd.DataFrame)
     buses: pd.DataFrame = field(default_factory=pd.DataFrame)
     branches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trafos: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def ok(self) -> bool:
@@ -60,6 +63,9 @@ class Check:
             if len(table):
                 alike = table.groupby(list(table.columns), dropna=False, sort=False).size().reset_index(name="count")
                 parts.append(f"\n{title}\n{alike.to_string(index=False, max_rows=MOST_ROWS, na_rep='-')}")
+        if len(self.trafos):
+            table = self.trafos.to_string(max_rows=MOST_ROWS, float_format="{:.3g}".format)
+            parts.append(f"\nThermal constants. Those that you did not give are assumptions, by the size.\n{table}")
         return "\n".join(parts)
 
 
@@ -70,12 +76,11 @@ def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Lim
     others = {k: c for k, c in other_controllers(net, 0).items() if not is_eem_controller(c)}
     try:
         site = survey_site(net, choose_sgens(net, settings.sgens, others))
-        limit_table(site, settings)
-        device = Sgens(settings)
-        device.adopt(site)
+        planner = Planner(settings)
+        planner.adopt(site)
     except EEMError as error:
         return Check([str(error)])
-    column = Overlay(net).column
+    column, device = Overlay(net).column, planner.sgens
     inputs = read_inputs(site, column)
     notes = _notes(net, site, device)
     if fault := describe_fault(net, site, column, inputs):
@@ -83,7 +88,17 @@ def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Lim
     problems = [str(obstacle) for obstacle in site.obstacles]
     if site.power_flow_fault:
         problems.append(f"{site.power_flow_fault}.")
-    return Check(problems, notes, _sgens(site, device, inputs), _buses(site, limits), _branches(site, settings))
+    tables = {
+        "sgens": _sgens(site, device, inputs),
+        "buses": _buses(site, limits),
+        "branches": _branches(site, settings),
+    }
+    for heat in (device for device in planner.devices if isinstance(device, TransformerHeat)):
+        constants = {"sn_mva": site.columns["trafo", "sn_mva"], **heat.constants._asdict()}
+        tables["trafos"] = pd.DataFrame(constants, heat.elements.rename("trafo"))
+        if len(site.rated["trafo3w"]):
+            notes.append(f"{named('trafo3w', site.rated['trafo3w'])}: no thermal model, so the loading limit holds.")
+    return Check(problems, notes, **tables)
 
 
 def _notes(net: pandapowerNet, site: Site, device: Sgens) -> list[str]:
@@ -146,6 +161,8 @@ def _buses(site: Site, limits: Limits) -> pd.DataFrame:
 
 def _branches(site: Site, settings: Settings) -> pd.DataFrame:
     given = np.full(len(site.rated_index), settings.limits.max_loading_percent, dtype=float)
+    if settings.limits.thermal is not None:
+        given[site.rated_rows["trafo"]] = settings.limits.thermal.max_current
     columns = {
         "max_loading_percent": np.concatenate([kind.limit(site, settings) for kind in LOADINGS]),
         "limit_from": _source(given, np.concatenate([kind.net_limit(site) for kind in LOADINGS]), "net"),

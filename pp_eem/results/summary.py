@@ -38,6 +38,7 @@ def summarise(results: Tables) -> pd.Series:
             measures.beyond_average_band(results, measures.whole_run(results)).clip(lower=0)
         ),
         **_window_figures(results),
+        **_device_figures(results),
         "longest_excursion_h": largest(measures.longest_excursions(results).hours) if len(slots) else np.nan,
         "max_loading_percent": largest(slots.max_loading_percent),
         "max_inverter_percent": largest(measures.inverter_loading(results)),
@@ -50,6 +51,14 @@ def summarise(results: Tables) -> pd.Series:
         exact = is_bound and real_losses and figures["max_prediction_error_pu"] < VM_TOLERANCE_PU
         figures |= {"cost": float(slots.cost_pred.sum()), "relaxation_exact": bool(exact), "lower_bound": is_bound}
     return pd.Series(figures | _fairness_figures(results, held), dtype=object, name=results.settings["scheme"])
+
+
+def _device_figures(results: Tables) -> dict[str, float]:
+    """Each for the element that has the highest."""
+    figures: dict[str, float] = {}
+    if results.hot_spot_c.shape[1]:
+        figures |= {"max_hot_spot_c": largest(results.hot_spot_c), "mean_ageing": largest(results.ageing.mean())}
+    return figures
 
 
 def _window_figures(results: Tables) -> dict[str, float]:

@@ -10,6 +10,8 @@ import pandas as pd
 class Tables:
     """Tables with one row per time step, labelled by the net's own indices. NaN means no result.
 
+    A table that does not apply to the run has no columns.
+
     Attributes:
         vm_pu: True voltage from the AC power flow, by bus.
         vm_pred_pu: The model's prediction of it.
@@ -25,6 +27,7 @@ class Tables:
         limits: A row for each element's limits of each kind, and one more whenever they change. They hold from the
             row `from_slot` of the other tables. `average` and `hard` are in the kind's unit, and NaN for no limit.
         p_ext_grid_mw: True import, by ext_grid.
+        hot_spot_c, top_oil_c, ageing: By trafo, at the slot's end, with `Limits.thermal`. `ageing` is the rate.
     """
 
     vm_pu: pd.DataFrame
@@ -40,6 +43,9 @@ class Tables:
     settings: dict[str, Any]
     limits: pd.DataFrame = field(default_factory=pd.DataFrame)
     p_ext_grid_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    hot_spot_c: pd.DataFrame = field(default_factory=pd.DataFrame)
+    top_oil_c: pd.DataFrame = field(default_factory=pd.DataFrame)
+    ageing: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 BY_STEP = tuple(f.name for f in fields(Tables) if f.name not in ("buses", "sgens", "settings", "limits"))

@@ -15,8 +15,9 @@ from pp_eem.errors import SettingsError, listed
 from pp_eem.settings.limits import Limits
 from pp_eem.settings.plain import Plain
 from pp_eem.settings.prices import Prices
+from pp_eem.settings.thermal import Thermal
 
-__all__ = ["Limits", "Prices", "Settings"]
+__all__ = ["Limits", "Prices", "Settings", "Thermal"]
 
 SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "none")
 MODEL_NAMES = ("ac", "socp", "ldf")
@@ -38,7 +39,7 @@ class Settings(Plain):
 
     def __post_init__(self) -> None:
         if self.sgens is not None:
-            object.__setattr__(self, "sgens", _sgen_labels(self.sgens))
+            self._set("sgens", _sgen_labels(self.sgens))
         for name, kind in (("limits", Limits), ("prices", Prices)):
             if not isinstance(getattr(self, name), kind):
                 raise SettingsError(f"{name}={getattr(self, name)!r} is wrong. Give pp_eem.{kind.__name__}(...).")
@@ -85,9 +86,6 @@ class Settings(Plain):
 
     def in_slots(self, duration: Duration) -> float:
         return pd.Timedelta(duration) / self.slot_length
-
-    def to_plain(self) -> dict[str, Any]:
-        return {**self.as_dict(), "limits": self.limits.as_dict(), "prices": self.prices.as_dict()}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Settings":

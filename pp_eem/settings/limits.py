@@ -11,6 +11,7 @@ from pp_eem.common import validation as check
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
 from pp_eem.settings.plain import Plain
+from pp_eem.settings.thermal import Thermal
 
 Band = tuple[float | pd.Series, float | pd.Series]
 
@@ -43,6 +44,8 @@ class Limits(Plain):
         period: For `share_outside`. Periods count from the first slot.
         max_curtailed_share: The share of each plant's available energy that may be curtailed over the run.
         max_export_mw, max_import_mw: Held in every slot at each ext_grid, as a number or a Series by ext_grid.
+        max_switches_per_day: Steps that each controlled tap changer or shunt may move in a day, on average.
+        thermal: Puts temperature and ageing in place of the transformers' loading limit.
     """
 
     vm_avg_pu: Band | None = None
@@ -59,6 +62,8 @@ class Limits(Plain):
     max_curtailed_share: float | None = None
     max_export_mw: float | pd.Series | None = None
     max_import_mw: float | pd.Series | None = None
+    max_switches_per_day: float = 10
+    thermal: Thermal | None = None
 
     @classmethod
     def en50160(cls, level: str, **changes: Any) -> "Limits":
@@ -74,7 +79,7 @@ class Limits(Plain):
     def __post_init__(self) -> None:
         for name in ("vm_avg_pu", "vm_hard_pu"):
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, _band(name, getattr(self, name)))
+                self._set(name, _band(name, getattr(self, name)))
         if self.vm_avg_pu and self.vm_hard_pu:
             remedy = "vm_avg_pu must lie inside vm_hard_pu{where}. Widen the hard band."
             _require_ordered(self.vm_hard_pu[0], self.vm_avg_pu[0], remedy)
@@ -92,22 +97,19 @@ class Limits(Plain):
             check.number("max_loading_percent", self.max_loading_percent, 0, math.inf, percent, "right")
         if self.window is not None:
             check.duration("window", self.window)
+        check.number("max_switches_per_day", self.max_switches_per_day, 0, math.inf, "a number of steps, such as 10")
         check.duration("period", self.period)
         for name in ("share_outside", "max_curtailed_share"):
             if getattr(self, name) is not None:
                 check.number(name, getattr(self, name), 0, 1, "a share from 0 to 1, such as 0.05 for 5 %")
         for name in ("max_export_mw", "max_import_mw"):
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, _power_limit(name, getattr(self, name)))
-
-
-def _power_limit(name: str, limit: Any) -> float | pd.Series:
-    by_ext_grid = isinstance(limit, pd.Series)
-    limit = check.numeric_series(name, limit, "ext_grid") if by_ext_grid else limit
-    for label, value in limit.items() if by_ext_grid else [(None, limit)]:
-        where = f"{name} at ext_grid {label}" if by_ext_grid else name
-        check.number(where, value, 0, math.inf, "a power of 0 MW or more, or a Series of them by ext_grid")
-    return limit
+                meaning = "a power of 0 MW or more, or a Series of them by ext_grid"
+                self._set(name, check.numbers_by(name, getattr(self, name), "ext_grid", 0, math.inf, meaning))
+        if isinstance(self.thermal, dict):  # as in `Results.settings`
+            self._set("thermal", Thermal(**self.thermal))
+        elif not isinstance(self.thermal, Thermal | None):
+            raise SettingsError(f"thermal={self.thermal!r} is wrong. Give pp_eem.Thermal(...).")
 
 
 def _band(name: str, band: Any) -> Band:

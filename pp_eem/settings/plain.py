@@ -13,19 +13,26 @@ class Plain:
     """Equality that looks into Series."""
 
     def as_dict(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
+        values = {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
+        return {name: value.as_dict() if isinstance(value, Plain) else value for name, value in values.items()}
+
+    def _set(self, name: str, value: object) -> None:
+        """For the checked form of an argument, although the class is frozen."""
+        object.__setattr__(self, name, value)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return NotImplemented
-        return _same(tuple(self.as_dict().values()), tuple(other.as_dict().values()))
+        return _same(self.as_dict(), other.as_dict())
 
 
 def _same(one: object, other: object) -> bool:
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_same(one[key], other[key]) for key in one)
     if isinstance(one, tuple) and isinstance(other, tuple):
         return len(one) == len(other) and all(map(_same, one, other))
-    if isinstance(one, pd.Series) or isinstance(other, pd.Series):
-        return isinstance(one, pd.Series) and one.equals(other)
+    if isinstance(one, pd.Series | pd.DataFrame) or isinstance(other, pd.Series | pd.DataFrame):
+        return isinstance(one, pd.Series | pd.DataFrame) and one.equals(other)
     return bool(one == other)
 
 

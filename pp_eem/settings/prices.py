@@ -27,7 +27,7 @@ class Prices(Plain):
     def __post_init__(self) -> None:
         for name, price in self.as_dict().items():
             if isinstance(price, pd.Series):
-                object.__setattr__(self, name, check.numeric_series(f"the {name} price", price, "step"))
+                self._set(name, check.numeric_series(f"the {name} price", price, "step"))
             else:
                 meaning = "money per MWh, as a number or a pandas Series by time step"
                 check.number(name, price, -math.inf, math.inf, meaning, "neither")

@@ -62,6 +62,8 @@ def hindsight(
     settings = Settings(sgens, limits, prices, "ergodic", model, timeline.slot(slot))
     if limits.share_outside is not None:
         raise SettingsError("hindsight cannot hold share_outside, which is not a convex limit. Leave it out.")
+    if limits.thermal is not None:
+        raise SettingsError("hindsight cannot hold thermal limits. Leave them out, or give max_loading_percent.")
     site, steps = static_site(net, timeline, settings, "hindsight", ""), timeline.steps
     if site.feeder.size * len(steps) > MOST_NODE_SLOTS:
         raise SettingsError(

@@ -14,8 +14,7 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 from pp_eem import DataError, EEMWarning, SettingsError
 from pp_eem.data.files import sheet
-from pp_eem.data.files.reading import read_values
-from pp_eem.profiles import FileFormat, read_prices, read_profiles
+from pp_eem.profiles import FileFormat, read_ambient, read_prices, read_profiles
 from tests.data.village import NET, village
 
 BERLIN = "Europe/Berlin"
@@ -395,7 +394,7 @@ def test_prices_are_not_guessed_to_be_per_mwh_or_in_the_steps_zone(write):
 def test_a_temperature_is_read_in_celsius_and_held_over_shorter_slots(header, values, write):
     path = write("time,{}|2024-06-21 12:00,{}|2024-06-21 13:00,{}".format(header, *values))
     steps = pd.date_range("2024-06-21 12:30", periods=3, freq="30min")
-    assert read_values(path, steps, dimension="temperature").tolist() == pytest.approx([20, 25, 25])
+    assert read_ambient(path, steps).tolist() == pytest.approx([20, 25, 25])
 
 
 def workbook(path, change=lambda xml: xml):

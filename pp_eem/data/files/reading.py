@@ -1,4 +1,4 @@
-"""Profiles, prices and single series from files, at the steps of a run."""
+"""Profiles, prices and temperatures from files, at the steps of a run."""
 
 import datetime
 import logging
@@ -91,10 +91,13 @@ def read_prices(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()
     return Prices(**pd.concat(frames, axis=1))
 
 
-def read_values(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat(), dimension: str = "") -> pd.Series:
-    """The one column of any file, for these time steps. With the dimension "temperature" it is in degrees Celsius."""
-    (frame,) = on_steps(read_file(Dialogue(Path(path), form), Content((dimension,) if dimension else ())), steps, form)
-    return frame.iloc[:, 0]
+def read_ambient(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()) -> pd.Series:
+    """A file's one column of temperatures, in degrees Celsius for these time steps: `Thermal.ambient_c`."""
+    return on_steps(read_temperatures(Path(path), form), steps, form)[0].iloc[:, 0]
+
+
+def read_temperatures(path: Path, form: FileFormat) -> list[Series]:
+    return read_file(Dialogue(path, form), Content(("temperature",)))
 
 
 def on_steps(

@@ -1,0 +1,110 @@
+"""A transformer's top oil, hot spot and ageing over one slot, after IEC 60076-7. Arrays are by transformer.
+
+With K the current over the rated one, three states each move towards a target, by the share 1 - exp(-slot / T):
+
+    top oil    ambient + top_oil_rise ((1 + R K^2) / (1 + R))^x    T = k11 oil_time
+    h1         k21 hot_spot_rise K^y                               T = k22 winding_time
+    h2         (k21 - 1) hot_spot_rise K^y                         T = oil_time / k22
+
+The hot spot is top oil + h1 - h2. We did not open the standard: the equations and the constants of power transformers
+follow Alliander's transformer-thermal-model, and those of small ones Daminov et al. (CIRED 2021).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray
+from pp_eem.common.jit import compiled
+
+LARGEST_DISTRIBUTION_MVA = 2.5
+KELVIN_PER_LOAD = 100.0
+"""Roughly the rise at rated current. Below no load a temperature goes on falling at this rate, to have an inverse."""
+
+
+class Constants(NamedTuple):
+    """As in `Thermal`."""
+
+    top_oil_rise_k: FloatArray
+    hot_spot_rise_k: FloatArray
+    oil_exponent: FloatArray
+    winding_exponent: FloatArray
+    k11: FloatArray
+    k21: FloatArray
+    k22: FloatArray
+    oil_time_min: FloatArray
+    winding_time_min: FloatArray
+    loss_ratio: FloatArray
+
+
+DISTRIBUTION = (55, 23, 0.8, 1.6, 1, 1, 2, 180, 4, 5)
+POWER = (60, 22.1, 0.8, 1.3, 0.5, 2, 2, 210, 10, 5)
+"""Both with natural cooling (ONAN)."""
+
+
+def usual_constants(sn_mva: FloatArray, vkr_percent: FloatArray, pfe_kw: FloatArray) -> Constants:
+    usual = Constants(*np.where(sn_mva[:, None] <= LARGEST_DISTRIBUTION_MVA, DISTRIBUTION, POWER).T)
+    known = (pfe_kw > 0) & (vkr_percent > 0)
+    return usual._replace(loss_ratio=np.divide(10 * vkr_percent * sn_mva, pfe_kw, usual.loss_ratio.copy(), where=known))
+
+
+class Warming(NamedTuple):
+    """A temperature at a slot's end, as `base + oil * ((1 + R load) / (1 + R))^x + winding * load^(y / 2)`."""
+
+    base: FloatArray
+    oil: FloatArray
+    winding: FloatArray
+    constants: Constants
+
+    def at(self, load: FloatArray) -> FloatArray:
+        """`load` is K^2."""
+        c, drawn = self.constants, np.maximum(load, 0.0)
+        oil = self.oil * ((1 + c.loss_ratio * drawn) / (1 + c.loss_ratio)) ** c.oil_exponent
+        return self.base + oil + self.winding * drawn ** (c.winding_exponent / 2) + KELVIN_PER_LOAD * (load - drawn)
+
+    def load_at(self, temperature: FloatArray) -> FloatArray:
+        c = self.constants
+        return _invert(
+            temperature - self.base, self.oil, self.winding, c.loss_ratio, c.oil_exponent, c.winding_exponent
+        )
+
+
+def warming(state: FloatArray, constants: Constants, ambient_c: float, minutes: float) -> list[Warming]:
+    """Of top oil, h1, h2 and the hot spot, from the first three at the slot's start. NaN starts in the steady state."""
+    c, nothing = constants, np.zeros(state.shape[1])
+    times = np.array([c.k11 * c.oil_time_min, c.k22 * c.winding_time_min, c.oil_time_min / c.k22])
+    share = np.where(np.isnan(state), 1.0, -np.expm1(-minutes / times))
+    left = (1 - share) * np.nan_to_num(state)
+    oil = Warming(left[0] + share[0] * ambient_c, share[0] * c.top_oil_rise_k, nothing, c)
+    h1 = Warming(left[1], nothing, share[1] * c.k21 * c.hot_spot_rise_k, c)
+    h2 = Warming(left[2], nothing, share[2] * (c.k21 - 1) * c.hot_spot_rise_k, c)
+    return [oil, h1, h2, Warming(oil.base + h1.base - h2.base, oil.oil, h1.winding - h2.winding, c)]
+
+
+def ageing_rate(hot_spot_c: FloatArray, upgraded: FloatArray) -> FloatArray:
+    kelvin = np.clip(hot_spot_c, -200.0, 1000.0) + 273
+    return np.where(upgraded, np.exp(15000 / 383 - 15000 / kelvin), 2 ** ((kelvin - 273 - 98) / 6))
+
+
+def hot_spot_at(rate: FloatArray, upgraded: FloatArray) -> FloatArray:
+    """The inverse of `ageing_rate`."""
+    log = np.log(np.clip(rate, 1e-12, 1e12))
+    return np.where(upgraded, 15000 / (15000 / 383 - log) - 273, 98 + 6 * log / np.log(2))
+
+
+@compiled
+def _invert(
+    rise: FloatArray, oil: FloatArray, winding: FloatArray, ratio: FloatArray, x: FloatArray, y: FloatArray
+) -> FloatArray:
+    """By halving. Ten times the rated current is as good as no limit."""
+    load = np.empty(len(rise))
+    for k in range(len(rise)):
+        low, high, idle = 0.0, 100.0, oil[k] / (1 + ratio[k]) ** x[k]
+        for _ in range(40):
+            middle = (low + high) / 2
+            if idle * (1 + ratio[k] * middle) ** x[k] + winding[k] * middle ** (y[k] / 2) > rise[k]:
+                high = middle
+            else:
+                low = middle
+        load[k] = low if rise[k] > idle else (rise[k] - idle) / KELVIN_PER_LOAD
+    return load
