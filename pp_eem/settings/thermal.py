@@ -51,16 +51,16 @@ class Thermal(Plain):
     max_current: float = 1.5
     max_ageing: float = 1.0
     max_ageing_debt: Duration = "90D"
-    top_oil_rise_k: ByTrafo: TypeAlias = None
-    hot_spot_rise_k: ByTrafo: TypeAlias = None
-    oil_exponent: ByTrafo: TypeAlias = None
-    winding_exponent: ByTrafo: TypeAlias = None
-    k11: ByTrafo: TypeAlias = None
-    k21: ByTrafo: TypeAlias = None
-    k22: ByTrafo: TypeAlias = None
-    oil_time_min: ByTrafo: TypeAlias = None
-    winding_time_min: ByTrafo: TypeAlias = None
-    loss_ratio: ByTrafo: TypeAlias = None
+    top_oil_rise_k: ByTrafo = None
+    hot_spot_rise_k: ByTrafo = None
+    oil_exponent: ByTrafo = None
+    winding_exponent: ByTrafo = None
+    k11: ByTrafo = None
+    k21: ByTrafo = None
+    k22: ByTrafo = None
+    oil_time_min: ByTrafo = None
+    winding_time_min: ByTrafo = None
+    loss_ratio: ByTrafo = None
     upgraded_paper: bool | pd.Series = False
 
     def __post_init__(self) -> None:
