@@ -45,7 +45,7 @@ COLUMNS = {
     "asymmetric_sgen": Classes(_PHASES, f"{_PHASE_RATINGS} current_source"),
     "ward": Classes("bus in_service ps_mw qs_mvar pz_mw qz_mvar", "name"),
     "shunt": Classes(
-        "bus in_service p_mw q_mvar vn_kv step step_dependency_table id_characteristic_table", "name max_step"
+        "bus in_service p_mw q_mvar vn_kv step max_step step_dependency_table id_characteristic_table", "name"
     ),
     # The angle of a slack does nothing on a tree.
     "ext_grid": Classes(
@@ -71,8 +71,8 @@ COLUMNS = {
     ),
     "trafo": Classes(
         f"{_TRAFO} sn_mva vk_percent vkr_percent shift_degree df parallel {_TAP.replace('tap_', 'tap2_')} "
-        "leakage_resistance_ratio_hv leakage_reactance_ratio_hv",
-        "name std_type tap_min tap_max tap2_min tap2_max vector_group vk0_percent vkr0_percent mag0_percent mag0_rx "
+        "tap_min tap_max leakage_resistance_ratio_hv leakage_reactance_ratio_hv",
+        "name std_type tap2_min tap2_max vector_group vk0_percent vkr0_percent mag0_percent mag0_rx "
         "si0_hv_partial oltc power_station_unit pt_percent rn_ohm xn_ohm",
     ),
     "trafo3w": Classes(

@@ -1,7 +1,8 @@
 """What the controller knows about a net that stays the same from slot to slot."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, spans, total_by
 from pp_eem.errors import NetError
 from pp_eem.grid import internals
+from pp_eem.grid.changers import Changers
 from pp_eem.grid.conversion import to_feeder
 from pp_eem.grid.feeder import BranchEnds, Feeder
 from pp_eem.grid.ignored import find_ignored, voltage_dependent_loads
@@ -33,7 +35,11 @@ class Placement(NamedTuple):
     """Energised and in service."""
 
 
-@dataclass(frozen=True)
+Positions = tuple[tuple[float, ...], ...]
+"""For each table of `Site.changers`."""
+
+
+@dataclass(frozen=True, eq=False)
 class Site:
     """Arrays by bus follow the rows of `net.bus`; arrays by sgen follow `sgens`."""
 
@@ -78,6 +84,14 @@ class Site:
     """What the net says and the controller does not take into account."""
     recyclable: bool
     """False with an open transformer switch, which pandapower's recycled power flow would close."""
+    changers: dict[str, Changers] = field(default_factory=dict)
+    """The controlled tap changers and shunts, by table."""
+    moved: "Callable[[Positions], Site] | None" = None
+    """The site with those at other positions."""
+
+    @cached_property
+    def positions(self) -> Positions:
+        return tuple(tuple(changers.position.tolist()) for changers in self.changers.values())
 
     @cached_property
     def sgen_bus(self) -> IntArray:
@@ -94,8 +108,11 @@ class Site:
         return spans({table: len(labels) for table, labels in self.rated.items()})
 
     def has_elements_of(self, other: "Site") -> bool:
-        ours, theirs = ([site.buses, site.sgens, site.ext_grids, *site.rated.values()] for site in (self, other))
-        return all(map(pd.Index.equals, ours, theirs))
+        def elements(site: Site) -> list[pd.Index]:
+            stepped = [changers.elements for changers in site.changers.values()]
+            return [site.buses, site.sgens, site.ext_grids, *site.rated.values(), *stepped]
+
+        return all(map(pd.Index.equals, elements(self), elements(other)))
 
     def by_node(self, by_bus: FloatArray) -> FloatArray:
         return total_by(self.bus_node + 1, by_bus, self.feeder.size + 1)[1:]
