@@ -52,6 +52,7 @@ class EEMController(Controller):
         slot: Length of a time step. Default: the gap between steps that are timestamps, else 15 minutes.
         step_size: The paper's mu, in its units. "subgradient" needs it; "ergodic" finds its own.
         forecast: "perfect" sees this slot's loads and generation, "persistence" the last slot's.
+        taps, shunts: Indices of `net.trafo` and `net.shunt` whose positions it sets too, or "all" that can be set.
         name, in_service, order, level: As for every pandapower controller.
 
     Raises:
@@ -74,6 +75,8 @@ class EEMController(Controller):
         slot: Duration | None = None,
         step_size: float | None = None,
         forecast: str = "perfect",
+        taps: Iterable[int] | int | str = (),
+        shunts: Iterable[int] | int | str = (),
         name: str | None = None,
         in_service: bool = True,
         order: float = 100,
@@ -85,7 +88,7 @@ class EEMController(Controller):
             raise SettingsError(f"order={order!r} or level={level!r} is wrong. Give numbers.")
         self._slot_given = slot is not None
         length = clock.choose_slot(None, (), time_steps.profile_rows(net)) if slot is None else slot
-        self._start(Manager(Settings(sgens, limits, prices, scheme, model, length, step_size, forecast)))
+        self._start(Manager(Settings(sgens, limits, prices, scheme, model, length, step_size, forecast, taps, shunts)))
         # Before registering, so that an error leaves no controller behind.
         self._watch.refresh(net, internals.grid_options(net))
         # Refreshing the transformers keeps pandapower's recycling, but rules out its batch mode,

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from pp_eem.common.arrays import FloatArray, IntArray, total_by
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.quantities import Quantities, Terms
-from pp_eem.grid.feeder import Feeder, V
+from pp_eem.grid.feeder import Feeder, L, V
 from pp_eem.grid.sweep import sweep
 
 
@@ -78,6 +78,13 @@ class SlotProblem:
         if np.isnan(flow[0, V]):
             flow[:] = 0.0, 0.0, 1.0, 0.0
         return p, q, flow
+
+    def cost(self, p: FloatArray, flow: FloatArray) -> float:
+        """The objective without the scheme's terms."""
+        losses = self.feeder.r @ flow[:, L] + self.feeder.g @ flow[:, V]
+        surplus = total_by(self.inverter_customer, p, len(self.customer_load)) - self.customer_load
+        paid = self.feed_in_price * np.maximum(surplus, 0.0).sum()
+        return float(self.loss_price * losses - (self.grid_price + self.premium) @ p + paid)
 
     @property
     def s_max(self) -> FloatArray:

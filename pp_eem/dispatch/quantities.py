@@ -128,6 +128,11 @@ class Terms(NamedTuple):
         """These terms, but with nothing else than a bound on some quantities."""
         return self.with_values(where, bound=bound[where], price=0.0, linear_penalty=0.0, quadratic_penalty=0.0)
 
+    def cost(self, y: FloatArray) -> float:
+        """A quantity that is NaN costs nothing."""
+        over = np.fmax(y - self.threshold, 0.0)
+        return float(self.price @ np.nan_to_num(y) + over @ (self.linear_penalty + self.quadratic_penalty / 2 * over))
+
     def rescaled(self, unit: FloatArray, money: float) -> "Terms":
         """With quantities counted in `unit`, and cost in `money`."""
         hard, bound, price, threshold, linear, quadratic = self

@@ -9,6 +9,7 @@ from pandapower.run import runpp
 
 from pp_eem.engines.timeline import Timeline
 from pp_eem.errors import NetError, SettingsError, named
+from pp_eem.grid.changers import POSITION_COLUMNS, write_positions
 from pp_eem.grid.feeder import V
 from pp_eem.grid.ignored import ignored_message
 from pp_eem.grid.inputs import INPUT_COLUMNS, read_inputs
@@ -16,6 +17,7 @@ from pp_eem.grid.measurement import measure, measure_flow
 from pp_eem.grid.site import Site, read_site
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.manager import Manager
+from pp_eem.plugin.controlled import with_devices
 from pp_eem.plugin.ownership import choose_sgens
 from pp_eem.results import Results, with_settings
 from pp_eem.results.measures import largest
@@ -44,7 +46,7 @@ def static_site(net: pandapowerNet, timeline: Timeline, settings: Settings, who:
         raise NetError(
             f"{who} cannot model the voltage-dependent {named('load', site.voltage_dependent_loads)}. {remedy}"
         )
-    return site
+    return with_devices(net, site, settings)
 
 
 class FastEngine:
@@ -102,6 +104,9 @@ class FastEngine:
             values = column("sgen", name).copy()
             values[rows] = setpoints.iloc[position] / np.where(scaling == 0, 1.0, scaling)
             net.sgen[name] = values
+        for table, changers in self._site.changers.items():
+            logged = results.tap_pos if table == "trafo" else results.shunt_step
+            write_positions(net[table], POSITION_COLUMNS[table], changers.rows, logged.iloc[position].to_numpy())
         try:
             runpp(net, numba=False)  # compiling pandapower's kernels would take longer than the whole sample
             error = largest(np.abs(net.res_bus.vm_pu.to_numpy() - results.vm_pu.iloc[position].to_numpy()))

@@ -6,13 +6,15 @@ from pp_eem.limits.exchange import EXCHANGES
 from pp_eem.limits.inverter import INVERTER
 from pp_eem.limits.kind import Kind
 from pp_eem.limits.loading import LOADINGS
+from pp_eem.limits.switching import SWITCHINGS
 from pp_eem.limits.table import LimitTable
 from pp_eem.limits.temperature import AGEING, HOT_SPOT, TOP_OIL
 from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.settings import Settings
 
 KINDS: dict[str, Kind] = {
-    kind.name: kind for kind in (*VOLTAGES, INVERTER, CURTAILMENT, *LOADINGS, *EXCHANGES, HOT_SPOT, TOP_OIL, AGEING)
+    kind.name: kind
+    for kind in (*VOLTAGES, INVERTER, CURTAILMENT, *LOADINGS, *EXCHANGES, HOT_SPOT, TOP_OIL, AGEING, *SWITCHINGS)
 }
 
 

@@ -48,6 +48,8 @@ class Kind(ABC):
     sign, per, exponent = 1.0, 1.0, 2
     weight, near, degree, corrected, eased_by_output = 0.0, math.inf, 0, False, False
     """See `Quantities`."""
+    shortest_span = pd.Timedelta(0)
+    """A shorter run has the allowance of this span."""
 
     @abstractmethod
     def rows(self, site: Site, settings: Settings) -> Rows | None:

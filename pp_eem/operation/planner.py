@@ -5,6 +5,7 @@ import time
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -16,12 +17,14 @@ from pp_eem.devices.sgen import Sgens
 from pp_eem.dispatch import MODELS
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.priorities import assess
+from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
 from pp_eem.limits import limit_table
 from pp_eem.limits.table import LimitTable
 from pp_eem.limits.voltage import VM_HIGH
 from pp_eem.operation.plan import Plan
+from pp_eem.operation.positions import choose_positions
 from pp_eem.operation.situation import Situation
 from pp_eem.operation.tariff import Tariff
 from pp_eem.schemes import Chain
@@ -35,8 +38,7 @@ FORECAST_BY_SGEN = ("available", "own_q")
 
 class Planner:
     site: Site
-    limits: LimitTable
-    """Both exist once a site has been adopted."""
+    """It exists once one has been adopted."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.devices = settings, devices_for(settings)
@@ -50,7 +52,12 @@ class Planner:
             self._baseline = Chain(replace(settings, limits=replace(settings.limits, max_curtailed_share=None)))
         self._rows: dict[str, pd.Index] = {}
         """The elements of each kind of limit that the schemes' memory is about."""
+        self._tables: WeakKeyDictionary[Site, LimitTable] = WeakKeyDictionary()
         self._last_inputs: dict[str, FloatArray] = {}
+
+    @property
+    def limits(self) -> LimitTable:
+        return self._tables[self.site]
 
     @property
     def _memories(self) -> dict[str, Memory]:
@@ -72,7 +79,7 @@ class Planner:
         rows = limits.rows_in(self._rows)
         for memory in self._memories.values():
             memory.by_row = {name: follow(values, rows) for name, values in memory.by_row.items()}
-        self.site, self.limits, self._rows = site, limits, limits.elements
+        self.site, self._tables[site], self._rows = site, limits, limits.elements
 
     def tariff(self, step: Hashable) -> Tariff:
         prices = self.settings.prices
@@ -85,11 +92,22 @@ class Planner:
         return faults + [fault for device in self.devices for fault in device.missing(step)]
 
     def situation(self, moment: Moment) -> Situation:
-        limits = self.limits
+        offer = Offer.joined([device.offer(moment) for device in self.devices if device.has_inverters])
+        return self._situation_at(self.site, moment, offer)
+
+    def _situation_at(self, site: Site, moment: Moment, offer: Offer) -> Situation:
+        if (limits := self._tables.get(site)) is None:
+            limits = self._tables[site] = limit_table(site, self.settings)
         for device in self.devices:
             limits = device.update_limits(limits, moment)
-        offer = Offer.joined([device.offer(moment) for device in self.devices if device.has_inverters])
-        return Situation(self.site, self.settings, self._model, limits, moment.inputs, offer, self.tariff(moment.step))
+        return Situation(site, self.settings, self._model, limits, moment.inputs, offer, self.tariff(moment.step))
+
+    def _with_best_positions(self, seen: Situation, moment: Moment, terms: Terms, slot: Slot) -> Situation:
+        if (moved := seen.site.moved) is None or "missed" not in slot.notes:
+            return seen
+        return choose_positions(
+            seen, terms, slot.notes["missed"], lambda at: self._situation_at(moved(at), moment, seen.offer)
+        )
 
     def plan(self, moment: Moment) -> Plan:
         """Decide a slot. Nothing is remembered until it is settled, so it can be decided again."""
@@ -104,8 +122,9 @@ class Planner:
         seen = self.situation(moment._replace(inputs=expected))
         slot = Slot(seen.limits, moment.position, seen.tariff.energy_value, expected.available, seen.outcome, {})
         terms, baseline = self._schemes.terms(slot), None
+        seen = self._with_best_positions(seen, moment._replace(inputs=expected), terms, slot)
         if self._baseline is not None:
-            baseline_slot = slot._replace(notes={})
+            baseline_slot = slot._replace(notes={}, what_if=seen.outcome)
             baseline = baseline_slot, seen.outcome(self._baseline.terms(baseline_slot))
 
         if self.settings.scheme == "none":
@@ -134,7 +153,7 @@ class Planner:
 
     def settle(self, plan: Plan, true: Measurement) -> dict[str, FloatArray]:
         """Move the devices on, and return their rows of `Results`."""
-        self.site, self.limits = plan.seen.site, plan.seen.limits
+        self.site, self._tables[plan.seen.site] = plan.seen.site, plan.seen.limits
         if self.settings.forecast == "persistence":
             self._last_inputs = {name: getattr(plan.inputs, name) for name in FORECAST_BY_BUS + FORECAST_BY_SGEN}
         return {

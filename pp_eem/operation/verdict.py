@@ -8,6 +8,7 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import named
 from pp_eem.grid.measurement import Measurement
 from pp_eem.limits.inverter import INVERTER
+from pp_eem.limits.switching import SWITCHINGS
 from pp_eem.limits.voltage import VM_TOLERANCE_PU
 from pp_eem.operation.binding import binding, curtailed
 from pp_eem.operation.plan import Plan
@@ -66,6 +67,13 @@ def judge(plan: Plan, true: Measurement, y: FloatArray, vm_pred_pu: FloatArray) 
         remarks.append(f"as a last resort, {named('sgen', site.sgens[cut])} curtailed without a surplus")
     if curtailed_by and (too_much := available > limits.parts[INVERTER].hard * (1 + 1e-3)).any():
         remarks.append(f"the available power of {named('sgen', site.sgens[too_much], 3)} is more than sn_mva allows")
+
+    if site.changers:
+        switching = np.where(limits.is_of(SWITCHINGS), bound, np.inf)
+        if forced := limits.broken(y, switching):
+            remarks.append(f"to hold a hard limit, {forced}")
+        elif status == "limits_unreachable" and (y + 1 > switching).any():
+            remarks.append("max_switches_per_day allows no further move")
 
     error = largest(np.abs(true.vm_pu - vm_pred_pu))
     cause = settings.forecast if settings.forecast != "perfect" else settings.model

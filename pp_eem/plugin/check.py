@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,9 +21,10 @@ from pp_eem.limits.loading import LOADINGS
 from pp_eem.limits.voltage import bands, given_band, net_band
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.planner import Planner
+from pp_eem.plugin.controlled import with_devices
 from pp_eem.plugin.overlay import Overlay
 from pp_eem.plugin.ownership import choose_sgens, is_eem_controller, other_controllers
-from pp_eem.settings import Limits, Settings
+from pp_eem.settings import DEVICE_ARGUMENTS, Limits, Settings
 
 MOST_ROWS = 20
 
@@ -69,13 +71,16 @@ class Check:
         return "\n".join(parts)
 
 
-def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Limits = Limits()) -> Check:
-    """Look at the net as `EEMController(net, sgens, limits=limits)` would, without changing it or raising for it."""
+def check(
+    net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Limits = Limits(), **options: Any
+) -> Check:
+    """Look at the net as an `EEMController` with these arguments would, without changing it or raising for it."""
     pandapower_net(net)
-    settings = Settings(sgens, limits)
+    settings = Settings(sgens, limits, **options)
     others = {k: c for k, c in other_controllers(net, 0).items() if not is_eem_controller(c)}
     try:
         site = survey_site(net, choose_sgens(net, settings.sgens, others))
+        site = with_devices(net, site, settings)
         planner = Planner(settings)
         planner.adopt(site)
     except EEMError as error:
@@ -93,6 +98,12 @@ def check(net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Lim
         "buses": _buses(site, limits),
         "branches": _branches(site, settings),
     }
+    for table, changers in site.changers.items():
+        notes.append(f"The positions of {named(table, changers.elements)} are controlled.")
+        if getattr(settings, DEVICE_ARGUMENTS[table]) == "all" and len(
+            left := net[table].index.difference(changers.elements)
+        ):
+            notes.append(f"{named(table, left)}: cannot be set. Name one in {DEVICE_ARGUMENTS[table]}= to see why.")
     for heat in (device for device in planner.devices if isinstance(device, TransformerHeat)):
         constants = {"sn_mva": site.columns["trafo", "sn_mva"], **heat.constants._asdict()}
         tables["trafos"] = pd.DataFrame(constants, heat.elements.rename("trafo"))

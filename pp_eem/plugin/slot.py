@@ -9,8 +9,10 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.errors import DataError, EEMError
 from pp_eem.grid import internals
+from pp_eem.grid.changers import POSITION_COLUMNS, write_positions
 from pp_eem.grid.inputs import Inputs, find_gaps, read_inputs
 from pp_eem.grid.measurement import Measurement, measure
+from pp_eem.grid.site import Site
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.plan import Plan
 from pp_eem.plugin.overlay import Overlay
@@ -37,6 +39,8 @@ class OpenSlot:
         self._saw_control_steps = False
         self._inputs: Inputs | None = None
         self._plan: Plan | None = None
+        self._moved_from: Site | None = None
+        """The site whose positions the net gets back, unless the slot is settled."""
         self._fault = ""
         self._solve_s = 0.0
 
@@ -61,12 +65,24 @@ class OpenSlot:
     def decide(self, after_power_flow: bool = False) -> None:
         net, manager, overlay = self.net, self._manager, self.overlay
         overlay.lift()
+        self._move_back()
         before = manager.site if manager.has_site else None
         try:
             self._watch.refresh(net, self._options(after_power_flow))
         except EEMError as error:
             raise type(error)(f"Step {self.step}: {error}") from None
         site = manager.site
+        if (
+            self.decided
+            and before is not None
+            and site.positions != before.positions
+            and manager.settings.scheme != "none"
+        ):
+            self._watch.warn_once(
+                "positions",
+                f"Step {self.step}: another controller moves a tap changer or a shunt that EEMController sets too, and "
+                "may be overruled. Leave that element out of taps= or shunts=.",
+            )
         inputs = read_inputs(site, overlay.column)
         if site is not before or not site.recyclable or not np.array_equal(inputs.v_root, self._watch.v_root):
             internals.forget_power_flow(net)
@@ -85,6 +101,24 @@ class OpenSlot:
         if manager.settings.scheme != "none":
             for setpoint in manager.planner.setpoints(plan):
                 overlay.put(*setpoint)
+        if plan.seen.site is not site:
+            self._move(site, plan.seen.site)
+            self._moved_from = site
+
+    def _move(self, old: Site, new: Site) -> None:
+        """A position that another controller has written in the meantime is left as it is."""
+        with self._watch.own_change(self.net):
+            for table, (elements, _, position, *_) in new.changers.items():
+                frame, column, before = self.net[table], POSITION_COLUMNS[table], old.changers[table].position
+                now = frame[column].reindex(elements).to_numpy(float, na_value=np.nan)
+                ours = (position != before) & ((now == before) | np.isnan(now)) & elements.isin(frame.index)
+                write_positions(frame, column, frame.index.get_indexer(elements[ours]), position[ours])
+        internals.forget_power_flow(self.net)
+
+    def _move_back(self) -> None:
+        if self._moved_from is not None and self._plan is not None:
+            self._move(self._plan.seen.site, self._moved_from)
+        self._moved_from = None
 
     # Other controllers' turns, as plugin/loop.py reports them.
 
@@ -136,7 +170,7 @@ class OpenSlot:
         if plan is not None:
             net.res_bus["vm_pred_pu"] = plan.vm_pred_pu
             true = measure(net, plan.seen.site)
-            moment = plan.moment._replace(inputs=self._true_inputs(plan))
+            moment, self._moved_from = plan.moment._replace(inputs=self._true_inputs(plan)), None
             self._manager.settle(replace(plan, moment=moment, solve_s=self._solve_s), true)
             self._warn_of_other_controllers(plan, true)
             return
@@ -157,4 +191,5 @@ class OpenSlot:
 
     def close(self) -> None:
         self.closed, self.in_turn = True, False
+        self._move_back()
         self.overlay.lift()

@@ -1,6 +1,8 @@
 """Keep a manager's site equal to the net, and remember what was learned about the net's other controllers."""
 
+import contextlib
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from pp_eem.errors import EEMWarning, named
 from pp_eem.grid import internals
 from pp_eem.grid.site import read_site
 from pp_eem.operation.manager import Manager
+from pp_eem.plugin.controlled import with_devices
 from pp_eem.plugin.fingerprint import fingerprint
 from pp_eem.plugin.ownership import Element, choose_sgens, controller_name, curtailed_by, other_controllers
 from pp_eem.plugin.writes import Adjusted
@@ -61,13 +64,22 @@ class Watch:
         if self.outdated(net, options):
             others = other_controllers(net, self._owner)
             names = {id(c): controller_name(label, c) for label, c in others.items()} | self._outside
-            self.manager.adopt(read_site(internals.with_options(net, options), self._choose(net, others, names)))
+            view = internals.with_options(net, options)
+            site = read_site(view, self._choose(net, others, names))
+            self.manager.adopt(with_devices(view, site, self.manager.settings, self._owner))
             self._declared_curtailers = {
                 element: names[id(controller)] for controller in others.values() for element in curtailed_by(controller)
             }
             self._loads_have_shares = bool(net.load.filter(like="const_").to_numpy(float, na_value=np.nan).any())
             self._fingerprint, self.options, self.others = self._identify(net), options, names
         self._stated_options = internals.grid_options(net)
+
+    @contextlib.contextmanager
+    def own_change(self, net: pandapowerNet) -> Iterator[None]:
+        """For what the controller itself changes in the net, which so needs no new reading."""
+        is_current = self._identify(net) == self._fingerprint
+        yield
+        self._fingerprint = self._identify(net) if is_current else []
 
     def _choose(self, net: pandapowerNet, others: dict[int, Any], names: dict[int, str]) -> pd.Index:
         settings = self.manager.settings

@@ -58,6 +58,8 @@ def _device_figures(results: Tables) -> dict[str, float]:
     figures: dict[str, float] = {}
     if results.hot_spot_c.shape[1]:
         figures |= {"max_hot_spot_c": largest(results.hot_spot_c), "mean_ageing": largest(results.ageing.mean())}
+    if (moves := pd.concat([results.tap_moves, results.shunt_moves], axis=1)).shape[1]:
+        figures["switches_per_day"] = largest(moves.mean()) * (pd.Timedelta("1D") / measures.slot_length(results))
     return figures
 
 

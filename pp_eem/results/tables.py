@@ -28,6 +28,8 @@ class Tables:
             row `from_slot` of the other tables. `average` and `hard` are in the kind's unit, and NaN for no limit.
         p_ext_grid_mw: True import, by ext_grid.
         hot_spot_c, top_oil_c, ageing: By trafo, at the slot's end, with `Limits.thermal`. `ageing` is the rate.
+        tap_pos, shunt_step: By controlled element.
+        tap_moves, shunt_moves: The steps that the controller moved each in the slot.
     """
 
     vm_pu: pd.DataFrame
@@ -46,6 +48,10 @@ class Tables:
     hot_spot_c: pd.DataFrame = field(default_factory=pd.DataFrame)
     top_oil_c: pd.DataFrame = field(default_factory=pd.DataFrame)
     ageing: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tap_pos: pd.DataFrame = field(default_factory=pd.DataFrame)
+    shunt_step: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tap_moves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    shunt_moves: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 BY_STEP = tuple(f.name for f in fields(Tables) if f.name not in ("buses", "sgens", "settings", "limits"))

@@ -78,6 +78,7 @@ def _average(results: Tables) -> Iterator[str]:
 
 def _mean(results: Tables, kind: Kind, groups: IntArray, span: str) -> str:
     mean, limit = measures.means(results, kind, groups)
+    mean /= max(kind.shortest_span / (len(groups) * measures.slot_length(results)), 1.0)
     if not (at := _worst(kind.sign * (mean - limit) - kind.tolerance(limit))):
         return ""
     first_step = results.slots.index[np.argmax(groups == mean.index[at[0]])]

@@ -12,6 +12,7 @@ from pp_eem.schemes.deterministic import Deterministic
 from pp_eem.schemes.ergodic import Ergodic
 from pp_eem.schemes.share import ShareOutside
 from pp_eem.schemes.subgradient import Subgradient
+from pp_eem.schemes.switching import Switching
 from pp_eem.schemes.window import WindowMean
 from pp_eem.settings import Settings
 
@@ -34,6 +35,8 @@ class Chain:
             kinds.append(WindowMean)
             if limits.share_outside:
                 kinds.append(ShareOutside)
+        if (settings.taps or settings.shunts) and settings.scheme != "none":
+            kinds.append(Switching)
         self.memory = Memory()
         self._schemes = [kind(settings, self.memory) for kind in kinds]
 

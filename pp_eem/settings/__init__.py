@@ -21,6 +21,8 @@ __all__ = ["Limits", "Prices", "Settings", "Thermal"]
 
 SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "none")
 MODEL_NAMES = ("ac", "socp", "ldf")
+DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts"}
+"""By table, the arguments that name further elements to control."""
 FORECAST_NAMES = ("perfect", "persistence")
 
 
@@ -36,16 +38,22 @@ class Settings(Plain):
     slot: Duration = "15min"
     step_size: float | None = None
     forecast: str = "perfect"
+    taps: Any = ()
+    shunts: Any = ()
 
     def __post_init__(self) -> None:
         if self.sgens is not None:
-            self._set("sgens", _sgen_labels(self.sgens))
+            self._set("sgens", _labels("sgen", self.sgens))
         for name, kind in (("limits", Limits), ("prices", Prices)):
             if not isinstance(getattr(self, name), kind):
                 raise SettingsError(f"{name}={getattr(self, name)!r} is wrong. Give pp_eem.{kind.__name__}(...).")
         check.one_of("scheme", self.scheme, SCHEME_NAMES)
         check.one_of("model", self.model, MODEL_NAMES)
         check.one_of("forecast", self.forecast, FORECAST_NAMES)
+        for table, argument in DEVICE_ARGUMENTS.items():
+            self._set(argument, _choice(table, getattr(self, argument)))
+            if getattr(self, argument) and self.model != "ac":
+                raise SettingsError(f'model={self.model!r} is the paper\'s, and has no {argument}. Use model="ac".')
         check.duration("slot", self.slot)
         if self.step_size is not None:
             check.number("step_size", self.step_size, 0, math.inf, "a positive number", "neither")
@@ -92,11 +100,19 @@ class Settings(Plain):
         return cls(**{**plain, "limits": Limits(**plain["limits"]), "prices": Prices(**plain["prices"])})
 
 
-def _sgen_labels(sgens: object) -> tuple[int, ...]:
-    labels = list(sgens) if isinstance(sgens, Iterable) else [sgens]
+def _choice(table: str, given: object) -> tuple[int, ...] | str:
+    if isinstance(given, str) and given == "all":
+        return given
+    given = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else given
+    return () if given is None or (isinstance(given, list) and not given) else _labels(table, given)
+
+
+def _labels(table: str, given: object) -> tuple[int, ...]:
+    argument, every = DEVICE_ARGUMENTS.get(table, "sgens"), "None for all" if table == "sgen" else '"all"'
+    labels = list(given) if isinstance(given, Iterable) else [given]
     if not labels or not all(isinstance(label, int | np.integer) and check.is_number(label) for label in labels):
-        raise SettingsError(f"sgens={sgens!r} is wrong. Give indices of net.sgen, such as [0, 3], or None for all.")
+        raise SettingsError(f"{argument}={given!r} is wrong. Give indices of net.{table}, such as [0, 3], or {every}.")
     index = pd.Index(labels)
     if index.has_duplicates:
-        raise SettingsError(f"sgens= names sgen {listed(index[index.duplicated()])} twice. Name each once.")
+        raise SettingsError(f"{argument}= names {table} {listed(index[index.duplicated()])} twice. Name each once.")
     return tuple(index.tolist())

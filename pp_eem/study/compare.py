@@ -17,7 +17,8 @@ from pp_eem.engines.simulate import ENGINES
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import DataError
 from pp_eem.grid.site import read_site
-from pp_eem.limits import limit_table
+from pp_eem.operation.planner import Planner
+from pp_eem.plugin.controlled import with_devices
 from pp_eem.plugin.ownership import choose_sgens, other_controllers
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import SCHEME_NAMES, Settings
@@ -147,7 +148,7 @@ def run_comparison(
     steps, options = timeline.steps, {**options, "slot": timeline.slot(options.get("slot"))}
     settings = Settings(scheme="ergodic", **{key: value for key, value in options.items() if key != "engine"})
     sgens = choose_sgens(net, settings.sgens, other_controllers(net, 0))
-    limit_table(read_site(net, sgens), settings)
+    Planner(settings).adopt(with_devices(net, read_site(net, sgens), settings))
 
     if out is not None:
         require_writable(out, REPORT_FILES)

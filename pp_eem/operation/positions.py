@@ -1,0 +1,129 @@
+"""Choose the positions of tap changers and shunts together with the inverters' setpoints.
+
+The search goes one step of one group at a time, and solves the slot exactly at each position that looks better. A group
+moves once the savings that it has missed by staying add up to the price of a move, or to hold a limit.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.dispatch.priorities import LEAST_GAIN, NEGLIGIBLE, TOLERANCE, Dispatch, assess
+from pp_eem.dispatch.problem import SlotProblem
+from pp_eem.dispatch.quantities import Terms
+from pp_eem.grid.site import Positions
+from pp_eem.limits.switching import SWITCHINGS
+from pp_eem.limits.voltage import VOLTAGES
+from pp_eem.operation.situation import Situation
+from pp_eem.schemes.base import ratio
+
+DEBT_PRICE = 0.05
+"""Debt on voltage starts almost free. To a changer it costs this share of the curtailment that would avoid it."""
+
+
+class Move(NamedTuple):
+    positions: Positions
+    rows: IntArray
+    """Of its group in the table of limits."""
+    side: int
+    """0 for up, 1 for down."""
+
+
+class Trial(NamedTuple):
+    seen: Situation
+    problem: SlotProblem
+    decided: Dispatch
+
+    def excess(self, limit: FloatArray) -> float:
+        weighted = self.problem.quantities.weight / self.problem.units * np.fmax(self.decided.y - limit, 0.0)
+        return float(weighted[weighted > TOLERANCE].sum())
+
+    @property
+    def excesses(self) -> FloatArray:
+        """Over the hard limits, and over the scheme's bounds."""
+        return np.array([self.excess(self.problem.terms.hard), self.excess(self.problem.terms.bound)])
+
+    @property
+    def cost(self) -> float:
+        """Without the scheme's terms."""
+        limits, (p, _, flow, _) = self.seen.limits, self.decided.solution
+        curtailment = ratio(np.fmax(self.decided.y - limits.average, 0.0), limits.sensitivity)[limits.is_of(VOLTAGES)]
+        return self.problem.cost(p, flow) + DEBT_PRICE * self.seen.tariff.energy_value * float(curtailment.max())
+
+    @property
+    def total_cost(self) -> float:
+        return self.cost + self.problem.terms.cost(self.decided.y)
+
+
+def choose_positions(
+    start: Situation, terms: Terms, missed: FloatArray, at: Callable[[Positions], Situation]
+) -> Situation:
+    """`missed` has the savings missed up and down, by row of the table. It is brought up to date."""
+    best, visited = Trial(start, *start.solve(terms)), {start.site.positions}
+    allowed = terms.bound + 1e-9
+    while True:
+        options = []
+        for move in _moves(best.seen):
+            if move.positions not in visited:
+                price, may_move = terms.price[move.rows].sum(), allowed[move.rows].min() >= 1
+                before = missed[move.side, move.rows[0]]
+                trial, saving = _try(best, at(move.positions), terms, price - before if may_move else np.inf)
+                eases_hard, eases_bound = _eases(best, trial) if trial else (False, False)
+                missed[move.side, move.rows] = np.clip(before + saving, 0.0, price)
+                if trial and (eases_hard or (may_move and (eases_bound or (saving > 0 and before + saving >= price)))):
+                    options.append(((*trial.excesses, price - before - saving), move, trial))
+        if not options:
+            return best.seen
+        _, move, best = min(options, key=lambda option: option[0])
+        visited.add(move.positions)
+        allowed[move.rows] -= 1
+        missed[:] = 0.0  # they were savings beside the old positions
+
+
+def _moves(seen: Situation) -> Iterator[Move]:
+    positions = seen.site.positions
+    for k, (table, changers) in enumerate(seen.site.changers.items()):
+        first_row = next(seen.limits.rows_of(kind).start for kind in SWITCHINGS if kind.table == table)
+        for leader in np.unique(changers.leader):
+            group = changers.leader == leader
+            for side, sign in enumerate((1, -1)):
+                step = sign * group * changers.direction
+                new = changers.position + step
+                if not (((step > 0) & (new > changers.high)) | ((step < 0) & (new < changers.low))).any():
+                    moved = (*positions[:k], tuple(new.tolist()), *positions[k + 1 :])
+                    yield Move(moved, first_row + np.flatnonzero(group), side)
+
+
+def _try(best: Trial, seen: Situation, terms: Terms, worth_solving: float) -> tuple[Trial | None, float]:
+    """The slot at other positions and its saving per hour; only an estimate of that if it is too small to matter.
+
+    The estimate keeps the setpoints, and values what the move does to each limit at its shadow price.
+    """
+    problem, (p, q, _, shadow) = seen.pose(terms), best.decided.solution
+    rough = Trial(seen, problem, assess(problem, p, q, problem.power_flow(p, q)))
+    estimate = best.cost - rough.cost - (shadow + problem.terms.price) @ np.nan_to_num(rough.decided.y - best.decided.y)
+    if np.isnan(estimate):  # the feeder cannot carry these setpoints
+        return None, -np.inf
+    # Other limits that these setpoints would break there say nothing, since the setpoints can still be changed.
+    before = best.decided.violations
+    after = rough.decided.violations[before > 0]
+    if estimate < max(worth_solving, 0.0) and not _is_clearly_less(after.sum(), before.sum()):
+        return None, float(estimate)
+    trial = Trial(seen, *seen.solve(terms))
+    if trial.decided.failure and not best.decided.failure:
+        return None, -np.inf
+    is_worse = (trial.excesses > best.excesses + TOLERANCE).any()
+    return trial, -np.inf if is_worse else best.total_cost - trial.total_cost
+
+
+def _eases(best: Trial, trial: Trial) -> tuple[bool, bool]:
+    """Whether it lowers the excess over the hard limits, and that over the scheme's bounds."""
+    before, after = best.excesses, trial.excesses
+    hard, bound = map(_is_clearly_less, after, before)
+    return hard, bool(bound and after[0] <= before[0] + TOLERANCE)
+
+
+def _is_clearly_less(after: float, before: float) -> bool:
+    return bool(before > 0 and (after == 0 or before - after > max(NEGLIGIBLE, LEAST_GAIN * before)))
