@@ -1,7 +1,7 @@
 """The flags that stand for the controller's settings."""
 
 import contextlib
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 from pp_eem.data.case import Case
 from pp_eem.engines.simulate import ENGINES
 from pp_eem.errors import SettingsError
-from pp_eem.settings import FORECAST_NAMES, MODEL_NAMES, Limits, Prices, Thermal
+from pp_eem.settings import DEVICE_ARGUMENTS, FORECAST_NAMES, MODEL_NAMES, Limits, Prices, Thermal
 from pp_eem.settings.thermal import CONSTANT_RANGES
 
 PRESETS = {
@@ -27,9 +27,17 @@ def _number_or_file(text: str) -> float | Path:
     return Path(text)
 
 
+def _index_or_all(text: str) -> int | str:
+    with contextlib.suppress(ValueError):
+        return text if text == "all" else int(text)
+    raise ArgumentTypeError(f"{text!r} is neither an index nor the word all")
+
+
 def limits(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("limits").add_argument
     add("--sgens", nargs="+", type=int, metavar="INDEX", help="default: all")
+    add("--taps", nargs="+", type=_index_or_all, metavar="INDEX", help="trafos whose taps are set too, or all")
+    add("--shunts", nargs="+", type=_index_or_all, metavar="INDEX", help="shunts whose steps are set too, or all")
     add("--preset", choices=PRESETS, help="a standard's limits; the flags below change them")
     add("--vm-avg-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help="held on average; default: the buses' own")
     add("--vm-hard-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help="held always; default: 0.01 pu wider")
@@ -83,6 +91,11 @@ def limits_from(arguments: Namespace, ambient_c: pd.Series | None = None) -> Lim
     return PRESETS[arguments.preset](**given) if arguments.preset else Limits(**given)
 
 
+def devices_from(arguments: Namespace) -> dict[str, Any]:
+    given = {name: getattr(arguments, name) for name in DEVICE_ARGUMENTS.values()}
+    return {name: "all" if "all" in labels else labels for name, labels in given.items() if labels}
+
+
 def options_from(arguments: Namespace, case: Case) -> dict[str, Any]:
     """The keywords of `simulate`, without the scheme."""
     prices: dict[str, Any] = dict(case.prices)
@@ -92,4 +105,5 @@ def options_from(arguments: Namespace, case: Case) -> dict[str, Any]:
                 raise SettingsError(f"the {name} price is both in {arguments.prices} and in a flag. Keep one.")
             prices[name] = price
     plain = {name: getattr(arguments, name) for name in ("sgens", "model", "forecast", "step_size", "engine")}
+    plain |= devices_from(arguments)
     return {**plain, "limits": limits_from(arguments, case.ambient_c), "prices": Prices(**prices), "slot": case.slot}

@@ -36,6 +36,8 @@ class Request(NamedTuple):
     seed: int = 0
     form: FileFormat = FileFormat()
     ambient: Path | None = None
+    taps: bool = False
+    """Whether any are to be controlled."""
 
 
 class Case(NamedTuple):
@@ -93,22 +95,34 @@ def inspect(request: Request) -> tuple[pandapowerNet, tuple[str, ...]]:
     net = load_net(request.net)
     if request.profiles or ((request.prices or request.ambient) and _has_own_profiles(net, request.net)):
         return net, _case_of(net, request).files
+    changes = _prepare(net, request)
     prices = read_files(net, [], Path(request.prices), request.form).series if request.prices else []
-    return net, tuple(f"Read {one.line}" for one in prices)
+    return net, (*changes, *(f"Read {one.line}" for one in prices))
 
 
 def load_case(request: Request) -> Case:
     return _case_of(load_net(request.net), request)
 
 
+def _prepare(net: pandapowerNet, request: Request) -> list[str]:
+    """Make a SimBench grid's devices work, and say so."""
+    is_simbench = is_simbench_folder(Path(request.net)) or (
+        request.net not in BUILT_IN and not Path(request.net).is_file()
+    )
+    lines = []
+    if is_simbench and request.taps and len(enabled := simbench_grids.enable_taps(net)):
+        lines.append(f"SimBench's on-load tap changers (autoTap) now have an effect: {named('trafo', enabled)}.")
+    return lines
+
+
 def _case_of(net: pandapowerNet, request: Request) -> Case:
-    form = request.form
+    form, changes = request.form, _prepare(net, request)
     title = Path(request.net).resolve().name
     places = [place for source in request.profiles for place in locate(source)]
     if not places and not _has_own_profiles(net, request.net):
         raise SettingsError(f"{request.net} has no profiles of its own. Give some with --profiles.")
     files = read_files(net, places, Path(request.prices) if request.prices else None, form, request.slot)
-    lines = [f"Read {one.line}" for one in files.series]
+    lines = [*changes, *(f"Read {one.line}" for one in files.series)]
     if not request.prices and (unused := unused_prices(list(request.profiles), places)):
         lines.append(f"Not used: the prices in {listed(unused, 3)}. For them, give --prices {quoted(str(unused[0]))}")
 

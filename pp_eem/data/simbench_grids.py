@@ -105,3 +105,11 @@ def simbench_profiles(net: pandapowerNet, steps: range) -> ProfileTables:
     if not profiles:
         raise DataError("no element names a profile type in its column profile. Give profiles with --profiles.")
     return profiles
+
+
+def enable_taps(net: pandapowerNet) -> pd.Index:
+    """SimBench leaves `tap_changer_type` empty, so no tap has an effect. This sets it for the on-load changers."""
+    trafos = net.trafo.reindex(columns=["autoTap", "tap_changer_type"])
+    idle = trafos.index[trafos.autoTap.eq(1) & trafos.tap_changer_type.isna()]
+    net.trafo["tap_changer_type"] = trafos.tap_changer_type.astype(object).mask(trafos.index.isin(idle), "Ratio")
+    return idle
