@@ -133,6 +133,10 @@ class Terms(NamedTuple):
         over = np.fmax(y - self.threshold, 0.0)
         return float(self.price @ np.nan_to_num(y) + over @ (self.linear_penalty + self.quadratic_penalty / 2 * over))
 
+    def marginal_penalty(self, y: FloatArray) -> FloatArray:
+        over = y - self.threshold
+        return np.where(over > 0, self.linear_penalty + self.quadratic_penalty * np.fmax(over, 0.0), 0.0)
+
     def rescaled(self, unit: FloatArray, money: float) -> "Terms":
         """With quantities counted in `unit`, and cost in `money`."""
         hard, bound, price, threshold, linear, quadratic = self

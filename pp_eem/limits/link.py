@@ -31,8 +31,7 @@ class Link(NamedTuple):
             return free
 
         def marginal_cost(x: FloatArray) -> FloatArray:
-            over = self.y_at(x) - terms.threshold
-            return (terms.price + (over > 0) * (terms.linear_penalty + terms.quadratic_penalty * over)) * self.slope(x)
+            return (terms.price + terms.marginal_penalty(self.y_at(x))) * self.slope(x)
 
         top = np.maximum(np.minimum(bound, self.highest_x), STEP)
         at_top = marginal_cost(top)

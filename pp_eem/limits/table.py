@@ -101,13 +101,15 @@ class LimitTable:
             translated[:, rows] = link.translate(Terms(*translated[:, rows]))
         return Terms(*translated)
 
-    def from_model(self, x: FloatArray, shadow: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def from_model(self, x: FloatArray, shadow: FloatArray, terms: Terms) -> tuple[FloatArray, FloatArray]:
         """The quantities and their shadow prices, from a model's."""
         y, price = x.copy(), shadow.copy()
         for kind, link in self.links.items():
             rows = self.rows_of(kind)
             y[rows] = link.y_at(x[rows])
-            price[rows] = shadow[rows] / link.slope(np.nan_to_num(x[rows]))
+            # The model's penalty is only a fit, which may miss what the terms charge at a low load.
+            charged = Terms(*(part[rows] for part in terms)).marginal_penalty(y[rows])
+            price[rows] = np.fmax(shadow[rows] / link.slope(np.nan_to_num(x[rows])), charged)
         return y, price
 
     def measure(self, true: object) -> FloatArray:

@@ -138,7 +138,7 @@ class Planner:
                 if self.settings.limits.min_power_factor is not None:
                     reach = seen.offer.q_per_p * np.maximum(p, 0.0)
                     q = np.clip(q, -reach, reach)
-        decided = seen.in_table_units(decided)
+        decided = seen.in_table_units(decided, terms)
         return Plan(seen, moment, terms, problem, decided, p, q, slot, baseline, time.perf_counter() - started)
 
     def _decisions(self, plan: Plan) -> Iterator[tuple[Device, Decision]]:

@@ -65,15 +65,15 @@ class Situation:
         self._solved.append((terms, problem, dispatch(self.model, problem, self.offer)))
         return self._solved[-1][1:]
 
-    def in_table_units(self, decided: Dispatch) -> Dispatch:
+    def in_table_units(self, decided: Dispatch, terms: Terms) -> Dispatch:
         if not self.limits.links:
             return decided
-        y, shadow = self.limits.from_model(decided.y, decided.solution.shadow)
+        y, shadow = self.limits.from_model(decided.y, decided.solution.shadow, terms)
         return decided._replace(y=y, solution=decided.solution._replace(shadow=shadow))
 
     def outcome(self, terms: Terms) -> Outcome:
         problem, decided = self.solve(terms)
-        decided = self.in_table_units(decided)
+        decided = self.in_table_units(decided, terms)
         return Outcome(decided.y, decided.solution.shadow, decided.violations > 0, self.cost_per_hour(problem, decided))
 
     def cost_per_hour(self, problem: SlotProblem, decided: Dispatch) -> float:
