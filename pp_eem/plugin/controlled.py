@@ -23,7 +23,7 @@ def with_devices(net: pandapowerNet, site: Site, settings: Settings, own_id: int
         if wanted := getattr(settings, DEVICE_ARGUMENTS[table]):
             surveyed = changers.survey(net, table, site.bus_node)
             if settings.scheme != "none":  # which moves nothing
-                surveyed.fault.update(_owners(net, table, (column,), wanted == "all", own_id))
+                surveyed.update(_owners(net, table, (column,), wanted == "all", own_id).to_frame("fault"))
             chosen[table] = changers.changers_from(surveyed, _choose(table, wanted, surveyed.fault, surveyed.group))
     return movable(net, replace(site, changers=chosen)) if chosen else site
 
