@@ -30,11 +30,12 @@ from pp_eem import EEMController, Limits, simulate
 from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
 from pp_eem.dispatch import MODELS
 from pp_eem.dispatch.linearised import LinearisedModel
-from pp_eem.study.volt_var import CURVE
+from pp_eem.study.volt_var import Q_POINTS_PU, VM_POINTS_PU
 
 GRIDS = ("1-LV-rural1--2-sw", "1-MV-rural--2-sw", "1-MVLV-rural-all-0-sw")
 DAY, NOON = range(19776, 19872), 19820
 LIMITS = Limits(q_max=0.33)
+CURVE = {"vm_points_pu": VM_POINTS_PU, "q_points_pu": Q_POINTS_PU}
 LARGE, ROUNDS = 1000, 3
 
 
@@ -94,9 +95,20 @@ def steps_for(name, net):
 
 
 def seconds(action):
-    started = time.perf_counter()
+    """Of the processor, which other work on the machine changes less than it does the clock's."""
+    started = time.process_time()
     action()
-    return time.perf_counter() - started
+    return time.process_time() - started
+
+
+def ratios(controls, net, profiles, steps):
+    """The time of a run in `run_timeseries` under each control, over that under the first."""
+    rounds = [
+        {name: seconds(time_series(control)(net, profiles, steps)) for name, control in controls.items()}
+        for _ in range(ROUNDS)
+    ]
+    best = pd.DataFrame(rounds).min()
+    return best / best.iloc[0]
 
 
 def footprint(name, path):
