@@ -42,3 +42,17 @@ def test_inverter_overload(example, capsys):
     assert with_overload < without - 10
     assert summary.max_inverter_percent > 120
     assert summary[["hard_limits_held", "average_limits_held", "excursion_limits_held"]].all()
+
+
+def test_tap_control(example, tmp_path):
+    table = example("tap_control")["table"]
+    assert table.loc["curtailed_mwh", "controlled tap"] < table.loc["curtailed_mwh", "fixed tap"] / 2
+    assert table.loc["min_vm_pu"].min() > 0.97
+    assert (tmp_path / "tap_control.png").is_file()
+
+
+def test_warm_transformer(example, tmp_path):
+    table = example("warm_transformer")["table"]
+    assert table.loc["curtailed_mwh"].is_monotonic_decreasing
+    assert table.thermal[["hard_limits_held", "excursion_limits_held"]].all()
+    assert (tmp_path / "warm_transformer.png").is_file()

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.report import axes, power_plots, voltage_plots, wording
+from pp_eem.report import axes, device_plots, power_plots, voltage_plots, wording
 from pp_eem.report.feeder_map import plot_feeder
 from pp_eem.results import Results, measures
 from pp_eem.results.audit import audit
@@ -38,6 +38,9 @@ FIGURES = {
     "max_share_outside": ("Largest share of a period outside the band", ".2%"),
     "longest_excursion_h": ("Longest excursion (h)", ".2f"),
     "max_loading_percent": ("Highest line or transformer loading (%)", ".1f"),
+    "max_hot_spot_c": ("Highest hot spot (\u00b0C)", ".1f"),
+    "mean_ageing": ("Highest mean rate of ageing", ".3f"),
+    "switches_per_day": ("Most steps a day of a tap changer or shunt", ".1f"),
     "max_curtailed_share": ("Largest curtailed share of a plant", ".1%"),
     "curtailment_limit_held": ("Curtailment limit held", ""),
     "fairness_index": ("Fairness index (1 is even)", ".2f"),
@@ -75,6 +78,11 @@ def render(net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame,
         "Curtailment": _picture(each(power_plots.plot_curtailment, curtailing), share_y=True)
         + _picture(each(power_plots.plot_curtailment_by_plant, curtailing)),
         "Inverter, line and transformer loading": _picture(each(power_plots.plot_loading), share_y=True),
+        "Tap changers and shunts": "switches_per_day" in table
+        and _picture(each(device_plots.plot_positions, curtailing)),
+        "Transformers' temperatures and life used": limits["thermal"]
+        and _picture(each(device_plots.plot_temperatures, curtailing), share_y=True)
+        + _picture(each(device_plots.plot_life_used, curtailing), share_y=True),
         "The feeder": _picture([feeder], height=6),
         "Audit: EN 50160 and ANSI C84.1": _compliance(runs),
         "Slots that were not optimal": _troubles(runs),
@@ -185,6 +193,8 @@ def _settings(results: Results) -> str:
     def shown(value: Any) -> str:
         if isinstance(value, pd.Series):
             return f"{len(value):,} values from {value.min():g} to {value.max():g}"
+        if isinstance(value, dict):
+            return ", ".join(f"{key} = {shown(item)}" for key, item in value.items() if item is not None)
         if isinstance(value, tuple):
             return ", ".join(map(shown, value[:12])) + (f" and {len(value) - 12} more" if len(value) > 12 else "")
         if isinstance(value, pd.Timedelta):
