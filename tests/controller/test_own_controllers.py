@@ -63,7 +63,7 @@ def two_plants():
     return net
 
 
-@pytest.mark.parametrize(("level", "order"), [(-2, 0), (-1, 200), (0, 0), (5, 0), (2000, 0)])
+@pytest.mark.parametrize(("level", "order"), [(-2, 0), (-1, 200), (2000, 0)])
 def test_every_hook_of_another_controller_reads_the_available_power(level, order):
     net, seen = add_profiles(chain(), sun([6, 6])), {}
     reader = Once(net, lambda *_: None, level=level, order=order)

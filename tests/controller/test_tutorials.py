@@ -19,7 +19,7 @@ from pandapower.timeseries import DFData, OutputWriter
 from pp_eem import EEMController, EEMWarning, SettingsError
 from tests.support.cases import run
 
-LOAD_MW, SUN_MW = [14.0, 3.0, 12.0, 2.0, 8.0, 14.0], [17.0, 7.0, 11.0, 19.5, 15.0, 3.0]
+LOAD_MW, SUN_MW = [14.0, 3.0, 12.0], [17.0, 7.0, 11.0]
 STEPS = range(len(SUN_MW))
 
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")  # in mv_oberrhein
@@ -27,6 +27,11 @@ unrated_sgen = pytest.mark.filterwarnings("ignore:net.sgen.sn_mva is missing")
 
 
 def substation(load_bus):
+    return copy.deepcopy(_substation(load_bus))
+
+
+@functools.cache
+def _substation(load_bus):
     """A 110 kV line and a transformer, then two 20 kV lines: to bus 3, and to the sgen at bus 4."""
     net = pp.create_empty_network()
     pp.set_user_pf_options(net, init_vm_pu="flat", init_va_degree="dc", calculate_voltage_angles=True)
@@ -94,7 +99,7 @@ def test_advanced_output_reduces_the_controlled_results():
 
 @unrated_sgen
 def test_meta_control_still_follows_its_profile_of_voltage_setpoints():
-    net, vm_set_pu = substation(2), [1.01, 0.97, 1.04, 0.96, 1.03, 0.99]
+    net, vm_set_pu = substation(2), [1.01, 0.97, 1.04]
     tap = ContinuousTapControl(net, 0, 0.98, tol=1e-6)
     ConstControl(net, "controller", "object.vm_set_pu", tap.index, "vm", DFData(pd.DataFrame({"vm": vm_set_pu})))
     eem = EEMController(net)

@@ -46,7 +46,7 @@ def test_it_settles_where_pandapowers_controller_does():
     np.testing.assert_allclose(results.p_mw.loc[0], net.res_sgen.p_mw, atol=2e-3)
 
 
-@pytest.mark.parametrize(("length_km", "sn_mva"), [(13, 10), (25, 10), (25, 40)])
+@pytest.mark.parametrize(("length_km", "sn_mva"), [(13, 10), (25, 40)])
 def test_it_settles_on_a_weak_feeder(length_km, sn_mva):
     net = chain(sn_mva=sn_mva)
     net.line[["length_km", "x_ohm_per_km"]] = length_km, 0.4

@@ -40,6 +40,12 @@ needs_smart_data = pytest.mark.skipif(
 
 def chain(pv_mw=6.0, sn_mva=7.0, load_mw=0.3):
     """Slack 10, then buses 20, 30 and 40 on 5 km lines at 20 kV. Sgen 7 at the end lifts it to 1.08 pu."""
+    return copy.deepcopy(_chain(pv_mw, sn_mva, load_mw))
+
+
+@functools.cache
+def _chain(pv_mw, sn_mva, load_mw):
+    """Copying a net is many times faster than making one."""
     net = pp.create_empty_network()
     pp.create_buses(net, 4, 20, index=[10, 20, 30, 40])
     pp.create_ext_grid(net, 10)
