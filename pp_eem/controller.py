@@ -43,7 +43,7 @@ class EEMController(Controller):
     The setpoints are in `net.res_sgen` and in `results`.
 
     Args:
-        net: A net whose feeders with controlled sgens are radial.
+        net: A balanced net, radial or meshed.
         sgens: Indices to control. Default: every sgen that no other controller sets.
         limits: Voltage, inverter and loading limits.
         prices: Money per MWh.

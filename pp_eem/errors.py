@@ -16,7 +16,7 @@ class NetError(EEMError):
 
 
 class MeshedNetError(NetError):
-    """A feeder that holds a controlled sgen has a loop."""
+    """A feeder that holds a controlled sgen has a loop or a generator, and the model needs a tree."""
 
 
 class DataError(EEMError):

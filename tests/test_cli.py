@@ -85,14 +85,14 @@ def test_validate(tmp_path):
     assert table[["limits_held", "slots_not_optimal"]].values.tolist() == [[True, 0], [True, 0]]
 
 
-def test_check_fails_on_a_loop(tmp_path, capsys):
+def test_check_fails_on_a_dc_line(tmp_path, capsys):
     assert pp_eem("check", "sce56", "--preset", "ansi-c84") == 0
     assert "1.058" in capsys.readouterr().out
     net = chain()
-    pp.create_line_from_parameters(net, 20, 40, 1, 1, 1, 0, 1)
+    pp.create_dcline(net, 20, 40, 0.1, 1, 0, 1.0, 1.0)
     pp.to_json(net, str(tmp_path / "net.json"))
     assert pp_eem("check", tmp_path / "net.json") == 1
-    assert "form a loop" in capsys.readouterr().out
+    assert "dcline 0" in capsys.readouterr().out
 
 
 def test_ctrl_c_saves_the_slots_so_far(tmp_path, monkeypatch):

@@ -3,11 +3,12 @@
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.linearised import LinearisedModel
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
-from pp_eem.dispatch.tree import solve_on_tree
+from pp_eem.dispatch.reactive_limits import solve_within_reactive_limits
+from pp_eem.dispatch.tree.formulation import solve_on_tree
 
 
 class AcModel:
-    """The tree solver, and Clarabel for a slot that it cannot solve. Both end in the same AC sweep."""
+    """The tree solver, and Clarabel for a slot that it cannot solve. Both end in the same AC power flow."""
 
     relaxed = False
 
@@ -15,6 +16,9 @@ class AcModel:
         self._stand_in = LinearisedModel()
 
     def solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
+        return solve_within_reactive_limits(self._solve, problem, penalties)
+
+    def _solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
         try:
             return solve_on_tree(problem, penalties)
         except SolverFailure:

@@ -83,6 +83,10 @@ class Program(ABC):
     def carried(self, factor: Callable[[SlotProblem], FloatArray]) -> cp.Expression:
         """`factor * l` as it enters (14a) to (14c)."""
 
+    def close_mesh(self) -> tuple[cp.Expression | float, cp.Expression | float]:
+        """Add the equations of the feeder's mesh, and return what its free powers add to each node's demand."""
+        return 0.0, 0.0
+
     def line_losses(self) -> cp.Expression:
         """The cost of the series losses."""
         return cp.sum(self.relaxed(lambda s: s.loss_price * s.feeder.r))
@@ -144,9 +148,10 @@ class Program(ABC):
             cp.multiply(per_reach, self.flow_q),
             self.v - self.current,
         ]
+        free_p, free_q = self.close_mesh()
         self.constraints += [
-            self.flow_p == children @ sent_p + demand_p - inverters @ self.p,
-            self.flow_q == children @ sent_q + demand_q - inverters @ self.q,
+            self.flow_p == children @ sent_p + demand_p + free_p - inverters @ self.p,
+            self.flow_q == children @ sent_q + demand_q + free_q - inverters @ self.q,
             self.v == v_root + feeder(lambda f: f.gain, children.T @ self.v) - drop,
             cp.SOC(self.v + self.current, cp.vstack(legs), axis=0),
             self.current <= 10 * FAR,  # keeps the problem bounded where a current costs nothing

@@ -4,18 +4,37 @@ Entry `k` of slot `t` lies at `k * slots + t`, which keeps roots first and paren
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
-from pp_eem.common.arrays import IntArray
+from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.priorities import MILD
 from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, Solution
 from pp_eem.dispatch.quantities import Coefficients, Quantities, Terms
+from pp_eem.dispatch.reactive_limits import solve_within_reactive_limits
+from pp_eem.dispatch.tree.power_flow import meshed_flow
 from pp_eem.grid.feeder import Feeder, flow_units
+from pp_eem.grid.mesh import Mesh, Regulation
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forest(SlotProblem):
+    one: Feeder
+    """The feeder of a single slot."""
+
+    def _meshed_flow(self, net_p: FloatArray, net_q: FloatArray) -> FloatArray:
+        """Slot by slot, because the work grows with the cube of the loops that are solved together."""
+        slots = self.feeder.size // self.one.size
+        flow = np.empty((self.feeder.size, 4))
+        for its in (slice(t, None, slots) for t in range(slots)):
+            regulation = Regulation(*(part[its] for part in self.regulation))
+            flow[its] = meshed_flow(self.one, net_p[its].copy(), net_q[its].copy(), self.v_root[its].copy(), regulation)
+        return np.full_like(flow, np.nan) if np.isnan(flow).any() else flow
 
 
 def solve_together(model: Model, problems: Sequence[SlotProblem], coupling: Coupling) -> list[Solution]:
@@ -27,7 +46,7 @@ def solve_together(model: Model, problems: Sequence[SlotProblem], coupling: Coup
     matrix = coupling.matrix.multiply(np.repeat(unit, slots)).tocsr()
     size = abs(matrix).max(axis=1).toarray().ravel()
     coupling = Coupling(matrix.multiply(1 / size[:, None]).tocsr(), coupling.bound / size)
-    joint = model.solve(_forest(scaled, coupling if len(size) else None), MILD)
+    joint = solve_within_reactive_limits(model.solve, _forest(scaled, coupling if len(size) else None), MILD)
 
     solutions = []
     for t, problem in enumerate(problems):
@@ -37,7 +56,7 @@ def solve_together(model: Model, problems: Sequence[SlotProblem], coupling: Coup
     return solutions
 
 
-def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> SlotProblem:
+def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> Forest:
     slots, first = len(problems), problems[0]
     feeder, quantities = first.feeder, first.quantities
 
@@ -55,9 +74,13 @@ def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> SlotP
     quantity, block, on_state, offset = quantities.coefficients
     coefficients = Coefficients(pointers(quantity), pointers(block), copies(on_state), copies(offset))
     by_quantity = {f.name: copies(getattr(quantities, f.name)) for f in fields(Quantities)[1:]}
-    return replace(
-        first,
-        feeder=Feeder(pointers(feeder.parent), *map(copies, (feeder.r, feeder.x, feeder.gain, feeder.g, feeder.b))),
+    if (mesh := feeder.mesh) is not None:
+        paths = sp.kron(mesh.paths, sp.identity(slots), format="csr")
+        mesh = Mesh(pointers(mesh.copy), pointers(mesh.far), paths, copies(mesh.angle), pointers(mesh.regulator))
+    r, x, gain, g, b = map(copies, (feeder.r, feeder.x, feeder.gain, feeder.g, feeder.b))
+    return Forest(
+        one=feeder,
+        feeder=Feeder(pointers(feeder.parent), r, x, gain, g, b, mesh),
         inverter_node=pointers(first.inverter_node),
         inverter_customer=pointers(first.inverter_customer),
         customer_node=pointers(first.customer_node),
@@ -66,6 +89,7 @@ def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> SlotP
         demand_p=interleaved(lambda s: s.demand_p),
         demand_q=interleaved(lambda s: s.demand_q),
         v_root=interleaved(lambda s: s.v_root),
+        regulation=Regulation(*interleaved(lambda s: s.regulation)),
         customer_load=interleaved(lambda s: s.customer_load),
         capability=Capability(*(interleaved(attrgetter(f"capability.{name}")) for name in Capability._fields)),
         # cvxpy multiplies elementwise, so here a price may be an array.

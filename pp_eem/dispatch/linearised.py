@@ -5,8 +5,8 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
-from pp_eem.dispatch.convex import Data, Program
+from pp_eem.common.arrays import ComplexArray, FloatArray
+from pp_eem.dispatch.convex import Data, Program, summing
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.dispatch.programs import Programs
 from pp_eem.grid.feeder import L, P, Q, V
@@ -26,6 +26,36 @@ class TangentProgram(Program):
         along_p, along_q = self.times(slope(P, 2), self.flow_p), self.times(slope(Q, 2), self.flow_q)
         return along_p + along_q + self.times(slope(L, -1), self.v)
 
+    def close_mesh(self) -> tuple[cp.Expression | float, cp.Expression | float]:
+        free_p, free_q = super().close_mesh()
+        if (mesh := self.first.feeder.mesh) is None:
+            return free_p, free_q
+        size = self.v.size
+        if loops := len(mesh.copy):
+            across = summing(mesh.copy, size) - summing(mesh.far, size)
+            free_p, free_q = across @ cp.Variable(loops), across @ cp.Variable(loops)
+            self.constraints += [across.T @ self.v == 0, mesh.paths @ self._fall() == self.given(loops, _angle)]
+        if count := len(mesh.regulator):
+            free_q = free_q + summing(mesh.regulator, size) @ cp.Variable(count)
+            held = self.times(lambda d: np.isnan(d.problem.regulation.q_fixed), self.v[mesh.regulator])
+            fixed = self.times(lambda d: ~np.isnan(d.problem.regulation.q_fixed), self.flow_q[mesh.regulator])
+            self.constraints.append(held + fixed == self.given(count, lambda d: d.problem.regulation.target))
+        return free_p, free_q
+
+    def _fall(self) -> cp.Expression:
+        """The tangent of each node's fall in angle."""
+
+        def impedance(d: Data) -> ComplexArray:
+            return d.problem.feeder.r + 1j * d.problem.feeder.x
+
+        def product(d: Data) -> ComplexArray:
+            return d.around[:, V] + impedance(d) * (d.around[:, P] - 1j * d.around[:, Q])
+
+        along_p = self.times(lambda d: (impedance(d) / product(d)).imag, self.flow_p)
+        along_q = self.times(lambda d: -(impedance(d) / product(d)).real, self.flow_q)
+        along_v = self.times(lambda d: (1 / product(d)).imag, self.v)
+        return self.given(self.v.size, lambda d: np.angle(product(d))) + along_p + along_q + along_v
+
     def line_losses(self) -> cp.Expression:
         """Quadratic as they are, plus the damping that ends an oscillation between rounds."""
         weight = self.given(self.v.size, lambda d: np.sqrt(d.damping * np.abs(d.problem.feeder.r)))
@@ -38,6 +68,11 @@ class TangentProgram(Program):
     @staticmethod
     def _weighted(column: int) -> Callable[[Data], FloatArray]:
         return lambda d: np.sqrt(d.damping * np.abs(d.problem.feeder.r)) * d.around[:, column]
+
+
+def _angle(data: Data) -> FloatArray:
+    mesh = data.problem.feeder.mesh
+    return np.empty(0) if mesh is None else mesh.angle
 
 
 class LinearisedModel:
@@ -60,7 +95,7 @@ class LinearisedModel:
             if np.abs(errors).max() < AGREEMENT:
                 return solution._replace(flow=exact)
             around = linear if np.isnan(exact).any() else exact
-        raise SolverFailure(f"the linear model and the AC sweep still disagreed after {MAX_ROUNDS} rounds")
+        raise SolverFailure(f"the linear model and the AC power flow still disagreed after {MAX_ROUNDS} rounds")
 
     def predict(self, problem: SlotProblem, p: FloatArray, q: FloatArray) -> FloatArray:
         return problem.power_flow(p, q)

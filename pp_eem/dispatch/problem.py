@@ -10,7 +10,9 @@ import scipy.sparse as sp
 from pp_eem.common.arrays import FloatArray, IntArray, total_by
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.quantities import Quantities, Terms
+from pp_eem.dispatch.tree.power_flow import meshed_flow
 from pp_eem.grid.feeder import Feeder, L, V
+from pp_eem.grid.mesh import Regulation
 from pp_eem.grid.sweep import sweep
 
 
@@ -49,6 +51,7 @@ class SlotProblem:
     """By node."""
     demand_q: FloatArray
     v_root: FloatArray
+    regulation: Regulation
     inverter_node: IntArray
     """An inverter outside the feeder sits at node 0, without power."""
     inverter_customer: IntArray
@@ -68,7 +71,12 @@ class SlotProblem:
     def power_flow(self, p: FloatArray, q: FloatArray, lossless: bool = False) -> FloatArray:
         node, size = self.inverter_node, self.feeder.size
         net_p, net_q = self.demand_p - total_by(node, p, size), self.demand_q - total_by(node, q, size)
-        return sweep(self.feeder, net_p, net_q, self.v_root, lossless)
+        if self.feeder.mesh is None:
+            return sweep(self.feeder, net_p, net_q, self.v_root, lossless)
+        return self._meshed_flow(net_p, net_q)
+
+    def _meshed_flow(self, net_p: FloatArray, net_q: FloatArray) -> FloatArray:
+        return meshed_flow(self.feeder, net_p, net_q, self.v_root, self.regulation)
 
     def starting_point(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Setpoints inside the capability, and their flow; no flow at all if the feeder cannot carry them."""
@@ -109,6 +117,7 @@ class SlotProblem:
             feeder=self.feeder.rebased(base),
             demand_p=self.demand_p / base,
             demand_q=self.demand_q / base,
+            regulation=self.regulation.rebased(base),
             customer_load=self.customer_load / base,
             capability=self.capability.rebased(base),
             premium=self.premium / price,

@@ -9,6 +9,10 @@ import numpy as np
 from pp_eem.common.arrays import FloatArray, total_by
 from pp_eem.dispatch.convex import Data, Parts, Program
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.grid.feeder import P, Q
+
+FREE_POWER = 0.1
+"""Roughly how far a free power of a mesh moves in a normalised problem."""
 
 
 class Programs:
@@ -30,7 +34,8 @@ class Programs:
         shape = _shape(problem)
         if not self._shape or not all(map(np.array_equal, shape, self._shape)):
             self._shape, self.compiled = shape, {}
-        data = Data(problem, penalties, _reach(problem), np.empty(0) if around is None else around, damping)
+        around = np.empty((0, 4)) if around is None else around
+        data = Data(problem, penalties, _reach(problem, around), around, damping)
         if not penalties.hard:
             with contextlib.suppress(SolverFailure):
                 return self._program(problem, elastic=False).solve(data)
@@ -46,11 +51,15 @@ class Programs:
 def _shape(problem: SlotProblem) -> tuple[Any, ...]:
     quantity, block, on_state, _ = problem.quantities.coefficients
     inverters = problem.inverter_node, problem.inverter_customer, len(problem.capability.cuts)
-    return problem.feeder.parent, *inverters, quantity, block, on_state != 0, problem.quantities.weight
+    loops = () if problem.feeder.mesh is None else (problem.feeder.mesh.copy, problem.feeder.mesh.far)
+    return problem.feeder.parent, loops, *inverters, quantity, block, on_state != 0, problem.quantities.weight
 
 
-def _reach(problem: SlotProblem) -> FloatArray:
+def _reach(problem: SlotProblem, around: FloatArray) -> FloatArray:
     feeder, c = problem.feeder, problem.capability
     generation = total_by(problem.inverter_node, np.maximum(np.abs(c.p_max), c.q_max - c.q_min), feeder.size)
     own = np.hypot(problem.demand_p + feeder.g, problem.demand_q - feeder.b) + generation
+    if (mesh := feeder.mesh) is not None:
+        for node, source in ((mesh.copy, mesh.copy), (mesh.far, mesh.copy), (mesh.regulator, mesh.regulator)):
+            np.add.at(own, node, np.hypot(around[source, P], around[source, Q]) + FREE_POWER)
     return np.maximum(feeder.over_subtree(own), 1e-4)

@@ -1,4 +1,4 @@
-"""A run over arrays, with our own AC sweep in place of pandapower's loop."""
+"""A run over arrays, with our own AC power flow in place of pandapower's loop."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,11 +8,11 @@ from pandapower.auxiliary import LoadflowNotConverged, pandapowerNet
 from pandapower.run import runpp
 
 from pp_eem.engines.timeline import Timeline
-from pp_eem.errors import NetError, SettingsError, named
+from pp_eem.errors import MeshedNetError, NetError, SettingsError, named
 from pp_eem.grid.changers import POSITION_COLUMNS, write_positions
 from pp_eem.grid.feeder import V
 from pp_eem.grid.ignored import ignored_message
-from pp_eem.grid.inputs import INPUT_COLUMNS, read_inputs
+from pp_eem.grid.inputs import READ_IN_EACH_SLOT, read_inputs
 from pp_eem.grid.measurement import measure, measure_flow
 from pp_eem.grid.site import Site, read_site
 from pp_eem.operation.faults import describe_fault
@@ -37,11 +37,13 @@ def static_site(net: pandapowerNet, timeline: Timeline, settings: Settings, who:
             f"Take them out of service and pass their data as profiles. {remedy}"
         )
     for table, name in timeline.tracks:
-        if name not in INPUT_COLUMNS.get(table, ()) and (table, name) != ("ext_grid", "vm_pu"):
+        if name not in READ_IN_EACH_SLOT.get(table, ()):
             raise SettingsError(f"{who} cannot follow a profile of {table}.{name}, which changes the grid. {remedy}")
-    site = read_site(net, choose_sgens(net, settings.sgens, {}))
+    site = read_site(net, choose_sgens(net, settings.sgens, {}), settings.needs_trees)
     if not site.complete:
-        raise NetError(f"{who} needs the whole net to be radial, without voltage-controlled elements. {remedy}")
+        cause = site.left_out[0] if site.left_out else NetError("a DC line or a FACTS device is at a slack")
+        other_way = 'Use model="ac".' if isinstance(cause, MeshedNetError) else remedy
+        raise type(cause)(f"{who} must model the whole net, and cannot: {str(cause).split('. ')[0]}. {other_way}")
     if site.voltage_dependent_loads:
         raise NetError(
             f"{who} cannot model the voltage-dependent {named('load', site.voltage_dependent_loads)}. {remedy}"

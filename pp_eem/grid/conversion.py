@@ -9,6 +9,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.common.arrays import ComplexArray, FloatArray, IntArray
 from pp_eem.grid.feeder import BranchEnds, Feeder
 from pp_eem.grid.internals import Admittances, Branch
+from pp_eem.grid.mesh import Mesh, loop_paths
 from pp_eem.grid.topology import Tree
 
 
@@ -21,22 +22,25 @@ class Converted(NamedTuple):
     """The element behind each of `ends`."""
     element_g: FloatArray
     """The part of `feeder.g` that is consumption (shunts and wards) and not loss."""
+    element_r: FloatArray
+    """The same for `feeder.r`: it lies inside an xward."""
 
 
 def to_feeder(
-    net: pandapowerNet, grid: Admittances, slacks: list[int], trees: list[Tree], trafo_loading: str
+    net: pandapowerNet, grid: Admittances, slacks: list[int], trees: list[Tree], regulated: IntArray, trafo_loading: str
 ) -> Converted:
     """Merge parallel branches, and turn each into a ratio, a series impedance and a shunt at either end."""
     order = slacks + [node for tree in trees for node in tree.parent]
     size, roots = len(order), len(slacks)
-    position = np.full(len(grid.shunt) + 1, -1)  # the spare entry maps -1 to -1
+    position = np.full(len(grid.shunt) + len(grid.ends) + 1, -1)  # with room for copies; the spare entry maps -1 to -1
     position[order] = np.arange(size)
     parent = position[[-1] * roots + [node for tree in trees for node in tree.parent.values()]]
+    element_shunt = np.pad(grid.shunt, (0, len(grid.ends)))[order]
 
     links = [link for tree in trees for link in tree.links.values()]
     branch = np.array([member for link in links for member in link], dtype=np.int64)
     node = np.repeat(np.arange(roots, size), [len(link) for link in links])
-    downward = position[grid.ends[branch, 1]] == node
+    downward = position[grid.ends[branch, 0]] == parent[node]
     y = np.where(downward[:, None, None], grid.two_port[branch], grid.two_port[branch, ::-1, ::-1])
 
     # The parent's voltage is `turns` times the voltage that drives the series impedance.
@@ -50,16 +54,21 @@ def to_feeder(
     z = np.zeros(size, dtype=complex)
     z[roots:] = 1 / series[roots:]
 
-    shunt = grid.shunt[order] + merged[:, 1, 1] - series
+    shunt = element_shunt + merged[:, 1, 1] - series
     np.add.at(shunt, parent[roots:], (merged[:, 0, 0] - series * gain)[roots:])
-    # A branch between two fused buses carries only its own charging current.
-    shorted = (grid.ends[:, 0] == grid.ends[:, 1]) & (position[grid.ends[:, 0]] >= 0)
-    np.add.at(shunt, position[grid.ends[shorted, 0]], grid.two_port[shorted].sum(axis=(1, 2)))
+    # A branch between two fused buses is a shunt. It is rated as a member of their node that only its voltage drives.
+    shorted = np.flatnonzero((grid.ends[:, 0] == grid.ends[:, 1]) & (position[grid.ends[:, 0]] >= 0))
+    at = position[grid.ends[shorted, 0]]
+    np.add.at(shunt, at, grid.two_port[shorted].sum(axis=(1, 2)))
 
     # Each member's current at its (upper, lower) end is alpha * voltage + beta * series current at `node`.
-    alpha = y[:, :, 0] * turns[node, None] + y[:, :, 1]
-    beta = y[:, :, 0] * (turns * z)[node, None]
-    upper_voltage = _squared_magnitude(turns[node], (turns * z)[node])
+    alpha = np.vstack([y[:, :, 0] * turns[node, None] + y[:, :, 1], grid.two_port[shorted].sum(axis=2)])
+    beta = np.pad(y[:, :, 0] * (turns * z)[node, None], [(0, len(at)), (0, 0)])
+    upper_voltage = _squared_magnitude(
+        np.append(turns[node], np.ones(len(at))), np.pad((turns * z)[node], (0, len(at)))
+    )
+    branch, node = np.append(branch, shorted), np.append(node, at)
+    downward = np.append(downward, np.ones(len(at), dtype=bool))
     lower_voltage = np.tile([0.0, 0.0, 1.0, 0.0], (len(node), 1))
 
     elements = [grid.branches[member] for member in branch]
@@ -74,8 +83,25 @@ def to_feeder(
         by_power=by_power[member],
     )
     feeder = Feeder(parent, z.real.copy(), z.imag.copy(), gain, shunt.real.copy(), shunt.imag.copy())
-    element_g = grid.shunt[order].real * np.isin(order, grid.bus_node)  # at a star point it is iron loss
-    return Converted(feeder, ends, position[grid.bus_node], [elements[k] for k in member], element_g)
+    copies = np.array([pair for tree in trees for pair in tree.copies.items()], dtype=np.int64).reshape(-1, 2)
+    if len(copies) or len(regulated):
+        turn = np.concatenate([grid.angle[slacks], -np.angle(turns[roots:])])
+        feeder = _with_mesh(feeder, position[copies[:, 0]], position[copies[:, 1]], turn, position[regulated])
+    element_g, element_r = np.zeros((2, feeder.size))
+    element_g[:size] = element_shunt.real * np.isin(order, grid.bus_node)  # at a star point it is iron loss
+    inside_xward = node[[e.table == "xward" for e in elements]]
+    element_r[inside_xward] = feeder.r[inside_xward]
+    return Converted(feeder, ends, position[grid.bus_node], [elements[k] for k in member], element_g, element_r)
+
+
+def _with_mesh(feeder: Feeder, copy: IntArray, far: IntArray, turn: FloatArray, regulated: IntArray) -> Feeder:
+    """`turn` has each root's angle, and for another node what its phase shift adds to its parent's angle."""
+    idle_angle, leaves = feeder.along_path(turn), (0, len(regulated))
+    parent = np.concatenate([feeder.parent, regulated])
+    angle = np.angle(np.exp(1j * (idle_angle[copy] - idle_angle[far])))
+    mesh = Mesh(copy, far, loop_paths(parent, copy, far), angle, np.arange(feeder.size, len(parent)))
+    r, x, g, b = (np.pad(part, leaves) for part in (feeder.r, feeder.x, feeder.g, feeder.b))
+    return Feeder(parent, r, x, np.pad(feeder.gain, leaves, constant_values=1.0), g, b, mesh)
 
 
 def _squared_magnitude(alpha: ComplexArray, beta: ComplexArray) -> FloatArray:

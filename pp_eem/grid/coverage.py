@@ -44,20 +44,19 @@ COLUMNS = {
     "asymmetric_load": Classes(_PHASES, _PHASE_RATINGS),
     "asymmetric_sgen": Classes(_PHASES, f"{_PHASE_RATINGS} current_source"),
     "ward": Classes("bus in_service ps_mw qs_mvar pz_mw qz_mvar", "name"),
+    "xward": Classes("bus in_service ps_mw qs_mvar pz_mw qz_mvar r_ohm x_ohm vm_pu", "name slack_weight"),
     "shunt": Classes(
         "bus in_service p_mw q_mvar vn_kv step max_step step_dependency_table id_characteristic_table", "name"
     ),
-    # The angle of a slack does nothing on a tree.
     "ext_grid": Classes(
-        "bus in_service vm_pu",
-        "name va_degree slack_weight s_sc_max_mva s_sc_min_mva rx_max rx_min r0x0_max x0x_max",
+        "bus in_service vm_pu va_degree",
+        "name slack_weight s_sc_max_mva s_sc_min_mva rx_max rx_min r0x0_max x0x_max",
         f"controllable {_BOUNDS}",
     ),
-    # A gen is a slack, or else it is outside the modelled feeders.
+    # The bounds of a gen that is no slack count as they do in runpp, and are not named.
     "gen": Classes(
-        "bus in_service vm_pu slack",
-        f"name type p_mw scaling sn_mva slack_weight {_CURVE} vn_kv xdss_pu rdss_ohm cos_phi pg_percent "
-        "power_station_trafo controllable",
+        f"bus in_service vm_pu slack p_mw scaling {_CURVE}",
+        "name type sn_mva slack_weight vn_kv xdss_pu rdss_ohm cos_phi pg_percent power_station_trafo controllable",
         f"{_BOUNDS} min_vm_pu max_vm_pu",
     ),
     "switch": Classes("bus element et closed z_ohm", "name type", "in_ka"),
@@ -94,7 +93,7 @@ TABLES = Classes(
     without_effect="measurement group bus_dc line_dc load_dc source_dc",
     ignored="poly_cost pwl_cost vsc_stacked vsc_bipolar b2b_vsc bi_vsc",
 )
-"""Those whose columns all have one class. The tables of `obstacles.VOLTAGE_CONTROLLED` are refused."""
+"""Those whose columns all have one class. The tables of `obstacles.UNSUPPORTED` are refused."""
 
 OPTIONS = Classes(
     modelled="calculate_voltage_angles consider_line_temperature enforce_p_lims enforce_q_lims "

@@ -1,4 +1,4 @@
-"""Radial feeders as arrays, and a state of their branch-flow equations (14).
+"""Feeders as arrays, and a state of their branch-flow equations (14).
 
 Node `n` hangs on `parent[n]` by an ideal ratio and then a series impedance. With `P + jQ` the power that
 leaves that impedance at `n`, `v` the squared voltage and `l = (P^2 + Q^2) / v` the squared current:
@@ -8,7 +8,7 @@ leaves that impedance at `n`, `v` the squared voltage and `l = (P^2 + Q^2) / v` 
     Q = demand_q - b v + sum over children of (Q + x l)
 
 The paper measures P and Q at the sending end. At the receiving end `l` depends on one node alone, so
-every limit and cost is linear in that node's (P, Q, v, l).
+every limit and cost is linear in that node's (P, Q, v, l). Loops and generators are a `Mesh` on top of that.
 """
 
 from dataclasses import dataclass, replace
@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.grid.mesh import Mesh
 
 P, Q, V, L = range(4)
 """Columns of a flow: an array with one row (P, Q, v, l) per node."""
@@ -55,6 +56,7 @@ class Feeder:
     g: FloatArray
     """Shunt conductance: iron losses, leakage and shunt elements."""
     b: FloatArray
+    mesh: Mesh | None = None
 
     @property
     def size(self) -> int:

@@ -53,6 +53,8 @@ def _active(net: pandapowerNet, table: str) -> pd.DataFrame:
 def _stating(table: str, elements: pd.DataFrame, name: str, sgens: pd.Index) -> pd.Index:
     """The elements for which the column says something."""
     values = pd.to_numeric(elements[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    if table == "gen" and name.endswith(("_mw", "_mvar")):
+        values = np.where(elements.slack.to_numpy(bool), values, np.nan)
     if name != "controllable":
         return elements.index[np.abs(values) < NO_BOUND]
     if table == "sgen":  # False is the default, and so says something only beside a True

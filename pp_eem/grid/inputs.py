@@ -1,4 +1,4 @@
-"""The loads, generation and slack voltages of one slot."""
+"""The loads, generation and voltage setpoints of one slot."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -19,8 +19,13 @@ INPUT_COLUMNS = {
     "storage": _PLAIN,
     "motor": ("pn_mech_mw", "loading_percent", "efficiency_percent", "cos_phi", "scaling"),
     "ward": ("ps_mw", "qs_mvar"),
+    "xward": ("ps_mw", "qs_mvar"),
+    "gen": ("p_mw", "scaling"),
     "asymmetric_load": _PHASES,
     "asymmetric_sgen": _PHASES,
+}
+READ_IN_EACH_SLOT = INPUT_COLUMNS | {
+    table: (*INPUT_COLUMNS.get(table, ()), "vm_pu") for table in ("ext_grid", "gen", "xward")
 }
 
 
@@ -39,41 +44,58 @@ class Inputs(NamedTuple):
     scaling: FloatArray
     """Zero where the sgen cannot inject anything."""
     v_root: FloatArray
+    gen_p: FloatArray
+    """By gen. It is part of `demand_p`."""
+    regulation: FloatArray
+    """The fields of a `Regulation`."""
 
     def same_as(self, other: "Inputs") -> bool:
         return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(self, other, strict=True))
 
     @property
     def finite(self) -> bool:
-        return bool(np.isfinite(np.concatenate(self)).all())
+        return bool(np.isfinite(np.concatenate([*self[:-1], self.regulation[0]])).all())
+
+    @property
+    def not_recycled(self) -> FloatArray:
+        """pandapower's recycled power flow misses a change of these."""
+        return np.concatenate([self.v_root, self.gen_p, self.regulation[0]])
 
 
 def read_inputs(site: Site, column: Columns) -> Inputs:
     """Sum the elements as pandapower does. A gap in a column shows as an input that is not `finite`."""
     size, rows = len(site.buses), site.sgen_rows
     demand_p, demand_q, load_p = np.zeros((3, size))
+    gen_p = np.empty(0)
     with np.errstate(invalid="ignore", divide="ignore"):
         for table, place in site.placements.items():
             values = [column(table, name) for name in INPUT_COLUMNS[table]]
             if table == "sgen":
                 values[:2] = site.sgen_limits.clip(*values[:2])
+            elif table == "gen":
+                no_q = np.zeros(len(place.bus))
+                values = [site.generators.limits.clip(values[0], no_q)[0], no_q, values[1]]
             # As in pandapower, a gap at an energised bus counts even if the element is out of service.
             p, q = (np.where(place.energised, part * place.live, 0.0) for part in _power(table, values))
             if table == "sgen":
                 available, own_q, scaling = p[rows], q[rows], np.where(place.live, values[-1], 0.0)[rows]
                 p[rows] = q[rows] = 0.0
-            sign = -1.0 if table.endswith("sgen") else 1.0
+            sign = -1.0 if table.endswith("gen") else 1.0
             by_bus = total_by(place.bus, p, size)
             demand_p += sign * by_bus
             demand_q += sign * total_by(place.bus, q, size)
             if table == "load":
                 load_p = by_bus
+            elif table == "gen":
+                gen_p = p
     vm_root = np.array([column(table, "vm_pu")[row] for table, row in site.slacks])
-    return Inputs(demand_p, demand_q, load_p, available, own_q, scaling, vm_root**2)
+    return Inputs(
+        demand_p, demand_q, load_p, available, own_q, scaling, vm_root**2, gen_p, site.generators.regulation(column)
+    )
 
 
 def _power(table: str, values: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
-    if table == "ward":
+    if table.endswith("ward"):
         return values[0], values[1]
     *values, scaling = values
     if table == "motor":
@@ -95,3 +117,6 @@ def find_gaps(site: Site, column: Columns) -> Iterator[tuple[str, str, IntArray]
     for table, row in site.slacks:
         if not np.isfinite(column(table, "vm_pu")[row]):
             yield table, "vm_pu", np.array([row])
+    for table, rows in site.generators.rows.items():
+        if len(gaps := rows[~np.isfinite(column(table, "vm_pu")[rows])]):
+            yield table, "vm_pu", gaps

@@ -47,6 +47,8 @@ class Admittances(NamedTuple):
     """Node of each row of `net.bus`; -1 where it is not energised."""
     base_kv: FloatArray
     shunt: ComplexArray
+    angle: FloatArray
+    """In radians. It means something only at a slack."""
     branches: list[Branch]
     ends: IntArray
     """From node and to node of each branch."""
@@ -151,6 +153,7 @@ def admittances(net: pandapowerNet, options: dict[str, Any]) -> Admittances:
         bus_node=np.where(bus_node < len(bus), bus_node, -1),
         base_kv=bus[:, idx_bus.BASE_KV],
         shunt=bus[:, idx_bus.GS] + 1j * bus[:, idx_bus.BS],
+        angle=np.deg2rad(bus[:, idx_bus.VA]),
         branches=[name for name, is_live in zip(_branch_names(view), live, strict=True) if is_live],
         ends=branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64),
         two_port=two_port,

@@ -55,7 +55,7 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
 
 
 def measure_flow(site: Site, flow: FloatArray, p: FloatArray, q: FloatArray) -> Measurement:
-    """The same from our own sweep, for a site that is `complete`."""
+    """The same from our own power flow, for a site that is `complete`."""
     feeder, v = site.feeder, flow[:, V]
     loading = np.full(len(site.rated_index), np.nan)
     np.fmax.at(loading, site.end_element, 100 * site.ends.loading(flow))
@@ -66,5 +66,5 @@ def measure_flow(site: Site, flow: FloatArray, p: FloatArray, q: FloatArray) -> 
         loading_percent={table: loading[rows] for table, rows in site.rated_rows.items()},
         p_ext_grid_mw=flow[site.ext_grid_root, P] * site.ext_grid_share,
         p_grid_mw=float(flow[: feeder.roots, P].sum()),
-        loss_mw=float(feeder.r @ flow[:, L] + (feeder.g - site.element_g) @ v),
+        loss_mw=float((feeder.r - site.element_r) @ flow[:, L] + (feeder.g - site.element_g) @ v),
     )

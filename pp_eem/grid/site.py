@@ -16,12 +16,13 @@ from pp_eem.grid import internals
 from pp_eem.grid.changers import Changers
 from pp_eem.grid.conversion import to_feeder
 from pp_eem.grid.feeder import BranchEnds, Feeder
+from pp_eem.grid.generators import Generators, find_generators, held_nodes
 from pp_eem.grid.ignored import find_ignored, voltage_dependent_loads
-from pp_eem.grid.obstacles import find_obstacle, voltage_controlled_nodes
+from pp_eem.grid.obstacles import find_mesh, find_obstacle, unsupported_nodes
 from pp_eem.grid.sgen_limits import SgenLimits, read_sgen_limits
 from pp_eem.grid.topology import find_trees
 
-INJECTING = ("load", "sgen", "storage", "motor", "ward", "asymmetric_load", "asymmetric_sgen")
+INJECTING = ("load", "sgen", "storage", "motor", "ward", "xward", "gen", "asymmetric_load", "asymmetric_sgen")
 RATED = ("line", "trafo", "trafo3w")
 
 
@@ -54,6 +55,9 @@ class Site:
     """Buses whose voltage has limits: all but the slacks, whose voltage is an input."""
     slacks: list[tuple[str, int]]
     """Table and row that set the voltage of each root."""
+    generators: Generators
+    trees_only: bool
+    """Whether it was read for a model that takes no loops and no generators."""
     ext_grids: pd.Index
     ext_grid_root: IntArray
     """-1 where it is out of service."""
@@ -71,6 +75,7 @@ class Site:
     end_element: IntArray
     """Position in `rated` of each of `ends`."""
     element_g: FloatArray
+    element_r: FloatArray
     obstacles: list[NetError]
     """Why some feeders that hold a controlled sgen cannot be modelled."""
     left_out: list[NetError]
@@ -83,7 +88,7 @@ class Site:
     ignored: dict[str, str]
     """What the net says and the controller does not take into account."""
     recyclable: bool
-    """False with an open transformer switch, which pandapower's recycled power flow would close."""
+    """False where pandapower's recycled power flow would close a transformer switch, or leave a gen at its limit."""
     changers: dict[str, Changers] = field(default_factory=dict)
     """The controlled tap changers and shunts, by table."""
     moved: "Callable[[Positions], Site] | None" = None
@@ -122,20 +127,23 @@ class Site:
         return self.placements["sgen"].live[self.sgen_rows]
 
 
-def read_site(net: pandapowerNet, sgens: pd.Index) -> Site:
+def read_site(net: pandapowerNet, sgens: pd.Index, trees_only: bool = False) -> Site:
     """Read the net, or raise the `NetError` that keeps one of `sgens` from being controlled."""
-    site = survey_site(net, sgens)
+    site = survey_site(net, sgens, trees_only)
     if site.obstacles:
         raise site.obstacles[0]
     return site
 
 
-def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
+def survey_site(net: pandapowerNet, sgens: pd.Index, trees_only: bool = False) -> Site:
     """Read as much of the net as can be modelled."""
     _require_known_buses(net)
     options = internals.grid_options(net)
     grid = internals.admittances(net, options)
     placements = {table: _place(net, table, grid.bus_node) for table in INJECTING if len(net[table])}
+    if "gen" in placements:  # only the power of a running gen that is no slack reaches the power flow
+        running = placements["gen"].live & ~net.gen.slack.to_numpy(bool)
+        placements["gen"] = Placement(placements["gen"].bus, running, running)
     sgen_rows = net.sgen.index.get_indexer(sgens)
     sgen = placements["sgen"]
     controlled = set(grid.bus_node[sgen.bus[sgen_rows][sgen.live[sgen_rows]]].tolist())
@@ -149,23 +157,23 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
             slacks[node] = (table, int(row))
             slacks_at[node] += 1
 
-    regulated = voltage_controlled_nodes(net, grid)
-    trees, obstacles, left_out = [], [], []
-    for tree in find_trees(grid.ends, set(slacks)):
-        obstacle = find_obstacle(tree, grid, regulated)
+    unsupported, held = unsupported_nodes(net, grid), held_nodes(net, grid)
+    trees, partly_known = [], set(unsupported)
+    obstacles: list[NetError] = []
+    left_out: list[NetError] = []
+    for tree in find_trees(grid.ends, grid.tap, set(slacks), len(grid.shunt)):
+        obstacle = find_obstacle(tree, grid, unsupported) or (find_mesh(tree, net, grid, held) if trees_only else None)
         if obstacle is None:
             trees.append(tree)
-        elif controlled.isdisjoint(tree.parent):
-            left_out.append(obstacle)
         else:
-            obstacles.append(obstacle)
-    converted = to_feeder(net, grid, list(slacks), trees, options["trafo_loading"])
+            (left_out if controlled.isdisjoint(tree.parent) else obstacles).append(obstacle)
+            partly_known.update(grid.ends[tree.branches].ravel().tolist())
+    modelled = [node for tree in trees for node in tree.parent]
+    generators = find_generators(held, modelled, read_sgen_limits(net, options, "gen"))
+    converted = to_feeder(net, grid, list(slacks), trees, generators.nodes, options["trafo_loading"])
 
-    at_slacks = np.isin(grid.ends, list(slacks)).all(axis=1) & (grid.ends[:, 0] != grid.ends[:, 1])
     ext_grid = _place(net, "ext_grid", grid.bus_node)
     ext_grid_root = np.where(ext_grid.live, converted.bus_node[ext_grid.bus], -1)
-    modelled = np.isin(grid.ends, [*slacks, *(node for tree in trees for node in tree.parent)]).all(axis=1)
-    partly_known = {*grid.ends[at_slacks | ~modelled].ravel().tolist(), *regulated}
     share = np.array([np.nan if node in partly_known else 1 / slacks_at[node] for node in slacks] + [0.0])
     rated = {table: net[table].index.copy() for table in RATED}
     elements = [(table, label) for table in RATED for label in rated[table].tolist()]
@@ -184,6 +192,8 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
         bus_node=converted.bus_node,
         limited=~np.isin(grid.bus_node, list(slacks)),
         slacks=list(slacks.values()),
+        generators=generators,
+        trees_only=trees_only,
         ext_grids=net.ext_grid.index.copy(),
         ext_grid_root=ext_grid_root,
         ext_grid_share=share[ext_grid_root],
@@ -195,18 +205,21 @@ def survey_site(net: pandapowerNet, sgens: pd.Index) -> Site:
         rated=rated,
         end_element=np.array([position[e.table, e.label] for e in converted.end_elements], dtype=np.int64),
         element_g=converted.element_g,
+        element_r=converted.element_r,
         obstacles=obstacles,
         left_out=left_out,
-        complete=not (obstacles or left_out or regulated or at_slacks.any()),
+        complete=not (obstacles or left_out or unsupported),
         voltage_dependent_loads=voltage_dependent,
         power_flow_fault=power_flow_fault,
         ignored=find_ignored(net, sgens),
-        recyclable=not open_switches.isin(["t", "t3"]).any(),
+        recyclable=not (
+            open_switches.isin(["t", "t3"]).any() or (options["enforce_q_lims"] and (held["gen"] >= 0).any())
+        ),
     )
 
 
 def _require_known_buses(net: pandapowerNet) -> None:
-    for table in (*INJECTING, *RATED, "ext_grid", "gen"):
+    for table in (*INJECTING, *RATED, "ext_grid"):
         for column in ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"):
             if column in net[table] and not (known := net[table][column].isin(net.bus.index)).all():
                 label = known.idxmin()

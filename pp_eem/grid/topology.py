@@ -1,9 +1,14 @@
-"""Split a graph into the feeders that leave its slack nodes, and find their loops."""
+"""Split a graph into the feeders that leave its slack nodes, and cut their loops open."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from pp_eem.common.arrays import IntArray
+import numpy as np
+
+from pp_eem.common.arrays import ComplexArray, IntArray
+
+Links = dict[int, dict[tuple[int, complex], list[int]]]
+"""For each node its parallel branches, by the node at their other end and their phase shift."""
 
 
 @dataclass
@@ -14,46 +19,65 @@ class Tree:
     """Each node's parent, parents first."""
     links: dict[int, list[int]] = field(default_factory=dict)
     """The parallel branches between each node and its parent."""
-    loop: list[int] = field(default_factory=list)
-    """The branches of one loop, if there is any. A path between two slacks is a loop too."""
+    copies: dict[int, int] = field(default_factory=dict)
+    """The further nodes at which loops are cut open, and the node that each is a copy of."""
+
+    @property
+    def branches(self) -> list[int]:
+        return [branch for link in self.links.values() for branch in link]
+
+    @property
+    def loop(self) -> list[int]:
+        """The branches of one loop, if there is any. A path between two slacks is a loop too."""
+        if not self.copies:
+            return []
+        copy, far = next(iter(self.copies.items()))
+        return sorted(self._path(copy) ^ self._path(far))
+
+    def _path(self, node: int) -> set[int]:
+        branches: set[int] = set()
+        while node in self.parent:
+            branches.update(self.links[node])
+            node = self.parent[node]
+        return branches
 
 
-def find_trees(ends: IntArray, slacks: set[int]) -> list[Tree]:
-    """The trees of the graph whose branches join `ends[:, 0]` to `ends[:, 1]`."""
-    links: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for branch, (start, end) in enumerate(ends.tolist()):
+def find_trees(ends: IntArray, tap: ComplexArray, slacks: set[int], nodes: int) -> list[Tree]:
+    """The trees of the graph whose branches join `ends[:, 0]` to `ends[:, 1]`.
+
+    A copy has the number `nodes + branch`. Parallel branches that shift the phase differently form a loop.
+    """
+    links: Links = defaultdict(lambda: defaultdict(list))
+    shifts = np.round(np.exp(1j * np.nan_to_num(np.angle(tap))), 9).tolist()
+    for branch, ((start, end), shift) in enumerate(zip(ends.tolist(), shifts, strict=True)):
         if start != end:
-            links[start][end].append(branch)
-            links[end][start].append(branch)
+            links[start][end, shift].append(branch)
+            links[end][start, shift.conjugate()].append(branch)
 
+    heads = [(slack, node, link) for slack in sorted(slacks) for (node, _), link in links[slack].items()]
     trees: list[Tree] = []
-    seen = set(slacks)
-    for slack in sorted(slacks):
-        for head in links[slack]:
-            if head not in seen:
-                trees.append(_grow(slack, head, links, slacks))
-                seen.update(trees[-1].parent)
+    seen: set[int] = set()
+    for head in heads:
+        if head[2][0] not in seen:
+            tree = _grow([head], links, slacks, nodes)
+            branches = set(tree.branches)
+            if tree.copies:  # from all its slacks at once, the paths are shorter
+                tree = _grow([other for other in heads if other[2][0] in branches], links, slacks, nodes)
+            trees.append(tree)
+            seen |= branches
     return trees
 
 
-def _grow(slack: int, head: int, links: dict[int, dict[int, list[int]]], slacks: set[int]) -> Tree:
-    tree = Tree({head: slack}, {head: links[slack][head]})
-    queue = [head]
-    for node in queue:
-        for neighbour, branches in links[node].items():
-            if neighbour == tree.parent[node]:
-                continue
-            if neighbour in slacks or neighbour in tree.parent:
-                tree.loop = tree.loop or branches + sorted(_path(tree, node) ^ _path(tree, neighbour))
-            else:
-                tree.parent[neighbour], tree.links[neighbour] = node, branches
-                queue.append(neighbour)
+def _grow(heads: list[tuple[int, int, list[int]]], links: Links, slacks: set[int], nodes: int) -> Tree:
+    tree, queue, taken = Tree(), list(heads), set()
+    for parent, node, link in queue:
+        if link[0] in taken:
+            continue
+        taken.add(link[0])
+        if node in slacks or node in tree.parent:
+            copy = nodes + link[0]
+            tree.parent[copy], tree.links[copy], tree.copies[copy] = parent, link, node
+        else:
+            tree.parent[node], tree.links[node] = parent, link
+            queue += [(node, neighbour, onward) for (neighbour, _), onward in links[node].items()]
     return tree
-
-
-def _path(tree: Tree, node: int) -> set[int]:
-    branches: set[int] = set()
-    while node in tree.parent:
-        branches.update(tree.links[node])
-        node = tree.parent[node]
-    return branches

@@ -25,6 +25,6 @@ def movable(net: pandapowerNet, site: Site) -> Site:
             changers[table] = before._replace(position=np.array(position))
             view[table] = net[table].copy()
             write_positions(view[table], POSITION_COLUMNS[table], before.rows, changers[table].position)
-        return replace(read_site(view, site.sgens), changers=changers, moved=moved)
+        return replace(read_site(view, site.sgens, site.trees_only), changers=changers, moved=moved)
 
     return moved(site.positions) if site.changers else site

@@ -8,6 +8,7 @@ from pp_eem.dispatch.problem import Model, SlotProblem
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.feeder import L, V
 from pp_eem.grid.inputs import Inputs
+from pp_eem.grid.mesh import Regulation
 from pp_eem.grid.site import Site
 from pp_eem.limits.table import LimitTable
 from pp_eem.operation.tariff import Tariff, protect
@@ -43,6 +44,7 @@ class Situation:
             demand_p=site.by_node(inputs.demand_p),
             demand_q=site.by_node(inputs.demand_q),
             v_root=inputs.v_root,
+            regulation=Regulation(*inputs.regulation),
             inverter_node=node[offer.bus],
             inverter_customer=is_customer.cumsum()[offer.bus] - 1,
             customer_node=node[is_customer],

@@ -79,7 +79,7 @@ def check(
     settings = Settings(sgens, limits, **options)
     others = {k: c for k, c in other_controllers(net, 0).items() if not is_eem_controller(c)}
     try:
-        site = survey_site(net, choose_sgens(net, settings.sgens, others))
+        site = survey_site(net, choose_sgens(net, settings.sgens, others), settings.needs_trees)
         site = with_devices(net, site, settings)
         planner = Planner(settings)
         planner.adopt(site)

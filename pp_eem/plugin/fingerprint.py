@@ -7,16 +7,15 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.grid.coverage import COLUMNS, TABLES
-from pp_eem.grid.inputs import INPUT_COLUMNS
-from pp_eem.grid.obstacles import VOLTAGE_CONTROLLED
+from pp_eem.grid.inputs import READ_IN_EACH_SLOT
+from pp_eem.grid.obstacles import UNSUPPORTED
 
-_READ_IN_EACH_SLOT = {**INPUT_COLUMNS, "ext_grid": ("vm_pu",), "gen": ("vm_pu",)}
 WATCHED: dict[str, set[str] | None] = {
     **dict.fromkeys(TABLES.modelled.split()),
     **{table: {"in_service"} for table in ("controller", *TABLES.ignored.split())},
-    **{table: {"in_service", *buses} for table, buses in VOLTAGE_CONTROLLED.items()},
+    **{table: {"in_service", *buses} for table, buses in UNSUPPORTED.items()},
     **{
-        table: {*classes.modelled.split(), *classes.ignored.split()} - {*_READ_IN_EACH_SLOT.get(table, ())}
+        table: {*classes.modelled.split(), *classes.ignored.split()} - {*READ_IN_EACH_SLOT.get(table, ())}
         for table, classes in COLUMNS.items()
     },
 }

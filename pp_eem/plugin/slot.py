@@ -84,9 +84,13 @@ class OpenSlot:
                 "may be overruled. Leave that element out of taps= or shunts=.",
             )
         inputs = read_inputs(site, overlay.column)
-        if site is not before or not site.recyclable or not np.array_equal(inputs.v_root, self._watch.v_root):
+        if (
+            site is not before
+            or not site.recyclable
+            or not np.array_equal(inputs.not_recycled, self._watch.not_recycled)
+        ):
             internals.forget_power_flow(net)
-        self._inputs, self._watch.v_root = inputs, inputs.v_root
+        self._inputs, self._watch.not_recycled = inputs, inputs.not_recycled
 
         self._fault = describe_fault(net, site, overlay.column, inputs, manager.planner.missing(self.step))
         if self._fault:

@@ -30,8 +30,8 @@ class Watch:
         self.options: dict[str, Any] = {}
         """Those that the site was read with: the net's own, and the keywords of the run's power flows."""
         self._loads_have_shares = False
-        self.v_root: FloatArray = np.empty(0)
-        """The slack voltages that the last power flow had."""
+        self.not_recycled: FloatArray = np.empty(0)
+        """Those `Inputs` of the last power flow."""
         self.others: dict[int, str] = {}
         """By `id`, the names of the controllers that may change the net in the middle of a slot."""
         self._outside: dict[int, str] = {}
@@ -65,7 +65,7 @@ class Watch:
             others = other_controllers(net, self._owner)
             names = {id(c): controller_name(label, c) for label, c in others.items()} | self._outside
             view = internals.with_options(net, options)
-            site = read_site(view, self._choose(net, others, names))
+            site = read_site(view, self._choose(net, others, names), self.manager.settings.needs_trees)
             self.manager.adopt(with_devices(view, site, self.manager.settings, self._owner))
             self._declared_curtailers = {
                 element: names[id(controller)] for controller in others.values() for element in curtailed_by(controller)

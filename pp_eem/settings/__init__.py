@@ -92,6 +92,10 @@ class Settings(Plain):
         """The length of a slot."""
         return self.slot_length.total_seconds() / 3600
 
+    @property
+    def needs_trees(self) -> bool:
+        return self.model != "ac"
+
     def in_slots(self, duration: Duration) -> float:
         return pd.Timedelta(duration) / self.slot_length
 

@@ -148,7 +148,7 @@ def run_comparison(
     steps, options = timeline.steps, {**options, "slot": timeline.slot(options.get("slot"))}
     settings = Settings(scheme="ergodic", **{key: value for key, value in options.items() if key != "engine"})
     sgens = choose_sgens(net, settings.sgens, other_controllers(net, 0))
-    Planner(settings).adopt(with_devices(net, read_site(net, sgens), settings))
+    Planner(settings).adopt(with_devices(net, read_site(net, sgens, settings.needs_trees), settings))
 
     if out is not None:
         require_writable(out, REPORT_FILES)

@@ -105,15 +105,16 @@ def test_elements_added_between_runs_join_the_results():
     assert eem.results.summary().excursion_limits_held
 
 
-def test_a_loop_closed_during_a_run_is_named_and_nothing_is_lost():
+def test_a_loop_closed_under_a_model_for_trees_is_named_and_nothing_is_lost():
     net = chain()
     pp.create_line_from_parameters(net, 20, 40, 1, 0.4, 0.3, 10, 0.4, index=200, in_service=False)
     At(net, 2, setting("line", 200, "in_service", True))
-    eem = EEMController(net, **CURTAILING)
+    net.sgen.p_mw = 1.0
+    eem = EEMController(net, model="ldf")
     with pytest.raises(MeshedNetError, match="Step 2: lines 101, 102 and 200"):
         run(net, range(4))
     assert len(eem.results.slots) == 2
-    assert net.sgen.p_mw[7] == 6
+    assert net.sgen.loc[7, ["p_mw", "q_mvar"]].tolist() == [1, 0]
 
 
 @pytest.mark.parametrize("level", [0, 2])

@@ -9,15 +9,20 @@ from pp_eem import EEMWarning, Limits, Prices, simulate
 from pp_eem.dispatch import ac
 from pp_eem.dispatch.linearised import LinearisedModel
 from pp_eem.dispatch.problem import SolverFailure
-from pp_eem.dispatch.tree import elimination, solve_on_tree
+from pp_eem.dispatch.tree import elimination
+from pp_eem.dispatch.tree.formulation import solve_on_tree
 from pp_eem.schemes.base import ratio
-from tests.support.cases import chain, sun
-from tests.support.random_nets import random_profiles, random_tree, random_zoo
+from tests.support.cases import chain, ring, sun
+from tests.support.random_nets import random_profiles, random_tree, random_zoo, with_mesh
+
+TREES, MESHES = range(24), range(25, 32)
 
 
 def slot_problems(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     net = random_zoo(seed) if seed % 4 == 0 else random_tree(seed, rng.integers(3, 16), rng.integers(1, 9))
+    if seed in MESHES:
+        with_mesh(net, seed, enforce_q_lims=seed % 2 == 1)
     width = rng.choice([0.015, 0.03, 0.05])
     limits = Limits(
         vm_avg_pu=(1 - 2 * width, 1 + width),
@@ -55,7 +60,7 @@ def objective(problem, penalties, solution):
     return cost + penalty, penalty
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*TREES, *MESHES])
 def test_tree_solver_finds_the_optimum_that_clarabel_finds(seed, monkeypatch):
     problems, reference = slot_problems(seed, monkeypatch), LinearisedModel()
     assert problems
@@ -92,16 +97,18 @@ def test_elimination_equals_a_dense_solve():
     expected = np.linalg.solve(dense, flat(x))
     system = elimination.System(parent, nodes, diagonal, coupling, np.empty((9, 3, 6)), np.empty((9, 6), np.int64))
     elimination.factorise(system)
-    elimination.solve(system, x)
+    elimination.solve_up(system, x)
+    elimination.solve_down(system, x)
     np.testing.assert_allclose(flat(x), expected, rtol=1e-8, atol=1e-10)
 
 
-def test_a_slot_that_the_tree_solver_fails_goes_to_clarabel(monkeypatch):
+@pytest.mark.parametrize("make", [chain, ring])
+def test_a_slot_that_the_tree_solver_fails_goes_to_clarabel(make, monkeypatch):
     def fail(*_):
         raise SolverFailure("injected")
 
-    expected = simulate(chain(), sun([6, 5]))
+    expected = simulate(make(), sun([6, 5]))
     monkeypatch.setattr(ac, "solve_on_tree", fail)
-    results = simulate(chain(), sun([6, 5]))
+    results = simulate(make(), sun([6, 5]))
     assert (results.slots.status == "optimal").all()
     np.testing.assert_allclose(results.slots.cost, expected.slots.cost, rtol=1e-5)

@@ -127,7 +127,8 @@ def test_check_says_where_each_limit_comes_from():
 def test_check_reports_what_stands_in_the_way_without_raising():
     net = chain()
     pp.create_line_from_parameters(net, 20, 40, 1, 1, 1, 0, 1)
-    report = check(net)
+    assert check(net).ok
+    report = check(net, model="socp")
     assert not report.ok
     assert "lines 101, 102 and 103 form a loop" in str(report)
     assert report.sgens.index.tolist() == [7]

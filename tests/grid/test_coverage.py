@@ -15,7 +15,7 @@ from pp_eem import EEMController, EEMWarning, Limits, NetError, check, compare, 
 from pp_eem.engines import fast
 from pp_eem.grid.coverage import COLUMNS, OPTIONS, TABLES
 from pp_eem.grid.internals import GRID_OPTIONS
-from pp_eem.grid.obstacles import VOLTAGE_CONTROLLED
+from pp_eem.grid.obstacles import UNSUPPORTED
 from tests.support.cases import behind_tap_changer, chain, run, sun
 
 CURTAILING = {"scheme": "deterministic", "limits": Limits(q_max=0)}
@@ -31,7 +31,7 @@ def schema(table):
 
 
 def test_every_table_and_column_of_pandapower_has_one_class():
-    assert set(STRUCTURE) - {*COLUMNS, *names(TABLES), *VOLTAGE_CONTROLLED} == set()
+    assert set(STRUCTURE) - {*COLUMNS, *names(TABLES), *UNSUPPORTED} == set()
     for table, classes in COLUMNS.items():
         assert {*STRUCTURE[table], *schema(table)} - set(names(classes)) == set(), table
         assert len(set(names(classes))) == len(names(classes)), table
@@ -104,7 +104,7 @@ def test_check_names_an_ignored_column_only_where_it_says_something(table, name)
     pp.create_storage(net, 20, 0.1, 1)
     pp.create_switch(net, 20, 100, "l")
     if table == "gen":
-        pp.create_gen(net, 10, 0)
+        pp.create_gen(net, 10, 0, slack=True)
     assert "ignores" not in repr(check(net))
     net[table][name] = pd.Series({net[table].index[-1]: True if name == "controllable" else 1.0})
     label = 7 if table == "sgen" else net[table].index[-1]

@@ -1,19 +1,23 @@
-"""The feeder and its sweep against runpp."""
+"""The feeder and its power flow against runpp."""
 
 import copy
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
+from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 from pandapower.toolbox import nets_equal
 
+from pp_eem.dispatch.tree.power_flow import meshed_flow
 from pp_eem.grid.inputs import read_inputs
 from pp_eem.grid.measurement import measure, measure_flow
+from pp_eem.grid.mesh import Regulation
 from pp_eem.grid.site import read_site
 from pp_eem.grid.sweep import sweep
 from pp_eem.plugin.overlay import Overlay
-from tests.support.cases import PEAK_DAY, chain, peak_day
-from tests.support.random_nets import random_zoo
+from tests.support.cases import PEAK_DAY, behind_tap_changer, chain, peak_day
+from tests.support.random_nets import random_tree, random_zoo, with_mesh
 
 
 def swept(net):
@@ -22,7 +26,9 @@ def swept(net):
     node = np.maximum(site.bus_node, 0)
     p = np.bincount(node, inputs.demand_p, size) - np.bincount(node[site.sgen_bus], inputs.available, size)
     q = np.bincount(node, inputs.demand_q, size) - np.bincount(node[site.sgen_bus], inputs.own_q, size)
-    return site, measure_flow(site, sweep(site.feeder, p, q, inputs.v_root), inputs.available, inputs.own_q)
+    given = site.feeder, p, q, inputs.v_root
+    flow = sweep(*given) if site.feeder.mesh is None else meshed_flow(*given, Regulation(*inputs.regulation))
+    return site, measure_flow(site, flow, inputs.available, inputs.own_q)
 
 
 def assert_equals_runpp(net):
@@ -54,6 +60,38 @@ def test_sweep_equals_runpp_on_random_nets_of_every_element(seed):
     assert_equals_runpp(random_zoo(seed))
 
 
+@pytest.mark.parametrize("seed", range(16))
+def test_power_flow_equals_runpp_on_random_nets_with_loops_slacks_and_generators(seed):
+    assert_equals_runpp(with_mesh(random_tree(seed) if seed % 3 else random_zoo(seed), seed, seed % 2 == 1))
+
+
+@pytest.mark.parametrize("angles", [True, False])
+def test_a_phase_shift_and_a_slack_angle_drive_power_round_a_loop(angles):
+    net = behind_tap_changer()
+    pp.create_transformer(net, 1, 10, "25 MVA 110/20 kV")
+    net.trafo.shift_degree = [150, 155]
+    other = pp.create_bus(net, 110)
+    pp.create_ext_grid(net, other, 1.01, va_degree=2)
+    pp.create_line_from_parameters(net, 1, other, 20, 0.1, 0.4, 10, 0.6)
+    pp.set_user_pf_options(net, calculate_voltage_angles=angles)
+    assert_equals_runpp(net)
+    assert (net.res_trafo.p_hv_mw.diff().abs()[1] > 10) == angles
+
+
+@pytest.mark.parametrize("enforced", [True, False])
+def test_limits_of_a_gen_count_only_where_runpp_enforces_them(enforced):
+    net = chain()
+    pp.create_gen(net, 30, 1.0, 1.0, max_p_mw=0.5, min_q_mvar=-3.0, id_q_capability_characteristic=0)
+    net.gen[["reactive_capability_curve", "curve_style"]] = True, "straightLineYValues"
+    curve = {"id_q_capability_curve": 0, "p_mw": [0.0, 2.0], "q_min_mvar": [-2.0, -1.0], "q_max_mvar": 1.0}
+    net["q_capability_curve_table"] = pd.DataFrame(curve)
+    create_q_capability_characteristics_object(net)
+    pp.create_gen(net, 10, 0.7, 1.0)  # at the slack, which holds that voltage
+    pp.set_user_pf_options(net, enforce_q_lims=enforced, enforce_p_lims=enforced)
+    assert_equals_runpp(net)
+    assert (net.res_gen.q_mvar[0] == pytest.approx(-1.5)) == enforced
+
+
 @pytest.mark.parametrize(
     "option",
     [
@@ -76,7 +114,6 @@ def test_power_flow_options_are_followed(option):
 def test_a_line_between_fused_buses_only_charges():
     net = chain()
     pp.create_switch(net, 20, 30, "b")
-    net.line.loc[101, "max_i_ka"] = np.inf
     assert_equals_runpp(net)
 
 
@@ -91,4 +128,7 @@ def test_reading_leaves_the_net_as_it_was():
 
 
 def test_a_demand_that_the_feeder_cannot_carry_gives_nan():
-    assert np.isnan(swept(chain(load_mw=200))[1].vm_pu).all()
+    net = chain(load_mw=200)
+    assert np.isnan(swept(net)[1].vm_pu).all()
+    pp.create_line_from_parameters(net, 20, 40, 5, 0.4, 0.3, 10, 0.4)
+    assert np.isnan(swept(net)[1].vm_pu).all()

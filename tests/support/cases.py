@@ -56,6 +56,13 @@ def _chain(pv_mw, sn_mva, load_mw):
     return net
 
 
+def ring():
+    """`chain`, with a long line 200 from the slack to its end."""
+    net = chain()
+    pp.create_line_from_parameters(net, 10, 40, 40, 0.42, 0.4, 10, 0.4, index=200)
+    return net
+
+
 def behind_tap_changer():
     """`chain`, fed through a 110 kV transformer with 1.5 % taps."""
     net = chain()

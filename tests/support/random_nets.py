@@ -1,4 +1,4 @@
-"""Seeded synthetic radial nets and profiles."""
+"""Seeded synthetic nets and profiles."""
 
 import numpy as np
 import pandapower as pp
@@ -167,4 +167,45 @@ def random_zoo(seed):
             _attach(net, rng, bus)
         pp.create_sgen(net, buses[0], 4.0, sn_mva=5.0)
         pp.create_load(net, buses[0], 1.0, 0.3)
+    return net
+
+
+def with_mesh(net, seed, enforce_q_lims=False):
+    """Add loops, gens and perhaps a second slack, an xward and a phase shifter. They stir a few MW, not more."""
+    rng = np.random.default_rng([seed, 1])
+    pp.runpp(net, numba=False)
+    state = net.res_bus[(net.bus.vn_kv == 20) & net.res_bus.vm_pu.notna()].copy()
+    free = state.index.difference(net.ext_grid.bus).to_numpy()
+
+    def apart(a, b):
+        return (state.va_degree[a] - state.va_degree[b] + 180) % 360 - 180
+
+    def spur(bus):
+        """A new bus behind a reactance, so that no two voltages are held against each other."""
+        end = pp.create_bus(net, 20, index=net.bus.index.max() + 1)
+        pp.create_line_from_parameters(net, bus, end, rng.uniform(2, 5), 0.2, 0.4, 10, 0.4)
+        return end
+
+    for _ in range(rng.integers(1, 5)):
+        a, b = rng.choice(state.index, 2)
+        if a != b and abs(apart(a, b)) < 3 and rng.random() < 0.75:
+            _line(net, rng, a, b)
+        elif a != b:
+            shift = apart(a, b) + rng.uniform(-1, 1)
+            pp.create_transformer_from_parameters(
+                net, a, b, 8, 20, 20, 0.5, 6, 2, 0.1, shift, **_tap(rng, ["hv", "lv"])
+            )
+    if rng.random() < 0.5:
+        bus = rng.choice(free)
+        pp.create_ext_grid(net, spur(bus), state.vm_pu[bus], state.va_degree[bus] + rng.uniform(-0.5, 0.5))
+    if rng.random() < 0.4:
+        bus = rng.choice(free)
+        pp.create_xward(net, bus, *rng.uniform(0, 0.2, 4), 1.0, 5.0, state.vm_pu[bus], in_service=rng.random() < 0.8)
+    for bus in rng.choice(free, rng.integers(0, 4)):
+        end, vm_pu = spur(bus), np.clip(state.vm_pu[bus] + rng.uniform(-0.005, 0.005), 0.98, 1.012)
+        for _ in range(rng.integers(1, 3)):
+            p, low, high = rng.uniform(0.05, 0.6, 3)
+            scaling = rng.choice([1, 0.5])
+            pp.create_gen(net, end, p, vm_pu, min_q_mvar=-low, max_q_mvar=high, scaling=scaling, in_service=p > 0.1)
+    pp.set_user_pf_options(net, enforce_q_lims=enforce_q_lims)
     return net

@@ -1,5 +1,1 @@
-"""An interior-point solver for the exact slot problem that takes linear time on a tree."""
-
-from pp_eem.dispatch.tree.formulation import solve_on_tree
-
-__all__ = ["solve_on_tree"]
+"""An interior-point solver for the exact slot problem: linear time on a tree, and a correction for each loop."""

@@ -7,6 +7,8 @@ multipliers. Eliminating it changes nothing but those, so there is no fill-in.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.common.jit import compiled, inlined
 
@@ -31,6 +33,13 @@ class System(NamedTuple):
 
 
 @compiled
+def empty_system(parent: IntArray, nodes: int) -> System:
+    blocks = len(parent)
+    diagonal, pivots = np.empty((blocks, 6, 6)), np.empty((blocks, 6), np.int64)
+    return System(parent, nodes, diagonal, np.zeros((blocks, 3, 6)), np.empty((blocks, 3, 6)), pivots)
+
+
+@compiled
 def factorise(system: System) -> None:
     parent, nodes, diagonal, coupling, response, pivots = system
     for block in range(len(parent) - 1, nodes - 1, -1):
@@ -40,8 +49,8 @@ def factorise(system: System) -> None:
 
 
 @compiled
-def solve(system: System, x: FloatArray) -> None:
-    """Replace the right-hand side `x`, of shape (blocks, 1, 6), by the solution."""
+def solve_up(system: System, x: FloatArray) -> None:
+    """With `solve_down` after it, replace the right-hand side `x`, of shape (blocks, 1, 6), by the solution."""
     parent, nodes, diagonal, _, response, pivots = system
     for block in range(len(parent) - 1, -1, -1):
         if parent[block] >= 0:
@@ -51,9 +60,14 @@ def solve(system: System, x: FloatArray) -> None:
                     total += response[block, i, k] * x[block, 0, k]
                 x[parent[block], 0, SHARED + i] -= total
         if block < nodes:
-            _substitute(diagonal, pivots, block, x, 0, NODE)
+            substitute(diagonal, pivots, block, x, 0, NODE)
         else:
-            _substitute(diagonal, pivots, block, x, 0, SGEN)
+            substitute(diagonal, pivots, block, x, 0, SGEN)
+
+
+@compiled
+def solve_down(system: System, x: FloatArray) -> None:
+    parent, nodes, _, _, response, _ = system
     for block in range(len(parent)):
         if parent[block] >= 0:
             for i in range(3):
@@ -78,7 +92,7 @@ def _eliminate(
     for i in range(3):
         for k in range(size):
             response[b, i, k] = coupling[b, i, k]
-        _substitute(a, pivots, b, response, i, size)
+        substitute(a, pivots, b, response, i, size)
         for j in range(3):
             total = 0.0
             for k in range(size):
@@ -106,7 +120,7 @@ def _decompose(a: FloatArray, pivots: IntArray, b: int, size: int) -> None:
 
 
 @inlined
-def _substitute(lu: FloatArray, pivots: IntArray, b: int, x: FloatArray, row: int, size: int) -> None:
+def substitute(lu: FloatArray, pivots: IntArray, b: int, x: FloatArray, row: int, size: int) -> None:
     for i in range(size):
         total = x[b, row, pivots[b, i]]
         x[b, row, pivots[b, i]] = x[b, row, i]

@@ -6,6 +6,7 @@ from pp_eem.common.arrays import FloatArray, total_by
 from pp_eem.common.jit import compiled
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.dispatch.quantities import Coefficients
+from pp_eem.dispatch.tree.border import make_border
 from pp_eem.dispatch.tree.equations import Blocks
 from pp_eem.dispatch.tree.interior_point import minimise
 from pp_eem.dispatch.tree.rows import NEAR, Places, Rows, place, room, select, write_rows
@@ -31,10 +32,12 @@ def solve_on_tree(problem: SlotProblem, penalties: Penalties) -> Solution:
     if not penalties.hard:  # strict penalties mean that a limit is known to be in trouble
         near = room(rows, start) < rows.table[:, NEAR]
         state, kept = start.copy(), select(rows, near)
-        iterations, multiplier = minimise(tree, kept, state, 3.0 / len(state), False, QUICK_ITERATIONS)
+        border = make_border(problem.feeder, problem.regulation, state)
+        iterations, multiplier = minimise(tree, border, kept, state, 3.0 / len(state), False, QUICK_ITERATIONS)
         if iterations >= 0 and (near | (room(rows, state) >= 0)).all():
             return _solution(problem, places, state, kept, multiplier)
-    iterations, multiplier = minimise(tree, rows, start, max(penalties) / 100, True, CAREFUL_ITERATIONS)
+    border = make_border(problem.feeder, problem.regulation, start)
+    iterations, multiplier = minimise(tree, border, rows, start, max(penalties) / 100, True, CAREFUL_ITERATIONS)
     if iterations < 0:
         raise SolverFailure("the interior-point method did not converge")
     return _solution(problem, places, start, rows, multiplier)

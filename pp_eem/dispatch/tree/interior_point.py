@@ -4,7 +4,8 @@ import numpy as np
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.common.jit import compiled
-from pp_eem.dispatch.tree.elimination import System, factorise, solve
+from pp_eem.dispatch.tree.border import Border, advance, factorise_border, linearise_border, solve_bordered
+from pp_eem.dispatch.tree.elimination import System, empty_system, factorise
 from pp_eem.dispatch.tree.equations import Blocks, hold_fixed, linearise
 from pp_eem.dispatch.tree.rows import BOUND, COMPLIANCE, PENALTY, Rows
 from pp_eem.grid.feeder import L, P, Q, V
@@ -12,6 +13,8 @@ from pp_eem.grid.feeder import L, P, Q, V
 FEASIBILITY, STATIONARITY, GAP = 1e-7, 1e-6, 3e-11
 REGULARISATION, ROUNDING = 1e-11, 1e-15
 """They keep the weight of an active row from drowning the rest of its block. Neither moves the optimum."""
+MESH_REGULARISATION = 1e-7
+"""In a mesh that weight reaches the border, where it meets the small curvature of whole loops."""
 
 SLACK, MULTIPLIER, EXCESS, MARGIN = range(4)
 """A row's positive variables. The margin is `penalty - multiplier`; without a penalty, excess stays 0."""
@@ -19,26 +22,32 @@ SLACK, MULTIPLIER, EXCESS, MARGIN = range(4)
 
 @compiled
 def minimise(
-    tree: Blocks, rows: Rows, state: FloatArray, first_gap: float, feasible_start: bool, most_iterations: int
+    tree: Blocks,
+    border: Border | None,
+    rows: Rows,
+    state: FloatArray,
+    first_gap: float,
+    feasible_start: bool,
+    most_iterations: int,
 ) -> tuple[int, FloatArray]:
     """Move `state` to a local optimum. Returns the iterations taken (-1 on failure) and the multipliers."""
     blocks, nodes, count = len(tree.parent), len(tree.r), len(rows.block)
-    diagonal, pivots = np.empty((blocks, 6, 6)), np.empty((blocks, 6), np.int64)
-    system = System(tree.parent, nodes, diagonal, np.zeros((blocks, 3, 6)), np.empty((blocks, 3, 6)), pivots)
+    system = empty_system(tree.parent, nodes)
     dual, price, residual = np.zeros((nodes, 3)), np.empty((blocks, 4)), np.empty((blocks, 6))
     step, change = np.empty((blocks, 1, 6)), np.zeros((count, 4))
     value, gradient, weight = np.empty(count), np.empty((count, 3)), np.empty(count)
 
     _evaluate(rows, state, value, gradient)
     z = _centre(rows, value, first_gap, feasible_start)
-    pairs = _gap(z, change, 0.0) / first_gap
+    pairs, meshed = _gap(z, change, 0.0) / first_gap, border is not None
     for iteration in range(most_iterations):
         _price(tree, rows, z, price)
         linearise(tree, state, dual, price, system, residual)
-        infeasibility = _weigh(rows, z, value, gradient, weight, diagonal)
+        infeasibility, imbalance = linearise_border(border, tree, state, dual, system, residual)
+        infeasibility = max(_weigh(rows, z, value, gradient, weight, system.diagonal, meshed), infeasibility)
         hold_fixed(tree, system, residual)
         gap = _gap(z, change, 0.0) / pairs
-        infeasibility, imbalance, scale = _errors(residual, dual, infeasibility)
+        infeasibility, imbalance, scale = _errors(residual, dual, infeasibility, imbalance)
         if not np.isfinite(gap + imbalance):
             break
         final_gap = GAP * np.sqrt(scale)
@@ -46,16 +55,20 @@ def minimise(
             return iteration, z[:, MULTIPLIER]
 
         factorise(system)
+        factorise_border(border, system)
         change[:] = 0.0
-        length = _direction(tree, rows, system, z, value, gradient, weight, residual, 0.0, step, change)
+        length = _direction(tree, border, rows, system, z, value, gradient, weight, residual, 0.0, step, change)
         predicted = _gap(z, change, min(length, 1.0)) / pairs
         target = max(gap * (predicted / gap) ** 3, final_gap / 10)
         if length < 0.1:  # the second-order term of so short a step misleads
             change[:] = 0.0
-        length = _direction(tree, rows, system, z, value, gradient, weight, residual, target, step, change)
+        length = _direction(tree, border, rows, system, z, value, gradient, weight, residual, target, step, change)
         if length < 1e-3 and not feasible_start:  # jammed against a limit that cannot be reached
             break
-        _advance(state, dual, z, step, change, min(0.995 * length, 1.0))
+        length = advance(border, state, dual, step, min(0.995 * length, 1.0))
+        for i in range(count):
+            for k in range(4):
+                z[i, k] += length * change[i, k]
         _evaluate(rows, state, value, gradient)
     return -1, z[:, MULTIPLIER]
 
@@ -111,6 +124,7 @@ def _weigh(
     gradient: FloatArray,
     weight: FloatArray,
     diagonal: FloatArray,
+    meshed: bool,
 ) -> float:
     """Eliminate each row into its block, and return the largest residual of a row."""
     worst, compliance = 0.0, rows.table[:, COMPLIANCE]
@@ -118,7 +132,10 @@ def _weigh(
         slack, multiplier, excess, margin = z[i, SLACK], z[i, MULTIPLIER], z[i, EXCESS], z[i, MARGIN]
         worst = max(worst, abs(value[i] + slack - excess - compliance[i] * multiplier))
         steepness = gradient[i, P] ** 2 + gradient[i, Q] ** 2 + gradient[i, V] ** 2
-        give = REGULARISATION * steepness / (1 + multiplier**2 * steepness)
+        if meshed:
+            give = MESH_REGULARISATION * steepness / (1 + multiplier * np.sqrt(steepness))
+        else:
+            give = REGULARISATION * steepness / (1 + multiplier**2 * steepness)
         weight[i] = 1 / (slack / multiplier + excess / margin + compliance[i] + give)
         for j in range(3):
             diagonal[n, j, j] += ROUNDING * weight[i] * gradient[i, j] ** 2
@@ -128,9 +145,11 @@ def _weigh(
 
 
 @compiled
-def _errors(residual: FloatArray, dual: FloatArray, infeasibility: float) -> tuple[float, float, float]:
+def _errors(
+    residual: FloatArray, dual: FloatArray, infeasibility: float, imbalance: float
+) -> tuple[float, float, float]:
     """The largest residual of an equation and of stationarity, and the size of the prices."""
-    imbalance, scale = 0.0, 1.0
+    scale = 1.0
     for n in range(len(residual)):
         for k in range(3):
             imbalance = max(abs(residual[n, k]), imbalance)
@@ -152,6 +171,7 @@ def _gap(z: FloatArray, change: FloatArray, length: float) -> float:
 @compiled
 def _direction(
     tree: Blocks,
+    border: Border | None,
     rows: Rows,
     system: System,
     z: FloatArray,
@@ -181,7 +201,7 @@ def _direction(
         for k in range(3):
             if k == V or not free[k, sgen]:
                 step[system.nodes + sgen, 0, k] = 0.0
-    solve(system, step)
+    solve_bordered(border, system, step)
 
     fastest = 1e-3  # the largest relative fall of a positive variable
     for i, n in enumerate(block):
@@ -196,21 +216,3 @@ def _direction(
             if -change[i, k] > fastest * z[i, k]:
                 fastest = -change[i, k] / z[i, k]
     return 1 / fastest
-
-
-@compiled
-def _advance(
-    state: FloatArray, dual: FloatArray, z: FloatArray, step: FloatArray, change: FloatArray, length: float
-) -> None:
-    for n in range(len(state)):
-        if -length * step[n, 0, V] > state[n, V] / 2:
-            length = -state[n, V] / 2 / step[n, 0, V]
-    for n in range(len(state)):
-        for k in range(3):
-            state[n, k] += length * step[n, 0, k]
-            if n < len(dual):
-                dual[n, k] += length * step[n, 0, 3 + k]
-        state[n, L] = (state[n, P] ** 2 + state[n, Q] ** 2) / state[n, V]
-    for i in range(len(z)):
-        for k in range(4):
-            z[i, k] += length * change[i, k]

@@ -1,0 +1,64 @@
+"""The AC power flow of a feeder with a mesh: Newton's method on the solver's own system, without costs or limits."""
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray
+from pp_eem.common.jit import compiled
+from pp_eem.dispatch.tree.border import Border, advance, factorise_border, linearise_border, make_border, solve_bordered
+from pp_eem.dispatch.tree.elimination import empty_system, factorise
+from pp_eem.dispatch.tree.equations import Blocks, linearise
+from pp_eem.grid.feeder import Feeder, P, Q, V
+from pp_eem.grid.mesh import Regulation
+
+LAST_STEP = 1e-6
+"""Relative to the state. The error that is left is about its square."""
+MAX_ITERATIONS = 30
+
+
+def meshed_flow(
+    feeder: Feeder, demand_p: FloatArray, demand_q: FloatArray, v_root: FloatArray, regulation: Regulation
+) -> FloatArray:
+    """As `sweep`. Like `runpp`, it fixes each regulator that passes a reactive limit, and never frees it again."""
+    assert feeder.mesh is not None
+    f, no_cost, no_sgens = feeder, np.empty((0, 4)), np.empty((2, 0), dtype=bool)
+    tree = Blocks(f.parent, f.r, f.x, f.gain, f.g, f.b, demand_p, demand_q, v_root, no_cost, no_sgens)
+    flow = np.zeros((feeder.size, 4))
+    flow[:, V] = 1.0
+    while _newton(tree, make_border(feeder, regulation, flow), flow):
+        if not regulation.has_limits:
+            return flow
+        _, q_min, q_max, q_fixed = regulation
+        q = -flow[feeder.mesh.regulator, Q]
+        if not (passed := np.isnan(q_fixed) & ((q < q_min) | (q > q_max))).any():
+            return flow
+        regulation = regulation._replace(q_fixed=np.where(passed, np.clip(q, q_min, q_max), q_fixed))
+    return np.full_like(flow, np.nan)
+
+
+@compiled
+def _newton(tree: Blocks, border: Border | None, flow: FloatArray) -> bool:
+    nodes = len(flow)
+    system = empty_system(tree.parent, nodes)
+    dual, price = np.zeros((nodes, 3)), np.zeros((nodes, 4))
+    residual, step = np.empty((nodes, 6)), np.empty((nodes, 1, 6))
+    for _ in range(MAX_ITERATIONS):
+        price[:] = 0.0
+        linearise(tree, flow, dual, price, system, residual)
+        linearise_border(border, tree, flow, dual, system, residual)
+        factorise(system)
+        factorise_border(border, system)
+        for n in range(nodes):
+            for k in range(6):
+                step[n, 0, k] = -residual[n, k]
+        solve_bordered(border, system, step)
+        advance(border, flow, dual, step, 1.0)
+        power, power_step, v_step = 1e-2, 0.0, 0.0
+        for n in range(nodes):
+            if not np.isfinite(flow[n, V]):
+                return False
+            power = max(power, abs(flow[n, P]), abs(flow[n, Q]))
+            power_step = max(power_step, abs(step[n, 0, P]), abs(step[n, 0, Q]))
+            v_step = max(v_step, abs(step[n, 0, V]))
+        if max(power_step / power, v_step) < LAST_STEP:
+            return True
+    return False

@@ -1,0 +1,54 @@
+"""The gens and xwards that hold a voltage, as `runpp` treats them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem.common.arrays import FloatArray, IntArray, total_by
+from pp_eem.grid.internals import Admittances
+from pp_eem.grid.sgen_limits import SgenLimits
+
+
+class Generators(NamedTuple):
+    """Those at one node act as one regulator."""
+
+    nodes: IntArray
+    """Of the `Admittances`, by regulator."""
+    rows: dict[str, IntArray]
+    """By table."""
+    regulator: dict[str, IntArray]
+    """Of each of `rows`."""
+    limits: SgenLimits
+    """By row of `net.gen`."""
+
+    def regulation(self, column: Callable[[str, str], FloatArray]) -> FloatArray:
+        """The fields of this slot's `Regulation`."""
+        if not (count := len(self.nodes)):
+            return np.empty((4, 0))
+        v, q_min, q_max, q_fixed = np.repeat([[np.nan], [-np.inf], [np.inf], [np.nan]], count, axis=1)
+        for table, rows in self.rows.items():
+            v[self.regulator[table]] = column(table, "vm_pu")[rows] ** 2
+        if self.limits.enforce_q and "gen" in self.rows:
+            rows, regulator = self.rows["gen"], self.regulator["gen"]
+            for total, own in zip((q_min, q_max), self.limits.q_range(column("gen", "p_mw")), strict=True):
+                total[regulator] = total_by(regulator, own[rows], count)[regulator]
+        return np.array([v, q_min, q_max, q_fixed])
+
+
+def held_nodes(net: pandapowerNet, grid: Admittances) -> dict[str, IntArray]:
+    """The node whose voltage each gen and xward holds; -1 if there is none. A slack gen is a root instead."""
+    gen = grid.bus_node[net.bus.index.get_indexer(net.gen.bus)]
+    gen[~net.gen.in_service.to_numpy(bool) | net.gen.slack.to_numpy(bool)] = -1
+    xward = np.full(len(net.xward), -1)
+    for branch, (_, inner_node) in zip(grid.branches, grid.ends, strict=True) if len(xward) else ():
+        if branch.table == "xward":
+            xward[net.xward.index.get_loc(branch.label)] = inner_node
+    return {"gen": gen, "xward": xward}
+
+
+def find_generators(held: dict[str, IntArray], modelled: list[int], limits: SgenLimits) -> Generators:
+    nodes = np.intersect1d(np.concatenate(list(held.values())), modelled).astype(np.int64)
+    rows = {table: found for table, node in held.items() if len(found := np.flatnonzero(np.isin(node, nodes)))}
+    return Generators(nodes, rows, {table: np.searchsorted(nodes, held[table][rows[table]]) for table in rows}, limits)
