@@ -40,6 +40,8 @@ class Parts(NamedTuple):
     elastic: bool
     surplus: bool
     power_factor: bool
+    cuts: int
+    steps: int
     penalised: tuple[int, ...]
     """The kinds of quantity that have a penalty above a threshold."""
 
@@ -47,7 +49,9 @@ class Parts(NamedTuple):
     def of(cls, problem: SlotProblem, elastic: bool) -> "Parts":
         penalised = problem.quantities.kind[problem.terms.linear_penalty + problem.terms.quadratic_penalty > 0]
         power_factor = bool(np.isfinite(problem.capability.q_per_p).any())
-        return cls(elastic, bool(np.any(problem.feed_in_price)), power_factor, tuple(np.unique(penalised).tolist()))
+        counts = len(problem.capability.cuts), len(problem.steps)
+        kinds = tuple(np.unique(penalised).tolist())
+        return cls(elastic, bool(np.any(problem.feed_in_price)), power_factor, *counts, kinds)
 
 
 def summing(group: IntArray, size: int) -> sp.csr_matrix:
@@ -123,7 +127,7 @@ class Program(ABC):
             q_reach = cp.multiply(limits(lambda c: np.nan_to_num(c.q_per_p, posinf=0)), self.p)
             q_reach += limits(lambda c: 2 * _extent(c) * np.isinf(c.q_per_p))
             self.constraints += [self.q <= q_reach, -self.q <= q_reach]
-        for k in range(len(self.first.capability.cuts)):
+        for k in range(self.parts.cuts):
             on_p, on_q, bound = (limits(functools.partial(_cut, k, part)) for part in range(3))
             self.constraints.append(cp.multiply(on_p, self.p) + cp.multiply(on_q, self.q) <= bound)
 
@@ -164,11 +168,17 @@ class Program(ABC):
             generation = summing(self.first.inverter_customer, size) @ self.p
             surplus = generation - self.given(size, lambda d: d.problem.customer_load)
             self._add_penalty(surplus, lambda d: np.maximum(d.problem.feed_in_price, 1e-9))
+        for k in range(self.parts.steps):
+            self._add_step(k)
         self.costs += [
             cp.sum(self.times(lambda d: -d.problem.grid_price - d.problem.premium, self.p)),
             cp.sum(self.times(lambda d: d.problem.loss_price * d.problem.feeder.g, self.v)),
             self.line_losses(),
         ]
+
+    def _add_step(self, k: int) -> None:
+        above = self.p - self.given(self.p.size, lambda d: d.problem.steps[k, 0])
+        self._add_penalty(above, lambda d: np.maximum(d.problem.steps[k, 1], 1e-9))
 
     def forms(self, chosen: IntArray, factor: Callable[[Data], Any] = lambda _: 1.0) -> cp.Expression:
         """Some of the quantities' linear forms, without offsets, each times its quantity's `factor`."""

@@ -85,6 +85,7 @@ def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> Fores
         inverter_customer=pointers(first.inverter_customer),
         customer_node=pointers(first.customer_node),
         quantities=Quantities(coefficients, **by_quantity),
+        steps=interleaved(lambda s: s.steps),
         premium=interleaved(lambda s: s.premium),
         demand_p=interleaved(lambda s: s.demand_p),
         demand_q=interleaved(lambda s: s.demand_q),

@@ -43,7 +43,7 @@ class Coupling(NamedTuple):
 class SlotProblem:
     """Problem (7): minimise, per hour,
 
-    `loss_price * losses - (grid_price + premium) . p + feed_in_price * sum of surpluses + terms`.
+    `loss_price * losses - (grid_price + premium) . p + feed_in_price * sum of surpluses + steps + terms`.
     """
 
     feeder: Feeder
@@ -60,6 +60,8 @@ class SlotProblem:
     capability: Capability
     premium: FloatArray
     """What each inverter's output is worth beyond the grid price."""
+    steps: FloatArray
+    """(steps, 2, inverters): a power, and a further cost of each MW above it. None is negative."""
     grid_price: float
     feed_in_price: float
     loss_price: float
@@ -92,6 +94,7 @@ class SlotProblem:
         losses = self.feeder.r @ flow[:, L] + self.feeder.g @ flow[:, V]
         surplus = total_by(self.inverter_customer, p, len(self.customer_load)) - self.customer_load
         paid = self.feed_in_price * np.maximum(surplus, 0.0).sum()
+        paid += (self.steps[:, 1] * np.maximum(p - self.steps[:, 0], 0.0)).sum()
         return float(self.loss_price * losses - (self.grid_price + self.premium) @ p + paid)
 
     @property
@@ -121,6 +124,7 @@ class SlotProblem:
             customer_load=self.customer_load / base,
             capability=self.capability.rebased(base),
             premium=self.premium / price,
+            steps=self.steps / np.array([[base], [price]]),
             grid_price=self.grid_price / price,
             feed_in_price=self.feed_in_price / price,
             loss_price=self.loss_price / price,

@@ -50,7 +50,7 @@ class Programs:
 
 def _shape(problem: SlotProblem) -> tuple[Any, ...]:
     quantity, block, on_state, _ = problem.quantities.coefficients
-    inverters = problem.inverter_node, problem.inverter_customer, len(problem.capability.cuts)
+    inverters = problem.inverter_node, problem.inverter_customer
     loops = () if problem.feeder.mesh is None else (problem.feeder.mesh.copy, problem.feeder.mesh.far)
     return problem.feeder.parent, loops, *inverters, quantity, block, on_state != 0, problem.quantities.weight
 

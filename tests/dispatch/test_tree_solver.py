@@ -51,6 +51,7 @@ def objective(problem, penalties, solution):
     surplus = np.bincount(problem.inverter_customer, p) - problem.customer_load
     cost = problem.loss_price * (feeder.r @ flow[:, 3] + feeder.g @ flow[:, 2])
     cost += problem.feed_in_price * surplus.clip(0).sum() - (problem.grid_price + problem.premium) @ p
+    cost += (problem.steps[:, 1] * (p - problem.steps[:, 0]).clip(0)).sum()
     over = (y - terms.threshold).clip(0) * problem.quantities.modelled
     cost += terms.price @ y + terms.linear_penalty @ over + terms.quadratic_penalty @ over**2 / 2
     weight = problem.quantities.weight * problem.quantities.modelled

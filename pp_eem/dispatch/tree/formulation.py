@@ -26,6 +26,7 @@ def solve_on_tree(problem: SlotProblem, penalties: Penalties) -> Solution:
         problem.terms,
         problem.customer_load,
         problem.feed_in_price,
+        problem.steps,
         problem.capability,
         penalties,
     )

@@ -50,6 +50,7 @@ def write_rows(
     terms: Terms,
     customer_load: FloatArray,
     feed_in_price: float,
+    steps: FloatArray,
     limits: Capability,
     penalties: Penalties,
 ) -> Rows:
@@ -57,7 +58,7 @@ def write_rows(
     p_min, p_max, q_min, q_max, s_max, q_per_p, cuts = limits
     quantity, form_block, on_state, offset = coefficients
     inverters, inf = len(p_min), np.inf
-    most = 4 * len(quantity) + (8 + len(cuts)) * inverters
+    most = 4 * len(quantity) + (8 + len(cuts) + len(steps)) * inverters
     rows = Rows(np.empty(most, np.int64), np.empty((most, 8)), np.empty(most, np.int64))
     table, count = rows.table, 0
 
@@ -92,6 +93,10 @@ def write_rows(
             for sign in (1.0, -1.0):
                 count = _add(rows, count, block, Q, sign / (q_max[k] - q_min[k]), 0.0, inf)
                 table[count - 1, P] = -q_per_p[k] / (q_max[k] - q_min[k])
+        for step in steps:
+            if step[1, k] > 0 and p_min[k] < p_max[k] and step[0, k] < p_max[k]:
+                width = p_max[k] - p_min[k]
+                count = _add(rows, count, block, P, 1 / width, step[0, k] / width, step[1, k] * width)
         for cut in cuts:
             if cut[1, k]:
                 width = q_max[k] - q_min[k]
