@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -51,7 +51,8 @@ class EEMController(Controller):
         model: "ac", "socp" or "ldf".
         slot: Length of a time step. Default: the gap between steps that are timestamps, else 15 minutes.
         step_size: The paper's mu, in its units. "subgradient" needs it; "ergodic" finds its own.
-        forecast: "perfect" sees this slot's loads and generation, "persistence" the last slot's.
+        forecast: "perfect" sees this slot's loads and generation, "persistence" the last slot's. "robust" adds
+            margins to that, and so do your own forecast profiles, given as for `simulate`.
         taps, shunts: Indices of `net.trafo` and `net.shunt` whose positions it sets too, or "all" that can be set.
         name, in_service, order, level: As for every pandapower controller.
 
@@ -74,7 +75,7 @@ class EEMController(Controller):
         model: str = "ac",
         slot: Duration | None = None,
         step_size: float | None = None,
-        forecast: str = "perfect",
+        forecast: str | Mapping[Any, pd.DataFrame] = "perfect",
         taps: Iterable[int] | int | str = (),
         shunts: Iterable[int] | int | str = (),
         name: str | None = None,

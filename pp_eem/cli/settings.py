@@ -54,6 +54,7 @@ def limits(parser: ArgumentParser) -> None:
     add("--max-export-mw", type=float, metavar="MW", help="at each ext_grid, in every slot")
     add("--max-import-mw", type=float, metavar="MW", help="likewise")
     add("--max-switches-per-day", type=float, metavar="N", help="steps of each tap changer or shunt; default: 10")
+    add("--risk", type=float, metavar="SHARE", help="of the slots that a robust forecast may get wrong; default: 0.01")
     add = parser.add_argument_group("transformer temperature (each flag turns it on)").add_argument
     add("--thermal", action="store_true", help="temperature and ageing in place of the transformers' loading limit")
     add(
@@ -74,7 +75,7 @@ def limits(parser: ArgumentParser) -> None:
 
 def control(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("control").add_argument
-    add("--model", choices=MODEL_NAMES, default="ac", help="default: ac")
+    add("--model", choices=MODEL_NAMES, help="default: ac, and socp for hindsight")
     add("--forecast", choices=FORECAST_NAMES, default="perfect", help="default: perfect")
     add("--step-size", type=float, metavar="MU", help="for subgradient, in the paper's units")
     add("--engine", choices=ENGINES, default="pandapower", help="default: pandapower")
@@ -104,6 +105,6 @@ def options_from(arguments: Namespace, case: Case) -> dict[str, Any]:
             if name in prices:
                 raise SettingsError(f"the {name} price is both in {arguments.prices} and in a flag. Keep one.")
             prices[name] = price
-    plain = {name: getattr(arguments, name) for name in ("sgens", "model", "forecast", "step_size", "engine")}
-    plain |= devices_from(arguments)
+    plain = {name: getattr(arguments, name) for name in ("sgens", "forecast", "step_size", "engine")}
+    plain |= {"model": arguments.model or "ac", **devices_from(arguments)}
     return {**plain, "limits": limits_from(arguments, case.ambient_c), "prices": Prices(**prices), "slot": case.slot}

@@ -35,6 +35,8 @@ class Decision(NamedTuple):
     p: FloatArray
     """What its inverters feed in."""
     q: FloatArray
+    ceiling: FloatArray
+    """By sgen."""
 
 
 class Setpoint(NamedTuple):

@@ -19,7 +19,7 @@ from pp_eem.settings import Settings
 
 class Sgens(Device):
     name = table = "sgen"
-    has_inverters, logged = True, ("p_mw", "q_mvar", "p_available_mw")
+    has_inverters, logged = True, ("p_mw", "q_mvar", "p_available_mw", "p_limit_mw")
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -44,7 +44,7 @@ class Sgens(Device):
         self._q_reach = np.abs(np.where(np.isfinite(self.q_range), self.q_range, 0.0)).max(axis=0)
         sn_mva = site.columns["sgen", "sn_mva"]
         self.net_rating = np.where((sn_mva > 0) & (sn_mva < np.inf), sn_mva, np.nan)
-        self._has_no_rating = np.isnan(self.net_rating)
+        self.has_no_rating = np.isnan(self.net_rating)
 
     def foresee(self, inputs: Inputs) -> None:
         """Count these inputs as seen."""
@@ -55,7 +55,7 @@ class Sgens(Device):
 
     def rating(self, inputs: Inputs) -> FloatArray:
         """Where the net has none, a stand-in leaves room for all the power seen so far, and for the sgen's range."""
-        if not self._has_no_rating.any():
+        if not self.has_no_rating.any():
             return self.net_rating
         p, q = self._largest(inputs)
         scaling = np.maximum(inputs.scaling, 1.0) if self._site.sgen_limits.enforce_q else 1.0
@@ -64,7 +64,7 @@ class Sgens(Device):
     @property
     def unrated(self) -> BoolArray:
         """A rating of zero is right for as long as the sgen gives nothing."""
-        return self._has_no_rating & (
+        return self.has_no_rating & (
             (self._site.columns["sgen", "sn_mva"] != 0) | self.state["largest_seen"].any(axis=0)
         )
 
@@ -86,13 +86,13 @@ class Sgens(Device):
         reach = self.rating(inputs) * (limits.overload if limits.q_max is None else limits.q_max)
         power_factor = limits.min_power_factor
         q_per_p = np.full(len(reach), math.inf if power_factor is None else math.tan(math.acos(power_factor)))
-        if self._has_no_rating.any():
+        if self.has_no_rating.any():
             largest_p, largest_q = self._largest(inputs)
             # Nothing is known of its inverter but that it gives the reactive power that the net states.
-            keeps_q = self._has_no_rating & (largest_q > 0) & np.isinf(self.q_range).all(axis=0)
+            keeps_q = self.has_no_rating & (largest_q > 0) & np.isinf(self.q_range).all(axis=0)
             q_min, q_max = (np.where(keeps_q, inputs.own_q, q) for q in (q_min, q_max))
             # A capacitor bank or a reactor is no inverter, and so not bound by the rules for one.
-            compensator = self._has_no_rating & (largest_p == 0) & (largest_q > 0)
+            compensator = self.has_no_rating & (largest_p == 0) & (largest_q > 0)
             reach[compensator], q_per_p[compensator] = self.rating(inputs)[compensator], math.inf
         reach *= inputs.scaling != 0
         q_min, q_max = (np.minimum(np.maximum(q, -reach), reach) for q in (q_min, q_max))
@@ -120,4 +120,4 @@ class Sgens(Device):
 
     def settle(self, decision: Decision, true: Measurement) -> list[FloatArray]:
         self.foresee(decision.moment.inputs)
-        return [true.p_mw, true.q_mvar, decision.moment.inputs.available]
+        return [true.p_mw, true.q_mvar, decision.moment.inputs.available, decision.ceiling]

@@ -68,8 +68,7 @@ class FastEngine:
         return with_settings(self._manager.results, runpp_sample=sample)
 
     def run(self, after_step: Callable[[], object]) -> None:
-        manager, site, settings = self._manager, self._site, self._manager.settings
-        prediction_is_true = settings.model == "ac" and settings.forecast == "perfect"
+        manager, site = self._manager, self._site
         for position, step in enumerate(self._timeline.steps):
             column = self._timeline.columns(position)
             inputs = read_inputs(site, column)
@@ -77,7 +76,7 @@ class FastEngine:
                 manager.skip(step, "bad_input", fault)
             else:
                 plan = manager.plan(step, inputs)
-                flow = plan.dispatch.solution.flow if prediction_is_true else plan.true_flow()
+                flow = plan.true_flow()
                 if np.isnan(flow[0, V]):
                     manager.skip(step, "diverged", "the power flow did not converge")
                 else:

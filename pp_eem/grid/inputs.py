@@ -48,13 +48,15 @@ class Inputs(NamedTuple):
     """By gen. It is part of `demand_p`."""
     regulation: FloatArray
     """The fields of a `Regulation`."""
+    columns: dict[tuple[str, str], FloatArray]
+    """What all these were read from."""
 
     def same_as(self, other: "Inputs") -> bool:
-        return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(self, other, strict=True))
+        return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(self[:-1], other[:-1], strict=True))
 
     @property
     def finite(self) -> bool:
-        return bool(np.isfinite(np.concatenate([*self[:-1], self.regulation[0]])).all())
+        return bool(np.isfinite(np.concatenate([*self[:-2], self.regulation[0]])).all())
 
     @property
     def not_recycled(self) -> FloatArray:
@@ -65,11 +67,13 @@ class Inputs(NamedTuple):
 def read_inputs(site: Site, column: Columns) -> Inputs:
     """Sum the elements as pandapower does. A gap in a column shows as an input that is not `finite`."""
     size, rows = len(site.buses), site.sgen_rows
+    tables = dict.fromkeys([*site.placements, *(table for table, _ in site.slacks)])
+    columns = {(table, name): column(table, name) for table in tables for name in READ_IN_EACH_SLOT[table]}
     demand_p, demand_q, load_p = np.zeros((3, size))
     gen_p = np.empty(0)
     with np.errstate(invalid="ignore", divide="ignore"):
         for table, place in site.placements.items():
-            values = [column(table, name) for name in INPUT_COLUMNS[table]]
+            values = [columns[table, name] for name in INPUT_COLUMNS[table]]
             if table == "sgen":
                 values[:2] = site.sgen_limits.clip(*values[:2])
             elif table == "gen":
@@ -88,10 +92,9 @@ def read_inputs(site: Site, column: Columns) -> Inputs:
                 load_p = by_bus
             elif table == "gen":
                 gen_p = p
-    vm_root = np.array([column(table, "vm_pu")[row] for table, row in site.slacks])
-    return Inputs(
-        demand_p, demand_q, load_p, available, own_q, scaling, vm_root**2, gen_p, site.generators.regulation(column)
-    )
+    vm_root = np.array([columns[table, "vm_pu"][row] for table, row in site.slacks])
+    regulation = site.generators.regulation(lambda *key: columns[key])
+    return Inputs(demand_p, demand_q, load_p, available, own_q, scaling, vm_root**2, gen_p, regulation, columns)
 
 
 def _power(table: str, values: list[FloatArray]) -> tuple[FloatArray, FloatArray]:

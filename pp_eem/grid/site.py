@@ -29,6 +29,7 @@ RATED = ("line", "trafo", "trafo3w")
 class Placement(NamedTuple):
     """Where the rows of an element table are."""
 
+    labels: pd.Index
     bus: IntArray
     """Row of `net.bus`."""
     energised: BoolArray
@@ -103,6 +104,12 @@ class Site:
         return self.placements["sgen"].bus[self.sgen_rows]
 
     @cached_property
+    def sgen_r_over_x(self) -> FloatArray:
+        """Of the path to the slack: the reactive power that undoes a unit of output's effect on the sgen's voltage."""
+        r, x = (self.feeder.along_path(part)[self.bus_node[self.sgen_bus]] for part in (self.feeder.r, self.feeder.x))
+        return np.divide(r, x, out=np.full(len(r), np.inf), where=x > 0)
+
+    @cached_property
     def rated_index(self) -> pd.MultiIndex:
         tables = np.repeat(list(self.rated), [len(labels) for labels in self.rated.values()]).astype(object)
         labels = np.concatenate([labels.to_numpy(np.int64) for labels in self.rated.values()])
@@ -143,7 +150,7 @@ def survey_site(net: pandapowerNet, sgens: pd.Index, trees_only: bool = False) -
     placements = {table: _place(net, table, grid.bus_node) for table in INJECTING if len(net[table])}
     if "gen" in placements:  # only the power of a running gen that is no slack reaches the power flow
         running = placements["gen"].live & ~net.gen.slack.to_numpy(bool)
-        placements["gen"] = Placement(placements["gen"].bus, running, running)
+        placements["gen"] = placements["gen"]._replace(energised=running, live=running)
     sgen_rows = net.sgen.index.get_indexer(sgens)
     sgen = placements["sgen"]
     controlled = set(grid.bus_node[sgen.bus[sgen_rows][sgen.live[sgen_rows]]].tolist())
@@ -232,7 +239,7 @@ def _require_known_buses(net: pandapowerNet) -> None:
 def _place(net: pandapowerNet, table: str, bus_node: IntArray) -> Placement:
     bus = net.bus.index.get_indexer(net[table].bus)
     energised = bus_node[bus] >= 0
-    return Placement(bus, energised, energised & net[table].in_service.to_numpy(bool))
+    return Placement(net[table].index, bus, energised, energised & net[table].in_service.to_numpy(bool))
 
 
 def _names(table: pd.DataFrame) -> list[str]:

@@ -2,21 +2,16 @@
 
 import numpy as np
 
-from pp_eem.common.arrays import BoolArray, FloatArray
+from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import named
 from pp_eem.limits.inverter import INVERTER
 from pp_eem.operation.plan import Plan
+from pp_eem.operation.situation import ROUNDING, curtailed
 
-ROUNDING = 1e-6
-"""Of a slot's power. Less is no curtailment."""
 LEAST_PRICE = 1e-3
 """Of the value of energy. A limit that adds less to the price of a MWh is not named."""
 MINOR = 0.05
 """Nor is one that adds less than this share of what the main one does."""
-
-
-def curtailed(available: FloatArray, p: FloatArray) -> BoolArray:
-    return available - p > ROUNDING * np.abs(available).sum() + 1e-12
 
 
 def binding(plan: Plan, available: FloatArray, p: FloatArray, q: FloatArray) -> str:
@@ -40,7 +35,7 @@ def binding(plan: Plan, available: FloatArray, p: FloatArray, q: FloatArray) -> 
     if seen.tariff.grid <= seen.tariff.feed_in:
         causes.append("the price")
     elif not causes:
-        causes.append("the cost of losses" if seen.inputs is plan.inputs else "the forecast")
+        causes.append("the cost of losses" if seen.settings.has_foresight else "the forecast")
     return "; ".join(causes)
 
 

@@ -47,7 +47,10 @@ class Manager:
     def results(self) -> Results:
         return self._log.results(
             lambda: describe(
-                self.site, {**self.settings.as_dict(), "scheme": self._name}, self.planner.limits, self.planner.devices
+                self.site,
+                {**self.settings.as_dict(), "scheme": self._name, "forecast": self.settings.forecast_name},
+                self.planner.limits,
+                self.planner.devices,
             )
         )
 
@@ -91,8 +94,9 @@ class Manager:
 
     def settle(self, plan: Plan, true: Measurement) -> None:
         """Learn from a power flow that converged, and log the slot."""
-        seen, limits, hours, available = plan.seen, plan.seen.limits, self.settings.hours, plan.inputs.available
+        seen, hours, available = plan.seen, self.settings.hours, plan.inputs.available
         logged = self.planner.settle(plan, true)
+        limits = self.planner.limits
         y = limits.measure(SimpleNamespace(**{**true._asdict(), **logged}))
         vm_pred_pu, loading = plan.vm_pred_pu, np.concatenate([*true.loading_percent.values()])
         figures = Figures(
@@ -110,7 +114,7 @@ class Manager:
         )
         duals = self.planner.learn(plan, y, figures.cost / hours) / PAPER_UNIT
         row = np.concatenate([true.vm_pu, vm_pred_pu, loading, true.p_ext_grid_mw, duals, figures, *logged.values()])
-        self._record(plan.moment.step, judge(plan, true, y, vm_pred_pu), row)
+        self._record(plan.moment.step, judge(plan, limits, true, y, vm_pred_pu), row)
         self._warn_of_missing_ratings()
 
     def skip(self, step: Hashable, status: str, reason: str) -> None:

@@ -1,6 +1,7 @@
 """The decision for one slot, before the power flow has judged it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,14 @@ from pp_eem.dispatch.problem import SlotProblem
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.feeder import L, P, Q, V
 from pp_eem.grid.inputs import Inputs
-from pp_eem.operation.situation import Situation
+from pp_eem.operation.situation import Situation, curtailed
 from pp_eem.schemes.base import Outcome, Slot
+
+
+class Prediction(NamedTuple):
+    inputs: Inputs
+    p: FloatArray
+    flow: FloatArray
 
 
 @dataclass(frozen=True)
@@ -27,36 +34,50 @@ class Plan:
     p: FloatArray
     """What the inverters give."""
     q: FloatArray
+    ceiling: FloatArray
+    """By sgen; `inf` for none."""
+    prediction: Prediction | None
+    """None in a first slot without foresight."""
     slot: Slot | None = None
     """What the schemes saw; None for a schedule that they did not make."""
     baseline: tuple[Slot, Outcome] | None = None
     """The same slot in a run without the limit on curtailment."""
     solve_s: float = np.nan
 
+    @classmethod
+    def foreseen(cls, seen: Situation, moment: Moment, terms: Terms, problem: SlotProblem, decided: Dispatch) -> "Plan":
+        """For a slot that goes as it was solved."""
+        p, q, flow, _ = decided.solution
+        available = moment.inputs.available
+        ceiling = np.where(curtailed(available, p[: len(available)]), p[: len(available)], np.inf)
+        return cls(seen, moment, terms, problem, decided, p, q, ceiling, Prediction(moment.inputs, p, flow))
+
     @property
     def inputs(self) -> Inputs:
         return self.moment.inputs
 
     def true_flow(self) -> FloatArray:
-        """The AC sweep of what really happens."""
-        demand_p, demand_q = map(self.seen.site.by_node, (self.inputs.demand_p, self.inputs.demand_q))
-        return replace(self.problem, demand_p=demand_p, demand_q=demand_q).power_flow(self.p, self.q)
+        """The AC power flow of what really happens."""
+        settings = self.seen.settings
+        if settings.model == "ac" and settings.has_foresight and self.slot is not None:
+            return self.dispatch.solution.flow
+        return self.seen.flow_of(self.problem, self.inputs, self.p, self.q)
 
     @property
     def vm_pred_pu(self) -> FloatArray:
         node = self.seen.site.bus_node
-        v = self.dispatch.solution.flow[node, V]
+        v = np.nan if self.prediction is None else self.prediction.flow[node, V]
         return np.sqrt(np.where((node >= 0) & (v > 0), v, np.nan))
 
     @property
     def cost_pred_per_hour(self) -> float:
-        return self.seen.cost_per_hour(self.problem, self.dispatch) if self.seen.site.complete else np.nan
+        return self.seen.cost_of(*self.prediction) if self.prediction and self.seen.site.complete else np.nan
 
     @property
     def fairness_cost_per_hour(self) -> float:
         if self.baseline is None:
             return np.nan if self.slot is None else 0.0
-        return self.seen.cost_per_hour(self.problem, self.dispatch) - self.baseline[1].cost
+        return self.seen.cost_per_hour(self.dispatch) - self.baseline[1].cost
 
     @property
     def invented_loss_mw(self) -> float:

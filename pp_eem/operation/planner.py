@@ -1,4 +1,4 @@
-"""All that a decision depends on: the site, the devices, the schemes' memory and the last inputs."""
+"""All that a decision depends on: the site, the devices, the schemes' memory and the forecast."""
 
 import math
 import time
@@ -16,24 +16,20 @@ from pp_eem.devices.device import Decision, Device, Moment, Setpoint
 from pp_eem.devices.sgen import Sgens
 from pp_eem.dispatch import MODELS
 from pp_eem.dispatch.capability import Offer
-from pp_eem.dispatch.priorities import assess
-from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.measurement import Measurement
-from pp_eem.grid.site import Site
+from pp_eem.grid.site import Positions, Site
 from pp_eem.limits import limit_table
 from pp_eem.limits.table import LimitTable
-from pp_eem.limits.voltage import VM_HIGH
-from pp_eem.operation.plan import Plan
+from pp_eem.operation.outlook import Outlook, Range
+from pp_eem.operation.plan import Plan, Prediction
 from pp_eem.operation.positions import choose_positions
+from pp_eem.operation.rule import Rule, UncertainSituation
 from pp_eem.operation.situation import Situation
 from pp_eem.operation.tariff import Tariff
 from pp_eem.schemes import Chain
 from pp_eem.schemes.base import Memory, Outcome, Slot
 from pp_eem.settings import Settings
 from pp_eem.settings.plain import at_step
-
-FORECAST_BY_BUS = ("demand_p", "demand_q", "load_p")
-FORECAST_BY_SGEN = ("available", "own_q")
 
 
 class Planner:
@@ -53,7 +49,7 @@ class Planner:
         self._rows: dict[str, pd.Index] = {}
         """The elements of each kind of limit that the schemes' memory is about."""
         self._tables: WeakKeyDictionary[Site, LimitTable] = WeakKeyDictionary()
-        self._last_inputs: dict[str, FloatArray] = {}
+        self._outlook = None if settings.has_foresight else Outlook(settings)
 
     @property
     def limits(self) -> LimitTable:
@@ -68,12 +64,8 @@ class Planner:
     def adopt(self, site: Site) -> None:
         """Work on this site from now on. Each element keeps what is remembered about it."""
         limits = limit_table(site, self.settings)
-        if self._last_inputs:
-            bus, sgen = self._rows[VM_HIGH.name].get_indexer(site.buses), self.sgens.elements.get_indexer(site.sgens)
-            self._last_inputs = {
-                name: follow(values, bus if name in FORECAST_BY_BUS else sgen)
-                for name, values in self._last_inputs.items()
-            }
+        if self._outlook is not None:
+            self._outlook.adopt(site)
         for device in self.devices:
             device.adopt(site)
         rows = limits.rows_in(self._rows)
@@ -89,63 +81,65 @@ class Planner:
         """What the settings lack for this step, each with the remedy."""
         prices = [name for name, price in self.tariff(step)._asdict().items() if not math.isfinite(price)]
         faults = [f"the {name} price is missing; give its Series a value for each time step" for name in prices]
+        faults += self._outlook.forecaster.missing(step) if self._outlook else []
         return faults + [fault for device in self.devices for fault in device.missing(step)]
 
-    def situation(self, moment: Moment) -> Situation:
-        offer = Offer.joined([device.offer(moment) for device in self.devices if device.has_inverters])
-        return self._situation_at(self.site, moment, offer)
+    def situation(self, moment: Moment, outlook: Range | None = None) -> Situation:
+        moment = moment if outlook is None else moment._replace(inputs=outlook.high)
+        return self._situation_at(self.site, moment, self._offer(moment), outlook)
 
-    def _situation_at(self, site: Site, moment: Moment, offer: Offer) -> Situation:
+    def _offer(self, moment: Moment) -> Offer:
+        return Offer.joined([device.offer(moment) for device in self.devices if device.has_inverters])
+
+    def _situation_at(self, site: Site, moment: Moment, offer: Offer, outlook: Range | None) -> Situation:
         if (limits := self._tables.get(site)) is None:
             limits = self._tables[site] = limit_table(site, self.settings)
         for device in self.devices:
             limits = device.update_limits(limits, moment)
-        return Situation(site, self.settings, self._model, limits, moment.inputs, offer, self.tariff(moment.step))
-
-    def _with_best_positions(self, seen: Situation, moment: Moment, terms: Terms, slot: Slot) -> Situation:
-        if (moved := seen.site.moved) is None or "missed" not in slot.notes:
-            return seen
-        return choose_positions(
-            seen, terms, slot.notes["missed"], lambda at: self._situation_at(moved(at), moment, seen.offer)
-        )
+        parts = site, self.settings, self._model, limits, moment.inputs, offer, self.tariff(moment.step)
+        return Situation(*parts) if outlook is None else UncertainSituation(outlook, *parts)
 
     def plan(self, moment: Moment) -> Plan:
         """Decide a slot. Nothing is remembered until it is settled, so it can be decided again."""
-        started, inputs = time.perf_counter(), moment.inputs
-        expected = inputs
-        if self._last_inputs:
-            running = inputs.scaling != 0
-            expected = inputs._replace(
-                **{name: self._last_inputs[name] for name in FORECAST_BY_BUS},
-                **{name: self._last_inputs[name] * running for name in FORECAST_BY_SGEN},
-            )
-        seen = self.situation(moment._replace(inputs=expected))
-        slot = Slot(seen.limits, moment.position, seen.tariff.energy_value, expected.available, seen.outcome, {})
+        started = time.perf_counter()
+        most_power = self.sgens.net_rating * self.settings.limits.overload
+        outlook = None if self._outlook is None else self._outlook.range(moment, most_power)
+        seen = first = self.situation(moment, outlook)
+        slot = Slot(seen.limits, moment.position, seen.tariff.energy_value, seen.inputs.available, seen.outcome, {})
         terms, baseline = self._schemes.terms(slot), None
-        seen = self._with_best_positions(seen, moment._replace(inputs=expected), terms, slot)
-        if self._baseline is not None:
+        acts = self.settings.scheme != "none" and (self._outlook is None or outlook is not None)
+        if acts and (moved := seen.site.moved) is not None:
+
+            def at(positions: Positions) -> Situation:
+                return self._situation_at(moved(positions), moment._replace(inputs=first.inputs), first.offer, outlook)
+
+            seen = choose_positions(seen, terms, slot.notes["missed"], at)
+        if acts and self._baseline is not None:
             baseline_slot = slot._replace(notes={}, what_if=seen.outcome)
             baseline = baseline_slot, seen.outcome(self._baseline.terms(baseline_slot))
 
-        if self.settings.scheme == "none":
-            problem, p, q = seen.pose(terms), expected.available, expected.own_q
-            decided, p, q = assess(problem, p, q, self._model.predict(problem, p, q)), inputs.available, inputs.own_q
-        else:
-            problem, decided = seen.solve(terms)
-            p, q = decided.solution.p, decided.solution.q
-            if expected is not inputs:
-                p = np.minimum(p, inputs.available)
-                if self.settings.limits.min_power_factor is not None:
-                    reach = seen.offer.q_per_p * np.maximum(p, 0.0)
-                    q = np.clip(q, -reach, reach)
-        decided = seen.in_table_units(decided, terms)
-        return Plan(seen, moment, terms, problem, decided, p, q, slot, baseline, time.perf_counter() - started)
+        problem, decided = seen.solve(terms) if acts else seen.leave_alone(terms)
+        plan = Plan.foreseen(seen, moment, terms, problem, seen.in_table_units(decided, terms))
+        if isinstance(seen, UncertainSituation):
+            plan = self._under_rule(plan, seen, seen.rules[id(decided)])
+        elif self._outlook is not None:
+            plan = replace(plan, prediction=None, ceiling=np.full(len(plan.ceiling), np.inf))
+        return replace(plan, slot=slot, baseline=baseline, solve_s=time.perf_counter() - started)
+
+    def _under_rule(self, plan: Plan, seen: UncertainSituation, rule: Rule) -> Plan:
+        """What the plants make of their rule, which they follow knowing their own power."""
+        expected, own = seen.range.expected, self.sgens.offer(plan.moment)
+        p, q = rule.follow(np.minimum(expected.available, seen.offer.p_max[: len(own.bus)]))
+        prediction = Prediction(expected, p, seen.flow_of(plan.problem, expected, p, q))
+        s_max = np.where(self.sgens.has_no_rating, self.sgens.rating(plan.inputs), plan.problem.s_max[: len(own.bus)])
+        p, q = rule.within(own, s_max)
+        return replace(plan, p=p, q=q, ceiling=rule.ceiling, prediction=prediction)
 
     def _decisions(self, plan: Plan) -> Iterator[tuple[Device, Decision]]:
         first = 0
         for device in self.devices:
             its = slice(first, first := first + device.has_inverters * len(device.elements))
-            yield device, Decision(plan.moment, plan.seen.site, plan.problem, plan.p[its], plan.q[its])
+            yield device, Decision(plan.moment, plan.seen.site, plan.problem, plan.p[its], plan.q[its], plan.ceiling)
 
     def setpoints(self, plan: Plan) -> list[Setpoint]:
         """What to write to the net."""
@@ -153,9 +147,9 @@ class Planner:
 
     def settle(self, plan: Plan, true: Measurement) -> dict[str, FloatArray]:
         """Move the devices on, and return their rows of `Results`."""
-        self.site, self._tables[plan.seen.site] = plan.seen.site, plan.seen.limits
-        if self.settings.forecast == "persistence":
-            self._last_inputs = {name: getattr(plan.inputs, name) for name in FORECAST_BY_BUS + FORECAST_BY_SGEN}
+        # Without foresight, the stand-in for a rating follows the true power only now.
+        limits = plan.seen.limits if self._outlook is None else self.sgens.update_limits(plan.seen.limits, plan.moment)
+        self.site, self._tables[plan.seen.site] = plan.seen.site, limits
         return {
             name: row
             for device, decision in self._decisions(plan)
@@ -165,6 +159,8 @@ class Planner:
     def learn(self, plan: Plan, y: FloatArray, cost_per_hour: float) -> FloatArray:
         """From the true quantities. Returns the multipliers."""
         decided, quantities = plan.dispatch, plan.seen.limits.quantities
+        if self._outlook is not None:
+            self._outlook.learn(plan.inputs, plan.prediction and plan.prediction.inputs, self._passed_limit(plan, y))
         if plan.slot is None:
             return decided.solution.shadow
         if self._baseline is not None and plan.baseline is not None:
@@ -174,12 +170,18 @@ class Planner:
         outcome = Outcome(y, decided.solution.shadow, decided.violations > 0, cost_per_hour)
         return self._schemes.update(plan.slot._replace(available=plan.inputs.available), outcome)
 
+    def _passed_limit(self, plan: Plan, y: FloatArray) -> bool:
+        """One that the plan held, and that a wider margin could therefore have kept."""
+        limit = plan.terms.bound if self.settings.holds_each_window else plan.terms.hard
+        held = (plan.dispatch.violations == 0) & self.limits.quantities.modelled & (self.limits.quantities.weight > 0)
+        return bool(self.limits.broken(y, np.where(held, limit, np.inf)))
+
     def to_plain(self) -> dict[str, Any]:
         return {
             "rows": self._rows,
             **{key: memory.to_plain() for key, memory in self._memories.items()},
             "devices": {device.name: {"elements": device.elements, "state": device.state} for device in self.devices},
-            "last_inputs": self._last_inputs,
+            "outlook": self._outlook and self._outlook.to_plain(),
         }
 
     def restore(self, plain: dict[str, Any]) -> None:
@@ -189,7 +191,9 @@ class Planner:
         for device in self.devices:
             saved = plain["devices"][device.name]
             device.elements, device.state = saved["elements"], dict(saved["state"])
-        self._rows, self._last_inputs = plain["rows"], plain["last_inputs"]
+        self._rows = plain["rows"]
+        if self._outlook is not None:
+            self._outlook.restore(plain["outlook"])
 
 
 def _from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
@@ -200,6 +204,14 @@ def _from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
     return {
         **plain,
         **{key: {"by_row": memory["stacked"], "other": memory["other"]} for key, memory in memories.items()},
+        "outlook": {
+            "buses": buses,
+            "sgens": sgens,
+            "last": plain["last_inputs"],
+            "last_columns": {},
+            "errors": {},
+            "debt": 0.0,
+        },
         "rows": {"vm_high": buses, "vm_low": buses, "inverter": sgens, "curtailment": sgens},
         "devices": {"sgen": {"elements": sgens, "state": {"largest_seen": largest_seen}}},
     }

@@ -9,9 +9,11 @@ from pp_eem.errors import named
 from pp_eem.grid.measurement import Measurement
 from pp_eem.limits.inverter import INVERTER
 from pp_eem.limits.switching import SWITCHINGS
+from pp_eem.limits.table import LimitTable
 from pp_eem.limits.voltage import VM_TOLERANCE_PU
-from pp_eem.operation.binding import binding, curtailed
+from pp_eem.operation.binding import binding
 from pp_eem.operation.plan import Plan
+from pp_eem.operation.situation import curtailed
 from pp_eem.results.measures import largest
 
 ADVICE = {
@@ -21,7 +23,8 @@ ADVICE = {
     "diverged": "The slot has no result. Look for loads or generation that the feeder cannot carry.",
     "socp": 'The cone relaxation invents losses where it should curtail. Use model="ac".',
     "ldf": 'The linear model is only approximate. Use model="ac".',
-    "persistence": "A forecast holds the hard limits only as far as it is right. Leave a margin in the limits.",
+    "persistence": 'A forecast holds the hard limits only as far as it is right. forecast="robust" adds margins.',
+    **dict.fromkeys(("robust", "profiles"), "The margins allow that in the share Limits.risk of the slots."),
     "mismatch": "Something in the net or the power flow is not in the model, so limits hold only within that error.",
     "voltage_dependent": "Limits hold only within that error. Set their const_z and const_i shares to 0 to remove it.",
     "repeated": "The results now hold it twice, and debts carry over. Call reset() to start afresh.",
@@ -41,9 +44,9 @@ class Verdict(NamedTuple):
         return "; ".join(filter(None, [*self.findings.values(), self.remark]))
 
 
-def judge(plan: Plan, true: Measurement, y: FloatArray, vm_pred_pu: FloatArray) -> Verdict:
+def judge(plan: Plan, limits: LimitTable, true: Measurement, y: FloatArray, vm_pred_pu: FloatArray) -> Verdict:
     """`y` has the limited quantities on the true power flow."""
-    site, settings, limits, decided = plan.seen.site, plan.seen.settings, plan.seen.limits, plan.dispatch
+    site, settings, decided = plan.seen.site, plan.seen.settings, plan.dispatch
     available = plan.inputs.available
     curtailed_by = binding(plan, available, true.p_mw, true.q_mvar)
     if settings.scheme == "none":
@@ -53,9 +56,8 @@ def judge(plan: Plan, true: Measurement, y: FloatArray, vm_pred_pu: FloatArray) 
     if decided.failure:
         status = "fallback"
         findings[status] = f"the solver failed: {decided.failure}"
-    elif decided.violations.any():
+    elif decided.violations.any() and (worst := _unreachable(plan, limits, y)):
         status = "limits_unreachable"
-        worst = limits.broken(decided.y, np.where(decided.violations > 0, bound, np.inf), share_of_tolerance=0)
         findings[status] = f"the limits cannot be reached: {worst}"
         if curtailed_by:
             given_up = np.maximum(available - true.p_mw, 0.0).sum()
@@ -76,11 +78,12 @@ def judge(plan: Plan, true: Measurement, y: FloatArray, vm_pred_pu: FloatArray) 
             remarks.append("max_switches_per_day allows no further move")
 
     error = largest(np.abs(true.vm_pu - vm_pred_pu))
-    cause = settings.forecast if settings.forecast != "perfect" else settings.model
+    cause = settings.model if settings.has_foresight else settings.forecast_name
     if cause != "ac" and status == "optimal":
-        promised = np.minimum(np.maximum(bound, limits.average), limits.hard)
+        promised = np.minimum(np.maximum(bound, limits.average), limits.hard) if settings.has_foresight else limits.hard
         if worst := limits.broken(y, np.where(limits.quantities.modelled, promised, np.inf)):
-            findings[cause] = f"the true power flow breaks a hard limit that the model held: {worst}"
+            why = "that the model held" if plan.prediction else "in the first slot, which has no forecast"
+            findings[cause] = f"the true power flow breaks a hard limit {why}: {worst}"
     if loads := site.voltage_dependent_loads:
         findings["voltage_dependent"] = (
             f"voltage-dependent loads ({named('load', loads)}) are modelled at constant power, "
@@ -90,3 +93,11 @@ def judge(plan: Plan, true: Measurement, y: FloatArray, vm_pred_pu: FloatArray) 
         bus = site.buses[np.nanargmax(np.abs(true.vm_pu - vm_pred_pu))]
         findings["mismatch"] = f"the predicted voltage at bus {bus} is off by {error:.1e} pu"
     return Verdict(status, findings, "; ".join(remarks), curtailed_by)
+
+
+def _unreachable(plan: Plan, limits: LimitTable, y: FloatArray) -> str:
+    """Without foresight the plan is for a case that may not come, so the true power flow decides."""
+    bound = np.where(plan.dispatch.violations > 0, plan.terms.bound, np.inf)
+    if plan.seen.settings.has_foresight:
+        return limits.broken(plan.dispatch.y, bound, share_of_tolerance=0)
+    return limits.broken(y, bound) if plan.prediction else ""

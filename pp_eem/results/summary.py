@@ -9,7 +9,7 @@ from pp_eem.limits.voltage import VM_HIGH, VM_TOLERANCE_PU
 from pp_eem.results import measures
 from pp_eem.results.measures import largest, smallest
 from pp_eem.results.tables import Tables
-from pp_eem.results.verdicts import causes
+from pp_eem.results.verdicts import causes, share_beyond_hard_limits
 
 STATUSES = ("optimal", "limits_unreachable", "fallback", "bad_input", "diverged")
 
@@ -34,6 +34,8 @@ def summarise(results: Tables) -> pd.Series:
         "max_mean_vm_pu": largest(mean_vm),
         "min_mean_vm_pu": smallest(mean_vm),
         "max_hard_excess_pu": largest(slots.vm_excess_pu),
+        "max_loading_excess_percent": largest(slots.loading_excess_percent),
+        "share_beyond_hard_limits": 0.0 if held["hard_limits_held"] else share_beyond_hard_limits(results),
         "max_average_excess_pu": largest(
             measures.beyond_average_band(results, measures.whole_run(results)).clip(lower=0)
         ),

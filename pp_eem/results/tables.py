@@ -30,6 +30,7 @@ class Tables:
         hot_spot_c, top_oil_c, ageing: By trafo, at the slot's end, with `Limits.thermal`. `ageing` is the rate.
         tap_pos, shunt_step: By controlled element.
         tap_moves, shunt_moves: The steps that the controller moved each in the slot.
+        p_limit_mw: The ceiling given to each sgen; `inf` where it had none.
     """
 
     vm_pu: pd.DataFrame
@@ -52,6 +53,7 @@ class Tables:
     shunt_step: pd.DataFrame = field(default_factory=pd.DataFrame)
     tap_moves: pd.DataFrame = field(default_factory=pd.DataFrame)
     shunt_moves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    p_limit_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 BY_STEP = tuple(f.name for f in fields(Tables) if f.name not in ("buses", "sgens", "settings", "limits"))

@@ -40,12 +40,25 @@ def _worst(beyond: pd.DataFrame) -> tuple[int, int] | None:
     return divmod(int(np.nanargmax(values)), values.shape[1]) if (values > 0).any() else None
 
 
+def share_beyond_hard_limits(results: Tables) -> float:
+    """Of the slots that have a result."""
+    slots = results.slots
+    beyond = (slots.vm_excess_pu > VM_TOLERANCE_PU) | (slots.loading_excess_percent > LOADING_TOLERANCE_PERCENT)
+    for kind in _kinds(results, "hard"):
+        beyond |= (_beyond_hard(results, kind) > 0).to_numpy().any(axis=1)
+    return float(beyond[slots.cost.notna().to_numpy()].mean())
+
+
+def _beyond_hard(results: Tables, kind: Kind) -> pd.DataFrame:
+    limit = by_slot(results, kind, "hard")
+    return kind.sign * (kind.measure(results) - limit) - kind.tolerance(limit)
+
+
 def _hard(results: Tables) -> Iterator[str]:
     found = False
     for kind in _kinds(results, "hard"):
-        true, limit = kind.measure(results), by_slot(results, kind, "hard")
-        if at := _worst(kind.sign * (true - limit) - kind.tolerance(limit)):
-            found = True
+        if at := _worst(_beyond_hard(results, kind)):
+            found, true, limit = True, kind.measure(results), by_slot(results, kind, "hard")
             yield f"at step {true.index[at[0]]}, {kind.describe(true.columns[at[1]], true.iat[at], limit[at])}"
     # Slots from a file of version 1 have no rows for these limits.
     for name, tolerance in (("vm_excess_pu", VM_TOLERANCE_PU), ("loading_excess_percent", LOADING_TOLERANCE_PERCENT)):

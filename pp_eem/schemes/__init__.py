@@ -31,7 +31,7 @@ class Chain:
         kinds, limits = [_FIRST[settings.scheme]], settings.limits
         if limits.max_curtailed_share is not None and settings.scheme != "none":
             kinds.append(FairCurtailment)
-        if settings.scheme == "ergodic" and (limits.window or limits.share_outside is not None):
+        if settings.scheme == "ergodic" and settings.holds_each_window:
             kinds.append(WindowMean)
             if limits.share_outside:
                 kinds.append(ShareOutside)

@@ -4,6 +4,7 @@ A bus is released to the hard band, for the rest of a window, if that is worth m
 learnt: what a release is usually worth at that bus, times the scarcity of the allowance that it has left.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from pp_eem.schemes.base import Outcome, Scheme, Slot, excess, is_significant, r
 REMEMBERED_PERIODS = 8
 PATIENCE = 1.0
 """The price of a very scarce allowance, over the usual worth of a release. Zero spends it on the first takers."""
+FORECAST_RESERVE = 11
+"""Beyond their risk, the wrong slots that the margins may allow in one stretch: their cap and their credit."""
 OUTSIDE = 1e-6
 """Squared voltage beyond the band, on average, from which a window counts."""
 
@@ -42,6 +45,8 @@ class ShareOutside(Scheme):
         length, period = self.settings.window_slots or 1, self.settings.period_slots
         ledger, elapsed, seen = self._ledger(slot)
         allowance = int((self.settings.limits.share_outside or 0.0) * (period // length) + 1e-9)
+        if not self.settings.has_foresight:  # wrong forecasts use up some of it
+            allowance -= math.ceil(self.settings.limits.risk * period + FORECAST_RESERVE)
         high, low = map(limits.rows_of, VOLTAGES)
         left = np.zeros(limits.size)  # the two sides of a bus share its allowance
         left[high] = left[low] = allowance - ledger.windows_outside[high] - ledger.windows_outside[low]

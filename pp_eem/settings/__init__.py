@@ -1,7 +1,7 @@
 """What the user chooses: plain data, checked when it is made."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -23,7 +23,7 @@ SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "none")
 MODEL_NAMES = ("ac", "socp", "ldf")
 DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts"}
 """By table, the arguments that name further elements to control."""
-FORECAST_NAMES = ("perfect", "persistence")
+FORECAST_NAMES = ("perfect", "persistence", "robust")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Settings(Plain):
     model: str = "ac"
     slot: Duration = "15min"
     step_size: float | None = None
-    forecast: str = "perfect"
+    forecast: Any = "perfect"
     taps: Any = ()
     shunts: Any = ()
 
@@ -49,7 +49,12 @@ class Settings(Plain):
                 raise SettingsError(f"{name}={getattr(self, name)!r} is wrong. Give pp_eem.{kind.__name__}(...).")
         check.one_of("scheme", self.scheme, SCHEME_NAMES)
         check.one_of("model", self.model, MODEL_NAMES)
-        check.one_of("forecast", self.forecast, FORECAST_NAMES)
+        if isinstance(self.forecast, Mapping):
+            self._set("forecast", _forecast_profiles(self.forecast))
+        else:
+            check.one_of(
+                "forecast", self.forecast if isinstance(self.forecast, str) else type(self.forecast), FORECAST_NAMES
+            )
         for table, argument in DEVICE_ARGUMENTS.items():
             self._set(argument, _choice(table, getattr(self, argument)))
             if getattr(self, argument) and self.model != "ac":
@@ -65,7 +70,7 @@ class Settings(Plain):
 
     def _check_windows(self) -> None:
         limits = self.limits
-        if limits.window is None and limits.share_outside is None:
+        if not self.holds_each_window:
             return
         if self.scheme == "subgradient":
             raise SettingsError('Table I knows no window or share_outside. Use scheme="ergodic".')
@@ -74,6 +79,19 @@ class Settings(Plain):
             raise SettingsError(f"window={limits.window!r} is no multiple of slot={self.slot!r}. Change one of them.")
         if limits.share_outside is not None and pd.Timedelta(limits.period) % window:
             raise SettingsError(f"period={limits.period!r} is no multiple of the window or slot. Change one of them.")
+
+    @property
+    def forecast_name(self) -> str:
+        return self.forecast if isinstance(self.forecast, str) else "profiles"
+
+    @property
+    def has_foresight(self) -> bool:
+        """Without control there is nothing to foresee."""
+        return self.forecast_name == "perfect" or self.scheme == "none"
+
+    @property
+    def holds_each_window(self) -> bool:
+        return self.limits.window is not None or self.limits.share_outside is not None
 
     @cached_property
     def slot_length(self) -> pd.Timedelta:
@@ -102,6 +120,22 @@ class Settings(Plain):
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Settings":
         return cls(**{**plain, "limits": Limits(**plain["limits"]), "prices": Prices(**plain["prices"])})
+
+
+def _forecast_profiles(profiles: Mapping[Any, Any]) -> dict[str, pd.DataFrame]:
+    """Copies as floats, by keys such as "sgen.p_mw"."""
+    frames = {}
+    for key, frame in profiles.items():
+        name = key if isinstance(key, str) else ".".join(map(str, key)) if isinstance(key, tuple) else ""
+        if name.count(".") != 1 or not isinstance(frame, pd.DataFrame):
+            raise SettingsError(f'the forecast has {key!r} wrong. Give {{("sgen", "p_mw"): DataFrame, ...}}.')
+        if frame.index.has_duplicates or frame.columns.has_duplicates:
+            raise SettingsError(f"the forecast of {name} has a step or an element twice. Keep one of each.")
+        try:
+            frames[name] = frame.astype(float)
+        except (TypeError, ValueError) as error:
+            raise SettingsError(f"the forecast of {name} must hold numbers ({error}). Convert it.") from error
+    return {name: frame for name, frame in frames.items() if frame.shape[1]}
 
 
 def _choice(table: str, given: object) -> tuple[int, ...] | str:

@@ -46,6 +46,7 @@ class Limits(Plain):
         max_export_mw, max_import_mw: Held in every slot at each ext_grid, as a number or a Series by ext_grid.
         max_switches_per_day: Steps that each controlled tap changer or shunt may move in a day, on average.
         thermal: Puts temperature and ageing in place of the transformers' loading limit.
+        risk: With `forecast="robust"` or profiles, the share of slots in which a hard limit may be passed.
     """
 
     vm_avg_pu: Band | None = None
@@ -64,6 +65,7 @@ class Limits(Plain):
     max_import_mw: float | pd.Series | None = None
     max_switches_per_day: float = 10
     thermal: Thermal | None = None
+    risk: float = 0.01
 
     @classmethod
     def en50160(cls, level: str, **changes: Any) -> "Limits":
@@ -98,6 +100,7 @@ class Limits(Plain):
         if self.window is not None:
             check.duration("window", self.window)
         check.number("max_switches_per_day", self.max_switches_per_day, 0, math.inf, "a number of steps, such as 10")
+        check.number("risk", self.risk, 0, 1, "a share from 0 to 1, such as 0.01 for 1 %")
         check.duration("period", self.period)
         for name in ("share_outside", "max_curtailed_share"):
             if getattr(self, name) is not None:

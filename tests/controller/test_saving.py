@@ -11,7 +11,7 @@ from pandapower.toolbox import nets_equal
 from pp_eem import DataError, EEMController, Limits, Prices, Results
 from tests.support.cases import add_profiles, chain, run, sun
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*hard limit that the model held:pp_eem.EEMWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*hard limit (that the model held|in the first slot):pp_eem.EEMWarning")
 
 
 def controlled(**options):

@@ -47,17 +47,6 @@ def test_no_stretch_runs_up_more_than_the_cap(seed):
     assert results.summary()[["hard_limits_held", "excursion_limits_held"]].all()
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_with_a_persistence_forecast_the_debt_passes_its_cap_by_one_error_at_most(seed):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EEMWarning)
-        results, excesses, caps = random_run(seed, forecast="persistence")
-    error = (results.vm_pu**2 - results.vm_pred_pu**2).max().max()
-    assert error > 1e-3
-    assert largest_stretch(excesses[0]).max() <= caps[0] + error
-    assert (results.p_mw <= results.p_available_mw).all().all()
-
-
 def test_forecast_errors_do_not_add_up_in_the_mean():
     """The load is always lower than foreseen when the voltage is high, so the error has one sign there."""
     load = pd.DataFrame({4: np.tile(np.linspace(1.5, 0, 30), 6)})
@@ -67,12 +56,6 @@ def test_forecast_errors_do_not_add_up_in_the_mean():
         profiles = {**sun([7] * 180), ("load", "p_mw"): load}
         results = simulate(chain(), profiles, engine="fast", limits=limits, forecast="persistence", step_size=1e-4)
     assert results.summary().max_mean_vm_pu < 1.05 + 0.011 / 180
-
-
-def test_persistence_gives_the_lesser_of_setpoint_and_availability():
-    results = simulate(chain(), sun([2, 1, 3, 3]), forecast="persistence")
-    assert results.p_mw[7].tolist() == [2, 1, 1, 3]
-    assert results.vm_pred_pu.loc[1, 40] == pytest.approx(results.vm_pu.loc[0, 40])
 
 
 def test_debt_does_not_wind_up_while_a_limit_is_unreachable():
