@@ -95,11 +95,11 @@ def run(arguments: Namespace) -> int:
 def compare(arguments: Namespace) -> int:
     """Compare no control, volt-var, deterministic and ergodic control, and write a report."""
     case, out = _case(arguments, arguments.net, arguments.seed), arguments.out
-    schemes = [*arguments.schemes, *["hindsight"] * arguments.hindsight]
+    schemes = [*arguments.schemes, *["foresight"] * arguments.foresight, *["hindsight"] * arguments.hindsight]
     options = settings.options_from(arguments, case)
     with flags.executor_from(arguments) as executor:
         comparison = run_comparison(
-            case.net, case.profiles, None, out, schemes, options, arguments.workers, executor, True
+            case.net, case.profiles, None, out, schemes, options, arguments.workers, executor, True, arguments.model
         )
     table = comparison.summary()
     if comparison:

@@ -52,6 +52,7 @@ def comparison(parser: ArgumentParser) -> None:
         "--schemes", nargs="+", choices=ALL_SCHEMES, default=SCHEMES, help=f"default: {' '.join(SCHEMES)}"
     )
     parser.add_argument("--hindsight", action="store_true", help="add the best schedule in hindsight")
+    parser.add_argument("--foresight", action="store_true", help="beside --forecast, add control that knows each slot")
 
 
 def many(parser: ArgumentParser) -> None:

@@ -31,6 +31,7 @@ FIGURES = {
     "loss_mwh": ("Losses (MWh)", ",.3f"),
     "hard_limits_held": ("Hard limits held", ""),
     "average_limits_held": ("Average limits held", ""),
+    "share_beyond_hard_limits": ("Share of the slots beyond a hard limit", ".2%"),
     "max_vm_pu": ("Highest voltage (pu)", ".4f"),
     "min_vm_pu": ("Lowest voltage (pu)", ".4f"),
     "max_mean_vm_pu": ("Highest mean voltage (pu)", ".4f"),

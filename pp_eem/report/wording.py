@@ -11,6 +11,7 @@ TITLES = {
     "ergodic": "Ergodic control",
     "subgradient": "Table I of the paper",
     "hindsight": "Hindsight",
+    "foresight": "Ergodic control with foresight",
 }
 NEGLIGIBLE = 1e-4
 """A difference in cost below this share of it is no gain."""
@@ -59,6 +60,12 @@ def answer(summaries: Mapping[str, pd.Series], currency: str = "") -> list[str]:
         verdict(name, summary, currency) for name, summary in reversed(list(summaries.items())) if name != "hindsight"
     ]
     sentences += [verdict("hindsight", summaries["hindsight"], currency)] if "hindsight" in summaries else []
+    if {"ergodic", "foresight"} <= summaries.keys():
+        blind, seeing = summaries["ergodic"], summaries["foresight"]
+        sentences.append(
+            f"Knowing each slot in advance is worth {money(blind.cost - seeing.cost, currency)} to ergodic control. "
+            f"Without that, {blind.share_beyond_hard_limits:.1%} of the slots pass a hard limit."
+        )
     if not {"ergodic", "deterministic"} <= summaries.keys():
         return sentences
     ergodic, deterministic = summaries["ergodic"], summaries["deterministic"]

@@ -84,6 +84,7 @@ def compare(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: bool = False,
+    foresight: bool = False,
     **controller_options: Any,
 ) -> Comparison:
     """Run no control, volt-var, deterministic and ergodic control over the same profiles.
@@ -94,6 +95,7 @@ def compare(
             The results of other schemes or inputs are moved to `out/earlier`.
         schemes: Others than those four.
         hindsight: Add the best schedule in hindsight: the socp bound, unless `model` is given.
+        foresight: Beside a `forecast`, add the ergodic scheme that knows each slot.
         workers, executor, progress: As for `run_study`, but a short comparison stays in this process.
     """
     comparison = run_comparison(
@@ -101,7 +103,7 @@ def compare(
         profiles,
         time_steps,
         out,
-        [*schemes, *["hindsight"] * hindsight],
+        [*schemes, *["foresight"] * foresight, *["hindsight"] * hindsight],
         {"engine": engine, **controller_options},
         workers,
         executor,

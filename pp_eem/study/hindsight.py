@@ -99,9 +99,8 @@ def hindsight(
 
     manager.silent = True  # one warning below says what its warnings would
     for moment, seen, problem, chosen in zip(moments, slots, problems, decided, strict=True):
-        p, q = chosen.solution.p, chosen.solution.q
-        plan = Plan(seen, moment, problem.terms, problem, chosen, p, q)
-        manager.settle(plan, measure_flow(site, plan.true_flow(), p, q))
+        plan = Plan.foreseen(seen, moment, problem.terms, problem, chosen)
+        manager.settle(plan, measure_flow(site, plan.true_flow(), plan.p, plan.q))
     results = manager.results
     if model == "socp":
         # At a negative price wasting energy pays, which the slot problem leaves out.

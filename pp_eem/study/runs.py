@@ -13,7 +13,7 @@ from pp_eem.data.simbench_grids import YEAR, enable_taps, simbench_net, simbench
 from pp_eem.engines.simulate import simulate
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import EEMWarning, SettingsError, listed
-from pp_eem.results import Results
+from pp_eem.results import Results, with_settings
 from pp_eem.settings import Settings
 from pp_eem.study.hindsight import hindsight
 from pp_eem.study.volt_var import volt_var
@@ -31,7 +31,7 @@ class Run:
         net: A net, or a SimBench code, which the worker loads with its profiles.
         profiles: None for a SimBench code.
         time_steps: Default: all.
-        options: Keywords of `simulate`. The scheme may also be "volt-var" or "hindsight".
+        options: Keywords of `simulate`. The scheme may also be "volt-var", "hindsight" or "foresight".
     """
 
     net: pandapowerNet | str
@@ -63,7 +63,13 @@ def _hindsight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, progres
     return hindsight(net, profiles, steps, **_hindsight_options(options))
 
 
-BASELINES: dict[str, Callable[..., Results]] = {"volt-var": volt_var, "hindsight": _hindsight}
+def _foresight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, **options: Any) -> Results:
+    """The ergodic scheme as if it knew each slot, whatever forecast the others have."""
+    results = simulate(net, profiles, steps, **{**options, "scheme": "ergodic", "forecast": "perfect"})
+    return with_settings(results, scheme=options["scheme"])
+
+
+BASELINES: dict[str, Callable[..., Results]] = {"volt-var": volt_var, "hindsight": _hindsight, "foresight": _foresight}
 """What a study can run beside the controller's schemes. Each is called as `simulate` is."""
 
 
