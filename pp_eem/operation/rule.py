@@ -89,8 +89,10 @@ class UncertainSituation(Situation):
         (p, q, _, _), plants, offer = decided.solution, slice(len(self.site.sgens)), self.offer
         # A plant keeps its own rating by itself, so only the grid asks for a ceiling.
         weight, terms = problem.quantities.weight / problem.units, problem.terms
-        pressed = (weight > 0) & ((terms.price > 0) | (decided.y > terms.bound - NEAR / np.where(weight, weight, 1.0)))
-        needed = curtailed(offer.p_max[plants], p[plants]) & pressed.any() | self.range.is_worst
+        free_up_to = np.where(terms.linear_penalty + terms.quadratic_penalty > 0, terms.threshold, np.inf)
+        room = np.minimum(terms.bound, free_up_to) - decided.y
+        pressed = (terms.price > 0)[weight > 0].any() or (room[weight > 0] * weight[weight > 0] < NEAR).any()
+        needed = curtailed(offer.p_max[plants], p[plants]) & pressed | self.range.is_worst
         if self.tariff.grid <= self.tariff.feed_in:  # a surplus that was not expected would be curtailed as well
             needed |= curtailed(offer.p_max[plants], p[plants]) | (
                 offer.p_kept[plants] <= np.maximum(offer.p_min[plants], 0.0)

@@ -194,3 +194,12 @@ def test_a_comparison_shows_what_foresight_is_worth():
         simulate(two_plants(), hostile(0, 20), **options).summary().cost
     )
     assert "Knowing each slot in advance is worth" in " ".join(answer({name: r.summary() for name, r in runs.items()}))
+
+
+@pytest.mark.parametrize("options", [{}, {"scheme": "subgradient", "step_size": 50}], ids=["ergodic", "subgradient"])
+def test_under_a_steady_sun_persistence_ends_where_foresight_does(options):
+    """There a price or a penalty curtails, and no bound."""
+    limits = Limits(q_max=0, max_excursion="2h")
+    runs = [blind(chain(), sun([6] * 60), limits=limits, forecast=f, **options) for f in ("persistence", "perfect")]
+    assert runs[0].vm_pu[40].iloc[1:].max() <= 1.06 + 1e-6
+    assert runs[0].p_limit_mw[7].iloc[-1] == pytest.approx(runs[1].p_mw[7].iloc[-1], rel=0.01)
