@@ -47,7 +47,7 @@ class EEMController(Controller):
         sgens: Indices to control. Default: every sgen that no other controller sets.
         limits: Voltage, inverter and loading limits.
         prices: Money per MWh.
-        scheme: "ergodic", "subgradient", "deterministic" or "none".
+        scheme: "ergodic", "subgradient", "deterministic", "hard-band" or "none".
         model: "ac", "socp" or "ldf".
         slot: Length of a time step. Default: the gap between steps that are timestamps, else 15 minutes.
         step_size: The paper's mu, in its units. "subgradient" needs it; "ergodic" finds its own.

@@ -73,7 +73,7 @@ def test_compare_writes_a_row_and_results_for_each_scheme(tmp_path):
     ]
     assert pp_eem("compare", *words, "--hindsight", "--out", tmp_path) == 0
     table = pd.read_csv(tmp_path / "summary.csv", index_col=0)
-    assert table.index.tolist() == ["none", "volt-var", "deterministic", "ergodic", "hindsight"]
+    assert table.index.tolist() == ["none", "volt-var", "deterministic", "hard-band", "ergodic", "hindsight"]
     for scheme, cost in table.cost.items():
         assert Results.load(tmp_path / f"{scheme}.eem").summary().cost == pytest.approx(cost)
     assert (tmp_path / "report.html").stat().st_size < 5e6

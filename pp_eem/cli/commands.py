@@ -16,7 +16,7 @@ from pp_eem.report import wording
 from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview
 from pp_eem.results import Results, with_settings
-from pp_eem.study.compare import REPORT_FILES, Comparison, options_for, run_comparison
+from pp_eem.study.compare import REPORT_FILES, Comparison, options_for, run_comparison, with_hard_band
 from pp_eem.study.runner import require_writable, results_path, run_study
 from pp_eem.study.runs import Run
 from pp_eem.study.validation import validation_runs, validation_table
@@ -93,9 +93,10 @@ def run(arguments: Namespace) -> int:
 
 
 def compare(arguments: Namespace) -> int:
-    """Compare no control, volt-var, deterministic and ergodic control, and write a report."""
+    """Compare no control, volt-var, control at each band and ergodic control, and write a report."""
     case, out = _case(arguments, arguments.net, arguments.seed), arguments.out
-    schemes = [*arguments.schemes, *["foresight"] * arguments.foresight, *["hindsight"] * arguments.hindsight]
+    schemes = with_hard_band(arguments.schemes)
+    schemes += [*["foresight"] * arguments.foresight, *["hindsight"] * arguments.hindsight]
     options = settings.options_from(arguments, case)
     with flags.executor_from(arguments) as executor:
         comparison = run_comparison(

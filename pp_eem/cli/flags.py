@@ -49,7 +49,11 @@ def scheme(parser: ArgumentParser) -> None:
 
 def comparison(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--schemes", nargs="+", choices=ALL_SCHEMES, default=SCHEMES, help=f"default: {' '.join(SCHEMES)}"
+        "--schemes",
+        nargs="+",
+        choices=ALL_SCHEMES,
+        default=SCHEMES,
+        help=f"default: {' '.join(SCHEMES)}, and hard-band",
     )
     parser.add_argument("--hindsight", action="store_true", help="add the best schedule in hindsight")
     parser.add_argument("--foresight", action="store_true", help="beside --forecast, add control that knows each slot")

@@ -12,7 +12,14 @@ from pp_eem.results import Results, measures
 
 MOST_POINTS = 800
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c0392b", "#777777"
-SCHEME_COLOURS = {"none": GREY, "volt-var": ORANGE, "deterministic": GREEN, "ergodic": BLUE, "hindsight": "#cc79a7"}
+SCHEME_COLOURS = {
+    "none": GREY,
+    "volt-var": ORANGE,
+    "deterministic": GREEN,
+    "hard-band": "#56b4e9",
+    "ergodic": BLUE,
+    "hindsight": "#cc79a7",
+}
 BANDS = ["min_avg_pu", "max_avg_pu", "min_hard_pu", "max_hard_pu"]
 
 

@@ -8,6 +8,7 @@ TITLES = {
     "none": "No control",
     "volt-var": "Volt-var control",
     "deterministic": "Deterministic control",
+    "hard-band": "Control at the hard band",
     "ergodic": "Ergodic control",
     "subgradient": "Table I of the paper",
     "hindsight": "Hindsight",
@@ -85,6 +86,7 @@ def answer(summaries: Mapping[str, pd.Series], currency: str = "") -> list[str]:
         )
         if not ergodic.average_limits_held and ergodic.excursion_limits_held and "max_window_excess_pu" not in ergodic:
             headline += " The run ends in debt, so part of that saving is borrowed from the time after it."
+        headline += f" {_wider_band(summaries, currency)}"
     today = next((name for name in ("volt-var", "none") if name in summaries), None)
     if today and complete:
         other = summaries[today]
@@ -92,6 +94,26 @@ def answer(summaries: Mapping[str, pd.Series], currency: str = "") -> list[str]:
         cost = f"saves {money(saving, currency)}" if saving >= 0 else f"costs {money(-saving, currency)} more"
         headline += f" Beside {TITLES[today].lower()} ({limits_kept(other)}) it {cost} and curtails {_less(freed)}."
     return [headline, *sentences]
+
+
+def _wider_band(summaries: Mapping[str, pd.Series], currency: str) -> str:
+    """Ergodic control may use the hard band, and deterministic control may not. How much of the saving is that?"""
+    wide = summaries.get("hard-band")
+    if wide is None or wide.slots_bad_input or wide.slots_diverged:
+        return "It may use the wider hard band; a run of the scheme hard-band shows what that alone gives."
+    tight, price = summaries["deterministic"].cost, summaries["ergodic"].cost - wide.cost
+    sentence = f"The wider band alone saves {money(tight - wide.cost, currency)}, with {limits_kept(wide)}"
+    if abs(price) <= NEGLIGIBLE * abs(tight):
+        return f"{sentence}, so all of the saving comes from that band."
+    if price < 0:
+        return f"{sentence}. Averaging saves a further {money(-price, currency)}."
+    if wide.average_limits_held:
+        return (
+            f"{sentence}: its means stay inside the average band without averaging. Ergodic control pays "
+            f"{money(price, currency)} more for a bound on how long a voltage stays outside."
+        )
+    verb = "Keeping" if summaries["ergodic"].average_limits_held else "Trying to keep"
+    return f"{sentence}. {verb} the average costs {money(price, currency)} of that."
 
 
 def _less(mwh: float) -> str:

@@ -8,7 +8,7 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import Memory, Outcome, Scheme, Slot
 from pp_eem.schemes.curtailment import FairCurtailment
-from pp_eem.schemes.deterministic import Deterministic
+from pp_eem.schemes.deterministic import Deterministic, HardBand
 from pp_eem.schemes.ergodic import Ergodic
 from pp_eem.schemes.share import ShareOutside
 from pp_eem.schemes.subgradient import Subgradient
@@ -20,6 +20,7 @@ _FIRST: dict[str, Callable[[Settings, Memory], Scheme]] = {
     "ergodic": Ergodic,
     "subgradient": Subgradient,
     "deterministic": Deterministic,
+    "hard-band": HardBand,
     "none": Deterministic,  # its terms are never solved for
 }
 

@@ -19,7 +19,7 @@ from pp_eem.settings.thermal import Thermal
 
 __all__ = ["Limits", "Prices", "Settings", "Thermal"]
 
-SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "none")
+SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "hard-band", "none")
 MODEL_NAMES = ("ac", "socp", "ldf")
 DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts"}
 """By table, the arguments that name further elements to control."""

@@ -87,17 +87,18 @@ def compare(
     foresight: bool = False,
     **controller_options: Any,
 ) -> Comparison:
-    """Run no control, volt-var, deterministic and ergodic control over the same profiles.
+    """Run no control, volt-var, deterministic control at each band, and ergodic control over the same profiles.
 
     Args:
         net, profiles, time_steps, engine, **controller_options: As for `simulate`. Volt-var always runs on pandapower.
         out: A folder for the results, the summary and the report. Finished runs that it holds are not repeated.
             The results of other schemes or inputs are moved to `out/earlier`.
-        schemes: Others than those four.
+        schemes: Others than those five. The one at the hard band is "hard-band".
         hindsight: Add the best schedule in hindsight: the socp bound, unless `model` is given.
         foresight: Beside a `forecast`, add the ergodic scheme that knows each slot.
         workers, executor, progress: As for `run_study`, but a short comparison stays in this process.
     """
+    schemes = with_hard_band(schemes)
     comparison = run_comparison(
         net,
         profiles,
@@ -113,6 +114,11 @@ def compare(
     if out is not None and comparison:
         comparison.write(out)
     return comparison
+
+
+def with_hard_band(schemes: Sequence[str]) -> list[str]:
+    """The default is a released value, so the row joins it here. Schemes that the user names stay as they are."""
+    return [*SCHEMES[:-1], "hard-band", SCHEMES[-1]] if schemes is SCHEMES else list(schemes)
 
 
 def options_for(scheme: str, schemes: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:

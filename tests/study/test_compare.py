@@ -1,0 +1,42 @@
+import re
+
+import pytest
+
+from pp_eem import Limits, compare, simulate
+from pp_eem.report.wording import answer
+from tests.support.cases import chain, replay, sun
+
+THREE = ["deterministic", "hard-band", "ergodic"]
+
+
+def test_hard_band_runs_at_the_hard_band_and_is_judged_by_the_average_one():
+    net, profiles = chain(), sun([6, 6])
+    runs = compare(net, profiles, limits=Limits(q_max=0), engine="fast")
+    assert list(runs) == ["none", "volt-var", *THREE]
+    wide = simulate(net, profiles, scheme="deterministic", limits=Limits((0.94, 1.06), q_max=0), engine="fast")
+    assert runs["hard-band"].summary().cost == pytest.approx(wide.summary().cost)
+    assert replay(net, profiles, runs["hard-band"], 1).res_bus.vm_pu.max() == pytest.approx(1.06)
+    assert runs.summary().loc["hard-band", ["hard_limits_held", "average_limits_held"]].tolist() == [True, False]
+
+
+def test_hard_band_does_not_overload_an_inverter():
+    results = simulate(chain(sn_mva=2), sun([3]), scheme="hard-band", limits=Limits(overload=1.3), engine="fast")
+    assert results.summary().max_inverter_percent == pytest.approx(100, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("values", "schemes", "words"),
+    [
+        ([6, 0], THREE, "alone saves {wider}, with all limits held, so all of the saving comes from that band"),
+        ([6] * 6 + [0] * 6, THREE, "alone saves {wider}, with all limits held: .* pays {price} more for a bound"),
+        ([6] * 12 + [0], THREE, "alone saves {wider}, with average limits broken. Keeping the average costs {price}"),
+        ([6, 0], THREE[::2], "a run of the scheme hard-band shows"),
+    ],
+)
+def test_the_answer_tells_the_wider_band_from_averaging(values, schemes, words):
+    limits = Limits(q_max=0, max_excursion="12h" if len(values) == 2 else "30min")
+    runs = compare(chain(), sun(values), schemes=schemes, limits=limits, engine="fast")
+    cost = runs.summary().cost.reindex(THREE)
+    wider, price = (f"{x:.{0 if x >= 100 else 2}f}" for x in cost[["deterministic", "ergodic"]] - cost["hard-band"])
+    headline = answer({name: results.summary() for name, results in runs.items()})[0]
+    assert re.search(words.format(wider=wider, price=price), headline)
