@@ -149,8 +149,9 @@ def _figures(table: pd.DataFrame, currency: str) -> str:
         return "\u2013" if pd.isna(value) else format(value, form) if form else "yes" if value else "no"
 
     if "relaxation_exact" in table and not table.relaxation_exact["hindsight"]:  # no real schedule is behind it
-        table = table.astype(object).rename(index={"hindsight": "hindsight (bound)"})
-        table.loc["hindsight (bound)", table.columns != "cost"] = None
+        label = "hindsight (bound)" if table.lower_bound["hindsight"] else "hindsight (no bound)"
+        table = table.astype(object).rename(index={"hindsight": label})
+        table.loc[label, table.columns != "cost"] = None
     rows = [[label, *(shown(v, form) for v in table[key])] for key, (label, form) in FIGURES.items() if key in table]
     rows = [[label.replace("(money", f"({currency or 'money'}"), *cells] for label, *cells in rows]
     return _table(["", *table.index], rows)

@@ -37,6 +37,8 @@ def verdict(name: str, summary: pd.Series, currency: str = "") -> str:
     """One scheme's cost and limits."""
     title = TITLES.get(name, name)
     cost = money(summary.cost, currency)
+    if lacks := summary.get("lacks"):
+        return f"{title} costs {cost}. It does not set the {lacks} as the other runs do, so it is no bound for them."
     if not summary.get("lower_bound", True):
         return f"{title} costs {cost}. Some prices are negative, so another schedule may cost less."
     if not summary.get("relaxation_exact", True):

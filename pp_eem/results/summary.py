@@ -52,6 +52,8 @@ def summarise(results: Tables) -> pd.Series:
         real_losses = slots.relaxation_gap_mw.sum() <= 1e-3 * slots.loss_mw.sum() + 1e-9
         exact = is_bound and real_losses and figures["max_prediction_error_pu"] < VM_TOLERANCE_PU
         figures |= {"cost": float(slots.cost_pred.sum()), "relaxation_exact": bool(exact), "lower_bound": is_bound}
+    if lacks := results.settings.get("lacks"):  # devices that the runs beside it have
+        figures["lacks"] = lacks
     return pd.Series(figures | _fairness_figures(results, held), dtype=object, name=results.settings["scheme"])
 
 

@@ -14,7 +14,8 @@ from pp_eem.engines.simulate import simulate
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import EEMWarning, SettingsError, listed
 from pp_eem.results import Results, with_settings
-from pp_eem.settings import Settings
+from pp_eem.settings import DEVICE_ARGUMENTS, Settings
+from pp_eem.study import relay
 from pp_eem.study.hindsight import hindsight
 from pp_eem.study.volt_var import volt_var
 
@@ -60,7 +61,21 @@ def carry_out(run: Run, progress: bool = False) -> Results:
 
 
 def _hindsight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, progress: bool, **options: Any) -> Results:
-    return hindsight(net, profiles, steps, **_hindsight_options(options))
+    taken = _hindsight_options(options)
+    lacks = [name for name in DEVICE_ARGUMENTS.values() if name not in taken and _is_set(name, options.get(name))]
+    if not lacks:
+        return hindsight(net, profiles, steps, **taken)
+    with relay.collecting() as said:
+        results = hindsight(net, profiles, steps, **taken)
+    for category, text in said:
+        if "lower bound" not in text:  # it would be one only for runs without those devices
+            warnings.warn(text, category, stacklevel=2)
+    is_bound = {"lower_bound": False} if "lower_bound" in results.settings else {}
+    return with_settings(results, lacks=listed(lacks), **is_bound)
+
+
+def _is_set(argument: str, given: Any) -> bool:
+    return bool(getattr(Settings(**{argument: given}), argument))
 
 
 def _foresight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, **options: Any) -> Results:

@@ -2,9 +2,9 @@ import re
 
 import pytest
 
-from pp_eem import Limits, compare, simulate
+from pp_eem import EEMWarning, Limits, compare, simulate
 from pp_eem.report.wording import answer
-from tests.support.cases import chain, replay, sun
+from tests.support.cases import behind_tap_changer, chain, replay, sun
 
 THREE = ["deterministic", "hard-band", "ergodic"]
 
@@ -40,3 +40,16 @@ def test_the_answer_tells_the_wider_band_from_averaging(values, schemes, words):
     wider, price = (f"{x:.{0 if x >= 100 else 2}f}" for x in cost[["deterministic", "ergodic"]] - cost["hard-band"])
     headline = answer({name: results.summary() for name, results in runs.items()})[0]
     assert re.search(words.format(wider=wider, price=price), headline)
+
+
+def test_a_hindsight_without_the_taps_of_the_other_runs_is_no_bound(tmp_path):
+    options = {"schemes": ["deterministic"], "hindsight": True, "limits": Limits(q_max=0), "engine": "fast"}
+    with pytest.warns(EEMWarning, match="Hindsight ignores taps") as said:
+        table = compare(behind_tap_changer(), sun([6, 6]), taps="all", out=tmp_path, **options).summary()
+    assert len(said) == 1
+    assert table.cost.deterministic < table.cost.hindsight
+    assert not table.lower_bound.hindsight
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "does not set the taps as the other runs do, so it is no bound" in page
+    assert "No schedule can cost less" not in page
+    assert "(bound)" not in page
