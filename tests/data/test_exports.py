@@ -248,6 +248,11 @@ def test_a_zone_counts_wherever_it_is_stated_and_outranks_the_flag(head, hour, l
     )
 
 
+def test_a_zone_that_names_the_file_and_contradicts_it_is_refused(load):
+    with pytest.raises(DataError, match=r"in UTC, which --timezone export\.csv=Asia/Tokyo contradicts"):
+        load("HourUTC,Farm|" + TWO(1, 2), files={"export.csv": FileFormat(timezone="Asia/Tokyo")})
+
+
 def test_standard_time_all_year_is_not_bent_to_a_clock_change(load):
     text = "time,Farm|" + "|".join(f"2024-10-27 0{hour}:00,1" for hour in range(5))
     with pytest.raises(DataError, match=r"--timezone UTC\+01:00"):
@@ -395,6 +400,77 @@ def test_a_temperature_is_read_in_celsius_and_held_over_shorter_slots(header, va
     path = write("time,{}|2024-06-21 12:00,{}|2024-06-21 13:00,{}".format(header, *values))
     steps = pd.date_range("2024-06-21 12:30", periods=3, freq="30min")
     assert read_ambient(path, steps).tolist() == pytest.approx([20, 25, 25])
+
+
+@pytest.mark.parametrize(
+    ("unit", "currency"),
+    [
+        *((f"{cent}/kWh", "EUR") for cent in ("c€", "cent€", "EURc", "€ct", "ct €", "Eurocent", "centimes d'euro")),
+        *[("gr/kWh", "PLN"), ("GBp/kWh", "GBP"), ("USD cents per kWh", "USD"), ("Rp./kWh", "CHF")],
+    ],
+)
+def test_cents_count_on_either_side_of_their_currency(unit, currency, write, caplog):
+    with caplog.at_level(logging.INFO, "pp_eem.files"):
+        assert read_prices(write(f"time,Prix ({unit})|" + TWO(6, 7)), NOON).grid.tolist() == pytest.approx([60, 70])
+    assert f"peak 70 {currency}/MWh" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"time,{name}|" + TWO(6, 7) for name in ("price (hal/kWh)", "bani per kWh", "price [USc/kWh]", "₹/kWh")),
+        *(f"time,{name}|" + TWO(6, 7) for name in ("Price per kWh (cents)", "Preis in Cent [kWh]", "zone C EUR/kWh")),
+        "Prices in hal/kWh|time,price|" + TWO(6, 7),
+        "time,price|,hal/kWh|" + TWO(6, 7),
+        "time,price,unit|" + TWO("6,hal/kWh", "7,hal/kWh"),
+    ],
+)
+def test_money_that_is_not_known_is_asked_about(text, write):
+    with pytest.raises(DataError, match=r"--unit money/kWh if.*--unit cent/kWh if"):
+        read_prices(write(text), NOON)
+    assert read_prices(write(text), NOON, FileFormat(unit="cent/kWh")).grid.tolist() == pytest.approx([60, 70])
+
+
+@pytest.mark.parametrize("header", ["Price/kWh", "Strompreis/kWh", "grid per kWh", "Cena [zł/kWh]", "A$/kWh"])
+def test_a_word_for_price_is_no_money(header, write):
+    assert read_prices(write(f"time,{header}|" + TWO(0.06, 0.07)), NOON).grid.tolist() == pytest.approx([60, 70])
+
+
+def test_a_unit_with_a_factor_is_asked_about(write, load):
+    for unit in ("kWh x 10", "0.1 kWh", "kW*1000"):
+        with pytest.raises(DataError, match="has a factor"):
+            load(f"time,Farm ({unit})|" + TWO(1, 2))
+    for unit in ("EUR/100 kWh", "1/100 EUR/kWh"):
+        with pytest.raises(DataError, match="has a factor"):
+            read_prices(write(f"time,price ({unit})|" + TWO(1, 2)), NOON)
+
+
+def test_a_unit_that_names_the_file_outranks_it_and_another_is_refused(write, load):
+    path = write("time,price (EUR/kWh)|" + TWO(6, 7), "p.csv")
+    with pytest.raises(DataError, match=r"states EUR/kWh.*--unit p\.csv=ct/kWh"):
+        read_prices(path, NOON, FileFormat(unit="ct/kWh"))
+    with pytest.warns(EEMWarning, match="is read in ct/kWh"):
+        prices = read_prices(path, NOON, FileFormat(files={"p.csv": FileFormat(unit="ct/kWh")}))
+    assert prices.grid.tolist() == pytest.approx([60, 70])
+    with pytest.raises(DataError, match=r"states kW, but --unit says W"):
+        load("time,Farm [kW]|" + TWO(1, 2), unit="W")
+    mixed = load("time,Farm [kW],Dairy|" + TWO("1,2000", "1,2000"), files={"export.csv": FileFormat(unit="W")})
+    assert mixed.iloc[0].tolist() == [0.001, 0.002]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,Farm [kWh/kWp]|" + TWO(0.0875, 0.1),
+        "time,Farm [Wh/kWp]|" + TWO(87.5, 100),
+        "time,Farm [W/kWp]|" + TWO(350, 400),
+        "Values in kWh/kWp|time,Farm|" + TWO(0.0875, 0.1),
+    ],
+)
+def test_a_yield_per_installed_power_is_a_share_of_the_stored_power(text, load):
+    with pytest.raises(DataError, match=r"--shape 1\.$"):
+        load(text)
+    assert load(text, shape=1)[0].tolist() == pytest.approx([0.21, 0.24])
 
 
 def workbook(path, change=lambda xml: xml):

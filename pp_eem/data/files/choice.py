@@ -52,6 +52,13 @@ class Content:
     def examples(self) -> str:
         return ""
 
+    def as_wanted(self, unit: Unit) -> Unit:
+        return unit
+
+    def unit_of(self, column: Column, stated: Unit | None) -> Unit | None:
+        """What the stated unit means for this content, with all else that the header says."""
+        return stated
+
     def takes_shape(self, dialogue: Dialogue) -> bool:
         return False
 

@@ -124,7 +124,7 @@ class Profile(Content):
             elif unit and not pick.is_named:
                 dialogue.warn(
                     f"{title!r} reaches {peak:g} MW, beside {size}. "
-                    f"To scale it to the net, give {dialogue.flag('shape', 'peak')}."
+                    f"To make its peak the stored power, give {dialogue.flag('shape', 'peak')}."
                 )
         elif unit is None and pick.column.key and not self.is_name(pick.column.name):
             dialogue.warn(
@@ -137,14 +137,13 @@ class Profile(Content):
 
     def _scaled(self, pick: Pick, values: FloatArray, peak: float, row: int, dialogue: Dialogue) -> FloatArray:
         dialogue.used.add("shape")
-        shape, unit = dialogue.form.shape, pick.column.unit
+        shape = dialogue.form.shape
         whole = (peak or 1.0) if shape == "peak" else float(shape or 1)
-        if shape == 1 and unit and unit.dimension == "share":
-            whole = unit.per_base
         if shape == 1 and peak / whole > LARGEST_SHARE.get(self.noun, IMPLAUSIBLE_OVER_RATING):
             dialogue.ask(
                 f"{peak:g} is too large for a share of the stored power. Give the value that stands for that power, "
-                f"as in {dialogue.flag('shape', 1000)} for the W of a 1 kW plant, or {dialogue.flag('shape', 'peak')}.",
+                f"as in {dialogue.flag('shape', 1000)} for the W of a 1 kW plant, or {dialogue.flag('shape', 'peak')} "
+                "if the column's peak is that power.",
                 row,
             )
         if pick.label is None:

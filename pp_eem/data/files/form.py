@@ -33,7 +33,8 @@ class FileFormat:
         decimal: "." or ",".
         date_order: "day-first", "month-first" or "year-first".
         timezone: Of times whose zone the file does not state, such as "Europe/Berlin" or "UTC+01:00".
-        unit: Of values whose unit the file does not state, such as "kW", "kWh" (per step) or "ct/kWh".
+        unit: Of values whose unit the file does not state, such as "kW", "kWh" (per step), "ct/kWh" or "degF".
+            Given in `files`, it also outranks the unit that the file states.
         match: "index" or "name", where the headers could be either.
         column: The columns to take, each by its header, a part of it, or its place such as "#3".
         element: The name or index of the element of each column. One column may serve several, or "all".
@@ -66,8 +67,11 @@ class FileFormat:
         for name in LISTS:
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, names(given))
-        if self.unit is not None and not whole_unit(str(self.unit)):
-            raise SettingsError(f"unit={self.unit!r} is unknown. Give one such as MW, kW, W, kWh, EUR/MWh or ct/kWh.")
+        if self.unit is not None and (not (unit := whole_unit(str(self.unit))) or unit.unclear):
+            raise SettingsError(
+                f"unit={self.unit!r} is unknown. Give one such as MW, kW, W, kWh, EUR/MWh, ct/kWh, money/MWh, degC, "
+                "degF or K."
+            )
         if isinstance(self.shape, bool):
             object.__setattr__(self, "shape", 1.0 if self.shape else None)
         if self.shape not in (None, "peak"):
@@ -120,6 +124,8 @@ class Dialogue:
         self.form = replace(form, **self.own, files={})
         self.used: set[str] = set()
         """The answers that the file had a use for."""
+        self.contradiction = ""
+        """How the file contradicts a unit that is given for all files. It matters if no file has a use for that."""
         self.questions: list[str] = []
         self._warnings: list[str] = []
 
@@ -130,6 +136,9 @@ class Dialogue:
     def flag(self, answer: str, value: object) -> str:
         """Beside other files it names this one, so that it cannot change how they are read."""
         return f"--{answer.replace('_', '-')} {quoted(str(value) if self.is_alone else f'{self._name}={value}')}"
+
+    def own_flag(self, answer: str, value: object) -> str:
+        return f"--{answer} {quoted(f'{self._name}={value}')}"
 
     def either(self, answer: str, *values: object) -> str:
         return " or ".join(self.flag(answer, value) for value in values)

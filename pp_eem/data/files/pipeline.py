@@ -166,8 +166,7 @@ def _series(table: Table, picks: list[Pick], content: Content, slot: pd.Timedelt
     rows = _cells(table.body, first, first.position).index
     empty = pd.Series(np.all([np.isnan(values) for values in parsed.values()], axis=0), rows)
     axis, clock = _axis(table, first, empty, dialogue)
-    for_table = scales.table_unit(content, table.notes, dialogue)
-    units = [scales.unit_of(pick, for_table, content, dialogue) for pick in picks]
+    units = scales.units_of(picks, content, table.notes, dialogue)
     # A meter's values without a unit may well be energy.
     may_be_energy = (
         any(unit.is_energy if unit else bool(dialogue.questions) for unit in units) and "power" in content.dimensions
@@ -250,8 +249,19 @@ def _axis(table: Table, column: Column, empty: pd.Series, dialogue: Dialogue) ->
             f"the notes name several time zones. Give that of the times with {dialogue.flag('timezone', 'ZONE')}."
         )
     axis = time_axis(readings, cells_of(start)[0], empty, zone, dialogue)
+    if zone and "timezone" in dialogue.own and axis.times.dtype.kind == "M":
+        _require_same_zone(axis.times, dialogue)
     local = next((clock for clock in starts if clock != start), None)
     return (_in_local_zone(axis, cells_of(local), dialogue) if zone == UTC and local else axis), start
+
+
+def _require_same_zone(times: pd.Series, dialogue: Dialogue) -> None:
+    given = dialogue.form.timezone
+    if not times.dt.tz_convert(given).dt.tz_localize(None).equals(times.dt.tz_localize(None)):
+        raise dialogue.error(
+            f"its times are in {times.dt.tz}, which {dialogue.own_flag('timezone', given)} contradicts. Leave that "
+            f"out. For the zone of the run and of local times, give --timezone {given}."
+        )
 
 
 def _in_local_zone(axis: Axis, local: list[pd.Series], dialogue: Dialogue) -> Axis:

@@ -10,7 +10,7 @@ from pp_eem.data.files.cells import spelled_out
 from pp_eem.data.files.choice import Content, Pick
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.roles import Column
-from pp_eem.data.files.units import Unit, currency_in, without_unit
+from pp_eem.data.files.units import Unit, cents_in, currency_in, whole_unit, without_unit
 from pp_eem.errors import listed
 
 _NAMES = {"grid": r"grid(?: price)?|price|0", "feed_in": r"feed ?in(?: price| tariff)?|einspeise\w+"}
@@ -39,6 +39,18 @@ class PriceList(Content):
 
     def examples(self) -> str:
         return "grid or feed_in"
+
+    def as_wanted(self, unit: Unit) -> Unit:
+        """Beside a price, a unit of energy says per what."""
+        if unit.dimension == "power" and unit.text.lower() in ("kwh", "mwh", "mw"):
+            return whole_unit(f"per {unit.text[:2]}h") or unit
+        return unit._replace(dimension="price") if unit.unclear and unit.is_energy else unit
+
+    def unit_of(self, column: Column, stated: Unit | None) -> Unit | None:
+        unit = stated and self.as_wanted(stated)
+        if unit and unit.per_base in (1, 1e-3) and not unit.unclear:
+            return unit._replace(unclear=cents_in(column.name))
+        return unit
 
     def settle(
         self, pick: Pick, values: FloatArray, unit: Unit | None, rows: Sequence[int], dialogue: Dialogue

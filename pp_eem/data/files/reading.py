@@ -87,8 +87,9 @@ def read_prices(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()
 
     The file has the columns `grid` and `feed_in`, or is a market's export, whose prices become those of the grid.
     """
-    frames = on_steps(_read_prices(Dialogue(Path(path), form)), steps, form)
-    return Prices(**pd.concat(frames, axis=1))
+    series = _read_prices(dialogue := Dialogue(Path(path), form))
+    _require_use_of_unit([dialogue])
+    return Prices(**pd.concat(on_steps(series, steps, form), axis=1))
 
 
 def read_ambient(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()) -> pd.Series:
@@ -150,9 +151,17 @@ def read_files(
     for answer in ("column", "element", "shape"):
         if getattr(form, answer) is not None and not any(answer in dialogue.used for dialogue in dialogues):
             raise SettingsError(f"no file has a use for --{answer}. Check it, or name its file: --{answer} FILE=...")
+    _require_use_of_unit(dialogues)
     for one in files.profiles:
         log.info(one.line)
     return files
+
+
+def _require_use_of_unit(dialogues: list[Dialogue]) -> None:
+    if not any("unit" in dialogue.used and "unit" not in dialogue.own for dialogue in dialogues):
+        for dialogue in dialogues:
+            if dialogue.contradiction:
+                raise dialogue.error(dialogue.contradiction)
 
 
 def _read_prices(dialogue: Dialogue) -> list[Series]:

@@ -10,17 +10,37 @@ from pp_eem.data.files.choice import Content, Pick
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.notes import Notes
 from pp_eem.data.files.units import Unit, units_in, whole_unit
+from pp_eem.errors import listed
+
+SHARES = ("share", "yield")
+"""The dimensions that are relative to an element's size."""
 
 
-def table_unit(content: Content, notes: Notes, dialogue: Dialogue) -> tuple[Unit | None, str]:
+def units_of(picks: list[Pick], content: Content, notes: Notes, dialogue: Dialogue) -> list[Unit | None]:
+    """None for values that are to be taken as they stand."""
+    if not content.dimensions:
+        return [None] * len(picks)
+    for_table, doubt = _table_unit(content, notes, dialogue)
+    stated = [content.unit_of(pick.column, pick.column.unit or for_table) for pick in picks]
+    units = _with_answer(stated, [content.unit_of(pick.column, pick.column.unit) for pick in picks], content, dialogue)
+    if content.takes_shape(dialogue):
+        return [unit if unit and unit.dimension in SHARES and dialogue.form.shape == 1 else None for unit in units]
+    if doubt and None in units:
+        choices = dialogue.either("unit", *content.unit_choices or ["UNIT"])
+        dialogue.ask(f"{doubt}, but no unit is stated for the values. Give {choices}.")
+        return [unit or whole_unit("MW") for unit in units]
+    for pick, unit in zip(picks, units, strict=True):
+        if unit:
+            _require_fit(pick, unit, content, dialogue)
+    return units
+
+
+def _table_unit(content: Content, notes: Notes, dialogue: Dialogue) -> tuple[Unit | None, str]:
     """The unit of the columns that state none of their own, or else why it is in doubt."""
-    given = whole_unit(dialogue.form.unit or "")
-    given = given if given and (given.dimension in content.dimensions or "unit" in dialogue.own) else None
-    stated, mentioned = next(filter(any, (notes.units((dimension,)) for dimension in content.dimensions)), ([], []))
-    if len(stated) == 1 and "unit" not in dialogue.own:
+    dimensions = (*content.dimensions, *["yield"] * ("power" in content.dimensions))
+    stated, mentioned = next(filter(any, (notes.units((dimension,)) for dimension in dimensions)), ([], []))
+    if len(stated) == 1:
         return stated[0], ""
-    if given:
-        return given, ""
     if entry := re.search(r"(?im)^\W*(?:units?|einheit)\s*[:=\t]\s*(\S+)$", notes.text):
         return None, f"the unit {entry[1]!r} above the table does not fit"
     # A plant's rating says little about the table, but a total of energy or the file's name does.
@@ -32,31 +52,60 @@ def table_unit(content: Content, notes: Notes, dialogue: Dialogue) -> tuple[Unit
     return None, f"the file mentions {' and '.join(dict.fromkeys(unit.text for unit in hints))}" if hints else ""
 
 
-def unit_of(pick: Pick, for_table: tuple[Unit | None, str], content: Content, dialogue: Dialogue) -> Unit | None:
-    """None if the values are to be taken as they stand."""
-    if not content.dimensions or content.takes_shape(dialogue):
-        return None
-    unit, title = pick.column.unit or for_table[0], pick.column.title
-    if unit is None and for_table[1]:
-        choices = dialogue.either("unit", *content.unit_choices or ["UNIT"])
-        dialogue.ask(f"{for_table[1]}, but no unit is stated for the values. Give {choices}.")
-        return whole_unit("MW")
-    if (
-        unit
-        and unit.dimension == "power"
-        and "price" in content.dimensions
-        and unit.text.lower() in ("kwh", "mwh", "mw")
-    ):
-        return whole_unit(f"per {unit.text[:2]}h")  # beside a price, it says per what
-    if unit and unit.dimension not in content.dimensions:
-        wanted, remedy = content.dimensions[0], f"Choose another column with {dialogue.flag('column', 'NAME')}"
+def _with_answer(
+    stated: list[Unit | None], in_headers: list[Unit | None], content: Content, dialogue: Dialogue
+) -> list[Unit | None]:
+    """`--unit` is for the columns whose unit is open. If there are none, one that names the file is for all."""
+    given, is_own = whole_unit(dialogue.form.unit or ""), "unit" in dialogue.own
+    if given is None:
+        return stated
+    given = content.as_wanted(given) if is_own else given
+    is_for_shape = given.dimension in SHARES and "power" in content.dimensions
+    if not (is_own or given.dimension in content.dimensions or is_for_shape):
+        return stated
+    is_open = [unit is None or bool(unit.unclear) for unit in (in_headers if is_own else stated)]
+    if any(is_open):
+        dialogue.used.add("unit")
+        return [given if asks else unit for unit, asks in zip(stated, is_open, strict=True)]
+    if others := listed(dict.fromkeys(unit.text for unit in stated if unit and unit.size != given.size)):
+        if is_own:
+            dialogue.warn(f"it states {others}, but is read in {given.text} as --unit says.")
+        else:
+            dialogue.contradiction = (
+                f"it states {others}, but --unit says {given.text}. Leave the flag out or, if the file is wrong, "
+                f"give {dialogue.own_flag('unit', given.text)}."
+            )
+    return [given if is_own else unit for unit in stated]
+
+
+def _require_fit(pick: Pick, unit: Unit, content: Content, dialogue: Dialogue) -> None:
+    title, another = pick.column.title, f"another column with {dialogue.flag('column', 'NAME')}"
+    if unit.dimension not in content.dimensions:
+        wanted, remedy = content.dimensions[0], f"Choose {another}"
         if "power" in content.dimensions:
-            shape = dialogue.flag("shape", 1 if unit.dimension == "share" else "peak")
-            wanted, remedy = "power or energy", f"{remedy}, or scale it to the stored power with {shape}"
+            wanted = "power or energy"
+            if unit.dimension in SHARES:
+                remedy += f", or take it as a share of each element's stored power with {dialogue.flag('shape', 1)}"
+            elif unit.dimension == "other":
+                remedy += (
+                    f". Or, if the power is in proportion to it, give {dialogue.flag('shape', 'VALUE')} with the "
+                    "value at which an element has its stored power"
+                )
         dialogue.ask(f"{title!r} is in {unit.text}, which is no unit of {wanted}. {remedy}.")
-    elif unit and pick.column.unit and unit.dimension != content.dimensions[0]:
+    elif unit.unclear and unit.dimension == "price" and not re.search(r"\d", unit.unclear):
+        per = "MWh" if unit.text.lower().rstrip("e").endswith("mwh") else "kWh"
+        dialogue.ask(
+            f"it is not clear what money {unit.unclear!r} means for {title!r}. Give "
+            f"{dialogue.flag('unit', f'money/{per}')} if the prices are in a currency's main unit, or "
+            f"{dialogue.flag('unit', f'cent/{per}')} if they are in hundredths of it."
+        )
+    elif unit.unclear:
+        dialogue.ask(
+            f"the unit of {title!r} has a factor. Choose {another}, or give {dialogue.flag('unit', 'UNIT')} with the "
+            "unit that the numbers have as they stand."
+        )
+    elif pick.column.unit and unit.dimension != content.dimensions[0]:
         dialogue.warn(f"a column in {unit.text} is taken as {content.dimensions[0].replace('power', 'active')} power.")
-    return unit
 
 
 def converted(

@@ -7,29 +7,46 @@ from typing import NamedTuple
 class Unit(NamedTuple):
     text: str
     dimension: str
-    """"power", "reactive", "price", "temperature", "share" or "other"."""
+    """"power", "reactive", "price", "temperature", "share", "yield" (per installed power) or "other"."""
     per_base: float = 1.0
     """How many of it make one MW, Mvar or MWh, one money per MWh, one kelvin, or the whole."""
     is_energy: bool = False
     currency: str = ""
     zero: float = 0.0
     """Its reading at 0 degrees Celsius."""
+    unclear: str = ""
+    """A word or factor in it that may change its size, and is not understood."""
+
+    @property
+    def size(self) -> tuple[str, float, bool, float]:
+        """Equal for units that give the same numbers."""
+        return self.dimension, self.per_base, self.is_energy, self.zero
 
 
 _PER_MEGA = {"": 1e6, "k": 1e3, "m": 1.0, "g": 1e-3}
 _CODES = "EUR|USD|GBP|CHF|DKK|NOK|SEK|PLN|CZK|HUF|RON|BGN|AUD|NZD|CAD|JPY|INR|BRL|ZAR|TRY|UAH"
-_SIGNS = {"\u20ac": "EUR", "euro": "EUR", "\u00a3": "GBP", "$": "$", "kr": "kr"}
-_HUNDREDTHS = {
-    **dict.fromkeys(("ct", "eurocent", "\u20acct", "snt"), "EUR"),
-    **dict.fromkeys(("p", "pence"), "GBP"),
-    **dict.fromkeys(("cent", "cents", "c", "\u00a2", "\u00f8re", "\u00f6re", "ore"), ""),
-    "rp": "CHF",
+_SIGNS = {
+    **dict.fromkeys(("\u20ac", "euro", "euros"), "EUR"),
+    **{"\u00a3": "GBP", "$": "$", "kr": "kr", "z\u0142": "PLN", "k\u010d": "CZK", "ft": "HUF", "lei": "RON"},
+    **{"us$": "USD", "a$": "AUD", "au$": "AUD", "nz$": "NZD", "ca$": "CAD", "r$": "BRL"},
 }
-_MONEY = "|".join([*map(re.escape, sorted([*_SIGNS, *_HUNDREDTHS], key=len, reverse=True)), _CODES])
+_HUNDREDTHS = {
+    **dict.fromkeys(("ct", "cts", "snt", "c\u00e9ntimos", "centimos", "centesimi"), "EUR"),
+    **dict.fromkeys(("p", "pence"), "GBP"),
+    **dict.fromkeys(("cent", "cents", "centimes", "c", "\u00a2", "\u00f8re", "\u00f6re", "ore"), ""),
+    **dict.fromkeys(("rp", "rappen"), "CHF"),
+    **dict.fromkeys(("gr", "grosz", "groszy"), "PLN"),
+}
 _START, _END = r"(?<![^\W\d_])", r"(?![^\W_])"
+_MAIN = "|".join([*map(re.escape, sorted(_SIGNS, key=len, reverse=True)), _CODES])
+_CENT = "|".join(sorted(_HUNDREDTHS, key=len, reverse=True))
+_MONEY = rf"(?:{_CENT})(?:\.?[ _-]?|[ _]d[e'] ?)(?:{_MAIN})|(?:{_MAIN})[ _-]?(?:{_CENT})|{_MAIN}|{_CENT}"
+_PRICE_WORD = r"\w*(?:prices?|preise?|pris|prijs|tariff?|costs?|kosten)|prix|precio|prezzo|cena|hinta|rate|grid|in|are"
+_PER = r"[ _]?/ ?|[ _]p(?:er|ro|r)\.?[ _]"
 _UNIT = re.compile(
-    rf"(?:(?:{_START}(?P<money>{_MONEY})\.?|money)(?:[ _]?/ ?|[ _]pe?ro?[ _]|[ _])|/ ?|{_START}per[ _])"
-    rf"(?P<per>[kM])Whe?{_END}"
+    rf"(?:(?:{_START}(?P<money>{_MONEY})\.?|money)(?:{_PER}|[ _])"
+    rf"|{_START}(?!(?:{_PRICE_WORD}){_END})(?P<unclear>[^\W\d_]+[$\u00a2-\u00a5\u20a0-\u20bf]?|[\u00a5\u20a0-\u20bf])"
+    rf"\.?(?:{_PER})|/ ?|{_START}per[ _])(?P<per>[kM])Whe?{_END}"
     rf"|{_START}(?P<prefix>[kMG]?)(?P<base>W|var)(?P<hours>h?){_END}(?P<rate> ?/ ?(?![kM]?var)\w+(?: ?min)?)?"
     rf"|(?P<degrees>(?:[\u00b0\u00ba] ?|{_START}deg(?:rees?)?[ _]?)[CF]{_END}|celsius|fahrenheit|kelvin)"
     rf"|(?P<share>%|{_START}p\.?u{_END}\.?)"
@@ -39,17 +56,30 @@ _UNIT = re.compile(
 _CURRENCY = re.compile(rf"(?<![A-Z])(?:{_CODES})(?![A-Za-z])|[\u20ac\u00a3$]|(?<=_)(?:{_CODES.lower()})(?![a-z])")
 _SPELLED = re.compile(r"(?i)\b(kilo|mega)?watts?([ -]?(?:hours?|stunden?))?\b")
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+_TIMES, _POWER_OF_TEN = r" ?[x\u00d7*] ?", r"(?<![\d.,:-])(?:10+|0[.,]0*1)(?![\d.,:])"
+
+
+def _price(text: str, money: str, per: str, unclear: str) -> Unit:
+    word = "pence" if money == "GBp" else money.lower()
+    main = re.search(rf"(?i)^(?:{_MAIN})|(?:{_MAIN})$", word)
+    cent = re.sub(r"[ _]d[e'] ?$|[ _.-]", "", word.replace(main[0], "") if main else word)
+    currency = _SIGNS.get(main[0], main[0].upper()) if main else _HUNDREDTHS.get(cent, "")
+    # The C of `C$` or of `zone C EUR/MWh` may be no cent.
+    if main and re.match(r"[cp][ _$-]", word):
+        unclear = money
+    per_base = (100 if cent else 1) * (1e-3 if per in "kK" else 1)
+    return Unit(text if money or unclear else f"money/{per}Wh", "price", per_base, currency=currency, unclear=unclear)
 
 
 def _unit(match: re.Match[str]) -> Unit:
     text = match[0].strip()
     if match["per"]:
-        money = (match["money"] or "").lower()
-        per_base = (100 if money in _HUNDREDTHS else 1) * (1e-3 if match["per"] in "kK" else 1)
-        currency = {**_SIGNS, **_HUNDREDTHS}.get(money, money.upper())
-        return Unit(text if money else f"money/{match['per']}Wh", "price", per_base, currency=currency)
+        return _price(text, match["money"] or "", match["per"], match["unclear"] or "")
     if match["base"]:
         rate = (match["rate"] or "").strip(" /").lower()
+        if match["base"] in "wW" and (installed := re.fullmatch(r"([km]?)w_?(?:p|peak|c|dc)?", rate)):
+            per_base = _PER_MEGA[match["prefix"].lower()] / _PER_MEGA[installed[1]]
+            return Unit(text, "yield", per_base, bool(match["hours"]))
         if not re.fullmatch(r"|h|\d+ ?min|interval|step" if match["hours"] else "", rate):
             return Unit(text, "other")
         dimension = "power" if match["base"] in "wW" else "reactive"
@@ -90,8 +120,22 @@ def header_unit(header: str) -> Unit | None:
     for text in [*(f"({inside})" for inside in reversed(_BRACKETS.findall(header))), header]:
         for unit, has_number in units_in(text):
             if not has_number or unit.is_energy or unit.dimension == "price":
-                return unit
+                factor = text != header and _has_factor(text, unit)
+                return unit._replace(text=text[1:-1], unclear=text[1:-1]) if factor else unit
     return None
+
+
+def _has_factor(text: str, unit: Unit) -> bool:
+    name = re.escape(unit.text)
+    return bool(re.search(rf"{name}{_TIMES}{_POWER_OF_TEN}|{_POWER_OF_TEN}(?:{_TIMES}| ?){name}", text))
+
+
+def cents_in(header: str) -> str:
+    """The word for them, as in `Price per kWh (cents)`. A single letter counts only in brackets."""
+    found = re.search(
+        rf"(?i){_START}(?![cp]{_END})(?:{_MAIN})?(?:{_CENT}){_END}|(?<=[\[(])[cp](?:{_MAIN})?(?=[\])])", header
+    )
+    return found[0] if found else ""
 
 
 def without_unit(header: str) -> str:
