@@ -473,6 +473,34 @@ def test_a_yield_per_installed_power_is_a_share_of_the_stored_power(text, load):
     assert load(text, shape=1)[0].tolist() == pytest.approx([0.21, 0.24])
 
 
+def hourly(header, values):
+    times = pd.date_range("2024-06-21", periods=len(values), freq="h")
+    return f"time,{header}|" + "|".join(f"{time},{value}" for time, value in zip(times, values, strict=True))
+
+
+SUNNY = np.array([0] * 9 + [10, 30, 40, 30, 10] + [0] * 10)
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("Farm [kWh]", np.tile(SUNNY.cumsum(), 3)),
+        ("Farm [kWh]", np.tile(SUNNY.cumsum() * (np.arange(24) < 16), 3)),
+        ("Farm [kWh]", -np.tile(np.arange(1, 25), 2)),
+        ("Farm [kWh]", np.tile(SUNNY, 2).cumsum()),
+        ("Farm - Yield today [kWh]", SUNNY.cumsum()[:12]),
+    ],
+)
+def test_a_counter_that_starts_again_each_day_is_refused(header, values, load):
+    with pytest.raises(DataError, match="running total"):
+        load(hourly(header, values))
+
+
+@pytest.mark.parametrize("day", [SUNNY, [0] * 18 + [3, 11, 11, 11, 0, 0]])
+def test_energy_per_step_that_returns_to_zero_is_no_counter(day, load):
+    assert load(hourly("Farm [kWh]", np.tile(day, 3)))[0].sum() == pytest.approx(3 * sum(day) / 1000)
+
+
 def workbook(path, change=lambda xml: xml):
     book = openpyxl.Workbook()
     for row in [["step", "Farm"], [0, 0.5], [1, 0.25]]:

@@ -180,7 +180,7 @@ def _series(table: Table, picks: list[Pick], content: Content, slot: pd.Timedelt
     order, values = rows.get_indexer(axis.times.index), []
     for pick, unit in zip(picks, units, strict=True):
         raw = parsed[pick.column][order]
-        if scales.is_running_total(pick, raw, unit, len(raw) * (step or HOUR)):
+        if scales.is_running_total(pick, raw, unit, step or HOUR):
             dialogue.ask(
                 f"{pick.column.title!r} holds a meter's running total. Choose a column of power, or of energy per "
                 f"step, with {dialogue.flag('column', 'NAME')}."

@@ -6,14 +6,21 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import FloatArray
+from pp_eem.data.files.cells import spelled_out
 from pp_eem.data.files.choice import Content, Pick
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.notes import Notes
+from pp_eem.data.files.stamps import DAY
 from pp_eem.data.files.units import Unit, units_in, whole_unit
 from pp_eem.errors import listed
 
 SHARES = ("share", "yield")
 """The dimensions that are relative to an element's size."""
+_SO_FAR = re.compile(
+    r"\b(?:today|daily|day(?! ahead)|so far|to date|lifetime|heute|hoy|oggi|vandaag|jour|[ei] ?dag)\b|\btages"
+)
+_FEWEST_RISES = 4
+"""Between two starts of a counter. A machine that is switched on and off has fewer."""
 
 
 def units_of(picks: list[Pick], content: Content, notes: Notes, dialogue: Dialogue) -> list[Unit | None]:
@@ -119,14 +126,20 @@ def converted(
     return values / hours if unit.is_energy and hours is not None else values
 
 
-def is_running_total(pick: Pick, values: FloatArray, unit: Unit | None, duration: pd.Timedelta) -> bool:
-    """A meter's register never falls, and stands far above what one step adds, or rises for a whole day."""
+def is_running_total(pick: Pick, values: FloatArray, unit: Unit | None, step: pd.Timedelta) -> bool:
+    """A register falls only to start again. It stands far above what one step adds, or rises for most of a day."""
     if pick.column.role == "counter" and not (pick.is_named and pick.column.unit is None):
         return True
-    known = values[~np.isnan(values)]
+    known = np.abs(values[~np.isnan(values)])
     if not (unit and unit.is_energy) or len(known) < 4:
         return False
-    rises = np.diff(known)
-    if (rises < 0).any() or (rises > 0).mean() < 0.25:
+    changes = np.diff(known)
+    rises, falls = int((changes > 0).sum()), np.flatnonzero(changes < 0)
+    starts_again = known[falls + 1] <= np.minimum(changes.max(), known[falls] / 2)
+    if not rises or not starts_again.all() or (np.diff(falls) < max(DAY / 2 / step, _FEWEST_RISES)).any():
         return False
-    return bool(known[0] > 50 * rises.max() or (duration >= pd.Timedelta(days=1) and len(known) >= 24))
+    if step < DAY and _SO_FAR.search(spelled_out(pick.column.name)):
+        return True
+    if not len(falls) and rises >= len(changes) / 4 and known[0] > 50 * changes.max():
+        return True
+    return len(values) * step >= DAY and len(known) >= 24 and rises >= _FEWEST_RISES * max(len(falls), 1)
