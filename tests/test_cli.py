@@ -168,6 +168,17 @@ def test_check_says_how_each_file_was_read_and_which_prices_lie_unused(small, ca
     assert "peak 500 DKK/MWh; left out: 'DK1 [DKK/MWh]'" in capsys.readouterr().out
 
 
+def test_flags_can_be_aimed_at_the_ambient_file(small, tmp_path, capsys):
+    (tmp_path / "air.txt").write_text("time,north,south\n2024-06-21 12:00,50,68\n2024-06-21 13:00,50,77\n")
+    words = ["check", *small, "--ambient-c", "air.txt"]
+    assert pp_eem(*words) == 1
+    assert "--column air.txt=NAME" in capsys.readouterr().err
+    pp_eem(*words, "--column", "air.txt=south", "--unit", "air.txt=F")
+    assert "in F; peak 25 degC; left out: 'north'" in capsys.readouterr().out
+    assert pp_eem("check", *small, "--unit", "metre.csv=W") == 1
+    assert "metre.csv is not among the files" in capsys.readouterr().err
+
+
 def test_a_report_has_the_currency_and_the_files_and_no_other_results_beside_it(small, tmp_path, capsys):
     (tmp_path / "out").mkdir()
     for name in ("results.eem", "run.png", "notes.txt"):

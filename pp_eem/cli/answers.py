@@ -13,7 +13,7 @@ FLAGS = {
     "column": ("NAME", "the column to take: its header, a part of it, or its place such as #3"),
     "element": ("NAME", "the name or index of its element, or all; repeat it for several"),
     "ignore": ("NAME", "a column to leave out"),
-    "unit": ("UNIT", "such as MW, kW, W, kWh (per step), EUR/MWh or ct/kWh"),
+    "unit": ("UNIT", "such as MW, kW, W, kWh (per step), EUR/MWh, ct/kWh or degF"),
     "shape": ("VALUE", "scale by each element's stored power, for which this value stands: 1, 1000, peak, ..."),
     "stamps": ("EDGE", "which edge of its step a time marks: "),
     "timezone": ("ZONE", "such as Europe/Berlin or UTC+01:00"),
@@ -52,7 +52,7 @@ def form_from(arguments: Namespace) -> FileFormat:
 
 def _split(text: str, arguments: Namespace) -> tuple[str, str]:
     """The file, if any, and the value. Both may hold an equals sign."""
-    sources = [*(arguments.profiles or ()), arguments.prices or ""]
+    sources = [*(arguments.profiles or ()), arguments.prices or "", str(arguments.ambient_c or "")]
     for sign in re.finditer("=", text):
         file = text[: sign.start()]
         is_source = any(Path(source.split("=", 1)[-1]).name == Path(file).name for source in sources if source)

@@ -3,7 +3,6 @@
 import json
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from pp_eem import networks
 from pp_eem.data import simbench_grids
 from pp_eem.data.files.form import FileFormat, quoted
 from pp_eem.data.files.locate import is_simbench_folder, locate, unused_prices
-from pp_eem.data.files.reading import cut, finest, joined, on_steps, read_files, read_temperatures
+from pp_eem.data.files.reading import cut, finest, joined, on_steps, read_files
 from pp_eem.data.files.series import at_steps, on_one_clock
 from pp_eem.data.files.sheet import require_file
 from pp_eem.data.files.workbook import require_workbook
@@ -96,8 +95,10 @@ def inspect(request: Request) -> tuple[pandapowerNet, tuple[str, ...]]:
     if request.profiles or ((request.prices or request.ambient) and _has_own_profiles(net, request.net)):
         return net, _case_of(net, request).files
     changes = _prepare(net, request)
-    prices = read_files(net, [], Path(request.prices), request.form).series if request.prices else []
-    return net, (*changes, *(f"Read {one.line}" for one in prices))
+    if not (request.prices or request.ambient):
+        return net, tuple(changes)
+    files = read_files(net, [], Path(request.prices) if request.prices else None, request.form, None, request.ambient)
+    return net, (*changes, *(f"Read {one.line}" for one in [*files.series, *files.ambient]))
 
 
 def load_case(request: Request) -> Case:
@@ -121,7 +122,9 @@ def _case_of(net: pandapowerNet, request: Request) -> Case:
     places = [place for source in request.profiles for place in locate(source)]
     if not places and not _has_own_profiles(net, request.net):
         raise SettingsError(f"{request.net} has no profiles of its own. Give some with --profiles.")
-    files = read_files(net, places, Path(request.prices) if request.prices else None, form, request.slot)
+    files = read_files(
+        net, places, Path(request.prices) if request.prices else None, form, request.slot, request.ambient
+    )
     lines = [*changes, *(f"Read {one.line}" for one in files.series)]
     if not request.prices and (unused := unused_prices(list(request.profiles), places)):
         lines.append(f"Not used: the prices in {listed(unused, 3)}. For them, give --prices {quoted(str(unused[0]))}")
@@ -144,10 +147,7 @@ def _case_of(net: pandapowerNet, request: Request) -> Case:
     net.pop("profiles", None)
     by_name = {name: price for frame in prices for name, price in frame.items()}
     ambient_c = None
-    if request.ambient:
-        # Answers without a file's name are about the profiles, unless there are none.
-        own_form = replace(form, element=None, stamps=None, column=None, unit=None) if places else form
-        (temperatures,) = read_temperatures(request.ambient, own_form)
+    for temperatures in files.ambient:
         clock = times if temperatures.has_times and times is not None else steps
         ambient_c = on_steps([temperatures], clock, form, slot)[0].iloc[:, 0].set_axis(steps)
         lines.append(f"Read {temperatures.line}")

@@ -395,7 +395,16 @@ def test_prices_are_not_guessed_to_be_per_mwh_or_in_the_steps_zone(write):
         assert read_prices(write(ENERGINET), NOON, FileFormat(column="DK2 EUR")).grid.tolist() == [61.5, 61.5]
 
 
-@pytest.mark.parametrize(("header", "values"), [("T", (20, 25)), ("air [°F]", (68, 77)), ("T (K)", (293.15, 298.15))])
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("T", (20, 25)),
+        ("T (K)", (293.15, 298.15)),
+        *((name, (68, 77)) for name in ("air [°F]", "HourlyDryBulbTemperature (F)", "temp_f", "TempF", "tmpf")),
+        ("dew_point (°C),temperature_2m,humidity", ("9,20,50", "9,25,50")),
+        ("value,unit", ("68,F", "77,F")),
+    ],
+)
 def test_a_temperature_is_read_in_celsius_and_held_over_shorter_slots(header, values, write):
     path = write("time,{}|2024-06-21 12:00,{}|2024-06-21 13:00,{}".format(header, *values))
     steps = pd.date_range("2024-06-21 12:30", periods=3, freq="30min")
@@ -499,6 +508,25 @@ def test_a_counter_that_starts_again_each_day_is_refused(header, values, load):
 @pytest.mark.parametrize("day", [SUNNY, [0] * 18 + [3, 11, 11, 11, 0, 0]])
 def test_energy_per_step_that_returns_to_zero_is_no_counter(day, load):
     assert load(hourly("Farm [kWh]", np.tile(day, 3)))[0].sum() == pytest.approx(3 * sum(day) / 1000)
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "answers"),
+    [
+        ("time,dew_point (°C),humidity|" + TWO("20,50", "25,50"), "no column is named as the amb", {"column": "dew"}),
+        ("time,module temperature|" + TWO(20, 25), "Only if one of them is that", {"column": "module"}),
+        ("time,temperature|" + TWO(68, 77), "--unit degC or --unit degF or --unit K", {"unit": "F"}),
+    ],
+)
+def test_a_doubtful_temperature_is_asked_about(text, message, answers, write):
+    with pytest.raises(DataError, match=message):
+        read_ambient(write(text), NOON)
+    assert read_ambient(write(text), NOON, FileFormat(**answers)).tolist() == pytest.approx([20, 25])
+
+
+def test_the_german_weather_service_stamps_in_utc(write):
+    path = write("STATIONS_ID;MESS_DATUM;QN_9;TT_TU;RF_TU;eor|433;2024062110;3;20.5;60;eor|433;2024062111;3;25;61;eor")
+    assert read_ambient(path, HOURS).tolist() == [20.5, 25]
 
 
 def workbook(path, change=lambda xml: xml):

@@ -52,6 +52,10 @@ class Content:
     def examples(self) -> str:
         return ""
 
+    def recognised(self, columns: list[Column]) -> list[Column] | None:
+        """Those whose headers say that they hold this content. None if any column may hold it."""
+        return None
+
     def as_wanted(self, unit: Unit) -> Unit:
         return unit
 
@@ -72,7 +76,7 @@ class Content:
         return self.noun
 
     def base_unit(self, currency: str) -> str:
-        return {"temperature": "degC"}.get(next(iter(self.dimensions), ""), "")
+        return ""
 
 
 def choose(columns: list[Column], content: Content, dialogue: Dialogue) -> list[Pick]:
@@ -88,9 +92,15 @@ def choose(columns: list[Column], content: Content, dialogue: Dialogue) -> list[
     if named and len(named) == len(chosen):
         return _once(named, content, dialogue)
 
-    candidates = chosen or _candidates(columns, content)
+    recognised = chosen or content.recognised(columns)
+    candidates = recognised or _candidates(columns, content)
     if not candidates:
         raise dialogue.error("it has times but no column of values. Add one.")
+    if recognised == []:
+        raise dialogue.error(
+            f"no column is named as {content.noun}: it has {_titles(candidates, columns)}. "
+            f"Only if one of them is that, take it with {dialogue.flag('column', 'NAME')}."
+        )
     elements = names(dialogue.form.element) if content.lone_label != "value" else ()
     is_open = len(candidates) > 1 and not chosen
     if content.lone_label is None and not elements:

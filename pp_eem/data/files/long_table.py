@@ -26,7 +26,7 @@ def spread(
     """The columns with their units, a long table's once for each element; and the currency and zone as notes."""
     labels = {c: body[c.position].dropna() for c in columns if c.role in LABELS}
     words = {c: [text_of(cell) for cell in cells.unique() if not is_missing(cell)] for c, cells in labels.items()}
-    with_units = [c for c in labels if words[c] and all(whole_unit(w) and (len(w) > 1 or w == "W") for w in words[c])]
+    with_units = [c for c in labels if words[c] and all(_is_unit(word, c) for word in words[c])]
     constants = [(c.name, said[0]) for c, said in words.items() if len(said) == 1 and c.role != "status"]
     notes = [f"{name}: {text}" for name, text in constants if len(text) < 30 and (currency_in(text) or zone_in(text))]
     notes += [f"UTC{text}" for _, text in constants if re.fullmatch(r"[-+]\d\d:\d\d", text)]
@@ -66,6 +66,12 @@ def spread(
         if c.role == "value"
     ]
     return [*spread_out, *(c for c in columns if c.role != "value" and c not in keys)], notes
+
+
+def _is_unit(word: str, column: Column) -> bool:
+    """A single letter is more often a status."""
+    is_clear = len(word) > 1 or word == "W" or re.search(r"(?i)unit|einheit", column.name)
+    return bool(is_clear and whole_unit(word))
 
 
 def _holds_values(words: list[str]) -> bool:

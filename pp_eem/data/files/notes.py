@@ -35,6 +35,7 @@ class Habit(NamedTuple):
 HABITS = (
     Habit(r"\bPVGIS\b", zone=UTC, is_sampled=True),
     Habit(r"\b(?:Spot|DayAhead)Price(?:DKK|EUR)\b", unit="money/MWh"),  # Energinet
+    Habit(r"\bMESS_DATUM\b", zone=UTC),  # Deutscher Wetterdienst
 )
 
 

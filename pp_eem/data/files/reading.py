@@ -14,8 +14,8 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
+from pp_eem.data.files.ambient import Ambient
 from pp_eem.data.files.cells import folded
-from pp_eem.data.files.choice import Content
 from pp_eem.data.files.elements import Profile
 from pp_eem.data.files.form import Dialogue, FileFormat, is_named
 from pp_eem.data.files.locate import NAMING, Place, locate
@@ -37,6 +37,7 @@ class Files(NamedTuple):
     """The table and column of each profile."""
     series: list[Series]
     """The profiles, and after them the prices."""
+    ambient: list[Series]
 
     @property
     def profiles(self) -> list[Series]:
@@ -74,7 +75,8 @@ def read_profiles(
     places = [place for source in sources for place in locate(str(source))]
     if not places:
         raise DataError(f"no profiles were given. {NAMING}")
-    files = read_files(net, places, None, form)
+    own = {name: given for name, given in form.files.items() if any(is_named(p.path, str(name)) for p in places)}
+    files = read_files(net, places, None, replace(form, files=own or form.files))  # it may serve `read_prices` too
     series = on_one_clock(files.series, form.timezone)
     steps, slot = finest(series)
     if start is not None or days is not None:
@@ -93,12 +95,10 @@ def read_prices(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()
 
 
 def read_ambient(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()) -> pd.Series:
-    """A file's one column of temperatures, in degrees Celsius for these time steps: `Thermal.ambient_c`."""
-    return on_steps(read_temperatures(Path(path), form), steps, form)[0].iloc[:, 0]
-
-
-def read_temperatures(path: Path, form: FileFormat) -> list[Series]:
-    return read_file(Dialogue(path, form), Content(("temperature",)))
+    """A file's column of air temperatures, in degrees Celsius for these time steps: `Thermal.ambient_c`."""
+    series = read_file(dialogue := Dialogue(Path(path), form), Ambient())
+    _require_use_of_unit([dialogue])
+    return on_steps(series, steps, form)[0].iloc[:, 0]
 
 
 def on_steps(
@@ -122,14 +122,18 @@ def on_steps(
 
 
 def read_files(
-    net: pandapowerNet, places: Sequence[Place], prices: Path | None, form: FileFormat, slot: pd.Timedelta | None = None
+    net: pandapowerNet,
+    places: Sequence[Place],
+    prices: Path | None,
+    form: FileFormat,
+    slot: pd.Timedelta | None = None,
+    ambient: Path | None = None,
 ) -> Files:
     """One message has the questions of all files."""
-    paths = [*(place.path for place in places), *filter(None, [prices])]
-    unknown = [name for name in form.files if not any(is_named(path, str(name)) for path in paths)]
-    if unknown and (prices or len(unknown) == len(form.files)):  # one form may serve `read_prices` too
+    paths = [*(place.path for place in places), *filter(None, [prices, ambient])]
+    if unknown := [name for name in form.files if not any(is_named(path, str(name)) for path in paths)]:
         raise SettingsError(f"{listed(unknown)} is not among the files that are read: {listed(paths)}. Check the name.")
-    files, dialogues, errors = Files([], []), [], []
+    files, dialogues, errors = Files([], [], []), [], []
     for place in places:
         dialogues.append(Dialogue(place.path, form, paths))
         try:
@@ -144,6 +148,13 @@ def read_files(
         dialogues.append(Dialogue(prices, replace(form, element=None, stamps=None) if places else form, paths))
         try:
             files.series.extend(_read_prices(dialogues[-1]))
+        except DataError as error:
+            errors.append(str(error))
+    if ambient:
+        shared = replace(form, element=None, stamps=None, column=None) if dialogues else form
+        dialogues.append(Dialogue(ambient, shared, paths))
+        try:
+            files.ambient.extend(read_file(dialogues[-1], Ambient()))
         except DataError as error:
             errors.append(str(error))
     if errors:

@@ -106,6 +106,8 @@ def _require_fit(pick: Pick, unit: Unit, content: Content, dialogue: Dialogue) -
             f"{dialogue.flag('unit', f'money/{per}')} if the prices are in a currency's main unit, or "
             f"{dialogue.flag('unit', f'cent/{per}')} if they are in hundredths of it."
         )
+    elif unit.unclear and unit.dimension == "temperature":
+        dialogue.ask(f"the unit of {title!r} is not clear. Give {dialogue.either('unit', *content.unit_choices)}.")
     elif unit.unclear:
         dialogue.ask(
             f"the unit of {title!r} has a factor. Choose {another}, or give {dialogue.flag('unit', 'UNIT')} with the "

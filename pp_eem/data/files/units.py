@@ -50,7 +50,7 @@ _UNIT = re.compile(
     rf"|{_START}(?P<prefix>[kMG]?)(?P<base>W|var)(?P<hours>h?){_END}(?P<rate> ?/ ?(?![kM]?var)\w+(?: ?min)?)?"
     rf"|(?P<degrees>(?:[\u00b0\u00ba] ?|{_START}deg(?:rees?)?[ _]?)[CF]{_END}|celsius|fahrenheit|kelvin)"
     rf"|(?P<share>%|{_START}p\.?u{_END}\.?)"
-    rf"|{_START}(?P<other>[kM]?VAh?|k?V|k?A|Hz|m/s|K|C|degrees?){_END}",
+    rf"|{_START}(?P<other>[kM]?VAh?|k?V|k?A|Hz|m/s|K|C|F|degrees?){_END}",
     re.IGNORECASE,
 )
 _CURRENCY = re.compile(rf"(?<![A-Z])(?:{_CODES})(?![A-Za-z])|[\u20ac\u00a3$]|(?<=_)(?:{_CODES.lower()})(?![a-z])")
@@ -84,7 +84,7 @@ def _unit(match: re.Match[str]) -> Unit:
             return Unit(text, "other")
         dimension = "power" if match["base"] in "wW" else "reactive"
         return Unit(text, dimension, _PER_MEGA[match["prefix"].lower()], bool(match["hours"]) and rate != "h")
-    if match["degrees"] or text in ("K", "C"):
+    if match["degrees"] or text in ("K", "C", "F"):
         scale = re.sub(r"deg(?:rees?)?|[\W_\u00ba]", "", text.lower())[0]
         per_base, zero = {"c": (1.0, 0.0), "f": (1.8, 32.0), "k": (1.0, 273.15)}[scale]
         return Unit(text, "temperature", per_base, zero=zero)

@@ -1,0 +1,63 @@
+"""The ambient temperature: which column is that of the air, and on which scale."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray
+from pp_eem.data.files.cells import spelled_out
+from pp_eem.data.files.choice import Content, Pick
+from pp_eem.data.files.form import Dialogue
+from pp_eem.data.files.roles import Column
+from pp_eem.data.files.units import Unit, whole_unit, without_unit
+
+_AIR = re.compile(
+    r"(?:luft|aussen|umgebungs|air)?te?mp(?:\u00e9rature|eratu(?:re?|ra|ur))?[fck]?|tt?\d*m?|t ?amb|tair|ta"
+    r"|air|ambient|ambiente|outdoor|outside|ext\u00e9rieure|dry|bulb|drybulb|luft|value|wert"
+)
+_FILLER = re.compile(r"hourly|mean|average|avg|in|at|of|tu|deg|degrees?|[cfkm]|\d+m?")
+_SCALE = re.compile(r"(?:\b|te?mp|temperature)([cfk])$")
+HOTTEST_C = 55.0
+"""A file that states no unit, and has a higher value, is not in Celsius."""
+
+
+def _is_air(column: Column) -> bool:
+    """Weather files hold many temperatures, so any word that is not known leaves it open."""
+    name = without_unit(column.title)
+    words = [word for word in spelled_out(name).split() if not _FILLER.fullmatch(word)]
+    is_bare_unit = not name and column.unit is not None
+    fits = column.unit is None or column.unit.dimension == "temperature"
+    return fits and (is_bare_unit or (bool(words) and all(map(_AIR.fullmatch, words))))
+
+
+class Ambient(Content):
+    noun = "the ambient temperature"
+    unit_choices = ("degC", "degF", "K")
+
+    def __init__(self) -> None:
+        super().__init__(("temperature",))
+
+    def recognised(self, columns: list[Column]) -> list[Column] | None:
+        return [column for column in columns if column.role == "value" and _is_air(column)]
+
+    def unit_of(self, column: Column, stated: Unit | None) -> Unit | None:
+        """A closing letter, as in `temp_f`, is the scale. After other words it may name a sensor."""
+        letter = _SCALE.search(spelled_out(column.name))
+        if column.unit or not letter:
+            return stated
+        unit = whole_unit(letter[1].upper())
+        return unit if _is_air(column) or unit is None else stated or unit._replace(unclear=letter[1])
+
+    def settle(
+        self, pick: Pick, values: FloatArray, unit: Unit | None, rows: Sequence[int], dialogue: Dialogue
+    ) -> FloatArray:
+        if unit is None and (peak := np.nanmax(values, initial=0)) > HOTTEST_C:
+            dialogue.ask(
+                f"no unit is stated for {pick.column.title!r}, whose values reach {peak:g}. "
+                f"Give {dialogue.either('unit', *self.unit_choices)}."
+            )
+        return values
+
+    def base_unit(self, currency: str) -> str:
+        return "degC"
