@@ -15,6 +15,7 @@ FLAGS = {
     "ignore": ("NAME", "a column to leave out"),
     "unit": ("UNIT", "such as MW, kW, W, kWh (per step), EUR/MWh, ct/kWh or degF"),
     "shape": ("VALUE", "scale by each element's stored power, for which this value stands: 1, 1000, peak, ..."),
+    "negative": ("ACTION", "for a plant's or a load's power that is negative throughout: "),
     "stamps": ("EDGE", "which edge of its step a time marks: "),
     "timezone": ("ZONE", "such as Europe/Berlin or UTC+01:00"),
     "date_order": ("ORDER", ""),

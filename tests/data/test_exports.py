@@ -529,6 +529,26 @@ def test_the_german_weather_service_stamps_in_utc(write):
     assert read_ambient(path, HOURS).tolist() == [20.5, 25]
 
 
+@pytest.mark.parametrize(("table", "name"), [("sgen", "PV"), ("load", "Farm")])
+def test_a_power_that_is_negative_throughout_is_asked_about(table, name, write, caplog):
+    def read(header, **form):
+        source = f"{table}.p_mw={write(f'time,{header}|' + TWO(-0.5, 0.002))}"
+        return read_profiles(NET, source, form=FileFormat(**form))[table, "p_mw"][0].tolist()
+
+    with pytest.raises(DataError, match=r"--negative reverse if.*--negative keep if"):
+        read(f"{name} [MW]")
+    with pytest.warns(EEMWarning, match="negative throughout"):
+        assert read(name) == read(name, negative="keep") == [-0.5, 0.002]
+    with caplog.at_level(logging.INFO, "pp_eem.files"):
+        assert read(f"{name} [MW]", negative="reverse") == [0.5, -0.002]
+    assert "sign reversed for 0" in caplog.text
+
+
+def test_only_the_negative_columns_are_reversed(load):
+    frame = load("time,Farm,Dairy|" + TWO("-1,-1", "-2,2"), negative="reverse")
+    assert frame.to_dict("list") == {0: [1, 2], 1: [-1, 2]}
+
+
 def workbook(path, change=lambda xml: xml):
     book = openpyxl.Workbook()
     for row in [["step", "Farm"], [0, 0.5], [1, 0.25]]:

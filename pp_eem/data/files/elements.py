@@ -21,6 +21,9 @@ IMPLAUSIBLE_OVER_RATING, IMPLAUSIBLE_OVER_STORED = 10, 100
 """A value in kW is a thousand times too large; an ordinary one is never this many times its element's size."""
 LARGEST_SHARE = {"sgen": 1.5}
 """In a shape. A load may well pass its stored power, so other elements get `IMPLAUSIBLE_OVER_RATING`."""
+STANDBY_SHARE = 0.1
+"""A plant's own consumption stays below this share of its peak."""
+_OPPOSITES = {"sgen": "consume", "gen": "consume", "load": "generate"}
 
 
 class Profile(Content):
@@ -34,6 +37,7 @@ class Profile(Content):
         self.net, self.noun, self.name, self.is_result = net, table, name, is_result
         self.unit_choices = ("kW", "W", "kWh", "MW") if name.endswith("_mw") else ("kvar", "var", "kvarh", "Mvar")
         self._elements = net[table]
+        self._reversed: set[Hashable] = set()
         self._names: dict[str, list[Hashable]] = defaultdict(list)
         for label, element_name in self._elements.get("name", pd.Series()).dropna().items():
             self._names[folded(element_name)].append(label)
@@ -102,6 +106,7 @@ class Profile(Content):
     ) -> FloatArray:
         if not self.dimensions or np.isnan(values).all():
             return values
+        values = self._signed(pick, values, dialogue)
         at = int(np.nanargmax(np.abs(values)))
         peak, title = abs(values[at]), pick.column.title
         if self.takes_shape(dialogue):
@@ -133,6 +138,26 @@ class Profile(Content):
             )
         if self.is_result and "scaling" in self._elements and (scaling := self._elements.scaling.get(pick.label, 1)):
             return values / scaling
+        return values
+
+    def _signed(self, pick: Pick, values: FloatArray, dialogue: Dialogue) -> FloatArray:
+        """Meters count one direction as negative, and differ in which."""
+        is_negative = max(np.nanmax(values), 0) < -STANDBY_SHARE * np.nanmin(values)
+        if not is_negative or self.name != "p_mw" or self.noun not in _OPPOSITES or self.is_result:
+            return values
+        is_so_in_net = self._elements[self.name].get(pick.label, 0) < 0 and not self.takes_shape(dialogue)
+        dialogue.used.add("negative")
+        if dialogue.form.negative == "reverse":
+            self._reversed.add(pick.label)
+            return 0.0 - values
+        if dialogue.form.negative is None and not is_so_in_net:
+            # Our own format has pandapower's signs.
+            is_ours = pick.is_named and pick.column.unit is None
+            (dialogue.warn if is_ours else dialogue.ask)(
+                f"a column is negative throughout, so its {self.noun} would {_OPPOSITES[self.noun]}. Give "
+                f"{dialogue.flag('negative', 'reverse')} if the file counts the other way round, or "
+                f"{dialogue.flag('negative', 'keep')} if that is meant."
+            )
         return values
 
     def _scaled(self, pick: Pick, values: FloatArray, peak: float, row: int, dialogue: Dialogue) -> FloatArray:
@@ -167,7 +192,9 @@ class Profile(Content):
 
     def describe(self, labels: Sequence[Hashable]) -> str:
         is_scaled = self.is_result and (self._elements.reindex(labels).get("scaling", pd.Series()) != 1).any()
-        return f"{self.name} of {named(self.noun, labels, 4)}{', divided by their scaling' if is_scaled else ''}"
+        text = f"{self.name} of {named(self.noun, labels, 4)}{', divided by their scaling' if is_scaled else ''}"
+        turned = [label for label in labels if label in self._reversed]
+        return f"{text} (sign reversed for {listed(turned, 4)})" if turned else text
 
     def base_unit(self, currency: str) -> str:
         return self.unit_choices[3] if self.dimensions else ""

@@ -19,6 +19,7 @@ CHOICES = {
     "date_order": ("day-first", "month-first", "year-first"),
     "match": ("index", "name"),
     "stamps": ("start", "end"),
+    "negative": ("reverse", "keep"),
 }
 LISTS = ("column", "element", "ignore")
 Names = str | int | Sequence[str | int]
@@ -44,6 +45,7 @@ class FileFormat:
             it: 1 (or True), another number, or "peak".
         sheet: Of a workbook with several tables.
         files: Answers for single files, by file name or path. They outrank the others.
+        negative: "reverse" or "keep": the sign of a plant's or a load's power that is negative throughout.
     """
 
     encoding: str | None = None
@@ -59,6 +61,7 @@ class FileFormat:
     shape: float | str | None = None
     sheet: str | None = None
     files: Mapping[str, "FileFormat"] = field(default_factory=dict, hash=False)
+    negative: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():

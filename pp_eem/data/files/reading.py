@@ -159,7 +159,7 @@ def read_files(
             errors.append(str(error))
     if errors:
         raise DataError("\n".join(errors))
-    for answer in ("column", "element", "shape"):
+    for answer in ("column", "element", "shape", "negative"):
         if getattr(form, answer) is not None and not any(answer in dialogue.used for dialogue in dialogues):
             raise SettingsError(f"no file has a use for --{answer}. Check it, or name its file: --{answer} FILE=...")
     _require_use_of_unit(dialogues)

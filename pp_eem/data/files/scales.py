@@ -137,7 +137,7 @@ def is_running_total(pick: Pick, values: FloatArray, unit: Unit | None, step: pd
         return False
     changes = np.diff(known)
     rises, falls = int((changes > 0).sum()), np.flatnonzero(changes < 0)
-    starts_again = known[falls + 1] <= np.minimum(changes.max(), known[falls] / 2)
+    starts_again = known[falls + 1] <= np.minimum(2 * changes.max(), known[falls] / 2)
     if not rises or not starts_again.all() or (np.diff(falls) < max(DAY / 2 / step, _FEWEST_RISES)).any():
         return False
     if step < DAY and _SO_FAR.search(spelled_out(pick.column.name)):
