@@ -128,6 +128,9 @@ def test_ctrl_c_saves_the_slots_so_far(tmp_path, monkeypatch):
         (["run", *OWN, "--scheme", "ergodik"], "Did you mean ergodic?"),
         (["run", *OWN, "--unit", "kg"], "--unit kg is unknown"),
         (["run", *OWN, "--column", "nothing"], "no file has a use for --column"),
+        (["run", *OWN, "--k21", 0.5], "--k21 0.5 is wrong"),
+        (["run", *OWN, "--shunts", "all"], "Leave out --shunts."),
+        (["check", "1-LV-rural1--2-sw", "--taps", "all"], "has no on-load tap changer (autoTap). Leave out --taps."),
         ([], "COMMAND"),
     ],
 )
@@ -221,8 +224,11 @@ def test_letters_that_the_console_lacks_are_escaped(small):
     [
         ("q_max=33.0 is wrong. Give a step_size.", "--q-max 33.0 is wrong. Give a --step-size."),
         ('Use model="ac", or Limits(vm_avg_pu=(0.9, 1.1)).', "Use --model ac, or --vm-avg-pu 0.9 1.1."),
+        ("k21=0.5 is wrong. Give a k21, as in Thermal(k21=1).", "--k21 0.5 is wrong. Give a --k21, as in --k21 1."),
+        ("model= names none. Leave out model=.", "--model names none. Leave out --model."),
+        ("table  q_max k21\n line    0.3   1", None),
         ("The model of net.sgen.q_max in 'my q_max', q_max.csv or a/q_max stays.", None),
     ],
 )
 def test_keywords_become_flags_and_all_else_stays(message, expected):
-    assert with_flags(message, ["--q-max", "--step-size", "--model", "--vm-avg-pu"]) == (expected or message)
+    assert with_flags(message, ["--q-max", "--step-size", "--model", "--vm-avg-pu", "--k21"]) == (expected or message)

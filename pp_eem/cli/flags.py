@@ -109,7 +109,7 @@ def request_from(arguments: Namespace, name: str, seed: int) -> Request:
     form = answers.form_from(arguments)
     ambient = arguments.ambient_c if isinstance(arguments.ambient_c, Path) else None
     period = arguments.start, arguments.days, slot
-    return Request(name, arguments.profiles or (), arguments.prices, *period, seed, form, ambient, bool(arguments.taps))
+    return Request(name, arguments.profiles or (), arguments.prices, *period, seed, form, ambient, arguments.taps or ())
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 _ALIASES = {"grid": "--grid-price", "feed_in": "--feed-in-price", "scheme": "--schemes"}
 """Keywords whose flag has another name, unless the command has one of the same name."""
 _VALUE = r"""'[^']*'|"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|Timedelta\('[^']*'\)|[-+]?\w+(?:\.\w+)*(?:(?<=e)[-+]\d+)?|\.\.\."""
+_TABLE_ROW = r"^.*\S  +\S.*$"
 
 
 def flags_of(parser: ArgumentParser) -> list[str]:
@@ -15,23 +16,23 @@ def flags_of(parser: ArgumentParser) -> list[str]:
 
 
 def with_flags(message: str, flags: Iterable[str]) -> str:
-    """`q_max=33` as `--q-max 33`. Paths, quoted names and the net's columns stay as they are."""
+    """`q_max=33` as `--q-max 33`. Paths, quoted names, tables and the net's columns stay as they are."""
     by_keyword = {flag[2:].replace("-", "_"): flag for flag in flags}
     by_keyword = {**{word: flag for word, flag in _ALIASES.items() if flag in by_keyword.values()}, **by_keyword}
 
     def replaced(match: re.Match[str]) -> str:
         keyword, value = match["keyword"], match["value"]
-        # Without a value, a plain word such as "window" is prose.
-        if keyword not in by_keyword or (value is None and ("_" not in keyword or keyword in _ALIASES)):
+        # Without an equals sign, a plain word such as "window" is prose.
+        if keyword not in by_keyword or (not match["sign"] and (keyword.isalpha() or keyword in _ALIASES)):
             return match[0]
-        if value is None:
+        if value in (None, "True"):
             return by_keyword[keyword]
         words = re.sub(r"^Timedelta|[\[\]()]|,(?= |\))", "", value).strip("'\"")
         return f"{by_keyword[keyword]} {words}"
 
-    keyword = rf"(?<![\w./\\=-])(?P<keyword>[a-z][a-z_]*)(?:=(?P<value>{_VALUE})|(?![\w/\\=]|\.\w))"
-    message = re.sub(rf"(?<!\w)'[^']*'(?!\w)|{keyword}", replaced, message)
-    return re.sub(r"\b(?:Limits|Prices)\((--[^()]*)\)", lambda call: call[1].replace(", --", " --"), message)
+    keyword = rf"(?<![\w./\\=-])(?P<keyword>[a-z][a-z\d_]*)(?:(?P<sign>=)(?P<value>{_VALUE})?|(?![\w/\\=]|\.\w))"
+    message = re.sub(rf"(?m){_TABLE_ROW}|(?<!\w)'[^']*'(?!\w)|{keyword}", replaced, message)
+    return re.sub(r"\b(?:Limits|Prices|Thermal)\((--[^()]*)\)", lambda call: call[1].replace(", --", " --"), message)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -35,8 +35,8 @@ class Request(NamedTuple):
     seed: int = 0
     form: FileFormat = FileFormat()
     ambient: Path | None = None
-    taps: bool = False
-    """Whether any are to be controlled."""
+    taps: Sequence[int | str] = ()
+    """The trafos whose taps are to be controlled, or the word "all"."""
 
 
 class Case(NamedTuple):
@@ -110,10 +110,19 @@ def _prepare(net: pandapowerNet, request: Request) -> list[str]:
     is_simbench = is_simbench_folder(Path(request.net)) or (
         request.net not in BUILT_IN and not Path(request.net).is_file()
     )
-    lines = []
-    if is_simbench and request.taps and len(enabled := simbench_grids.enable_taps(net)):
-        lines.append(f"SimBench's on-load tap changers (autoTap) now have an effect: {named('trafo', enabled)}.")
-    return lines
+    if not (is_simbench and request.taps):
+        return []
+    enabled = simbench_grids.enable_taps(net)
+    off_load = net.trafo.index[net.trafo.tap_changer_type.isna()]
+    if len(off_load) == len(net.trafo):
+        raise SettingsError(f"{request.net} has no on-load tap changer (autoTap). Leave out --taps.")
+    if refused := [label for label in request.taps if label in off_load]:
+        raise SettingsError(
+            f"{request.net} has no on-load tap changer (autoTap) at {named('trafo', refused)}. "
+            "Give --taps all for those that have one."
+        )
+    line = f"SimBench's on-load tap changers (autoTap) now have an effect: {named('trafo', enabled)}."
+    return [line] if len(enabled) else []
 
 
 def _case_of(net: pandapowerNet, request: Request) -> Case:
