@@ -1,5 +1,6 @@
 import contextlib
 import io
+import re
 
 import pandapower as pp
 import pandas as pd
@@ -188,7 +189,7 @@ def test_a_report_has_the_currency_and_the_files_and_no_other_results_beside_it(
         (tmp_path / "out" / name).write_text("earlier")
     assert pp_eem("compare", *small, "--prices", "spot.csv", "--column", "DK2", "--schemes", "none") == 0
     page, results = (tmp_path / "out" / "report.html").read_text(), Results.load(tmp_path / "out" / "none.eem")
-    cost = f"{results.summary().cost:.0f} DKK"
+    cost = f"earns {-results.summary().cost:.0f} DKK"
     assert cost in page
     assert cost in " ".join(capsys.readouterr().out.split())
     assert "peak 500 DKK/MWh" in page
@@ -232,3 +233,10 @@ def test_letters_that_the_console_lacks_are_escaped(small):
 )
 def test_keywords_become_flags_and_all_else_stays(message, expected):
     assert with_flags(message, ["--q-max", "--step-size", "--model", "--vm-avg-pu", "--k21"]) == (expected or message)
+
+    assert with_flags(message, ["--q-max", "--step-size", "--model", "--vm-avg-pu"]) == (expected or message)
+
+
+def test_a_broken_limit_is_named_with_its_time(small, capsys):
+    assert pp_eem("run", *small, "--scheme", "none", "--max-loading-percent", 1) == 0
+    assert re.search(r"At step 2024-06-21 12:00:00, line \d+ is at", " ".join(capsys.readouterr().out.split()))

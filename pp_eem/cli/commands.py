@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+import warnings
 from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,11 +12,12 @@ import pandas as pd
 import pp_eem
 from pp_eem.cli import flags, folder, messages, settings
 from pp_eem.data.case import BUILT_IN, Case, Request, inspect, load_case, short_name
-from pp_eem.errors import SettingsError, named
+from pp_eem.errors import EEMWarning, SettingsError, named
 from pp_eem.report import wording
 from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview
 from pp_eem.results import Results, with_settings
+from pp_eem.study import relay
 from pp_eem.study.compare import REPORT_FILES, Comparison, options_for, run_comparison, with_hard_band
 from pp_eem.study.runner import require_writable, results_path, run_study
 from pp_eem.study.runs import Run
@@ -88,7 +90,7 @@ def run(arguments: Namespace) -> int:
     write_picture(overview({arguments.scheme: results}, case.title), out / "run.png")
     folder.keep_only(out, written)
     print(summary.to_string())
-    _say([wording.verdict(arguments.scheme, summary, case.currency)], out / "run.png")
+    _say([wording.verdict(arguments.scheme, wording.described(results), case.currency)], out / "run.png")
     return _exit_code(table)
 
 
@@ -111,7 +113,7 @@ def compare(arguments: Namespace) -> int:
         folder.keep_only(out, [*REPORT_FILES, *folder.results_of(runs)])
         print(table[HEADLINE].to_string(float_format="{:.4f}".format))
         _say(
-            wording.answer({name: results.summary() for name, results in runs.items()}, case.currency),
+            wording.answer({name: wording.described(results) for name, results in runs.items()}, case.currency),
             out / "report.html",
         )
     return _exit_code(table)
@@ -160,10 +162,17 @@ def paper(arguments: Namespace) -> int:
 
 
 def _case(arguments: Namespace, name: str, seed: int) -> Case:
-    case = load_case(flags.request_from(arguments, name, seed))
+    """The warnings on its files go into the report too."""
+    said: list[relay.Said] = []
+    try:
+        with relay.collecting() as said:
+            case = load_case(flags.request_from(arguments, name, seed))
+    finally:
+        for category, text in said:
+            warnings.warn(text, category, stacklevel=2)
     for line in case.files:
         print(line, flush=True)
-    return case
+    return case._replace(files=(*case.files, *(f"Warning: {text}" for kind, text in said if kind is EEMWarning)))
 
 
 def _with_sources(results: Results, case: Case) -> Results:

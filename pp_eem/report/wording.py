@@ -1,8 +1,12 @@
 """Results in plain sentences. A saving never stands without the limits that were really kept."""
 
+import re
 from collections.abc import Mapping
 
 import pandas as pd
+
+from pp_eem.common.validation import Duration
+from pp_eem.results import Results, measures
 
 TITLES = {
     "none": "No control",
@@ -13,6 +17,16 @@ TITLES = {
     "subgradient": "Table I of the paper",
     "hindsight": "Hindsight",
     "foresight": "Ergodic control with foresight",
+}
+EXPLANATIONS = {
+    "none": "The plants give all the power that they have, whatever the limits.",
+    "volt-var": "Each inverter sets its reactive power from its own voltage, on the default curve of IEEE 1547.",
+    "deterministic": "One controller sets all plants at the least cost, and keeps the average band at all times.",
+    "hard-band": "The same with the wider hard band. Nothing keeps the mean voltage inside the average band.",
+    "ergodic": "Voltages may use the hard band for a while, and must make up for it later to keep the average band.",
+    "subgradient": "The paper's method: it puts a price on voltages outside the average band, with a fixed step.",
+    "hindsight": "The cheapest schedule when the whole period is known in advance. No controller can follow it.",
+    "foresight": "Ergodic control that knows each slot's loads and generation, where the others must forecast them.",
 }
 NEGLIGIBLE = 1e-4
 """A difference in cost below this share of it is no gain."""
@@ -26,28 +40,100 @@ def energy(mwh: float) -> str:
     return f"{mwh:,.0f} MWh" if abs(mwh) >= 100 else f"{mwh:.3g} MWh" if abs(mwh) >= 1e-6 else "0 MWh"
 
 
+def percent(share: float) -> str:
+    value = 100 * share
+    return (
+        f"{value:,.0f} %"
+        if abs(value) >= 10 or not value
+        else f"{value:.2g} %"
+        if abs(value) >= 0.01
+        else "under 0.01 %"
+    )
+
+
+def span(duration: Duration) -> str:
+    """In the largest unit of which it is at least two."""
+    seconds = pd.Timedelta(duration).total_seconds()
+    units = (("days", 86400), ("h", 3600), ("min", 60))
+    unit, length = next(((unit, length) for unit, length in units if seconds >= 2 * length), ("s", 1))
+    return f"{seconds / length:.4g} {unit}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def costs(amount: float, currency: str = "") -> str:
+    return f"{'earns' if amount < 0 else 'costs'} {money(abs(amount), currency)}"
+
+
+def saves(cost: float, reference: float, currency: str = "") -> str:
+    """With its share of the reference."""
+    saving = reference - cost
+    words = f"saves {money(saving, currency)}" if saving >= 0 else f"costs {money(-saving, currency)} more"
+    of = "income" if reference < 0 else "cost"
+    return f"{words} ({percent(abs(saving / reference))} of the {of})" if reference else words
+
+
+def curtails(summary: pd.Series) -> str:
+    share = summary.get("curtailed_share", 0.0)
+    return f"curtails {energy(summary.curtailed_mwh)}" + f" ({percent(share)} of the energy)" * (share > NEGLIGIBLE)
+
+
+def described(results: Results) -> pd.Series:
+    """The summary, with what only sentences need."""
+    summary = results.summary()
+    summary["curtailed_share"], summary["causes"] = measures.total_curtailed_share(results), causes(results)
+    return summary
+
+
+def causes(results: Results) -> str:
+    """Each broken limit by its element, with the time of each step where it is known."""
+    found = results.causes()
+    if "hard_limits_held" in found or "average_limits_held" in found:
+        found.pop("excursion_limits_held", None)  # it would only say the same again
+    steps, start = results.slots.index, results.settings.get("start")
+
+    def dated(step: re.Match[str]) -> str:
+        if start is None or not pd.api.types.is_integer_dtype(steps):
+            return step[0]
+        return (
+            f"{step[0]} ({start + steps.tolist().index(int(step[1])) * measures.slot_length(results):%Y-%m-%d %H:%M})"
+        )
+
+    return re.sub(r"\bstep (\d+)", dated, "; ".join(dict.fromkeys("; ".join(found.values()).split("; "))))
+
+
+def broken(summary: pd.Series) -> str:
+    """A sentence to append, if there is anything to say."""
+    return f" {capitalised(summary.causes)}." if summary.get("causes") else ""
+
+
 def limits_kept(summary: pd.Series) -> str:
     if failed := summary.slots_bad_input + summary.slots_diverged:
         return f"{failed:.0f} slots without a result"
-    broken = [kind for kind in ("hard", "average") if not summary[f"{kind}_limits_held"]]
-    return f"{' and '.join(broken)} limits broken" if broken else "all limits held"
+    if kinds := [kind for kind in ("hard", "average") if not summary[f"{kind}_limits_held"]]:
+        return f"{' and '.join(kinds)} limits broken"
+    others = {"excursions": summary.excursion_limits_held, "curtailment": summary.get("curtailment_limit_held", True)}
+    kinds = [kind for kind, held in others.items() if not held]
+    return f"only the limit on {' and '.join(kinds)} broken" if kinds else "all limits held"
 
 
 def verdict(name: str, summary: pd.Series, currency: str = "") -> str:
     """One scheme's cost and limits."""
     title = TITLES.get(name, name)
-    cost = money(summary.cost, currency)
+    cost = costs(summary.cost, currency)
     if lacks := summary.get("lacks"):
-        return f"{title} costs {cost}. It does not set the {lacks} as the other runs do, so it is no bound for them."
+        return f"{title} {cost}. It does not set the {lacks} as the other runs do, so it is no bound for them."
     if not summary.get("lower_bound", True):
-        return f"{title} costs {cost}. Some prices are negative, so another schedule may cost less."
+        return f"{title} {cost}. Some prices are negative, so another schedule may cost less."
     if not summary.get("relaxation_exact", True):
-        return f"No schedule can cost less than {cost}; that is only a bound, and may be far off."
+        return f"No schedule does better than one that {cost}. That is only a bound, and may be far off."
     sentence = (
-        f"{title} costs {cost} and curtails {energy(summary.curtailed_mwh)}, with "
+        f"{title} {cost} and {curtails(summary)}, with "
         f"{limits_kept(summary)}: voltages from {summary.min_vm_pu:.4f} to {summary.max_vm_pu:.4f} pu, a highest mean "
         f"of {summary.max_mean_vm_pu:.4f} pu, and loading up to {summary.max_loading_percent:.0f} %."
-    ).replace(", and loading up to nan %", "")
+    ).replace(", and loading up to nan %", "") + broken(summary)
     if summary.slots_limits_unreachable:
         sentence += f" The limits could not be reached in {summary.slots_limits_unreachable:.0f} slots."
     if name not in ("none", "volt-var") and not summary.get("curtailment_limit_held", True):
@@ -78,13 +164,14 @@ def answer(summaries: Mapping[str, pd.Series], currency: str = "") -> list[str]:
         headline = "Some slots have no result, so the costs below are incomplete and cannot be compared."
     elif saving <= NEGLIGIBLE * abs(deterministic.cost):
         headline = (
-            f"Ergodic control gains nothing here: it costs {money(ergodic.cost, currency)} beside "
-            f"{money(deterministic.cost, currency)} for deterministic control, with {limits_kept(ergodic)}."
+            f"Ergodic control gains nothing here: it {costs(ergodic.cost, currency)}, with {limits_kept(ergodic)}, and "
+            f"deterministic control {costs(deterministic.cost, currency)}, with {limits_kept(deterministic)}."
+            f"{broken(ergodic)}"
         )
     else:
         headline = (
-            f"Ergodic control saves {money(saving, currency)} beside deterministic control, and curtails "
-            f"{_less(freed)}, with {limits_kept(ergodic)}."
+            f"Ergodic control {saves(ergodic.cost, deterministic.cost, currency)} compared with deterministic control, "
+            f"and curtails {_less(freed)}, with {limits_kept(ergodic)}.{broken(ergodic)}"
         )
         if not ergodic.average_limits_held and ergodic.excursion_limits_held and "max_window_excess_pu" not in ergodic:
             headline += " The run ends in debt, so part of that saving is borrowed from the time after it."
@@ -92,9 +179,11 @@ def answer(summaries: Mapping[str, pd.Series], currency: str = "") -> list[str]:
     today = next((name for name in ("volt-var", "none") if name in summaries), None)
     if today and complete:
         other = summaries[today]
-        saving, freed = other.cost - ergodic.cost, other.curtailed_mwh - ergodic.curtailed_mwh
-        cost = f"saves {money(saving, currency)}" if saving >= 0 else f"costs {money(-saving, currency)} more"
-        headline += f" Beside {TITLES[today].lower()} ({limits_kept(other)}) it {cost} and curtails {_less(freed)}."
+        freed = other.curtailed_mwh - ergodic.curtailed_mwh
+        headline += (
+            f" Compared with {TITLES[today].lower()} ({limits_kept(other)}), ergodic control "
+            f"{saves(ergodic.cost, other.cost, currency)} and curtails {_less(freed)}."
+        )
     return [headline, *sentences]
 
 

@@ -43,6 +43,12 @@ def curtailed_share(results: Tables) -> pd.Series:
     return (results.p_available_mw - results.p_mw).clip(lower=0).sum() / offered.where(offered > 0)
 
 
+def total_curtailed_share(results: Tables) -> float:
+    """Of all plants' available energy; 0 if they had none."""
+    offered = float(results.p_available_mw.clip(lower=0).sum().sum())
+    return float(results.slots.curtailed_mw.sum()) / offered if offered > 0 else 0.0
+
+
 def means(results: Tables, kind: Kind, groups: IntArray) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For each group of slots, the mean of a kind's quantity and of its average limit, both in its unit."""
     y = kind.quantity(kind.measure(results))

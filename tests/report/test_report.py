@@ -57,7 +57,7 @@ def test_names_stay_text_and_the_page_needs_no_network(tmp_path):
 @pytest.mark.parametrize(
     ("values", "words"),
     [
-        ([6, 0], r"saves [\d.]+ beside deterministic control.*with all limits held"),
+        ([6, 0], r"saves [\d.]+ \([\d.]+ % of the income\) compared with deterministic control.*with all limits held"),
         ([6, 6], "average limits broken.*borrowed"),
         ([1, 1], "gains nothing here"),
     ],

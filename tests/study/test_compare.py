@@ -28,7 +28,11 @@ def test_hard_band_does_not_overload_an_inverter():
     ("values", "schemes", "words"),
     [
         ([6, 0], THREE, "alone saves {wider}, with all limits held, so all of the saving comes from that band"),
-        ([6] * 6 + [0] * 6, THREE, "alone saves {wider}, with all limits held: .* pays {price} more for a bound"),
+        (
+            [6] * 6 + [0] * 6,
+            THREE,
+            "saves {wider}, with only the limit on excursions broken: .* pays {price} more for a bound",
+        ),
         ([6] * 12 + [0], THREE, "alone saves {wider}, with average limits broken. Keeping the average costs {price}"),
         ([6, 0], THREE[::2], "a run of the scheme hard-band shows"),
     ],
@@ -51,5 +55,5 @@ def test_a_hindsight_without_the_taps_of_the_other_runs_is_no_bound(tmp_path):
     assert not table.lower_bound.hindsight
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "does not set the taps as the other runs do, so it is no bound" in page
-    assert "No schedule can cost less" not in page
+    assert "No schedule does better" not in page
     assert "(bound)" not in page
