@@ -1,10 +1,13 @@
+import math
 import re
 
+import pandapower as pp
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from pp_eem import Limits, compare, plots, simulate
+from pp_eem import EEMWarning, Limits, Prices, Results, compare, plots, simulate
+from pp_eem.report.compliance import chosen_standard, compliance
 from tests.support.cases import chain, sun
 
 BOTH = ["deterministic", "ergodic"]
@@ -83,3 +86,52 @@ def test_the_report_shows_the_limits_across_time_and_the_slots_in_trouble(tmp_pa
     ):
         assert words in page
     assert "The run hindsight failed" in page
+
+
+def report_of(tmp_path, net, values, **options):
+    compare(net, sun(values), out=tmp_path, **{"schemes": ["ergodic"], "engine": "fast", **options})
+    return re.sub(r'src="[^"]*"', "", (tmp_path / "report.html").read_text(encoding="utf-8"))
+
+
+def test_the_report_gives_its_conditions_its_warnings_and_each_broken_limit(tmp_path):
+    net = chain(sn_mva=float("nan"))
+    net.bus["max_vm_pu"], net.sgen["name"] = 1.04, "Barn"
+    options = {"schemes": ["none", "ergodic"], "limits": Limits((0.95, 1.05), q_max=0), "prices": Prices(feed_in=5)}
+    with pytest.warns(EEMWarning, match="sn_mva is missing"):
+        page = report_of(tmp_path, net, [6, 6, 6, 0], **options)
+    lost = 100 * (1 - Results.load(tmp_path / "ergodic.eem").p_mw[7].sum() / 18)
+    pp.runpp(net)
+    for words in (
+        "60 min in 4 slots of 15 min. Figures are for this period, not for a year.",
+        "100 per MWh (the default). Paid for feed-in: 5 per MWh. No currency",
+        "At 3 buses: 0.95 to 1.05 pu on average (the average band), and 0.94 to 1.06 pu at all times",
+        "outside the net's own voltage limits for 0.75 h, or 75 % of the time",
+        "Assumed: the controller knows",
+        f"sgen 7 (Barn) loses {lost:.0f} % of its energy",
+        f"At step 0, bus 40 is at {net.res_bus.vm_pu[40]:.5f} pu, above its upper voltage limit of 1.06000 pu",
+        "<h2>Warnings</h2><ul><li>net.sgen.sn_mva is missing",
+        "must make up for it later",
+        "They differ by at most",
+        "No standard was chosen",
+    ):
+        assert words in page
+    assert "ANSI C84.1" not in page
+    assert "True voltage (pu)" not in page
+
+
+def test_the_audit_shows_the_chosen_standard_and_explains_a_fail_beside_limits_that_held():
+    limits = Limits.en50160("MV", vm_hard_pu=(0.8, 1.3), share_outside=1.0, max_loading_percent=math.inf, q_max=0)
+    results = simulate(chain(sn_mva=20), sun([18, 18]), scheme="none", slot="5min", limits=limits, engine="fast")
+    assert not results.causes()
+    section = compliance({"none": results})
+    assert "EN 50160" in section
+    assert "ANSI" not in section
+    assert "held by none, and a rule fails all the same" in section
+    assert chosen_standard(Limits.ansi_c84().as_dict()) == "ANSI C84.1"
+
+
+def test_the_map_names_the_worst_bus():
+    net = chain()
+    net.bus["name"] = ["Station", "", "", "Farm"]
+    ax = plots.plot_feeder(simulate(net, sun([6]), engine="fast"), net, Figure().subplots())
+    assert [text.get_text() for text in ax.texts][:2] == ["Farm (40)", "Station (10)"]
