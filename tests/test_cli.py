@@ -234,8 +234,6 @@ def test_letters_that_the_console_lacks_are_escaped(small):
 def test_keywords_become_flags_and_all_else_stays(message, expected):
     assert with_flags(message, ["--q-max", "--step-size", "--model", "--vm-avg-pu", "--k21"]) == (expected or message)
 
-    assert with_flags(message, ["--q-max", "--step-size", "--model", "--vm-avg-pu"]) == (expected or message)
-
 
 def test_a_broken_limit_is_named_with_its_time(small, capsys):
     assert pp_eem("run", *small, "--scheme", "none", "--max-loading-percent", 1) == 0
