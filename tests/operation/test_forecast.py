@@ -196,7 +196,7 @@ def test_a_comparison_shows_what_foresight_is_worth():
     assert "Knowing each slot in advance is worth" in " ".join(answer({name: r.summary() for name, r in runs.items()}))
 
 
-@pytest.mark.parametrize("options", [{}, {"scheme": "subgradient", "step_size": 50}], ids=["ergodic", "subgradient"])
+@pytest.mark.parametrize("options", [{}, {"scheme": "subgradient", "step_size": 2}], ids=["ergodic", "subgradient"])
 def test_under_a_steady_sun_persistence_ends_where_foresight_does(options):
     """There a price or a penalty curtails, and no bound."""
     limits = Limits(q_max=0, max_excursion="2h")
