@@ -1,5 +1,6 @@
 """Tap changers and switched shunts: elements whose setting is a whole position."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,16 +26,16 @@ class Changers(NamedTuple):
     direction: FloatArray
     """Its step for one step of its group: parallel transformers may have their taps on different sides."""
     size_mva: FloatArray
+    neutral: FloatArray
 
 
 def survey(net: pandapowerNet, table: str, bus_node: IntArray) -> pd.DataFrame:
     """For every element the fields of `Changers`, its `group`, and a `fault` with its remedy if it cannot be set."""
     frame = _taps(net, bus_node) if table == "trafo" else _shunts(net)
     steps = net.get(f"{table}_characteristic_table")
-    if steps is not None and frame.tabular.any():
-        known = steps.groupby("id_characteristic").step.agg(["min", "max"]).astype(float)
-        known = known.reindex(net[table].id_characteristic_table[frame.tabular]).set_axis(frame.index[frame.tabular])
-        frame["low"], frame["high"] = frame.low.clip(lower=known["min"]), frame.high.clip(upper=known["max"])
+    if steps is not None:
+        for label, key in net[table].get("id_characteristic_table", pd.Series())[frame.tabular].items():
+            _follow_table(frame, label, steps[steps.id_characteristic.isin([key])].sort_values("step"))
     faults = {
         f"its {POSITION_COLUMNS[table]} is no whole number. Round it": frame.position % 1 != 0,
         "it has only one position. Give it a range in net." + table: ~(frame.high > frame.low),
@@ -42,6 +43,18 @@ def survey(net: pandapowerNet, table: str, bus_node: IntArray) -> pd.DataFrame:
     for fault, where in faults.items():
         frame.loc[where & (frame.fault == ""), "fault"] = fault
     return frame
+
+
+def _follow_table(frame: pd.DataFrame, label: Hashable, steps: pd.DataFrame) -> None:
+    """An element's characteristic table decides its range, and which way its taps run."""
+    low, high = max(frame.low[label], steps.step.min()), min(frame.high[label], steps.step.max())
+    frame.loc[label, ["low", "high"]] = low, high
+    if high > low and len(lacking := np.setdiff1d(np.arange(low, high), steps.step.astype(float))):
+        frame.loc[label, "fault"] = (
+            f"its characteristic table lacks step {lacking[0]:g}. Give it every step of its range"
+        )
+    elif "voltage_ratio" in steps and len(steps) and steps.voltage_ratio.iloc[-1] < steps.voltage_ratio.iloc[0]:
+        frame.loc[label, "direction"] *= -1
 
 
 def _numbers(elements: pd.DataFrame, names: str) -> pd.DataFrame:
@@ -76,7 +89,9 @@ def _taps(net: pandapowerNet, bus_node: IntArray) -> pd.DataFrame:
             "low": tap.tap_min,
             "high": tap.tap_max,
             "group": np.where(live, hv * (bus_node.max() + 1) + lv, -1 - np.arange(len(live))),
-            "direction": np.where(words.tap_side == "lv", -1.0, 1.0) * np.where(tap.tap_step_percent < 0, -1.0, 1.0),
+            "direction": np.where(words.tap_side == "lv", -1.0, 1.0)
+            * np.where((tap.tap_step_percent < 0) & ~tabular, -1.0, 1.0),
+            "neutral": tap.tap_neutral,
             "size_mva": _numbers(net.trafo, "sn_mva parallel").prod(axis=1),
             "tabular": tabular,
             "fault": np.select(list(faults.values()), list(faults), "").astype(object),
@@ -90,14 +105,16 @@ def _shunts(net: pandapowerNet) -> pd.DataFrame:
     fault = np.where((size > 0) | tabular, "", "its steps have no effect. Give it a q_mvar").astype(object)
     columns = {"position": shunt.step, "low": 0.0, "high": shunt.max_step, "group": np.arange(len(shunt))}
     size = (size * shunt.max_step).where(size > 0, 1.0)
-    return pd.DataFrame({**columns, "direction": 1.0, "size_mva": size, "tabular": tabular, "fault": fault})
+    return pd.DataFrame(
+        {**columns, "direction": 1.0, "neutral": 0.0, "size_mva": size, "tabular": tabular, "fault": fault}
+    )
 
 
 def changers_from(surveyed: pd.DataFrame, elements: pd.Index) -> Changers:
     ours = surveyed.loc[elements]
     _, first, group = np.unique(ours.group.to_numpy(), return_index=True, return_inverse=True)
-    position, low, high, direction, size = ours[["position", "low", "high", "direction", "size_mva"]].to_numpy(float).T
-    return Changers(elements, surveyed.index.get_indexer(elements), position, low, high, first[group], direction, size)
+    numbers = {name: ours[name].to_numpy(float) for name in Changers._fields if name in ours}
+    return Changers(elements, surveyed.index.get_indexer(elements), leader=first[group], **numbers)
 
 
 def write_positions(elements: pd.DataFrame, column: str, rows: IntArray, positions: FloatArray) -> None:

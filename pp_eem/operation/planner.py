@@ -113,7 +113,7 @@ class Planner:
             def at(positions: Positions) -> Situation:
                 return self._situation_at(moved(positions), moment._replace(inputs=first.inputs), first.offer, outlook)
 
-            seen = choose_positions(seen, terms, slot.notes["missed"], at)
+            seen = choose_positions(seen, terms, slot.notes, at)
         if acts and self._baseline is not None:
             baseline_slot = slot._replace(notes={}, what_if=seen.outcome)
             baseline = baseline_slot, seen.outcome(self._baseline.terms(baseline_slot))

@@ -5,7 +5,7 @@ moves once the savings that it has missed by staying add up to the price of a mo
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,12 @@ class Move(NamedTuple):
     positions: Positions
     rows: IntArray
     """Of its group in the table of limits."""
-    side: int
-    """0 for up, 1 for down."""
+    sign: int
+
+    @property
+    def side(self) -> int:
+        """0 for up, 1 for down."""
+        return int(self.sign < 0)
 
 
 class Trial(NamedTuple):
@@ -58,42 +62,48 @@ class Trial(NamedTuple):
 
 
 def choose_positions(
-    start: Situation, terms: Terms, missed: FloatArray, at: Callable[[Positions], Situation]
+    start: Situation, terms: Terms, notes: dict[str, Any], at: Callable[[Positions], Situation]
 ) -> Situation:
-    """`missed` has the savings missed up and down, by row of the table. It is brought up to date."""
+    """`notes` are those of `Switching`, which are brought up to date."""
     best, visited = Trial(start, *start.solve(terms)), {start.site.positions}
-    allowed = terms.bound + 1e-9
+    allowed, missed, away = terms.bound + 1e-9, notes["missed"], notes["away"]
     while True:
         options = []
         for move in _moves(best.seen):
             if move.positions not in visited:
-                price, may_move = terms.price[move.rows].sum(), allowed[move.rows].min() >= 1
-                before = missed[move.side, move.rows[0]]
+                row, price = move.rows[0], terms.price[move.rows].sum()
+                # A hard limit may call it back, so the steps for the way back are kept.
+                way_back = min(abs(away[row] + move.sign), start.limits.cap[row] // 2)
+                may_move, before = allowed[move.rows].min() >= 1 + way_back, missed[move.side, row]
                 trial, saving = _try(best, at(move.positions), terms, price - before if may_move else np.inf)
                 eases_hard, eases_bound = _eases(best, trial) if trial else (False, False)
-                missed[move.side, move.rows] = np.clip(before + saving, 0.0, price)
+                missed[move.side, row] = np.clip(before + saving, 0.0, price)
                 if trial and (eases_hard or (may_move and (eases_bound or (saving > 0 and before + saving >= price)))):
-                    options.append(((*trial.excesses, price - before - saving), move, trial))
+                    options.append(((*trial.excesses, price - before - saving), move, trial, eases_hard))
         if not options:
             return best.seen
-        _, move, best = min(options, key=lambda option: option[0])
+        _, move, best, forced = min(options, key=lambda option: option[0])
         visited.add(move.positions)
         allowed[move.rows] -= 1
+        if not forced or away[move.rows[0]] * move.sign < 0:
+            away[move.rows[0]] += move.sign
         missed[:] = 0.0  # they were savings beside the old positions
 
 
 def _moves(seen: Situation) -> Iterator[Move]:
+    """Of each group as a whole, and of a member that is out of step, towards its leader."""
     positions = seen.site.positions
     for k, (table, changers) in enumerate(seen.site.changers.items()):
         first_row = next(seen.limits.rows_of(kind).start for kind in SWITCHINGS if kind.table == table)
-        for leader in np.unique(changers.leader):
-            group = changers.leader == leader
-            for side, sign in enumerate((1, -1)):
-                step = sign * group * changers.direction
-                new = changers.position + step
-                if not (((step > 0) & (new > changers.high)) | ((step < 0) & (new < changers.low))).any():
-                    moved = (*positions[:k], tuple(new.tolist()), *positions[k + 1 :])
-                    yield Move(moved, first_row + np.flatnonzero(group), side)
+        raised, members = (changers.position - changers.neutral) * changers.direction, np.arange(len(changers.rows))
+        behind = np.sign(raised[changers.leader] - raised)
+        groups = [(changers.leader == leader, sign) for leader in np.unique(changers.leader) for sign in (1, -1)]
+        for group, sign in groups + [(members == one, int(behind[one])) for one in np.flatnonzero(behind)]:
+            step = sign * group * changers.direction
+            new = changers.position + step
+            if not (((step > 0) & (new > changers.high)) | ((step < 0) & (new < changers.low))).any():
+                moved = (*positions[:k], tuple(new.tolist()), *positions[k + 1 :])
+                yield Move(moved, first_row + np.flatnonzero(group), sign)
 
 
 def _try(best: Trial, seen: Situation, terms: Terms, worth_solving: float) -> tuple[Trial | None, float]:

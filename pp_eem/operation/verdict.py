@@ -27,6 +27,8 @@ ADVICE = {
     **dict.fromkeys(("robust", "profiles"), "The margins allow that in the share Limits.risk of the slots."),
     "mismatch": "Something in the net or the power flow is not in the model, so limits hold only within that error.",
     "voltage_dependent": "Limits hold only within that error. Set their const_z and const_i shares to 0 to remove it.",
+    "gap": "Each step counts as one slot, and no time passes between them. Resample the profiles, or call reset().",
+    "switching": "Raise max_switches_per_day, or widen the hard limits.",
     "repeated": "The results now hold it twice, and debts carry over. Call reset() to start afresh.",
 }
 
@@ -73,7 +75,7 @@ def judge(plan: Plan, limits: LimitTable, true: Measurement, y: FloatArray, vm_p
     if site.changers:
         switching = np.where(limits.is_of(SWITCHINGS), bound, np.inf)
         if forced := limits.broken(y, switching):
-            remarks.append(f"to hold a hard limit, {forced}")
+            findings["switching"] = f"to hold a hard limit, {forced}"
         elif status == "limits_unreachable" and (y + 1 > switching).any():
             remarks.append("max_switches_per_day allows no further move")
 

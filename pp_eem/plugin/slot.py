@@ -72,12 +72,9 @@ class OpenSlot:
         except EEMError as error:
             raise type(error)(f"Step {self.step}: {error}") from None
         site = manager.site
-        if (
-            self.decided
-            and before is not None
-            and site.positions != before.positions
-            and manager.settings.scheme != "none"
-        ):
+        by_a_controller = self.decided or (self.in_series and manager.slots_run and self._watch.others)
+        moved = before is not None and site.has_elements_of(before) and site.positions != before.positions
+        if moved and by_a_controller and manager.settings.scheme != "none":
             self._watch.warn_once(
                 "positions",
                 f"Step {self.step}: another controller moves a tap changer or a shunt that EEMController sets too, and "

@@ -22,11 +22,13 @@ USUAL_DEBT, LEARNING_RATE, HIGHEST_LEVEL = 0.4, 3.0, 10.0
 
 
 class Switching(Scheme):
-    REMEMBERS = ("switching_debt", "switching_level", "missed_up", "missed_down")
+    REMEMBERS = ("switching_debt", "switching_level", "missed_up", "missed_down", "steps_away")
+    """With the savings missed by staying, and the steps by which a group has chosen to leave a needed position."""
 
     def refine(self, slot: Slot, terms: Terms) -> Terms:
         limits, memory, rows = slot.limits, self.memory.by_row, slot.limits.is_of(SWITCHINGS)
         slot.notes["missed"] = np.array([memory["missed_up"], memory["missed_down"]])
+        slot.notes["away"] = memory["steps_away"].copy()
         bound = limits.cap + limits.average - memory["switching_debt"]
         return terms.bounded(rows, bound).with_values(rows, price=self._price(slot)[rows])
 
@@ -37,6 +39,7 @@ class Switching(Scheme):
         level = np.clip(memory["switching_level"] + change, 0.0, HIGHEST_LEVEL)
         missed_up, missed_down = slot.notes["missed"]
         memory.update(switching_debt=debt, switching_level=level, missed_up=missed_up, missed_down=missed_down)
+        memory["steps_away"] = slot.notes["away"]
         multipliers[rows] = self._price(slot)[rows]
 
     def _price(self, slot: Slot) -> FloatArray:

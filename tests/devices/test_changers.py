@@ -136,7 +136,8 @@ def test_the_price_keeps_scarce_moves_for_the_large_gains(monkeypatch):
 
 def test_a_hard_limit_outranks_the_allowance_and_says_so():
     limits = Limits(BAND, BAND, q_max=0, max_switches_per_day=0)
-    results = controlled(behind_tap_changer(), {**sun([6, 0]), **loads([0.3, 2.5])}, limits)
+    with pytest.warns(EEMWarning, match="Raise max_switches_per_day"):
+        results = controlled(behind_tap_changer(), {**sun([6, 0]), **loads([0.3, 2.5])}, limits)
     assert results.tap_moves.loc[0, 0] == 0 < results.tap_moves.loc[1, 0]
     assert results.slots.reason[1].startswith("to hold a hard limit, trafo 0")
     assert results.summary().hard_limits_held
@@ -171,12 +172,13 @@ def test_beside_another_controller_each_move_counts_once_and_a_failed_step_moves
     assert net.trafo.tap_pos[0] == eem.results.tap_pos.loc[0, 0]
 
 
-def test_a_controller_of_ones_own_that_moves_the_tap_is_named():
+@pytest.mark.parametrize("hook", ["control_step", "time_step"])
+def test_a_controller_of_ones_own_that_moves_the_tap_is_named(hook):
     net = behind_tap_changer()
-    At(net, 0, lambda net: net.trafo.__setitem__("tap_pos", -4), hook="control_step", level=0)
+    At(net, 1, lambda net: net.trafo.__setitem__("tap_pos", -4), hook=hook, level=0)
     eem = EEMController(net, limits=TIGHT, taps="all")
     with pytest.warns(EEMWarning, match="another controller moves a tap changer"):
-        run(net, [0])
+        run(net, [0, 1])
     assert eem.results.summary().hard_limits_held
 
 
@@ -189,6 +191,7 @@ def test_a_controller_of_ones_own_that_moves_the_tap_is_named():
         (lambda net: net.trafo.__setitem__("tap_changer_type", None), {"taps": "all"}, "tap_changer_type to 'Ratio'"),
         (lambda net: net.trafo.__setitem__("tap_step_percent", 0.0), {"taps": [0]}, "no effect"),
         (lambda net: net.trafo.__setitem__("tap_pos", 0.5), {"taps": [0]}, "no whole number"),
+        (lambda net: with_tap_table(net).trafo_characteristic_table.drop(2, inplace=True), {"taps": [0]}, "step -1"),
         (lambda net: None, {"taps": [3]}, "names trafo 3"),
     ],
 )
@@ -221,3 +224,28 @@ def test_the_tap_ends_an_undervoltage_although_a_plant_must_then_be_curtailed():
     assert results.tap_pos.loc[0, 0] == -1
     assert results.slots.curtailed_mw[0] > 1
     assert results.summary().hard_limits_held
+
+
+def test_the_steps_for_the_way_back_are_kept():
+    """The neutral tap holds every limit. A raised one saves curtailment, and breaks the band at the next cloud."""
+    band = (0.98, 1.03)
+    results = controlled(behind_tap_changer(), sun(np.tile([0] * 6 + [7] * 6, 12)), Limits(band, band, q_max=0))
+    assert results.tap_moves[0].sum() > 10
+    assert largest_stretch(results.tap_moves.to_numpy() - 10 / 96).max() <= 10 + 1e-9
+
+
+def test_parallel_transformers_get_back_in_step():
+    net = behind_tap_changer()
+    pp.create_transformer(net, 1, 10, "25 MVA 110/20 kV", tap_pos=3)
+    positions = controlled(net, sun([1] * 48), slot="1h").tap_pos.iloc[-1]
+    assert positions[0] == positions[1]
+
+
+def test_parallel_tap_tables_may_run_in_opposite_directions():
+    net = behind_tap_changer()
+    pp.create_transformer(net, 1, 10, "25 MVA 110/20 kV")
+    table = with_tap_table(behind_tap_changer()).trafo_characteristic_table
+    net["trafo_characteristic_table"] = pd.concat([table, table.assign(id_characteristic=1, step=-table.step)])
+    net.trafo["id_characteristic_table"], net.trafo["tap_dependency_table"] = pd.array([0, 1], "Int64"), True
+    positions = controlled(net, sun([6])).tap_pos.loc[0]
+    assert positions[0] == -positions[1] > 0
