@@ -55,6 +55,8 @@ def dispatch(model: Model, problem: SlotProblem, offer: Offer) -> Dispatch:
             withheld = (best.solution.p - released.solution.p)[protected].sum()
             if withheld > 0 and released.violations.sum() < best.violations.sum() - TOLERANCE / 10:
                 best = released._replace(last_resort=True)
+        if best.violations[problem.quantities.corrected].any():
+            best = _without_false_remedies(model, problem, best)
         return _spare_plants(model, problem, offer, best) if best.violations.any() else best
     except SolverFailure as failure:
         return _fall_back(problem, offer)._replace(failure=str(failure))
@@ -102,6 +104,19 @@ def _solve_once(model: Model, problem: SlotProblem, penalties: Penalties) -> Dis
     if np.isnan(flow[0, V]):
         raise SolverFailure("the feeder cannot carry this slot's power")
     return assess(problem, p, q, flow, shadow)
+
+
+def _without_false_remedies(model: Model, problem: SlotProblem, least: Dispatch) -> Dispatch:
+    """An approximate model may seek relief where the AC power flow finds harm. Then it is better not to seek any."""
+    broken, terms = problem.quantities.corrected & (least.violations > 0), problem.terms
+    beyond = (least.y + FAR_BEYOND * problem.units)[broken]
+    other = _solve(model, replace(problem, terms=terms.with_values(broken, hard=beyond, bound=beyond)), STRICT)
+    tried, left = (assess(problem, p, q, problem.power_flow(p, q)) for (p, q, _, _), *_ in (least, other))
+    if left.violations.sum() < tried.violations.sum() - TOLERANCE:
+        return other._replace(
+            y=np.where(broken, left.y, other.y), violations=np.where(broken, left.violations, other.violations)
+        )
+    return least
 
 
 def _without_protection(problem: SlotProblem, offer: Offer, p: FloatArray) -> SlotProblem:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pp_eem.dispatch.quantities import Coefficients
 from pp_eem.errors import NetError, named
@@ -26,6 +27,11 @@ class Exchange(Kind):
         setting = f"max_{self.name}_mw"
         if (given := getattr(settings.limits, setting)) is None:
             return None
+        if not isinstance(given, pd.Series) and (rows := [row for table, row in site.slacks if table == "gen"]):
+            raise NetError(
+                f"{setting} holds at ext_grids, and the slack is {named('gen', site.placements['gen'].labels[rows])}. "
+                "Replace it with pandapower.toolbox.replace_gen_by_ext_grid, or give a Series by ext_grid."
+            )
         limit = by_element(setting, given, self.table, site.ext_grids)
         limited = np.flatnonzero((limit < math.inf) & (site.ext_grid_root >= 0))
         share = site.ext_grid_share[limited]

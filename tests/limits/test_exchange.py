@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pp_eem import EEMWarning, Limits, NetError, Prices, SettingsError, hindsight, simulate
-from tests.support.cases import chain, replay, sun
+from tests.support.cases import behind_tap_changer, chain, replay, sun
 from tests.support.random_nets import random_profiles, random_tree
 
 MODELS = pytest.mark.parametrize("model", ["ac", "socp", "ldf"])
@@ -81,3 +81,19 @@ def test_what_cannot_be_held_is_refused():
     pp.create_svc(net, other, 1, -10, 1.0, 150)
     with pytest.raises(NetError, match="max_export_mw cannot be held at ext_grid 0"):
         simulate(net, sun([1]), limits=Limits(max_export_mw=1))
+
+
+def test_a_slack_that_is_a_gen_is_refused():
+    net = chain()
+    net.ext_grid.in_service = False
+    pp.create_gen(net, 10, 0, slack=True, index=2)
+    with pytest.raises(NetError, match="the slack is gen 2"):
+        simulate(net, sun([6]), limits=Limits(max_export_mw=1))
+
+
+@MODELS
+def test_an_import_that_cannot_be_held_is_not_made_worse(model):
+    net = behind_tap_changer()  # its iron losses fall with the voltage, which is all that the linear model sees
+    with pytest.warns(EEMWarning, match="import limit"):
+        results = simulate(net, sun([0]), model=model, limits=Limits(max_import_mw=0.5))
+    assert results.p_ext_grid_mw.loc[0, 0] <= simulate(net, sun([0]), scheme="none").p_ext_grid_mw.loc[0, 0] + 1e-4
