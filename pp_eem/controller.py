@@ -132,7 +132,7 @@ class EEMController(Controller):
         slot = self._slot
         if slot is not None and slot.net is net and slot.step is time and not slot.decided:
             return
-        if isinstance(time, clock.TIMES) and not self._slot_checked:
+        if clock.is_time(time) and not self._slot_checked:
             self._follow_clock(net, time)
         self._open(net, time, in_series=True)
 

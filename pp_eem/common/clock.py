@@ -1,6 +1,7 @@
 """Place time steps on a clock that counts slots, so that windows are aligned, and find the length of a slot."""
 
 import datetime
+import re
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -13,20 +14,32 @@ from pp_eem.errors import SettingsError
 DEFAULT_SLOT = "15min"
 JITTER = 0.02
 """Timestamps may be off by this share of a slot."""
-TIMES = (datetime.datetime, np.datetime64, datetime.timedelta, np.timedelta64, pd.Period)
+TIMES = (datetime.date, np.datetime64, datetime.timedelta, np.timedelta64, pd.Period)
+ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)? ?(Z|[+-]\d\d:?\d\d)?)?")
+"""As `read_csv` leaves it without `parse_dates`."""
+
+
+def is_time(step: Hashable) -> bool:
+    return isinstance(step, TIMES) or (isinstance(step, str) and ISO_TIME.fullmatch(step) is not None)
 
 
 def position(step: Hashable, slot: pd.Timedelta, count: int) -> int:
     """An integer step is its own position, and a time counts in local standard time. Others take `count`."""
     if isinstance(step, int | np.integer) and not isinstance(step, np.timedelta64):
         return int(step)
-    if isinstance(step, datetime.datetime | np.datetime64):
-        time = pd.Timestamp(step)
-        offset = (time.utcoffset() or datetime.timedelta()) - (time.dst() or datetime.timedelta())
-        return (time.value + pd.Timedelta(offset).value) // slot.value
     if isinstance(step, datetime.timedelta | np.timedelta64):
         return pd.Timedelta(step) // slot
-    return count
+    if not is_time(step):
+        return count
+    time = step.start_time if isinstance(step, pd.Period) else pd.Timestamp(step)
+    offset = (time.utcoffset() or datetime.timedelta()) - (time.dst() or datetime.timedelta())
+    return (time.value + pd.Timedelta(offset).value) // slot.value
+
+
+def slots_between(earlier: Hashable, later: Hashable, slot: pd.Timedelta) -> float:
+    """For two times."""
+    second = pd.Timedelta("1s")
+    return (position(later, second, 0) - position(earlier, second, 0)) * (second / slot)
 
 
 def positions(steps: pd.Index, slot: pd.Timedelta) -> IntArray:
@@ -44,8 +57,8 @@ def gaps(steps: Iterable[Hashable]) -> pd.TimedeltaIndex:
     index = steps if isinstance(steps, pd.Index) else pd.Index(list(steps))
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    elif index.inferred_type == "datetime":  # with several offsets from UTC
-        index = pd.to_datetime(index, utc=True)
+    elif index.inferred_type in ("datetime", "date", "string") and all(map(is_time, index)):
+        index = pd.to_datetime(index, utc=True, format="ISO8601")  # they may have several offsets from UTC
     if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         return pd.TimedeltaIndex([])
     times = index.dropna().unique().sort_values()

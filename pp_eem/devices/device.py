@@ -58,6 +58,8 @@ class Device(ABC):
     """The tables of `Results` that it fills."""
     has_inverters = False
     """Whether each element is an inverter of the slot problem."""
+    changes_with_time = False
+    """Whether its state would move on in a break between steps."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

@@ -21,6 +21,7 @@ from pp_eem.settings.plain import at_step
 
 class TransformerHeat(Device):
     name, table, logged = "heat", "trafo", ("hot_spot_c", "top_oil_c", "ageing")
+    changes_with_time = True
 
     def __init__(self, settings: Settings, thermal: Thermal) -> None:
         super().__init__(settings)
@@ -31,6 +32,11 @@ class TransformerHeat(Device):
         trafos = site.rated["trafo"]
         if trafos.empty:
             raise SettingsError("thermal= is for two-winding transformers, and the net has none. Leave it out.")
+        if site.ends.by_power.any():
+            raise SettingsError(
+                "a transformer is warmed by its current, and the power flow has trafo_loading='power'. "
+                "Set it to 'current', or leave out thermal=."
+            )
         usual = heating.usual_constants(*(site.columns["trafo", name] for name in ("sn_mva", "vkr_percent", "pfe_kw")))
         given = {name: value for name in usual._fields if (value := getattr(self.thermal, name)) is not None}
         self.constants = c = usual._replace(

@@ -40,9 +40,12 @@ class Loading(Kind):
         return Rows(elements, coefficients, percent, sensitivity=sensitivity, size=first_known(limit, 1.0))
 
     def limit(self, site: Site, settings: Settings) -> FloatArray:
-        own, given, thermal = self.net_limit(site), settings.limits.max_loading_percent, settings.limits.thermal
-        if thermal is not None and self.table == "trafo":
-            given = 100 * thermal.max_current
+        if (thermal := settings.limits.thermal) is not None and self.table == "trafo":
+            return np.full(len(site.rated["trafo"]), 100.0 * thermal.max_current)
+        return self.stated_limit(site, settings)
+
+    def stated_limit(self, site: Site, settings: Settings) -> FloatArray:
+        own, given = self.net_limit(site), settings.limits.max_loading_percent
         return first_known(own, DEFAULT_LOADING) if given is None else np.full(len(own), float(given))
 
     def net_limit(self, site: Site) -> FloatArray:

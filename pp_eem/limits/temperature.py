@@ -41,7 +41,7 @@ class Temperature(Kind):
 
 
 class Ageing(Kind):
-    name, table, wording, value_format = "ageing", "trafo", "rate of ageing", ".3g"
+    name, table, wording, unit, value_format = "ageing", "trafo", "ageing limit", "pu", ".3g"
     exponent, weight, near = 1, TRAFO_LOADING.weight, TRAFO_LOADING.near
 
     def rows(self, site: Site, settings: Settings) -> Rows | None:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
+from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,7 +17,7 @@ from pp_eem.grid.ignored import ignored_message
 from pp_eem.grid.inputs import Inputs
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
-from pp_eem.limits.loading import LOADINGS
+from pp_eem.limits.loading import DEFAULT_LOADING, LOADINGS, TRAFO_LOADING
 from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.operation.log import Figures, Log, describe
 from pp_eem.operation.plan import Plan
@@ -38,6 +39,7 @@ class Manager:
         """Whether findings go to the log alone, without a warning."""
         self._log = Log()
         self._warned: set[str] = set()
+        self._last_steps: list[Hashable] = []
 
     @property
     def site(self) -> Site:
@@ -68,6 +70,7 @@ class Manager:
         if new := {key: text for key, text in site.ignored.items() if f"ignored {key}" not in self._warned}:
             self._warn_once(f"ignored {next(iter(new))}", ignored_message(new))
             self._warned |= {f"ignored {key}" for key in new}
+        self._warn_of_replaced_loading()
         if self.settings.window_slots == 1 and self.settings.scheme == "ergodic":
             window, share = self.settings.limits.window, self.settings.limits.share_outside
             effect = "each slot counts as a window" if share else "voltage control is deterministic"
@@ -84,6 +87,19 @@ class Manager:
                 f"net.sgen.sn_mva is missing for {named('sgen', self.planner.sgens.elements[unrated], most=30)}. "
                 "The largest power seen so far stands in for the rating, and one with reactive power of its own "
                 "but no range keeps it. Set sn_mva to the inverter's rating.",
+            )
+
+    def _warn_of_replaced_loading(self) -> None:
+        """The nameplate's 100 % goes without a word, since replacing it is what `thermal` is for."""
+        limits = self.settings.limits
+        if limits.thermal is None:
+            return
+        stated = TRAFO_LOADING.stated_limit(self.site, self.settings)
+        if len(trafos := self.site.rated["trafo"][stated != DEFAULT_LOADING]):
+            self._warn_once(
+                "ignored trafo loading",
+                f"With thermal=, max_loading_percent is ignored for {named('trafo', trafos)}. "
+                "Limit the current with Thermal(max_current=...).",
             )
 
     def moment(self, step: Hashable, inputs: Inputs) -> Moment:
@@ -127,6 +143,7 @@ class Manager:
             self._log.drop_failed(step)
         if step in self._log:
             findings = {**findings, "repeated": "this step has been run before"}
+        findings = {**findings, **self._gap_before(step)}
         if row is not None:
             self._log.note_limits(self.planner.limits)
         ignored = ", ".join(self.site.ignored.values()) if self.has_site else ""
@@ -134,6 +151,16 @@ class Manager:
         self._log.add(step, verdict.status, reason, verdict.binding, row)
         for kind, finding in findings.items():
             self._warn_once(kind, f"Step {step}: {finding}. {ADVICE[kind]} This is said once; see results.slots.")
+
+    def _gap_before(self, step: Hashable) -> dict[str, str]:
+        """One break in the times is harmless, unless a device's state would have changed in it."""
+        self._last_steps = steps = [*self._last_steps[-2:], step]
+        if len(steps) < 2 or not all(map(clock.is_time, steps)):
+            return {}
+        breaks = np.array([clock.slots_between(*pair, self.settings.slot_length) > 1.5 for pair in pairwise(steps)])
+        if breaks[-1] and (breaks.sum() > 1 or any(device.changes_with_time for device in self.planner.devices)):
+            return {"gap": f"more than one slot ({self.settings.slot}) has passed since the step before"}
+        return {}
 
     def _warn_once(self, kind: str, message: str) -> None:
         if kind not in self._warned and not self.silent:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from pandapower.control import run_control
 
-from pp_eem import EEMController, SettingsError, compare, hindsight, simulate
+from pp_eem import EEMController, EEMWarning, SettingsError, compare, hindsight, simulate
 from pp_eem.profiles import refine_profiles
 from tests.support.cases import add_profiles, chain, run, sun
 
@@ -73,3 +73,19 @@ def test_a_loop_of_ones_own_is_told_at_its_second_step():
 
 def test_refining_takes_the_slot_from_the_timestamps():
     assert len(refine_profiles(chain(), sun([2] * 4, HOURS), finer="30min")["sgen", "p_mw"]) == 8
+
+
+@pytest.mark.parametrize("way", ["controller", "fast"])
+def test_times_as_text_or_as_dates_count_too(way):
+    def results(steps):
+        profiles = sun([1] * len(steps), steps)
+        return in_a_script(profiles, steps) if way == "controller" else simulate(chain(), profiles, engine="fast")
+
+    assert hours_run(results(pd.Index(map(str, HOURS)))) == pytest.approx(4)
+    assert hours_run(results(pd.Index(pd.date_range("2024-01-01", periods=2).date))) == pytest.approx(48)
+
+
+def test_steps_that_are_longer_than_the_slot_are_named_and_one_break_is_not():
+    simulate(chain(), sun([1] * 4, QUARTERS[[0, 1, 8, 9]]), engine="fast")
+    with pytest.warns(EEMWarning, match="Step 2024-06-01 02:00:00: more than one slot"):
+        simulate(chain(), sun([1] * 4, QUARTERS[[0, 4, 8, 9]]), engine="fast")

@@ -106,8 +106,8 @@ def test_no_stretch_ages_by_more_than_its_allowance_and_the_cap(seed):
 def test_each_thermal_limit_is_judged_without_control():
     causes = heated(sun([0.59] * 4), Thermal(max_ageing_debt="1h"), scheme="none").causes()
     assert all(words in causes["hard_limits_held"] for words in ("hot-spot limit of 120", "top-oil limit of 105"))
-    assert "rate of ageing" in causes["average_limits_held"]
-    assert "rate of ageing" in causes["excursion_limits_held"]
+    assert "ageing limit" in causes["average_limits_held"]
+    assert "ageing limit" in causes["excursion_limits_held"]
 
 
 def test_a_load_that_overheats_the_transformer_is_named():
@@ -173,3 +173,15 @@ def test_the_command_line_reads_the_ambient_temperature_from_a_file(tmp_path, mo
     assert main(["run", "net.json", "--profiles=sgen_p_mw.csv", "--ambient-c=air.csv", "--max-top-oil-c=85"]) == 0
     assert Results.load("out/results.eem").loading_percent["trafo", 5].tolist() == pytest.approx([100, 100], abs=1e-3)
     assert "Read air.csv" in capsys.readouterr().out
+
+
+def test_what_the_heat_does_not_follow_is_said():
+    with pytest.warns(EEMWarning, match="more than one slot"):
+        heated(sun([0.4] * 3, pd.to_datetime(["2024-06-01 10:00", "2024-06-01 10:15", "2024-06-05 10:00"])))
+    net, limits = station(), Limits(thermal=Thermal())
+    net.trafo["max_loading_percent"] = 80.0
+    with pytest.warns(EEMWarning, match="max_loading_percent is ignored for trafo 5"):
+        EEMController(net, limits=limits)
+    pp.set_user_pf_options(net := station(), trafo_loading="power")
+    with pytest.raises(SettingsError, match="warmed by its current"):
+        EEMController(net, limits=limits)
