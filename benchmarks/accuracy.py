@@ -8,7 +8,8 @@ import pandapower as pp
 import pandas as pd
 
 from pp_eem import Limits, simulate
-from pp_eem.data.simbench_grids import TEN_GRIDS, YEAR, simbench_net, simbench_profiles
+from pp_eem.choices import TEN_GRIDS
+from pp_eem.data.simbench_grids import YEAR, simbench_net, simbench_profiles
 
 
 def peak_day(net):

@@ -1,17 +1,10 @@
 """Optimal control of distributed generation in pandapower time series."""
 
-from pp_eem import networks, profiles
-from pp_eem.controller import EEMController
-from pp_eem.engines.simulate import simulate
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING
+
 from pp_eem.errors import DataError, EEMError, EEMWarning, MeshedNetError, NetError, SettingsError
-from pp_eem.plugin.check import check
-from pp_eem.results import Results
-from pp_eem.results.audit import audit
-from pp_eem.settings import Limits, Prices, Thermal
-from pp_eem.study.compare import compare
-from pp_eem.study.hindsight import hindsight
-from pp_eem.study.runner import run_study
-from pp_eem.study.runs import Run
 from pp_eem.version import __version__ as __version__
 
 __all__ = [
@@ -36,3 +29,44 @@ __all__ = [
     "run_study",
     "simulate",
 ]
+_MODULES = {
+    "EEMController": "controller",
+    "Limits": "settings",
+    "Prices": "settings",
+    "Results": "results",
+    "Run": "study.runs",
+    "Thermal": "settings",
+    "audit": "results.audit",
+    "check": "plugin.check",
+    "compare": "study.compare",
+    "hindsight": "study.hindsight",
+    "run_study": "study.runner",
+    "simulate": "engines.simulate",
+}
+"""Where each name is found at its first use. To import them takes seconds, which `pp-eem --help` need not wait for."""
+
+if TYPE_CHECKING:
+    from pp_eem import networks, profiles
+    from pp_eem import plots as plots
+    from pp_eem.controller import EEMController
+    from pp_eem.engines.simulate import simulate
+    from pp_eem.plugin.check import check
+    from pp_eem.results import Results
+    from pp_eem.results.audit import audit
+    from pp_eem.settings import Limits, Prices, Thermal
+    from pp_eem.study.compare import compare
+    from pp_eem.study.hindsight import hindsight
+    from pp_eem.study.runner import run_study
+    from pp_eem.study.runs import Run
+else:
+
+    def __getattr__(name):
+        if name in _MODULES:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+            return globals()[name]
+        if name.isidentifier() and not name.startswith("_") and importlib.util.find_spec(f"{__name__}.{name}"):
+            return importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__, "plots"})

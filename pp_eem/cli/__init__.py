@@ -6,14 +6,39 @@ import logging
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from tqdm import tqdm
-
 import pp_eem
-from pp_eem.cli import commands, flags, messages, settings
+from pp_eem.cli import flags, messages, settings
 from pp_eem.errors import EEMError, EEMWarning
+
+_STUDY = (flags.data, settings.limits, settings.control, flags.out)
+COMMANDS: dict[str, tuple[str, Sequence[Callable[[argparse.ArgumentParser], None]]]] = {
+    "demo": ("Show no control, deterministic and ergodic control side by side on a SimBench day.", (flags.out,)),
+    "check": (
+        "Say what would be controlled, with which ratings and limits, and what stands in the way.",
+        (flags.net, flags.data, settings.limits),
+    ),
+    "run": ("Run one scheme, and write its results, summary and picture.", (flags.net, flags.scheme, *_STUDY)),
+    "compare": (
+        "Compare no control, volt-var, control at each band and ergodic control, and write a report.",
+        (flags.net, flags.comparison, *_STUDY, flags.parallel),
+    ),
+    "study": (
+        "Run many nets, schemes and seeds in parallel. Start it again to resume.",
+        (flags.many, *_STUDY, flags.parallel),
+    ),
+    "validate": (
+        "Run a year on the ten SimBench LV and MV grids, deterministic and ergodic. Start it again to resume.",
+        (flags.validation, flags.out, flags.parallel),
+    ),
+    "paper": (
+        "Reproduce figures 2 to 8 of Wang et al. (2016), with a table of our values beside theirs.",
+        (flags.measured_data, flags.out, flags.parallel),
+    ),
+}
+"""The help and the groups of flags of each function in `commands.py`."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,20 +54,9 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="pp-eem", description="Optimal control of distributed generation in pandapower.")
     parser.add_argument("--version", action="version", version=f"pp-eem {pp_eem.__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
-    study = (flags.data, settings.limits, settings.control, flags.out)
-    for function, groups in (
-        (commands.demo, (flags.out,)),
-        (commands.check, (flags.net, flags.data, settings.limits)),
-        (commands.run, (flags.net, flags.scheme, *study)),
-        (commands.compare, (flags.net, flags.comparison, *study, flags.parallel)),
-        (commands.study, (flags.many, *study, flags.parallel)),
-        (commands.validate, (flags.validation, flags.out, flags.parallel)),
-        (commands.paper, (flags.measured_data, flags.out, flags.parallel)),
-    ):
-        command = subparsers.add_parser(
-            function.__name__, help=function.__doc__, description=function.__doc__, allow_abbrev=False
-        )
-        command.set_defaults(function=function, parser=command)
+    for name, (meaning, groups) in COMMANDS.items():
+        command = subparsers.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
+        command.set_defaults(command=name, parser=command)
         for add in groups:
             add(command)
     return parser
@@ -67,6 +81,20 @@ def _never_fail_to_print() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     _never_fail_to_print()
     arguments = _arguments(argv)
+    try:
+        return _carry_out(arguments)
+    except KeyboardInterrupt:
+        print("pp-eem: interrupted. What was finished is saved.", file=sys.stderr)
+        return 130
+
+
+def _carry_out(arguments: argparse.Namespace) -> int:
+    # These take seconds to import, which the help and a wrong flag need not wait for.
+    from tqdm import tqdm
+
+    from pp_eem.cli import commands
+
+    function: Callable[[argparse.Namespace], int] = getattr(commands, arguments.command.replace("-", "_"))
     known = messages.flags_of(arguments.parser)
     said = set()
 
@@ -80,12 +108,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", EEMWarning)
             warnings.showwarning = show
-            return arguments.function(arguments)
+            return function(arguments)
     except (EEMError, OSError) as error:
         print(f"pp-eem: error: {messages.with_flags(' '.join(str(error).split()), known)}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        print("pp-eem: interrupted. What was finished is saved.", file=sys.stderr)
-        return 130
     finally:
         logging.disable(logging.NOTSET)

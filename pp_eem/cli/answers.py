@@ -5,9 +5,12 @@ import re
 from argparse import ArgumentParser, Namespace
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pp_eem.data.files.form import CHOICES, LISTS, FileFormat
+from pp_eem.choices import FILE_CHOICES
+
+if TYPE_CHECKING:
+    from pp_eem.data.files.form import FileFormat
 
 FLAGS = {
     "column": ("NAME", "the column to take: its header, a part of it, or its place such as #3"),
@@ -33,11 +36,13 @@ def add_flags(parser: ArgumentParser) -> None:
     )
     for name, (metavar, meaning) in FLAGS.items():
         optional: dict[str, Any] = {"nargs": "?", "const": "1"} if name == "shape" else {}
-        meaning += " or ".join(CHOICES.get(name, ()))
+        meaning += " or ".join(FILE_CHOICES.get(name, ()))
         group.add_argument(f"--{name.replace('_', '-')}", action="append", metavar=metavar, help=meaning, **optional)
 
 
-def form_from(arguments: Namespace) -> FileFormat:
+def form_from(arguments: Namespace) -> "FileFormat":
+    from pp_eem.data.files.form import LISTS, FileFormat
+
     by_file: dict[str, dict[str, Any]] = defaultdict(dict)
     for name in FLAGS:
         for text in getattr(arguments, name) or ():

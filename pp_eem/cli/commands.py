@@ -1,4 +1,4 @@
-"""The commands. Each returns the exit code; its docstring is its help."""
+"""The commands. Each returns the exit code. `COMMANDS` of `pp_eem.cli` has their help and their flags."""
 
 import sys
 import textwrap
@@ -38,7 +38,6 @@ HEADLINE = [
 
 
 def demo(arguments: Namespace) -> int:
-    """Show no control, deterministic and ergodic control side by side on a SimBench day."""
     schemes = ("none", "deterministic", "ergodic")
     written = ["summary.csv", "demo.png", *folder.results_of(schemes)]
     require_writable(arguments.out, written)
@@ -59,7 +58,6 @@ def demo(arguments: Namespace) -> int:
 
 
 def check(arguments: Namespace) -> int:
-    """Say what would be controlled, with which ratings and limits, and what stands in the way."""
     limits = settings.limits_from(arguments)
     net, lines = inspect(flags.request_from(arguments, arguments.net, arguments.seed))
     for line in lines:
@@ -70,7 +68,6 @@ def check(arguments: Namespace) -> int:
 
 
 def run(arguments: Namespace) -> int:
-    """Run one scheme, and write its results, summary and picture."""
     out, written = arguments.out, ["results.eem", "summary.csv", "run.png"]
     case = _case(arguments, arguments.net, arguments.seed)
     options = settings.options_from(arguments, case)
@@ -95,7 +92,6 @@ def run(arguments: Namespace) -> int:
 
 
 def compare(arguments: Namespace) -> int:
-    """Compare no control, volt-var, control at each band and ergodic control, and write a report."""
     case, out = _case(arguments, arguments.net, arguments.seed), arguments.out
     schemes = with_hard_band(arguments.schemes)
     schemes += [*["foresight"] * arguments.foresight, *["hindsight"] * arguments.hindsight]
@@ -120,7 +116,6 @@ def compare(arguments: Namespace) -> int:
 
 
 def study(arguments: Namespace) -> int:
-    """Run many nets, schemes and seeds in parallel. Start it again to resume."""
     runs = {}
     for name in arguments.nets:
         for seed in arguments.seeds if arguments.seeds and name in BUILT_IN else [None]:
@@ -140,7 +135,6 @@ def study(arguments: Namespace) -> int:
 
 
 def validate(arguments: Namespace) -> int:
-    """Run a year on the ten SimBench LV and MV grids, deterministic and ergodic. Start it again to resume."""
     table = _run_all(validation_runs(arguments.grids, arguments.days, arguments.engine), arguments, "validation.csv")
     condensed = validation_table(table, arguments.grids)
     write_csv(condensed, arguments.out / "validation.csv")
@@ -150,7 +144,6 @@ def validate(arguments: Namespace) -> int:
 
 
 def paper(arguments: Namespace) -> int:
-    """Reproduce figures 2 to 8 of Wang et al. (2016), with a table of our values beside theirs."""
     from pp_eem.paper import reproduce
 
     require_writable(arguments.out, ["table.csv"])

@@ -6,22 +6,23 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
+from pp_eem.choices import ALL_SCHEMES, ENGINE_NAMES, SCHEME_NAMES, SCHEMES, TEN_GRIDS
 from pp_eem.cli import answers
-from pp_eem.common.validation import duration
-from pp_eem.data.case import Request
-from pp_eem.data.simbench_grids import TEN_GRIDS
-from pp_eem.engines.simulate import ENGINES
 from pp_eem.errors import SettingsError
-from pp_eem.settings import SCHEME_NAMES
-from pp_eem.study.compare import ALL_SCHEMES, SCHEMES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pp_eem.data.case import Request
 
 NET = "a SimBench code such as 1-MV-rural--2-sw, or CSV folder; sce56 or ieee123; or a pandapower .json or .xlsx file"
 
 
-def _date(text: str) -> pd.Timestamp:
+def _date(text: str) -> "pd.Timestamp":
+    import pandas as pd
+
     if re.match(r"\d{4}-\d\d?-\d\d?", text):
         with contextlib.suppress(ValueError):
             return pd.Timestamp(text)
@@ -70,7 +71,7 @@ def many(parser: ArgumentParser) -> None:
 def validation(parser: ArgumentParser) -> None:
     parser.add_argument("--grids", nargs="+", default=TEN_GRIDS, metavar="CODE", help="default: the ten of scenario 2")
     parser.add_argument("--days", type=_positive, default=366, metavar="N", help="from 1 January; default: the year")
-    parser.add_argument("--engine", choices=ENGINES, default="fast", help="default: fast")
+    parser.add_argument("--engine", choices=ENGINE_NAMES, default="fast", help="default: fast")
 
 
 def measured_data(parser: ArgumentParser) -> None:
@@ -102,7 +103,10 @@ def parallel(parser: ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler instead, such as tcp://127.0.0.1:8786")
 
 
-def request_from(arguments: Namespace, name: str, seed: int) -> Request:
+def request_from(arguments: Namespace, name: str, seed: int) -> "Request":
+    from pp_eem.common.validation import duration
+    from pp_eem.data.case import Request
+
     if seed < 0:
         raise SettingsError(f"the seed {seed} is negative. Give 0 or more.")
     slot = None if arguments.slot is None else duration("--slot", arguments.slot)

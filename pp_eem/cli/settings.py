@@ -4,20 +4,21 @@ import contextlib
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from pp_eem.data.case import Case
-from pp_eem.engines.simulate import ENGINES
+import pp_eem
+from pp_eem.choices import CONSTANT_RANGES, ENGINE_NAMES, FORECAST_NAMES, MODEL_NAMES
 from pp_eem.errors import SettingsError
-from pp_eem.settings import DEVICE_ARGUMENTS, FORECAST_NAMES, MODEL_NAMES, Limits, Prices, Thermal
-from pp_eem.settings.thermal import CONSTANT_RANGES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pp_eem.data.case import Case
 
 PRESETS = {
-    "en50160-lv": lambda **changes: Limits.en50160("LV", **changes),
-    "en50160-mv": lambda **changes: Limits.en50160("MV", **changes),
-    "ansi-c84": Limits.ansi_c84,
+    "en50160-lv": lambda **changes: pp_eem.Limits.en50160("LV", **changes),
+    "en50160-mv": lambda **changes: pp_eem.Limits.en50160("MV", **changes),
+    "ansi-c84": lambda **changes: pp_eem.Limits.ansi_c84(**changes),
 }
 
 
@@ -78,26 +79,28 @@ def control(parser: ArgumentParser) -> None:
     add("--model", choices=MODEL_NAMES, help="default: ac, and socp for hindsight")
     add("--forecast", choices=FORECAST_NAMES, default="perfect", help="default: perfect")
     add("--step-size", type=float, metavar="MU", help="for subgradient, in the paper's units")
-    add("--engine", choices=ENGINES, default="pandapower", help="default: pandapower")
+    add("--engine", choices=ENGINE_NAMES, default="pandapower", help="default: pandapower")
 
 
-def limits_from(arguments: Namespace, ambient_c: pd.Series | None = None) -> Limits:
+def limits_from(arguments: Namespace, ambient_c: "pd.Series | None" = None) -> "pp_eem.Limits":
     given, thermal = (
         {f.name: value for f in fields(kind) if (value := getattr(arguments, f.name)) is not None}
-        for kind in (Limits, Thermal)
+        for kind in (pp_eem.Limits, pp_eem.Thermal)
     )
     if isinstance(arguments.ambient_c, Path):  # `check` has no steps to read it for
-        thermal["ambient_c"] = Thermal.ambient_c if ambient_c is None else ambient_c
-    given["thermal"] = Thermal(**thermal) if thermal or arguments.thermal else None
-    return PRESETS[arguments.preset](**given) if arguments.preset else Limits(**given)
+        thermal["ambient_c"] = pp_eem.Thermal.ambient_c if ambient_c is None else ambient_c
+    given["thermal"] = pp_eem.Thermal(**thermal) if thermal or arguments.thermal else None
+    return PRESETS[arguments.preset](**given) if arguments.preset else pp_eem.Limits(**given)
 
 
 def devices_from(arguments: Namespace) -> dict[str, Any]:
+    from pp_eem.settings import DEVICE_ARGUMENTS
+
     given = {name: getattr(arguments, name) for name in DEVICE_ARGUMENTS.values()}
     return {name: "all" if "all" in labels else labels for name, labels in given.items() if labels}
 
 
-def options_from(arguments: Namespace, case: Case) -> dict[str, Any]:
+def options_from(arguments: Namespace, case: "Case") -> dict[str, Any]:
     """The keywords of `simulate`, without the scheme."""
     prices: dict[str, Any] = dict(case.prices)
     for name in ("grid", "feed_in"):
@@ -107,4 +110,9 @@ def options_from(arguments: Namespace, case: Case) -> dict[str, Any]:
             prices[name] = price
     plain = {name: getattr(arguments, name) for name in ("sgens", "forecast", "step_size", "engine")}
     plain |= {"model": arguments.model or "ac", **devices_from(arguments)}
-    return {**plain, "limits": limits_from(arguments, case.ambient_c), "prices": Prices(**prices), "slot": case.slot}
+    return {
+        **plain,
+        "limits": limits_from(arguments, case.ambient_c),
+        "prices": pp_eem.Prices(**prices),
+        "slot": case.slot,
+    }

@@ -14,13 +14,6 @@ from pp_eem.errors import DataError, SettingsError
 TIME_ZONE = "Europe/Berlin"
 YEAR = pd.date_range("2016-01-01", periods=35136, freq="15min", tz=TIME_ZONE)
 """The local time of each SimBench step."""
-TEN_GRIDS = tuple(
-    f"1-{name}--2-sw"
-    for name in (
-        *("LV-rural1", "LV-rural2", "LV-rural3", "LV-semiurb4", "LV-semiurb5", "LV-urban6"),
-        *("MV-rural", "MV-semiurb", "MV-urban", "MV-comm"),
-    )
-)
 _PLANTS = ("powerplants", "renewables")
 _SOURCES = {"load": ("load",), "storage": ("storage",), "sgen": _PLANTS, "gen": _PLANTS}
 """The tables of `net.profiles` in which each kind of element finds its profile type."""

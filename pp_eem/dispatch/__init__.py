@@ -3,8 +3,19 @@
 from collections.abc import Callable
 
 from pp_eem.dispatch.ac import AcModel
-from pp_eem.dispatch.ldf import LdfModel
 from pp_eem.dispatch.problem import Model
-from pp_eem.dispatch.socp import SocpModel
 
-MODELS: dict[str, Callable[[], Model]] = {"ac": AcModel, "socp": SocpModel, "ldf": LdfModel}
+
+def _socp() -> Model:
+    from pp_eem.dispatch.socp import SocpModel  # cvxpy is slow to import, and most runs never need it
+
+    return SocpModel()
+
+
+def _ldf() -> Model:
+    from pp_eem.dispatch.ldf import LdfModel
+
+    return LdfModel()
+
+
+MODELS: dict[str, Callable[[], Model]] = {"ac": AcModel, "socp": _socp, "ldf": _ldf}

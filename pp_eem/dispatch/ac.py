@@ -1,10 +1,17 @@
 """The branch-flow equations (14) kept exact, so that limits hold on the true power flow."""
 
+from functools import cached_property
+
 from pp_eem.common.arrays import FloatArray
-from pp_eem.dispatch.linearised import LinearisedModel
-from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.problem import Model, Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.dispatch.reactive_limits import solve_within_reactive_limits
 from pp_eem.dispatch.tree.formulation import solve_on_tree
+
+
+def linearised_model() -> Model:
+    from pp_eem.dispatch.linearised import LinearisedModel  # cvxpy is slow to import, and most runs never need it
+
+    return LinearisedModel()
 
 
 class AcModel:
@@ -12,8 +19,9 @@ class AcModel:
 
     relaxed = False
 
-    def __init__(self) -> None:
-        self._stand_in = LinearisedModel()
+    @cached_property
+    def _stand_in(self) -> Model:
+        return linearised_model()
 
     def solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
         return solve_within_reactive_limits(self._solve, problem, penalties)

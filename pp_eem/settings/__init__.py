@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_eem.choices import FORECAST_NAMES, MODEL_NAMES, SCHEME_NAMES
 from pp_eem.common import validation as check
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
@@ -19,11 +20,8 @@ from pp_eem.settings.thermal import Thermal
 
 __all__ = ["Limits", "Prices", "Settings", "Thermal"]
 
-SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "hard-band", "none")
-MODEL_NAMES = ("ac", "socp", "ldf")
 DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts"}
 """By table, the arguments that name further elements to control."""
-FORECAST_NAMES = ("perfect", "persistence", "robust")
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,24 +6,13 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from pp_eem.choices import CONSTANT_RANGES
 from pp_eem.common import validation as check
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError
 from pp_eem.settings.plain import Plain
 
 ByTrafo: TypeAlias = float | pd.Series | None
-CONSTANT_RANGES = {
-    "top_oil_rise_k": (1, 200),
-    "hot_spot_rise_k": (1, 200),
-    "oil_exponent": (0.1, 2),
-    "winding_exponent": (0.1, 4),
-    "k11": (0.01, 10),
-    "k21": (1, 10),
-    "k22": (0.01, 10),
-    "oil_time_min": (0.1, 10_000),
-    "winding_time_min": (0.1, 10_000),
-    "loss_ratio": (0.1, 10_000),
-}
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.choices import ALL_SCHEMES, SCHEMES
 from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.simulate import ENGINES
@@ -21,12 +22,10 @@ from pp_eem.operation.planner import Planner
 from pp_eem.plugin.controlled import with_devices
 from pp_eem.plugin.ownership import choose_sgens, other_controllers
 from pp_eem.results import Results, with_settings
-from pp_eem.settings import SCHEME_NAMES, Settings
+from pp_eem.settings import Settings
 from pp_eem.study.runner import require_writable, results_path, run_study, set_aside
-from pp_eem.study.runs import BASELINES, Run
+from pp_eem.study.runs import Run
 
-SCHEMES = ("none", "volt-var", "deterministic", "ergodic")
-ALL_SCHEMES = (*SCHEME_NAMES, *BASELINES)
 REPORT_FILES = ("summary.csv", "plants.csv", "report.html")
 SLOTS_WORTH_PROCESSES = 1000
 

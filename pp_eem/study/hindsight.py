@@ -8,16 +8,16 @@ import numpy as np
 import scipy.sparse as sp
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem import dispatch
 from pp_eem.common import validation
 from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.common.clock import window_numbers
 from pp_eem.common.validation import Duration
+from pp_eem.dispatch.ac import linearised_model
 from pp_eem.dispatch.horizon import solve_together
-from pp_eem.dispatch.linearised import LinearisedModel
 from pp_eem.dispatch.priorities import assess
 from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, SolverFailure
 from pp_eem.dispatch.quantities import Terms
-from pp_eem.dispatch.socp import SocpModel
 from pp_eem.engines.fast import static_site
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import DataError, EEMWarning, SettingsError
@@ -33,7 +33,7 @@ from pp_eem.results import Results, with_settings
 from pp_eem.settings import Limits, Prices, Settings
 
 MOST_NODE_SLOTS = 200_000
-MODELS: dict[str, Callable[[], Model]] = {"socp": SocpModel, "ac": LinearisedModel}
+MODELS: dict[str, Callable[[], Model]] = {"socp": dispatch.MODELS["socp"], "ac": linearised_model}
 
 
 def hindsight(

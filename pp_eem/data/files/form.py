@@ -10,17 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from pp_eem.choices import FILE_CHOICES
 from pp_eem.common import validation
 from pp_eem.data.files.units import whole_unit
 from pp_eem.errors import DataError, EEMWarning, SettingsError
 
-CHOICES = {
-    "decimal": (".", ","),
-    "date_order": ("day-first", "month-first", "year-first"),
-    "match": ("index", "name"),
-    "stamps": ("start", "end"),
-    "negative": ("reverse", "keep"),
-}
 LISTS = ("column", "element", "ignore")
 Names = str | int | Sequence[str | int]
 
@@ -64,7 +58,7 @@ class FileFormat:
     negative: str | None = None
 
     def __post_init__(self) -> None:
-        for name, allowed in CHOICES.items():
+        for name, allowed in FILE_CHOICES.items():
             if getattr(self, name) is not None:
                 validation.one_of(name, getattr(self, name), allowed)
         for name in LISTS:

@@ -1,0 +1,36 @@
+"""The names that a user chooses from. It imports nothing, so that `pp-eem --help` can list them at once."""
+
+SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "hard-band", "none")
+MODEL_NAMES = ("ac", "socp", "ldf")
+FORECAST_NAMES = ("perfect", "persistence", "robust")
+ENGINE_NAMES = ("pandapower", "fast")
+SCHEMES = ("none", "volt-var", "deterministic", "ergodic")
+"""Those of a comparison."""
+ALL_SCHEMES = (*SCHEME_NAMES, "volt-var", "hindsight", "foresight")
+TEN_GRIDS = tuple(
+    f"1-{name}--2-sw"
+    for name in (
+        *("LV-rural1", "LV-rural2", "LV-rural3", "LV-semiurb4", "LV-semiurb5", "LV-urban6"),
+        *("MV-rural", "MV-semiurb", "MV-urban", "MV-comm"),
+    )
+)
+CONSTANT_RANGES = {
+    "top_oil_rise_k": (1, 200),
+    "hot_spot_rise_k": (1, 200),
+    "oil_exponent": (0.1, 2),
+    "winding_exponent": (0.1, 4),
+    "k11": (0.01, 10),
+    "k21": (1, 10),
+    "k22": (0.01, 10),
+    "oil_time_min": (0.1, 10_000),
+    "winding_time_min": (0.1, 10_000),
+    "loss_ratio": (0.1, 10_000),
+}
+"""Of a transformer's thermal model."""
+FILE_CHOICES = {
+    "decimal": (".", ","),
+    "date_order": ("day-first", "month-first", "year-first"),
+    "match": ("index", "name"),
+    "stamps": ("start", "end"),
+    "negative": ("reverse", "keep"),
+}
