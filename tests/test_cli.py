@@ -129,7 +129,7 @@ def test_ctrl_c_saves_the_slots_so_far(tmp_path, monkeypatch):
         (["run", *OWN, "--scheme", "ergodik"], "Did you mean ergodic?"),
         (["run", *OWN, "--unit", "kg"], "--unit kg is unknown"),
         (["run", *OWN, "--column", "nothing"], "no file has a use for --column"),
-        (["run", *OWN, "--k21", 0.5], "--k21 0.5 is wrong"),
+        (["run", *OWN, "--k21", 0.5], "--k21 0.5 is wrong. Give a number from 1 to 10."),
         (["run", *OWN, "--shunts", "all"], "Leave out --shunts."),
         (["check", "1-LV-rural1--2-sw", "--taps", "all"], "has no on-load tap changer (autoTap). Leave out --taps."),
         ([], "COMMAND"),

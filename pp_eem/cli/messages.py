@@ -8,6 +8,8 @@ from collections.abc import Iterable
 _ALIASES = {"grid": "--grid-price", "feed_in": "--feed-in-price", "scheme": "--schemes"}
 """Keywords whose flag has another name, unless the command has one of the same name."""
 _VALUE = r"""'[^']*'|"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|Timedelta\('[^']*'\)|[-+]?\w+(?:\.\w+)*(?:(?<=e)[-+]\d+)?|\.\.\."""
+_SERIES = r"(?:, as a number|,) or (?:give )?a Series (?:of them )?by (?:time step|\w+)"
+"""Advice that no flag can follow."""
 _TABLE_ROW = r"^.*\S  +\S.*$"
 
 
@@ -32,6 +34,7 @@ def with_flags(message: str, flags: Iterable[str]) -> str:
 
     keyword = rf"(?<![\w./\\=-])(?P<keyword>[a-z][a-z\d_]*)(?:(?P<sign>=)(?P<value>{_VALUE})?|(?![\w/\\=]|\.\w))"
     message = re.sub(rf"(?m){_TABLE_ROW}|(?<!\w)'[^']*'(?!\w)|{keyword}", replaced, message)
+    message = re.sub(_SERIES, "", message)
     return re.sub(r"\b(?:Limits|Prices|Thermal)\((--[^()]*)\)", lambda call: call[1].replace(", --", " --"), message)
 
 
