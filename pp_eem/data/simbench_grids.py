@@ -1,5 +1,7 @@
 """SimBench grids with their profiles, for chosen days of their year."""
 
+import copy
+import functools
 from pathlib import Path
 
 import pandas as pd
@@ -31,6 +33,14 @@ def simbench_net(code: str) -> pandapowerNet:
     if not is_simbench_code(code):
         raise SettingsError(f"{code!r} is no SimBench code. Give one such as 1-MV-rural--2-sw.")
     return simbench.get_simbench_net(code)
+
+
+_last_net = functools.lru_cache(maxsize=1)(simbench_net)
+
+
+def reused_simbench_net(code: str) -> pandapowerNet:
+    """For runs that follow one another on a grid: loading takes seconds. The process keeps the last one."""
+    return copy.deepcopy(_last_net(code))
 
 
 def simbench_folder(folder: Path) -> pandapowerNet:

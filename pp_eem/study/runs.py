@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.data.simbench_grids import YEAR, enable_taps, simbench_net, simbench_profiles
+from pp_eem.data.simbench_grids import YEAR, enable_taps, reused_simbench_net, simbench_profiles
 from pp_eem.engines.simulate import simulate
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import EEMWarning, SettingsError, listed
@@ -51,7 +51,7 @@ class Run:
 def carry_out(run: Run, progress: bool = False) -> Results:
     net, profiles, steps, options = run.net, run.profiles or {}, run.time_steps, dict(run.options)
     if isinstance(net, str):
-        net = simbench_net(net)
+        net = reused_simbench_net(net)
         if Settings(taps=options.get("taps")).taps:
             enable_taps(net)
         steps = pd.RangeIndex(len(YEAR)) if steps is None else Timeline(net, {}, steps).steps

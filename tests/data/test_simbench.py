@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 import simbench
 
-from pp_eem import DataError
+from pp_eem import DataError, Run, run_study
+from pp_eem.data import simbench_grids
 from pp_eem.data.case import Request, load_case, short_name
 from tests.data.village import village
+from tests.support.cases import LV_RURAL
 
 
 def saved(folder, times):
@@ -51,3 +53,21 @@ def test_a_csv_folder_is_a_net_with_its_profiles(tmp_path):
 @pytest.mark.parametrize(("name", "short"), [("1-MVLV-rural-1.108-0-sw",) * 2, ("nets/a.v2.JSON", "a.v2")])
 def test_only_a_files_suffix_is_cut_from_a_nets_name(name, short):
     assert short_name(name) == short
+
+
+def test_a_grid_is_loaded_once_for_all_its_schemes(tmp_path, monkeypatch, request):
+    path, loaded = saved(tmp_path, pd.date_range("2016-01-01", periods=2, freq="15min")), []
+
+    def load(code):
+        loaded.append(code)
+        net = pp.from_json(path)
+        net.profiles["renewables"].index = range(2)
+        return net
+
+    monkeypatch.setattr(simbench, "get_simbench_net", load)
+    simbench_grids._last_net.cache_clear()
+    request.addfinalizer(simbench_grids._last_net.cache_clear)
+    schemes = ["none", "deterministic"]
+    runs = {name: Run(LV_RURAL, None, range(2), {"scheme": name, "engine": "fast"}) for name in schemes}
+    assert not run_study(runs, tmp_path, workers=1).error.any()
+    assert loaded == [LV_RURAL]
