@@ -1,10 +1,9 @@
 """The schemes side by side on one net: is ergodic control worth it here?"""
 
 import contextlib
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +13,14 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.choices import ALL_SCHEMES, SCHEMES
 from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
-from pp_eem.engines.simulate import ENGINES
-from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
-from pp_eem.errors import DataError
-from pp_eem.grid.site import read_site
-from pp_eem.operation.planner import Planner
-from pp_eem.plugin.controlled import with_devices
-from pp_eem.plugin.ownership import choose_sgens, other_controllers
+from pp_eem.engines.timeline import Profiles, TimeSteps
+from pp_eem.errors import DataError, SettingsError
 from pp_eem.results import Results, with_settings
-from pp_eem.settings import Settings
+from pp_eem.study.preparation import checked_run, folder_for, workers_for
 from pp_eem.study.runner import require_writable, results_path, run_study, set_aside
 from pp_eem.study.runs import Run
 
 REPORT_FILES = ("summary.csv", "plants.csv", "report.html")
-SLOTS_WORTH_PROCESSES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +41,7 @@ class Comparison(Mapping[str, Results]):
         return len(self._results)
 
     def __repr__(self) -> str:
-        return f"<Comparison of {', '.join(self)}>"
+        return f"<{type(self).__name__} of {', '.join(self)}>"
 
     def summary(self) -> pd.DataFrame:
         """A row for each scheme."""
@@ -146,29 +139,34 @@ def run_comparison(
     progress: bool,
     hindsight_model: str | None = None,
 ) -> Comparison:
-    # What is wrong for every scheme is raised here, once.
-    validation.pandapower_net(net)
     for scheme in schemes:
         validation.one_of("scheme", scheme, ALL_SCHEMES)
-    validation.one_of("engine", options["engine"], ENGINES)
-    timeline = Timeline(net, profiles, time_steps)
-    steps, options = timeline.steps, {**options, "slot": timeline.slot(options.get("slot"))}
-    settings = Settings(scheme="ergodic", **{key: value for key, value in options.items() if key != "engine"})
-    sgens = choose_sgens(net, settings.sgens, other_controllers(net, 0))
-    Planner(settings).adopt(with_devices(net, read_site(net, sgens, settings.needs_trees), settings))
-
+    if "scheme" in options:
+        raise SettingsError("a comparison runs several schemes. Give schemes=[...] in place of scheme=.")
+    given = checked_run(net, profiles, time_steps, options)
     if out is not None:
         require_writable(out, REPORT_FILES)
 
-    shares = {name: {**options_for(name, schemes, options), "sgens": sgens} for name in schemes}
+    shares = {name: options_for(name, schemes, dict(given.options)) for name in schemes}
     if hindsight_model is not None and "hindsight" in shares:
         shares["hindsight"]["model"] = hindsight_model
-    runs = {name: Run(net, profiles, steps, share) for name, share in shares.items()}
-    if workers is None and len(steps) < SLOTS_WORTH_PROCESSES:
-        workers = 1
-    with contextlib.nullcontext(out) if out is not None else tempfile.TemporaryDirectory() as folder:
-        table = run_study(runs, folder, workers=workers, executor=executor, progress=progress).rename_axis("scheme")
-        results = {name: Results.load(results_path(folder, name)) for name in table.index[table.error == ""]}
-        for name in REPORT_FILES if not results else ():  # no new report will take their place
-            set_aside(Path(folder) / name)
-    return Comparison(net, results, table)
+    runs = {name: replace(given, options=share) for name, share in shares.items()}
+    with folder_for(out) as folder:
+        results, table = finished_runs(runs, folder, REPORT_FILES, workers_for(given, workers), executor, progress)
+    return Comparison(net, results, table.rename_axis("scheme"))
+
+
+def finished_runs(
+    runs: Mapping[str, Run],
+    folder: Path,
+    reports: Sequence[str],
+    workers: int | None,
+    executor: Executor | None,
+    progress: bool,
+) -> tuple[dict[str, Results], pd.DataFrame]:
+    """The results of the runs that did not fail, and the table of all."""
+    table = run_study(runs, folder, workers=workers, executor=executor, progress=progress)
+    results = {name: Results.load(results_path(folder, name)) for name in table.index[table.error == ""]}
+    for name in reports if not results else ():  # no new report will take their place
+        set_aside(folder / name)
+    return results, table
