@@ -26,6 +26,7 @@ __all__ = [
     "hindsight",
     "networks",
     "profiles",
+    "remedies",
     "run_study",
     "simulate",
 ]
@@ -40,6 +41,7 @@ _MODULES = {
     "check": "plugin.check",
     "compare": "study.compare",
     "hindsight": "study.hindsight",
+    "remedies": "study.remedies",
     "run_study": "study.runner",
     "simulate": "engines.simulate",
 }
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from pp_eem.settings import Limits, Prices, Thermal
     from pp_eem.study.compare import compare
     from pp_eem.study.hindsight import hindsight
+    from pp_eem.study.remedies import remedies
     from pp_eem.study.runner import run_study
     from pp_eem.study.runs import Run
 else:

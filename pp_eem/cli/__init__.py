@@ -7,6 +7,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 import pp_eem
@@ -14,6 +15,7 @@ from pp_eem.cli import flags, messages, settings
 from pp_eem.errors import EEMError, EEMWarning
 
 _STUDY = (flags.data, settings.limits, settings.control, flags.out)
+_SEARCH = (flags.data, settings.limits, partial(settings.control, engine=None), flags.out, flags.parallel)
 COMMANDS: dict[str, tuple[str, Sequence[Callable[[argparse.ArgumentParser], None]]]] = {
     "demo": ("Show no control, deterministic and ergodic control side by side on a SimBench day.", (flags.out,)),
     "check": (
@@ -24,6 +26,10 @@ COMMANDS: dict[str, tuple[str, Sequence[Callable[[argparse.ArgumentParser], None
     "compare": (
         "Compare no control, volt-var, control at each band and ergodic control, and write a report.",
         (flags.net, flags.comparison, *_STUDY, flags.parallel),
+    ),
+    "remedies": (
+        "Find which measure pays: reactive power, averaging, taps, or the transformers' thermal reserve.",
+        (flags.net, *_SEARCH),
     ),
     "study": (
         "Run many nets, schemes and seeds in parallel. Start it again to resume.",

@@ -4,7 +4,8 @@ import sys
 import textwrap
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -13,12 +14,13 @@ import pp_eem
 from pp_eem.cli import flags, folder, messages, settings
 from pp_eem.data.case import BUILT_IN, Case, Request, inspect, load_case, short_name
 from pp_eem.errors import EEMWarning, SettingsError, named
-from pp_eem.report import wording
+from pp_eem.report import remedy_wording, wording
 from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview
 from pp_eem.results import Results, with_settings
 from pp_eem.study import relay
 from pp_eem.study.compare import REPORT_FILES, Comparison, options_for, run_comparison, with_hard_band
+from pp_eem.study.remedies import REMEDY_FILES, run_remedies
 from pp_eem.study.runner import require_writable, results_path, run_study
 from pp_eem.study.runs import Run
 from pp_eem.study.validation import validation_runs, validation_table
@@ -102,16 +104,20 @@ def compare(arguments: Namespace) -> int:
         )
     table = comparison.summary()
     if comparison:
-        runs = {name: _with_sources(results, case) for name, results in comparison.items()}
-        for name, results in runs.items():
-            results.save(results_path(out, name))
-        Comparison(case.net, runs, table).write(out, case.title, None if case.times is None else case.times[0])
-        folder.keep_only(out, [*REPORT_FILES, *folder.results_of(runs)])
-        print(table[HEADLINE].to_string(float_format="{:.4f}".format))
-        _say(
-            wording.answer({name: wording.described(results) for name, results in runs.items()}, case.currency),
-            out / "report.html",
-        )
+        _say(wording.answer(_write_report(comparison, case, out, REPORT_FILES), case.currency), out / "report.html")
+    return _exit_code(table)
+
+
+def remedies(arguments: Namespace) -> int:
+    case, out = _case(arguments, arguments.net, arguments.seed, any_taps=True), arguments.out
+    options = settings.options_from(arguments, case)
+    with flags.executor_from(arguments) as executor:
+        found = run_remedies(case.net, case.profiles, None, out, options, arguments.workers, executor, True)
+    table = found.summary()
+    if found:
+        summaries = _write_report(found, case, out, REMEDY_FILES)
+        sentences = remedy_wording.answer(summaries, found.tap_pos, case.currency)
+        _say([*sentences, *_left_out(found.left_out, arguments)], out / "report.html")
     return _exit_code(table)
 
 
@@ -154,12 +160,13 @@ def paper(arguments: Namespace) -> int:
     return 0
 
 
-def _case(arguments: Namespace, name: str, seed: int) -> Case:
+def _case(arguments: Namespace, name: str, seed: int, any_taps: bool = False) -> Case:
     """The warnings on its files go into the report too."""
+    request = flags.request_from(arguments, name, seed)
     said: list[relay.Said] = []
     try:
         with relay.collecting() as said:
-            case = load_case(flags.request_from(arguments, name, seed))
+            case = load_case(request._replace(any_taps=any_taps))
     finally:
         for category, text in said:
             warnings.warn(text, category, stacklevel=2)
@@ -171,6 +178,22 @@ def _case(arguments: Namespace, name: str, seed: int) -> Case:
 def _with_sources(results: Results, case: Case) -> Results:
     known = {"start": None if case.times is None else case.times[0], "currency": case.currency, "files": case.files}
     return with_settings(results, **{key: value for key, value in known.items() if value})
+
+
+def _write_report(comparison: Comparison, case: Case, out: Path, files: Iterable[str]) -> dict[str, pd.Series]:
+    """Also prints the table. Returns what the sentences need."""
+    runs = {name: _with_sources(results, case) for name, results in comparison.items()}
+    for name, results in runs.items():
+        results.save(results_path(out, name))
+    replace(comparison, _results=runs).write(out, case.title, None if case.times is None else case.times[0])
+    folder.keep_only(out, [*files, *folder.results_of(runs)])
+    print(comparison.summary()[HEADLINE].to_string(float_format="{:.4f}".format))
+    return {name: wording.described(results) for name, results in runs.items()}
+
+
+def _left_out(reasons: Mapping[str, str], arguments: Namespace) -> list[str]:
+    known = messages.flags_of(arguments.parser)
+    return [f"{name} is left out: {messages.with_flags(why, known)}" for name, why in reasons.items()]
 
 
 def _run_all(runs: dict[str, Run], arguments: Namespace, *other_files: str) -> pd.DataFrame:

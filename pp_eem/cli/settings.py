@@ -74,12 +74,13 @@ def limits(parser: ArgumentParser) -> None:
         add(f"--{name.replace('_', '-')}", type=float, metavar="X", help="default: by the transformer's size")
 
 
-def control(parser: ArgumentParser) -> None:
+def control(parser: ArgumentParser, engine: str | None = "pandapower") -> None:
+    default = engine or "fast, where the net allows it"
     add = parser.add_argument_group("control").add_argument
     add("--model", choices=MODEL_NAMES, help="default: ac, and socp for hindsight")
     add("--forecast", choices=FORECAST_NAMES, default="perfect", help="default: perfect")
     add("--step-size", type=float, metavar="MU", help="for subgradient, in the paper's units")
-    add("--engine", choices=ENGINE_NAMES, default="pandapower", help="default: pandapower")
+    add("--engine", choices=ENGINE_NAMES, default=engine, help=f"default: {default}")
 
 
 def limits_from(arguments: Namespace, ambient_c: "pd.Series | None" = None) -> "pp_eem.Limits":

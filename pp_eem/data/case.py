@@ -37,6 +37,8 @@ class Request(NamedTuple):
     ambient: Path | None = None
     taps: Sequence[int | str] = ()
     """The trafos whose taps are to be controlled, or the word "all"."""
+    any_taps: bool = False
+    """Whether on-load tap changers are to work where the net has any."""
 
 
 class Case(NamedTuple):
@@ -110,11 +112,11 @@ def _prepare(net: pandapowerNet, request: Request) -> list[str]:
     is_simbench = is_simbench_folder(Path(request.net)) or (
         request.net not in BUILT_IN and not Path(request.net).is_file()
     )
-    if not (is_simbench and request.taps):
+    if not (is_simbench and (request.taps or request.any_taps)):
         return []
     enabled = simbench_grids.enable_taps(net)
     off_load = net.trafo.index[net.trafo.tap_changer_type.isna()]
-    if len(off_load) == len(net.trafo):
+    if request.taps and len(off_load) == len(net.trafo):
         raise SettingsError(f"{request.net} has no on-load tap changer (autoTap). Leave out --taps.")
     if refused := [label for label in request.taps if label in off_load]:
         raise SettingsError(

@@ -23,14 +23,14 @@ FORESIGHT = {
 }
 
 
-def conditions(net: pandapowerNet, results: Results, name: str) -> dict[str, str]:
+def conditions(net: pandapowerNet, results: Results, name: str, limits_of: Results | None = None) -> dict[str, str]:
     """`name` is what the report calls the run, for the findings that hold for it alone."""
     settings = results.settings
     return {
         "Period": _period(results),
         "Prices": _prices(settings["prices"], settings.get("currency", "")),
         "Voltage limits": _bands(results),
-        "Other limits": _other_limits(results),
+        "Other limits": _other_limits(limits_of or results),
         "Foresight": FORESIGHT[settings["forecast"]],
         "Time beyond the limit": f"{name}: {_time_beyond(net, results)}",
         "Worst-hit plant": f"{name}: {_worst_hit(results)}",

@@ -1,4 +1,4 @@
-"""The files that a comparison leaves in its folder."""
+"""The files that a study leaves in its folder."""
 
 import re
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common import archive
+from pp_eem.report import remedy_page
 from pp_eem.report.page import render
 from pp_eem.results import Results, measures
 
@@ -21,6 +22,20 @@ def write_comparison(
     write_csv(next(iter(runs.values())).sgens.assign(**shares), out / "plants.csv")
     with archive.replacing(out / "report.html") as file:
         file.write(render(net, runs, table, title).encode())
+
+
+def write_remedies(
+    net: pandapowerNet,
+    runs: Mapping[str, Results],
+    table: pd.DataFrame,
+    left_out: Mapping[str, str],
+    tap_pos: pd.Series,
+    out: Path,
+    title: str,
+) -> None:
+    write_csv(table, out / "remedies.csv")
+    with archive.replacing(out / "report.html") as file:
+        file.write(remedy_page.render(net, runs, table, left_out, tap_pos, title).encode())
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

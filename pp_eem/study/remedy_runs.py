@@ -1,0 +1,119 @@
+"""The measures that a planner can take, and the run that stands for each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
+from pandapower.auxiliary import pandapowerNet
+
+from pp_eem.engines.timeline import Profiles
+from pp_eem.errors import SettingsError
+from pp_eem.grid.changers import POSITION_COLUMNS, Changers
+from pp_eem.settings import DEVICE_ARGUMENTS, Limits, Thermal
+from pp_eem.study.fixed_taps import FixedTaps, Shifts, with_taps_at
+from pp_eem.study.preparation import controlled_site, settings_of
+from pp_eem.study.runs import Run
+
+
+class Measure(NamedTuple):
+    """One argument of the controller, or one field of its limits."""
+
+    keyword: str
+    without: Any
+    usual: Any
+    """Unless the user gives another value."""
+
+
+BARE, FIXED_TAP, ALL = "curtail-only", "fixed-tap", "all"
+MEASURES: dict[str, Measure | None] = {
+    "reactive-power": Measure("q_max", 0.0, None),
+    "averaging": Measure("scheme", "deterministic", "ergodic"),
+    FIXED_TAP: None,  # it changes the net
+    "tap-control": Measure("taps", (), "all"),
+    "shunt-control": Measure("shunts", (), "all"),
+    "thermal": Measure("thermal", None, Thermal()),
+}
+MOST_TAP_GROUPS = 8
+"""Each one takes at least two runs."""
+_LIMITS = {field.name for field in fields(Limits)}
+
+
+@dataclass(frozen=True, eq=False)
+class RemedyRuns:
+    """The measures that one net has."""
+
+    bare: Run
+    changes: dict[str, dict[str, Any]]
+    """For each row, what differs from the bare run."""
+    left_out: dict[str, str]
+    """Why, by measure."""
+    taps: FixedTaps | None
+
+    def run(self, name: str, shifts: Shifts = ()) -> Run:
+        """`shifts` are those of `fixed-tap`. In `all`, they hold for the taps that are not controlled."""
+        run = replace(self.bare, options=_changed(self.bare.options, self.changes[name]))
+        if self.taps is None or not any(shifts) or name not in (FIXED_TAP, ALL):
+            return run
+        positions = self.taps.positions(shifts)
+        if run.options["taps"]:
+            controlled = controlled_site(run.net, run.options).changers["trafo"].elements
+            positions = positions.drop(controlled, errors="ignore")
+        return replace(run, net=with_taps_at(run.net, positions))
+
+
+def remedy_runs(given: Run) -> RemedyRuns:
+    """`given` is a `checked_run`, whose options say how far each measure may go."""
+    if "scheme" in given.options:
+        raise SettingsError("each remedy has its own scheme. Leave out scheme=.")
+    without = {measure.keyword: measure.without for measure in MEASURES.values() if measure}
+    bare = replace(given, options=_changed(given.options, without))
+    changes: dict[str, dict[str, Any]] = {BARE: {}}
+    left_out, taps = {}, None
+    for name, measure in MEASURES.items():
+        try:
+            if measure is None:
+                taps, changes[name] = FixedTaps(_settable_taps(given)), {}
+            else:
+                changes[name] = _change_for(measure, given, bare)
+        except SettingsError as error:
+            left_out[name] = str(error).removesuffix(" Leave it out.")
+    changes[ALL] = {keyword: value for change in changes.values() for keyword, value in change.items()}
+    return RemedyRuns(bare, changes, left_out, taps)
+
+
+def _changed(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    limits = replace(settings_of(options).limits, **{key: changes[key] for key in changes if key in _LIMITS})
+    return {**options, **{key: changes[key] for key in changes if key not in _LIMITS}, "limits": limits}
+
+
+def _change_for(measure: Measure, given: Run, bare: Run) -> dict[str, Any]:
+    """Raises where the net lacks the measure, or the options rule it out."""
+    settings, keyword, value = settings_of(given.options), measure.keyword, measure.usual
+    if keyword in _LIMITS and getattr(settings.limits, keyword) is not None:
+        value = getattr(settings.limits, keyword)
+    elif given.options.get(keyword) is not None:
+        value = getattr(settings, keyword)
+    if value == measure.without:
+        raise SettingsError(f"{keyword}={value!r} rules it out.")
+    for table in (table for table, argument in DEVICE_ARGUMENTS.items() if argument == keyword):
+        _require_free(given.net, given.profiles, table)
+    controlled_site(given.net, _changed(bare.options, {keyword: value}))
+    return {keyword: value}
+
+
+def _require_free(net: pandapowerNet, profiles: Profiles | None, table: str) -> None:
+    if net[table].empty:
+        raise SettingsError(f"the net has no {table}.")
+    column = POSITION_COLUMNS.get(table)
+    if {(table, column), f"{table}.{column}"} & set(profiles or ()):
+        raise SettingsError(f"a profile already sets {table}.{column}.")
+
+
+def _settable_taps(given: Run) -> Changers:
+    """All of them, on load or not. Where those are too many, the ones that the user names."""
+    _require_free(given.net, given.profiles, "trafo")
+    for wanted in ("all", settings_of(given.options).taps or "all"):
+        changers = controlled_site(given.net, {**given.options, "taps": wanted, "model": "ac"}).changers["trafo"]
+        if len(set(changers.leader)) <= MOST_TAP_GROUPS:
+            return changers
+    raise SettingsError(f"more than {MOST_TAP_GROUPS} taps take too many runs to search. Name fewer with taps=.")
