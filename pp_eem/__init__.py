@@ -24,6 +24,7 @@ __all__ = [
     "check",
     "compare",
     "hindsight",
+    "hosting_capacity",
     "networks",
     "profiles",
     "remedies",
@@ -41,6 +42,7 @@ _MODULES = {
     "check": "plugin.check",
     "compare": "study.compare",
     "hindsight": "study.hindsight",
+    "hosting_capacity": "study.hosting",
     "remedies": "study.remedies",
     "run_study": "study.runner",
     "simulate": "engines.simulate",
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
     from pp_eem.settings import Limits, Prices, Thermal
     from pp_eem.study.compare import compare
     from pp_eem.study.hindsight import hindsight
+    from pp_eem.study.hosting import hosting_capacity
     from pp_eem.study.remedies import remedies
     from pp_eem.study.runner import run_study
     from pp_eem.study.runs import Run

@@ -31,6 +31,10 @@ COMMANDS: dict[str, tuple[str, Sequence[Callable[[argparse.ArgumentParser], None
         "Find which measure pays: reactive power, averaging, taps, or the transformers' thermal reserve.",
         (flags.net, *_SEARCH),
     ),
+    "hosting-capacity": (
+        "Find how large the plants may be, within all limits and a share of curtailment.",
+        (flags.net, flags.hosting, *_SEARCH),
+    ),
     "study": (
         "Run many nets, schemes and seeds in parallel. Start it again to resume.",
         (flags.many, *_STUDY, flags.parallel),

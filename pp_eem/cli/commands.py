@@ -15,11 +15,13 @@ from pp_eem.cli import flags, folder, messages, settings
 from pp_eem.data.case import BUILT_IN, Case, Request, inspect, load_case, short_name
 from pp_eem.errors import EEMWarning, SettingsError, named
 from pp_eem.report import remedy_wording, wording
+from pp_eem.report.conditions import conditions
 from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview
 from pp_eem.results import Results, with_settings
 from pp_eem.study import relay
 from pp_eem.study.compare import REPORT_FILES, Comparison, options_for, run_comparison, with_hard_band
+from pp_eem.study.hosting import HOSTING_FILE
 from pp_eem.study.remedies import REMEDY_FILES, run_remedies
 from pp_eem.study.runner import require_writable, results_path, run_study
 from pp_eem.study.runs import Run
@@ -119,6 +121,26 @@ def remedies(arguments: Namespace) -> int:
         sentences = remedy_wording.answer(summaries, found.tap_pos, case.currency)
         _say([*sentences, *_left_out(found.left_out, arguments)], out / "report.html")
     return _exit_code(table)
+
+
+def hosting_capacity(arguments: Namespace) -> int:
+    case, out = _case(arguments, arguments.net, arguments.seed, any_taps=arguments.remedies), arguments.out
+    options = settings.options_from(arguments, case) | ({"scheme": arguments.scheme} if arguments.scheme else {})
+    with flags.executor_from(arguments) as executor:
+        how = {"out": out, "remedies": arguments.remedies, "workers": arguments.workers, "executor": executor}
+        found = pp_eem.hosting_capacity(
+            case.net, case.profiles, arguments.curtailed_share, progress=True, **how, **options
+        )
+    folder.keep_only(out, [HOSTING_FILE, *folder.results_of(found.rows)])
+    table = found.summary()
+    print(table[["factor", "installed_mw", "curtailed_share", *HEADLINE[3:]]].to_string(float_format="{:.4f}".format))
+    facts = conditions(case.net, _with_sources(found.results, case), "")
+    sentences = [*remedy_wording.capacities(table, found.tap_pos), *_left_out(found.left_out, arguments)]
+    _say(
+        [*sentences, *(f"{name}: {facts[name]}" for name in ("Period", "Voltage limits", "Foresight"))],
+        out / HOSTING_FILE,
+    )
+    return 0
 
 
 def study(arguments: Namespace) -> int:

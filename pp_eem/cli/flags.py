@@ -60,6 +60,14 @@ def comparison(parser: ArgumentParser) -> None:
     parser.add_argument("--foresight", action="store_true", help="beside --forecast, add control that knows each slot")
 
 
+def hosting(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--curtailed-share", type=float, default=0.03, metavar="SHARE", help="of all plants' energy; default: 0.03")
+    either = parser.add_mutually_exclusive_group().add_argument
+    either("--scheme", choices=SCHEME_NAMES, help="default: ergodic")
+    either("--remedies", action="store_true", help="search for each measure of pp-eem remedies")
+
+
 def many(parser: ArgumentParser) -> None:
     parser.add_argument("nets", nargs="+", metavar="NET", help=NET)
     parser.add_argument(

@@ -7,7 +7,7 @@ from pp_eem.errors import listed
 from pp_eem.study.compare import REPORT_FILES
 from pp_eem.study.runner import EARLIER, results_path, set_aside
 
-OUR_FILES = (*REPORT_FILES, "run.png", "demo.png", "validation.csv", "remedies.csv")
+OUR_FILES = (*REPORT_FILES, "run.png", "demo.png", "validation.csv", "remedies.csv", "hosting_capacity.csv")
 
 
 def results_of(runs: Iterable[str]) -> list[str]:

@@ -45,7 +45,7 @@ def answer(summaries: Mapping[str, pd.Series], tap_pos: pd.Series, currency: str
         ]
     bare = summaries[BARE]
     remarks = {
-        "fixed-tap": f" It has {listed(f'trafo {label} at {position:+d}' for label, position in tap_pos.items())}.",
+        "fixed-tap": _positions(tap_pos),
         "averaging": " It uses a wider band than curtail-only; compare shows what that band alone gives.",
     }
     sentences = [
@@ -54,6 +54,25 @@ def answer(summaries: Mapping[str, pd.Series], tap_pos: pd.Series, currency: str
         if name in summaries
     ]
     return [_headline(summaries, currency), *sentences]
+
+
+def capacities(table: pd.DataFrame, tap_pos: pd.Series) -> list[str]:
+    """A sentence for each row of a hosting capacity's summary."""
+    return [
+        (
+            f"With {name}, the plants may be {row.factor:.2f} times their present size: {row.installed_mw:.4g} MW, "
+            f"which lose {wording.percent(row.curtailed_share)} of their energy and keep all limits. "
+            f"Above that, {row.binding}."
+            if row.factor
+            else f"With {name}, no size fits: {row.binding}."
+        )
+        + _positions(tap_pos) * (name == "fixed-tap")
+        for name, row in table.iterrows()
+    ]
+
+
+def _positions(tap_pos: pd.Series) -> str:
+    return f" The fixed tap positions: {listed(f'{position} at trafo {label}' for label, position in tap_pos.items())}."
 
 
 def _gain(summary: pd.Series, bare: pd.Series, currency: str) -> str:

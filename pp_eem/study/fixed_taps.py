@@ -48,6 +48,10 @@ class FixedTaps:
         return bool(self.positions(shifts).between(self.changers.low, self.changers.high).all())
 
 
+def trial_name(shifts: Shifts) -> str:
+    return f"taps {','.join(map(str, shifts))}"
+
+
 def with_taps_at(net: pandapowerNet, positions: pd.Series) -> pandapowerNet:
     moved = copy.copy(net)
     moved.trafo = net.trafo.copy()

@@ -13,7 +13,7 @@ from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
 from pp_eem.results import Results, with_settings
 from pp_eem.study.compare import Comparison, finished_runs
-from pp_eem.study.fixed_taps import Shifts
+from pp_eem.study.fixed_taps import Shifts, trial_name
 from pp_eem.study.preparation import checked_run, folder_for, workers_for
 from pp_eem.study.remedy_runs import BARE, FIXED_TAP, RemedyRuns, remedy_runs
 from pp_eem.study.runner import require_writable, results_path, set_aside
@@ -89,20 +89,16 @@ def run_remedies(
         shifts = _best_fixed_taps(plan, Trials(folder, workers, executor, progress))
         runs = {name: plan.run(name, shifts) for name in plan.changes}
         results, table = finished_runs(runs, folder, REMEDY_FILES, workers, executor, progress)
-    positions = plan.taps.positions(shifts) if plan.taps else pd.Series(dtype=int, name="tap_pos")
-    return Remedies(net, results, table.rename_axis("measure"), plan.left_out, positions)
+    return Remedies(net, results, table.rename_axis("measure"), plan.left_out, plan.tap_pos(shifts))
 
 
 def _best_fixed_taps(plan: RemedyRuns, trials: Trials) -> Shifts:
     if plan.taps is None:
         return ()
 
-    def name(shifts: Shifts) -> str:
-        return f"taps {','.join(map(str, shifts))}"
-
-    best = plan.taps.best(lambda shifts: _rank(trials.run({name(shifts): plan.run(FIXED_TAP, shifts)}).iloc[0]))
-    trials.promote(name(plan.taps.unmoved), BARE)
-    trials.promote(name(best), FIXED_TAP)
+    best = plan.taps.best(lambda shifts: _rank(trials.run({trial_name(shifts): plan.run(FIXED_TAP, shifts)}).iloc[0]))
+    trials.promote(trial_name(plan.taps.unmoved), BARE)
+    trials.promote(trial_name(best), FIXED_TAP)
     return best
 
 

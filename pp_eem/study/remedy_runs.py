@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
+import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.engines.timeline import Profiles
@@ -48,6 +49,9 @@ class RemedyRuns:
     left_out: dict[str, str]
     """Why, by measure."""
     taps: FixedTaps | None
+
+    def tap_pos(self, shifts: Shifts) -> pd.Series:
+        return self.taps.positions(shifts) if self.taps else pd.Series(dtype=int, name="tap_pos")
 
     def run(self, name: str, shifts: Shifts = ()) -> Run:
         """`shifts` are those of `fixed-tap`. In `all`, they hold for the taps that are not controlled."""

@@ -1,0 +1,98 @@
+import pandapower as pp
+import pandas as pd
+import pytest
+
+from pp_eem import DataError, EEMWarning, Limits, SettingsError, hosting_capacity, simulate
+from pp_eem.cli import main
+from pp_eem.study import size_search
+from pp_eem.study.preparation import checked_run
+from pp_eem.study.scaling import scaled
+from tests.support.cases import add_profiles, behind_tap_changer, chain, sun
+
+pytestmark = pytest.mark.usefixtures("unchecked_fast_engine")
+
+
+@pytest.fixture
+def coarse(monkeypatch):
+    """Each step doubles the size, so that a search takes two or three runs."""
+    for name, value in {"STEP": 2.0, "DOUBLE": 1, "STARTS": (0, -1)}.items():
+        monkeypatch.setattr(size_search, name, value)
+
+
+def test_plain_runs_fit_at_the_factor_and_not_just_above_it():
+    options, values = {"scheme": "deterministic", "limits": Limits(q_max=0.1)}, pd.Series([1.0, 3.0, 4.0])
+    net = chain(sn_mva=5)
+    found = hosting_capacity(net, sun(values), 0.05, **options)
+
+    def lost(factor):
+        summary = simulate(chain(sn_mva=5 * factor), sun(factor * values), **options).summary()
+        assert summary[["hard_limits_held", "average_limits_held"]].all()
+        return summary.curtailed_mwh / (factor * values.sum() / 4)
+
+    assert found.curtailed_share == pytest.approx(lost(found.factor), abs=1e-6)
+    assert found.curtailed_share <= 0.05 < lost(1.01 * found.factor)
+    assert found.installed_mw == pytest.approx(5 * found.factor)
+    assert found.binding == "more than 5 % is curtailed, mostly for: upper voltage limit of bus 40"
+    assert net.sgen.sn_mva[7] == 5
+
+
+@pytest.mark.parametrize(("smallest", "largest"), [(-999, 0), (-999, -300), (-999, 333), (60, 75)])
+def test_the_search_ends_at_a_step_that_fits_below_one_that_does_not(smallest, largest):
+    fits = {}
+    while (step := size_search.next_step(fits)) is not None:
+        fits[step] = smallest <= step <= largest
+    assert (fits[largest], fits[largest + 1]) == (True, False)
+    assert len(fits) <= 14
+
+
+def test_a_search_without_end_is_an_error():
+    with pytest.raises(DataError, match="still fit"):
+        size_search.next_step({size_search.LARGEST: True})
+
+
+@pytest.mark.usefixtures("coarse")
+def test_a_broken_limit_binds_although_nothing_is_curtailed():
+    found = hosting_capacity(chain(), sun([3]), scheme="none")
+    assert found.factor == 1
+    assert found.binding.startswith("at step 0, bus 40 is at")
+    with pytest.warns(EEMWarning, match="No size of the plants fits for none: .* below its lower voltage limit"):
+        found = hosting_capacity(chain(load_mw=4), sun([0, 1]), scheme="none")
+    assert (found.factor, found.installed_mw) == (0, 0)
+
+
+def test_only_the_controlled_sgens_grow_and_their_own_limits_with_them():
+    net = chain()
+    pp.create_sgen(net, 20, 1.0, sn_mva=2, index=8)
+    net.sgen["max_p_mw"] = 5.0
+    run = scaled(checked_run(net, {"sgen.p_mw": pd.DataFrame({8: [1.0], 7: [3.0]})}, None, {"sgens": [7]}), 2.0)
+    assert run.net.sgen[["p_mw", "sn_mva", "max_p_mw"]].values.tolist() == [[12, 14, 10], [1, 2, 5]]
+    assert run.profiles["sgen.p_mw"].values.tolist() == [[1, 6]]
+
+
+def test_plants_that_cannot_be_scaled_are_refused():
+    with pytest.raises(SettingsError, match="a controller sets it"):
+        hosting_capacity(add_profiles(chain(), sun([1])), {}, time_steps=[0])
+    with pytest.raises(DataError, match="no energy"):
+        hosting_capacity(chain(), sun([0]))
+
+
+@pytest.mark.usefixtures("coarse")
+def test_the_command_searches_for_each_measure(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    net = behind_tap_changer()
+    net.trafo.tap_min, net.trafo.tap_max, net.trafo.tap_step_percent = 0, 1, 4.0
+    pp.to_json(net, "net.json")
+    (tmp_path / "sgen_p_mw.csv").write_text("time,7\n2024-06-21 12:00,6\n2024-06-21 12:15,5\n")
+    assert main(["hosting-capacity", "net.json", "--profiles", "sgen_p_mw.csv", "--remedies", "--q-max", "0"]) == 0
+    factors = pd.read_csv("out/hosting_capacity.csv", index_col=0).factor.to_dict()
+    assert factors == {
+        "curtail-only": 0.5,
+        "averaging": 0.5,
+        "fixed-tap": 1,
+        "tap-control": 1,
+        "thermal": 0.5,
+        "all": 1,
+    }
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "With fixed-tap, the plants may be 1.00 times their present size: 7 MW" in printed
+    assert "reactive-power is left out: --q-max 0.0 rules it out" in printed
