@@ -9,7 +9,7 @@ from pp_eem import EEMWarning, Limits, Prices, simulate
 from pp_eem.dispatch import ac
 from pp_eem.dispatch.linearised import LinearisedModel
 from pp_eem.dispatch.problem import SolverFailure
-from pp_eem.dispatch.tree import elimination
+from pp_eem.dispatch.tree import elimination, formulation
 from pp_eem.dispatch.tree.formulation import solve_on_tree
 from pp_eem.schemes.base import ratio
 from tests.support.cases import chain, ring, sun
@@ -113,3 +113,19 @@ def test_a_slot_that_the_tree_solver_fails_goes_to_clarabel(make, monkeypatch):
     results = simulate(make(), sun([6, 5]))
     assert (results.slots.status == "optimal").all()
     np.testing.assert_allclose(results.slots.cost, expected.slots.cost, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+@pytest.mark.parametrize(("upper", "accepted"), [(0.9, True), (1.05, False)])
+def test_an_unsettled_search_in_a_mesh_counts_only_where_limits_stay_far_broken(upper, accepted, monkeypatch):
+    problems, minimise = [], formulation.minimise
+    monkeypatch.setattr(ac, "solve_on_tree", lambda *problem: problems.append(problem) or solve_on_tree(*problem))
+    simulate(ring(), sun([6]), engine="fast", scheme="deterministic", limits=Limits(vm_avg_pu=(0.8, upper), q_max=0))
+    expected = solve_on_tree(*problems[0])
+    monkeypatch.setattr(formulation, "CAREFUL_ITERATIONS", 8)
+    monkeypatch.setattr(formulation, "minimise", lambda *given: (-1, minimise(*given)[1]))
+    if accepted:
+        np.testing.assert_allclose(solve_on_tree(*problems[0]).p, expected.p, atol=1e-3)
+    else:
+        with pytest.raises(SolverFailure):
+            solve_on_tree(*problems[0])

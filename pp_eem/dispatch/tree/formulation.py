@@ -9,10 +9,12 @@ from pp_eem.dispatch.quantities import Coefficients
 from pp_eem.dispatch.tree.border import make_border
 from pp_eem.dispatch.tree.equations import Blocks
 from pp_eem.dispatch.tree.interior_point import minimise
-from pp_eem.dispatch.tree.rows import NEAR, Places, Rows, place, room, select, write_rows
+from pp_eem.dispatch.tree.rows import NEAR, PENALTY, Places, Rows, place, room, select, write_rows
 from pp_eem.grid.feeder import L, P, Q, V
 
 QUICK_ITERATIONS, CAREFUL_ITERATIONS = 30, 100
+UNSETTLED_SHARE = 0.01
+"""Of the penalty on limits that stay broken. A search that could still win no more than this is finished."""
 
 
 def solve_on_tree(problem: SlotProblem, penalties: Penalties) -> Solution:
@@ -39,9 +41,21 @@ def solve_on_tree(problem: SlotProblem, penalties: Penalties) -> Solution:
             return _solution(problem, places, state, kept, multiplier)
     border = make_border(problem.feeder, problem.regulation, start)
     iterations, multiplier = minimise(tree, border, rows, start, max(penalties) / 100, True, CAREFUL_ITERATIONS)
-    if iterations < 0:
+    if iterations < 0 and not (border is not None and _is_least_violation(rows, start, multiplier)):
         raise SolverFailure("the interior-point method did not converge")
     return _solution(problem, places, start, rows, multiplier)
+
+
+def _is_least_violation(rows: Rows, state: FloatArray, multiplier: FloatArray) -> bool:
+    """Whether limits are broken by far more than the duality gap that is left.
+
+    With hundreds of them broken, losses ease the voltage. That is not convex, and the last digits may never settle.
+    """
+    left, penalty = room(rows, state), rows.table[:, PENALTY]
+    broken = (left < 0) & (penalty < np.inf)
+    paid = -penalty[broken] @ left[broken]
+    gap = multiplier @ np.maximum(left, 0.0) + paid + multiplier[broken] @ left[broken]
+    return bool(gap < UNSETTLED_SHARE * paid)
 
 
 def _blocks(problem: SlotProblem) -> tuple[Blocks, Places, FloatArray]:
