@@ -1,6 +1,6 @@
-"""Add the controller to every distribution net of pandapower.networks and every SimBench LV and MV grid.
+"""Add the controller to every distribution net of pandapower.networks and SimBench's LV, MV and HV grids.
 
-    python benchmarks/known_nets.py
+    python benchmarks/known_nets.py [PART OF A NAME ...]
 
 A net without generation gets PV at every third load, so that there is something to control.
 """
@@ -8,6 +8,7 @@ A net without generation gets PV at every third load, so that there is something
 import inspect
 import logging
 import random
+import sys
 import warnings
 
 import numpy as np
@@ -16,7 +17,7 @@ import pandapower.networks as nw
 import pandas as pd
 import simbench
 
-from pp_eem import MeshedNetError, simulate
+from pp_eem import simulate
 from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
 
 
@@ -46,6 +47,7 @@ def pandapower_nets():
         *(variant for function in kerber for variant in variants("Kerber", function, ())),
         *variants("Dickert", nw.create_dickert_lv_network, *dickert),
         *variants("lv_schutterwald", nw.lv_schutterwald, ()),
+        *variants("multi-voltage example", nw.example_multivoltage, ()),
         *variants(
             "IEEE European LV", nw.ieee_european_lv_asymmetric, ("on_peak_566",), ("off_peak_1",), ("off_peak_1440",)
         ),
@@ -73,33 +75,29 @@ def simbench_case(code):
     return net, simbench_profiles(net, range(19820, 19824))
 
 
-def cases():
+def cases(wanted):
     for family, name, build in pandapower_nets():
-        random.seed(0)  # Kerber nets draw their house connections at random
-        yield family, name, with_pv(build())
+        if any(part in name for part in wanted):
+            random.seed(0)  # Kerber nets draw their house connections at random
+            yield family, name, with_pv(build())
     for code in simbench.collect_all_simbench_codes():
-        if code.startswith(("1-LV-", "1-MV-")):
-            yield f"SimBench {code[2:4]}, {code.split('-')[-1]}", code, simbench_case(code)
+        level = code.split("-")[1]
+        is_known = level in ("LV", "MV") or (level in ("HV", "HVMV") and code.endswith("-2-sw"))
+        if is_known and any(part in code for part in wanted):
+            yield f"SimBench {level}, {code.split('-')[-1]}", code, simbench_case(code)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     rows = []
-    for family, name, (net, profiles) in cases():
-        try:
-            summary = simulate(net, profiles).summary()
-        except MeshedNetError as error:
-            print(f"{name}: {error}", flush=True)
-            rows.append((family, 0, 1, np.nan, 0, 0))
-        else:
-            failed = summary.slots - summary.slots_optimal - summary.slots_limits_unreachable
-            rows.append(
-                (family, 1, 0, summary.max_prediction_error_pu, int(summary.slots_limits_unreachable > 0), failed)
-            )
+    for family, name, (net, profiles) in cases(sys.argv[1:] or [""]):
+        summary = simulate(net, profiles).summary()
+        failed = summary.slots - summary.slots_optimal - summary.slots_limits_unreachable
+        rows.append((family, 1, summary.max_prediction_error_pu, int(summary.slots_limits_unreachable > 0), failed))
+        print(name, *rows[-1][2:], file=sys.stderr)
     columns = {
         "run": "sum",
-        "refused": "sum",
         "error pu": "max",
         "with unreachable limits": "sum",
         "failed slots": "sum",
