@@ -15,7 +15,7 @@ from pp_eem.cli import flags, folder, messages, settings
 from pp_eem.data.case import BUILT_IN, Case, Request, inspect, load_case, short_name
 from pp_eem.errors import EEMWarning, SettingsError, named
 from pp_eem.report import remedy_wording, wording
-from pp_eem.report.conditions import conditions
+from pp_eem.report.conditions import conditions, period
 from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview
 from pp_eem.results import Results, with_settings
@@ -134,12 +134,10 @@ def hosting_capacity(arguments: Namespace) -> int:
     folder.keep_only(out, [HOSTING_FILE, *folder.results_of(found.rows)])
     table = found.summary()
     print(table[["factor", "installed_mw", "curtailed_share", *HEADLINE[3:]]].to_string(float_format="{:.4f}".format))
-    facts = conditions(case.net, _with_sources(found.results, case), "")
+    facts = conditions(case.net, results := _with_sources(found.results, case), "")
     sentences = [*remedy_wording.capacities(table, found.tap_pos), *_left_out(found.left_out, arguments)]
-    _say(
-        [*sentences, *(f"{name}: {facts[name]}" for name in ("Period", "Voltage limits", "Foresight"))],
-        out / HOSTING_FILE,
-    )
+    sentences += [f"Period: {period(results)}", *(f"{name}: {facts[name]}" for name in ("Voltage limits", "Foresight"))]
+    _say(sentences, out / HOSTING_FILE)
     return 0
 
 

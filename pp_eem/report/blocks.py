@@ -29,13 +29,14 @@ PANEL_INCHES = (5.0, 3.2)
 Panel = tuple[str, Callable[[Axes], object]]
 
 
-def page(title: str, answer: Sequence[str], sections: Mapping[str, object]) -> str:
+def page(title: str, period: str, answer: Sequence[str], sections: Mapping[str, object]) -> str:
     """The first sentence of `answer` stands out. A section without content is left out."""
     body = "".join(f"<h2>{heading}</h2>{content}\n" for heading, content in sections.items() if content)
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>'
         f'<meta name="viewport" content="width=device-width,initial-scale=1"><style>{STYLE}</style></head><body>\n'
-        f'<h1>{escape(title)}</h1><p class="answer">{_text(answer[0])}</p>{bullets(answer[1:])}\n{body}</body></html>\n'
+        f'<h1>{escape(title)}</h1>{small(period)}<p class="answer">{_text(answer[0])}</p>'
+        f"{bullets(answer[1:])}\n{body}</body></html>\n"
     )
 
 

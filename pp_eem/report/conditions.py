@@ -23,16 +23,15 @@ FORESIGHT = {
 }
 
 
-def conditions(net: pandapowerNet, results: Results, name: str, limits_of: Results | None = None) -> dict[str, str]:
+def conditions(net: pandapowerNet, results: Results, name: str) -> dict[str, str]:
     """`name` is what the report calls the run, for the findings that hold for it alone."""
     settings = results.settings
     return {
-        "Period": _period(results),
         "Prices": _prices(settings["prices"], settings.get("currency", "")),
         "Voltage limits": _bands(results),
-        "Other limits": _other_limits(limits_of or results),
+        "Other limits": other_limits(results),
         "Foresight": FORESIGHT[settings["forecast"]],
-        "Time beyond the limit": f"{name}: {_time_beyond(net, results)}",
+        "Time outside": f"{name}: {_time_beyond(net, results)}",
         "Worst-hit plant": f"{name}: {_worst_hit(results)}",
         "Checked on": _judge(results),
     }
@@ -57,7 +56,7 @@ def _hours(results: Results, by_bus: pd.DataFrame) -> float:
     return float(by_bus.any(axis=1).sum() * (measures.slot_length(results) / pd.Timedelta("1h")))
 
 
-def _period(results: Results) -> str:
+def period(results: Results) -> str:
     time, slot = axes.times(results), measures.slot_length(results)
     dated = isinstance(time, pd.DatetimeIndex)
     dates = f", from {time[0]:%Y-%m-%d %H:%M} to {time[-1] + slot:%Y-%m-%d %H:%M}" if dated else ""
@@ -94,7 +93,7 @@ def _bands(results: Results) -> str:
     return " ".join([*sentences, excursion])
 
 
-def _other_limits(results: Results) -> str:
+def other_limits(results: Results) -> str:
     limits, parts = results.settings["limits"], []
     for kind in LOADINGS:
         if len(percent := results.limits.hard[results.limits.limit == kind.name].dropna()):
@@ -107,6 +106,8 @@ def _other_limits(results: Results) -> str:
     if limits["q_max"] is not None:
         share = f"reactive power up to {100 * limits['q_max']:g} % of the rating"
         parts.append(share if limits["q_max"] else "no reactive power")
+    elif limits["min_power_factor"] is None:
+        parts.append("reactive power up to the inverters' full rating")
     if limits["min_power_factor"] is not None:
         parts.append(f"a power factor of at least {limits['min_power_factor']:g}")
     if limits["max_curtailed_share"] is not None:
@@ -121,6 +122,8 @@ def _time_beyond(net: pandapowerNet, results: Results) -> str:
     hours, limit = hours_beyond_net_limits(net, results), "the net's own voltage limits"
     if np.isnan(hours):
         hours, limit = hours_outside_average_band(results), "the average band (the net has no limits of its own)"
+    if not hours:
+        return f"no bus is ever outside {limit}."
     share = hours / (len(results.slots) * measures.slot_length(results) / pd.Timedelta("1h"))
     return f"some bus is outside {limit} for {round(hours, 2):,g} h, or {wording.percent(share)} of the time."
 

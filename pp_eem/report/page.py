@@ -9,7 +9,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.report import axes, blocks, device_plots, power_plots, tables, voltage_plots, wording
 from pp_eem.report.blocks import Panel, pictures
 from pp_eem.report.compliance import compliance
-from pp_eem.report.conditions import conditions
+from pp_eem.report.conditions import conditions, period
 from pp_eem.report.feeder_map import plot_feeder
 from pp_eem.results import Results, measures
 
@@ -42,7 +42,7 @@ def render(net: pandapowerNet, everyone: Mapping[str, Results], table: pd.DataFr
         "What the schemes do": blocks.terms({name: wording.EXPLANATIONS[name] for name in everyone}),
         "Voltages against both bands": pictures(each(voltage_plots.plot_voltages), share_y=True) + _bands_note(focus),
         "True against predicted voltage": pictures(each(voltage_plots.plot_prediction, errors.index[errors > EXACT_PU]))
-        or (errors.notna().any() and blocks.small(f"They differ by at most {errors.max():.0e} pu.")),
+        or (errors.notna().any() and blocks.small(f"They differ by at most {errors.max():.1e} pu.")),
         "Duration curves and the longest excursions": pictures([durations, *each(voltage_plots.plot_excursions, only)]),
         "Window means": limits["window"] and pictures(each(voltage_plots.plot_windows), share_y=True),
         "Share of each period outside the band": limits["share_outside"] is not None
@@ -59,7 +59,7 @@ def render(net: pandapowerNet, everyone: Mapping[str, Results], table: pd.DataFr
         "Audit": compliance(runs),
         **tables.appendix(runs, focus),
     }
-    return blocks.page(f"Control of generation in {title}", [headline, *failures], sections)
+    return blocks.page(f"Control of generation in {title}", period(focus), [headline, *failures], sections)
 
 
 def _bands_note(results: Results) -> str:

@@ -24,6 +24,7 @@ def plot_curtailment_by_plant(results: Results, ax: Axes | None = None, most: in
     shares = shares[shares > 5e-4].nlargest(most)[::-1]
     ax.barh(range(len(shares)), 100 * shares, color=axes.colour_of(results))
     ax.set_yticks(range(len(shares)), [axes.element_name(results.sgens, s) for s in shares.index], fontsize="small")
+    ax.set_ylim(len(shares) - max(len(shares), 5) - 0.6, len(shares) - 0.4)  # a lone bar would fill the picture
     if (limit := results.settings["limits"]["max_curtailed_share"]) is not None:
         ax.axvline(100 * limit, color=axes.RED, ls="--", lw=1, label="limit")
         ax.legend(fontsize="small", loc="lower right")
@@ -44,6 +45,7 @@ def plot_loading(results: Results, ax: Axes | None = None) -> Axes:
             ax.plot(*axes.thinned(results, table.max(axis=1)), color=colour, lw=1, label=label)
     ax.axhline(100, color=axes.RED, lw=1)
     ax.update_datalim([(0, 0), (0, 115)], updatex=False)
+    ax.autoscale_view()
     ax.legend(fontsize="small", ncols=3, loc="upper center", frameon=False)
     return ax
 

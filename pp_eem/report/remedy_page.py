@@ -9,7 +9,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.report import axes, blocks, power_plots, remedy_wording, tables, voltage_plots, wording
 from pp_eem.report.compliance import compliance
-from pp_eem.report.conditions import conditions
+from pp_eem.report.conditions import conditions, other_limits, period
 from pp_eem.report.feeder_map import plot_feeder
 from pp_eem.report.remedy_wording import ALL, BARE, holds, ranked
 from pp_eem.results import Results
@@ -34,13 +34,12 @@ def render(
         return blocks.pictures([(name, lambda ax, name=name: plot(runs[name], ax)) for name in shown], share_y)  # type: ignore[misc]
 
     ranking: blocks.Panel = (f"Saving compared with {BARE}", lambda ax: plot_ranking(summaries, currency, ax))
-    facts = conditions(net, runs[shown[-1]], f"With {shown[-1]}", limits_of=widest)
     sections = {
         "The measures, ranked": (
             blocks.large_picture(ranking, 1.1 + 0.42 * len(runs)) if remedy_wording.are_comparable(summaries) else ""
         )
         + blocks.bullets([*details, *(f"{name} is left out: {why}" for name, why in left_out.items())]),
-        "Conditions": blocks.terms({**facts, "Not counted": "What a measure costs to buy, install and maintain."}),
+        "Conditions": blocks.terms(_conditions(net, runs, shown)),
         "Warnings": tables.warnings(runs),
         "What the measures are": blocks.terms({name: remedy_wording.EXPLANATIONS[name] for name in runs}),
         "Figures": tables.figures(net, runs, table, currency),
@@ -51,7 +50,16 @@ def render(
         "Audit": compliance(runs),
         **tables.appendix(runs, widest),
     }
-    return blocks.page(f"Remedies for {title}", [headline, *failures], sections)
+    return blocks.page(f"Remedies for {title}", period(widest), [headline, *failures], sections)
+
+
+def _conditions(net: pandapowerNet, runs: Mapping[str, Results], shown: list[str]) -> dict[str, str]:
+    """Where they differ between the runs that are shown, one after the other."""
+    each = [conditions(net, runs[name], f"With {name}") for name in shown]
+    facts = each[0] | {key: " ".join(one[key] for one in each) for key in ("Time outside", "Worst-hit plant")}
+    limited = [name for name in (BARE, ALL) if name in runs]
+    facts["Other limits"] = " ".join(f"For {name}: {other_limits(runs[name])}" for name in limited)
+    return facts | {"Not counted": "What a measure costs to buy, install and maintain."}
 
 
 def plot_ranking(summaries: Mapping[str, pd.Series], currency: str, ax: Axes) -> Axes:

@@ -46,10 +46,12 @@ def answer(summaries: Mapping[str, pd.Series], tap_pos: pd.Series, currency: str
     bare = summaries[BARE]
     remarks = {
         "fixed-tap": _positions(tap_pos),
-        "averaging": " It uses a wider band than curtail-only; compare shows what that band alone gives.",
+        "averaging": " It uses a wider band than curtail-only; pp-eem compare shows what that band alone gives.",
     }
     sentences = [
-        f"{name} {_gain(summaries[name], bare, currency)}{broken(summaries[name])}{remarks.get(name, '')}"
+        f"{name} {_gain(summaries[name], bare, currency)}{broken(summaries[name])}"
+        + wording.borrowed(summaries[name]) * (summaries[name].name == "ergodic")
+        + remarks.get(name, "")
         for name in [*ranked(summaries), ALL]
         if name in summaries
     ]

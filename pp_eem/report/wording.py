@@ -33,6 +33,7 @@ NEGLIGIBLE = 1e-4
 
 
 def money(amount: float, currency: str = "") -> str:
+    amount = round(amount, 2) + 0.0  # never "-0.00"
     return f"{amount:,.{0 if abs(amount) >= 100 else 2}f} {currency}".strip()
 
 
@@ -109,6 +110,17 @@ def broken(summary: pd.Series) -> str:
     return f" {capitalised(summary.causes)}." if summary.get("causes") else ""
 
 
+def borrowed(summary: pd.Series) -> str:
+    """Likewise, for a run of the ergodic scheme."""
+    in_debt = (
+        not summary.average_limits_held and summary.excursion_limits_held and "max_window_excess_pu" not in summary
+    )
+    return (
+        " The run ends before its means are back within their limits, so part of its saving is borrowed from later."
+        * bool(in_debt)
+    )
+
+
 def limits_kept(summary: pd.Series) -> str:
     if failed := summary.slots_bad_input + summary.slots_diverged:
         return f"{failed:.0f} slots without a result"
@@ -173,9 +185,7 @@ def answer(summaries: Mapping[str, pd.Series], currency: str = "") -> list[str]:
             f"Ergodic control {saves(ergodic.cost, deterministic.cost, currency)} compared with deterministic control, "
             f"and curtails {_less(freed)}, with {limits_kept(ergodic)}.{broken(ergodic)}"
         )
-        if not ergodic.average_limits_held and ergodic.excursion_limits_held and "max_window_excess_pu" not in ergodic:
-            headline += " The run ends in debt, so part of that saving is borrowed from the time after it."
-        headline += f" {_wider_band(summaries, currency)}"
+        headline += f"{borrowed(ergodic)} {_wider_band(summaries, currency)}"
     today = next((name for name in ("volt-var", "none") if name in summaries), None)
     if today and complete:
         other = summaries[today]
