@@ -97,7 +97,8 @@ class Sgens(Device):
         reach *= inputs.scaling != 0
         q_min, q_max = (np.minimum(np.maximum(q, -reach), reach) for q in (q_min, q_max))
         cuts = self._cuts(p_max, scaling if own.enforce_q else np.ones(len(reach))) * (inputs.scaling != 0)
-        return Offer(self._site.sgen_bus, p_min, p_min, p_max, q_min, q_max, q_per_p, cuts)
+        free = np.zeros(len(reach)), np.zeros((0, 2, len(reach))), np.ones(len(reach), bool)
+        return Offer(self._site.sgen_bus, p_min, p_min, p_max, q_min, q_max, q_per_p, cuts, *free)
 
     def _cuts(self, p_max: FloatArray, scaling: FloatArray) -> FloatArray:
         cuts = np.zeros((2 * max((len(curve.p) + 1 for _, curve in self._curves), default=0), 3, len(p_max)))

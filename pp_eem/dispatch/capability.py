@@ -1,11 +1,11 @@
 """The setpoints that each inverter may take in one slot."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 from pp_eem.common.jit import compiled
 
 NARROW = 1e-9
@@ -58,14 +58,31 @@ class Offer(NamedTuple):
     q_max: FloatArray
     q_per_p: FloatArray
     cuts: FloatArray
+    premium: FloatArray
+    steps: FloatArray
+    """As in `SlotProblem`, like `premium`."""
+    is_plant: BoolArray
+    """Whether what it does not give is lost."""
 
     @classmethod
     def joined(cls, offers: Sequence["Offer"]) -> "Offer":
         if len(offers) == 1:
             return offers[0]
-        most = max(len(offer.cuts) for offer in offers)
-        padded = [o._replace(cuts=np.pad(o.cuts, [(0, most - len(o.cuts)), (0, 0), (0, 0)])) for o in offers]
-        return cls(*(np.concatenate(parts, axis=-1) for parts in zip(*padded, strict=True)))
+
+        def join(parts: Sequence[Any]) -> Any:
+            if parts[0].ndim > 1:
+                most = max(map(len, parts))
+                parts = [np.concatenate([part, np.zeros((most - len(part), *part.shape[1:]))]) for part in parts]
+            return np.concatenate(parts, axis=-1)
+
+        return cls(*map(join, zip(*offers, strict=True)))
+
+    def holding(self, p: FloatArray | float) -> "Offer":
+        """With all but the plants fixed, as near this output as they can."""
+        held = np.clip(p, self.p_min, self.p_max)
+        return self._replace(
+            **{name: np.where(self.is_plant, getattr(self, name), held) for name in ("p_min", "p_kept", "p_max")}
+        )
 
     def between(self, p_least: FloatArray, p_most: FloatArray, s_max: FloatArray) -> Capability:
         """Intersect the limits. The circle comes first, then the bounds on q, the power factor and `p_least`."""
@@ -93,11 +110,12 @@ def _intersect(
         q_per_p = ratios[k]
         q_low, q_high = min(max(q_min[k], -s), s), min(max(q_max[k], -s), s)
         q_least = min(max(0.0, q_low), q_high)
-        p_high = min(p_most[k], np.sqrt(s**2 - q_least**2))
-        p_low = min(max(p_least[k], abs(q_least) / q_per_p if q_least else 0.0), p_high)
+        p_reach = np.sqrt(s**2 - q_least**2)
+        p_high = min(p_most[k], p_reach)
+        p_low = min(max(p_least[k], abs(q_least) / q_per_p if q_least and q_per_p < np.inf else -p_reach), p_high)
         # An interior-point solver needs room inside what it is given, so points are named as points.
         p_fixed = p_high - p_low <= NARROW * s
-        reach = np.sqrt(max(s**2 - (p_high if p_fixed else p_low) ** 2, 0.0))
+        reach = np.sqrt(max(s**2 - (p_high if p_fixed else min(max(p_low, 0.0), p_high)) ** 2, 0.0))
         if q_per_p < np.inf:
             reach = min(reach, q_per_p * max(p_high, 0.0))
         q_low, q_high = min(max(q_low, -reach), q_least), max(min(q_high, reach), q_least)
@@ -105,7 +123,7 @@ def _intersect(
         limits[0, k], limits[1, k] = p_high if p_fixed else p_low, p_high
         limits[2, k], limits[3, k] = (q_least, q_least) if q_fixed else (q_low, q_high)
         in_box = p_fixed or q_fixed
-        limits[4, k] = np.inf if in_box or p_high**2 + max(q_low**2, q_high**2) <= s**2 else s
+        limits[4, k] = np.inf if in_box or max(p_low**2, p_high**2) + max(q_low**2, q_high**2) <= s**2 else s
         limits[5, k] = np.inf if in_box else q_per_p
     return limits
 
@@ -122,7 +140,7 @@ def _nearest(
     q_per_p: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
     p, q = p.copy(), q.copy()
-    hair = 1e-8 * (np.abs(p_max).sum() + (q_max - q_min).sum())
+    hair = 1e-8 * (np.maximum(np.abs(p_max), -p_min).sum() + (q_max - q_min).sum())
     for k in range(len(p)):
         if p[k] > p_max[k] - hair:
             p[k] = p_max[k]
@@ -130,5 +148,6 @@ def _nearest(
             p[k] = p_min[k]
         reach = min(s_max[k], q_per_p[k] * p[k]) if q_per_p[k] < np.inf else s_max[k]
         q[k] = min(max(q[k], q_min[k], -reach), q_max[k], reach)
-        p[k] = min(p[k], np.sqrt(s_max[k] ** 2 - q[k] ** 2))
+        p_reach = np.sqrt(s_max[k] ** 2 - q[k] ** 2)
+        p[k] = min(max(p[k], -p_reach), p_reach)
     return p, q

@@ -57,9 +57,9 @@ def dispatch(model: Model, problem: SlotProblem, offer: Offer) -> Dispatch:
                 best = released._replace(last_resort=True)
         if best.violations[problem.quantities.corrected].any():
             best = _without_false_remedies(model, problem, best)
-        return _spare_plants(model, problem, offer, best) if best.violations.any() else best
+        return _spare_plants(model, problem, offer.holding(best.solution.p), best) if best.violations.any() else best
     except SolverFailure as failure:
-        return _fall_back(problem, offer)._replace(failure=str(failure))
+        return _fall_back(problem, offer.holding(0.0))._replace(failure=str(failure))
 
 
 def assess(
