@@ -1,6 +1,8 @@
 """The names that a user chooses from. It imports nothing, so that `pp-eem --help` can list them at once."""
 
-SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "hard-band", "none")
+BATTERY_BASELINES = ("idle", "self-consumption")
+"""The ergodic scheme, with the batteries run by these rules."""
+SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "hard-band", "none", *BATTERY_BASELINES)
 MODEL_NAMES = ("ac", "socp", "ldf")
 FORECAST_NAMES = ("perfect", "persistence", "robust")
 ENGINE_NAMES = ("pandapower", "fast")

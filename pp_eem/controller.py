@@ -47,13 +47,15 @@ class EEMController(Controller):
         sgens: Indices to control. Default: every sgen that no other controller sets.
         limits: Voltage, inverter and loading limits.
         prices: Money per MWh.
-        scheme: "ergodic", "subgradient", "deterministic", "hard-band" or "none".
+        scheme: "ergodic", "subgradient", "deterministic", "hard-band" or "none". "idle" and "self-consumption" are
+            "ergodic" with the batteries run by those rules.
         model: "ac", "socp" or "ldf".
         slot: Length of a time step. Default: the gap between steps that are timestamps, else 15 minutes.
         step_size: The paper's mu, in its units. "subgradient" needs it; "ergodic" finds its own.
         forecast: "perfect" sees this slot's loads and generation, "persistence" the last slot's. "robust" adds
             margins to that, and so do your own forecast profiles, given as for `simulate`.
         taps, shunts: Indices of `net.trafo` and `net.shunt` whose positions it sets too, or "all" that can be set.
+        storages: Likewise the batteries of `net.storage`. Their `soc_percent` follows in the net.
         name, in_service, order, level: As for every pandapower controller.
 
     Raises:
@@ -78,6 +80,7 @@ class EEMController(Controller):
         forecast: str | Mapping[Any, pd.DataFrame] = "perfect",
         taps: Iterable[int] | int | str = (),
         shunts: Iterable[int] | int | str = (),
+        storages: Iterable[int] | int | str = (),
         name: str | None = None,
         in_service: bool = True,
         order: float = 100,
@@ -89,7 +92,8 @@ class EEMController(Controller):
             raise SettingsError(f"order={order!r} or level={level!r} is wrong. Give numbers.")
         self._slot_given = slot is not None
         length = clock.choose_slot(None, (), time_steps.profile_rows(net)) if slot is None else slot
-        self._start(Manager(Settings(sgens, limits, prices, scheme, model, length, step_size, forecast, taps, shunts)))
+        devices = taps, shunts, storages
+        self._start(Manager(Settings(sgens, limits, prices, scheme, model, length, step_size, forecast, *devices)))
         # Before registering, so that an error leaves no controller behind.
         self._watch.refresh(net, internals.grid_options(net))
         # Refreshing the transformers keeps pandapower's recycling, but rules out its batch mode,

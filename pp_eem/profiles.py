@@ -2,6 +2,7 @@
 
 from pp_eem.data.files.form import FileFormat
 from pp_eem.data.files.reading import read_ambient, read_prices, read_profiles
+from pp_eem.data.simbench_grids import split_storages
 from pp_eem.data.smart_data import smart_profiles
 from pp_eem.data.synthetic import gaussian_profiles, refine_profiles, synthetic_profiles
 
@@ -13,5 +14,6 @@ __all__ = [
     "read_profiles",
     "refine_profiles",
     "smart_profiles",
+    "split_storages",
     "synthetic_profiles",
 ]

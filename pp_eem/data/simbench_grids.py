@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
+from pandapower.create import create_sgens
 
 from pp_eem.data.files.form import Dialogue, FileFormat
 from pp_eem.data.files.stamps import parse_stamps
@@ -108,6 +109,33 @@ def simbench_profiles(net: pandapowerNet, steps: range) -> ProfileTables:
     if not profiles:
         raise DataError("no element names a profile type in its column profile. Give profiles with --profiles.")
     return profiles
+
+
+def split_storages(net: pandapowerNet) -> pd.Index:
+    """Make each of SimBench's storages a PV plant and a battery that may charge. Returns the new sgens.
+
+    A SimBench storage is both in one, and its profile is their joint output. The new sgen gets its power, and the PV
+    profile that it names. The battery loses its profile, and stands idle unless it is controlled. Make the absolute
+    profiles after this, and leave out those of the storages.
+    """
+    rows = net.storage.reindex(columns=["type", "profile"])
+    joint = net.storage[rows.type.eq("PV_Storage") & rows.profile.notna()]
+    if joint.empty:
+        return pd.Index([], dtype=int)
+    # At LV a name is like Storage_PV8_L1-A. Above it, a row stands for a whole grid, and shares that grid's name.
+    profile = joint.profile.str.extract(r"^Storage_(PV\d+)_", expand=False).fillna(joint.profile)
+    if "profiles" in net and len(unknown := profile[~profile.isin(net.profiles["renewables"].columns)]):
+        raise DataError(
+            f"net.profiles['renewables'] has no column {unknown.iloc[0]!r} for the plant in storage "
+            f"{unknown.index[0]}. Add it, or set that storage's type to None to keep it as it is."
+        )
+    same = {name: joint[name].to_numpy() for name in ("sn_mva", "scaling", "in_service")}
+    names = (joint.name.astype(str) + " PV").to_numpy()
+    sgens = pd.Index(create_sgens(net, joint.bus.to_numpy(), -joint.p_mw.to_numpy(), name=names, type="PV", **same))
+    net.sgen.loc[sgens, "profile"] = profile.to_numpy()
+    net.storage.loc[joint.index, "max_p_mw"] = joint.sn_mva
+    net.storage.loc[joint.index, ["p_mw", "q_mvar", "profile"]] = 0.0, 0.0, None
+    return sgens
 
 
 def enable_taps(net: pandapowerNet) -> pd.Index:

@@ -1,5 +1,6 @@
 """What the controller sets, or follows from slot to slot. Each kind of device is a module."""
 
+from pp_eem.devices.battery import Battery
 from pp_eem.devices.changer import Changer
 from pp_eem.devices.device import Device
 from pp_eem.devices.sgen import Sgens
@@ -10,6 +11,8 @@ from pp_eem.settings import Settings
 def devices_for(settings: Settings) -> list[Device]:
     """The sgens come first, so they are the slot problem's first inverters."""
     devices: list[Device] = [Sgens(settings)]
+    if settings.sets_storages:
+        devices.append(Battery(settings))
     if settings.taps:
         devices.append(Changer(settings, "trafo", ("tap_pos", "tap_moves")))
     if settings.shunts:

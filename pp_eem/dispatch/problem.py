@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from pp_eem.common.arrays import FloatArray, IntArray, total_by
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.quantities import Quantities, Terms
 from pp_eem.dispatch.tree.power_flow import meshed_flow
@@ -37,6 +37,27 @@ class Coupling(NamedTuple):
 
     matrix: sp.csr_matrix
     bound: FloatArray
+
+
+class Stores(NamedTuple):
+    """The batteries in a forest of slots. Energy counts as power for one slot; arrays are (batteries, 1)."""
+
+    inverters: IntArray
+    """(batteries, slots)."""
+    first: FloatArray
+    least: FloatArray
+    most: FloatArray
+    efficiency: FloatArray
+    kept: FloatArray
+    """Over one slot."""
+    wear: float
+    closing_price: float
+    discharging: BoolArray | None = None
+    """As `inverters`. Without it, a battery may charge and discharge in one slot, which keeps the problem convex."""
+
+    def rebased(self, base: float, price: float) -> "Stores":
+        energies = {name: getattr(self, name) / base for name in ("first", "least", "most")}
+        return self._replace(**energies, wear=self.wear / price, closing_price=self.closing_price / price)
 
 
 @dataclass(frozen=True)
@@ -69,6 +90,8 @@ class SlotProblem:
     terms: Terms
     coupling: Coupling | None = None
     """Only where the feeder is a forest of slots, and only for the models in cvxpy."""
+    stores: Stores | None = None
+    """Likewise."""
 
     def power_flow(self, p: FloatArray, q: FloatArray, lossless: bool = False) -> FloatArray:
         node, size = self.inverter_node, self.feeder.size
@@ -105,7 +128,8 @@ class SlotProblem:
     def scales(self) -> tuple[float, float]:
         """The size of its power, in MVA, and of its prices."""
         c = self.capability
-        power = np.abs(np.concatenate([self.demand_p, self.demand_q, c.p_max, c.q_min, c.q_max])).sum() / 2
+        p = np.maximum(np.abs(c.p_max), -c.p_min)
+        power = np.abs(np.concatenate([self.demand_p, self.demand_q, p, c.q_min, c.q_max])).sum() / 2
         return float(power) or 1.0, max(abs(self.grid_price), self.feed_in_price, self.loss_price)
 
     @cached_property

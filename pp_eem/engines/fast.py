@@ -48,7 +48,8 @@ def static_site(net: pandapowerNet, timeline: Timeline, settings: Settings, who:
         raise NetError(
             f"{who} cannot model the voltage-dependent {named('load', site.voltage_dependent_loads)}. {remedy}"
         )
-    return with_devices(net, site, settings)
+    tracks = [timeline.tracks[key] for key in (("storage", "p_mw"), ("storage", "q_mvar")) if key in timeline.tracks]
+    return with_devices(net, site, settings, profiled=[label for track in tracks for label in track.elements])
 
 
 class FastEngine:
@@ -97,14 +98,17 @@ class FastEngine:
                 self._check(results, position)
 
     def _check(self, results: Results, position: int) -> None:
-        net, column, rows = self._net, self._timeline.columns(position), self._site.sgen_rows
+        net, column = self._net, self._timeline.columns(position)
         for table, name in self._timeline.tracks:
             net[table][name] = column(table, name)
-        scaling = column("sgen", "scaling")[rows]
-        for name, setpoints in (("p_mw", results.p_mw), ("q_mvar", results.q_mvar)):
-            values = column("sgen", name).copy()
-            values[rows] = setpoints.iloc[position] / np.where(scaling == 0, 1.0, scaling)
-            net.sgen[name] = values
+        for table, rows, prefix in (
+            ("sgen", self._site.sgen_rows, ""),
+            ("storage", self._site.batteries.rows, "storage_"),
+        ):
+            for name in ("p_mw", "q_mvar") if len(rows) else ():
+                values, scaling = column(table, name).copy(), column(table, "scaling")[rows]
+                values[rows] = getattr(results, prefix + name).iloc[position] / np.where(scaling == 0, 1.0, scaling)
+                net[table][name] = values
         for table, changers in self._site.changers.items():
             logged = results.tap_pos if table == "trafo" else results.shunt_step
             write_positions(net[table], POSITION_COLUMNS[table], changers.rows, logged.iloc[position].to_numpy())

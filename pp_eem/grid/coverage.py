@@ -36,7 +36,7 @@ COLUMNS = {
         "name type current_source generator_type k rx lrc_pu max_ik_ka kappa",
         "controllable",
     ),
-    "storage": Classes(_POWER, f"name type sn_mva soc_percent min_e_mwh max_e_mwh {_BOUNDS}", "controllable"),
+    "storage": Classes(f"{_POWER} sn_mva soc_percent min_e_mwh max_e_mwh {_BOUNDS}", "name type", "controllable"),
     "motor": Classes(
         "bus in_service scaling pn_mech_mw loading_percent cos_phi efficiency_percent",
         "name cos_phi_n efficiency_n_percent lrc_pu vn_kv rx",

@@ -16,6 +16,7 @@ WAYS_OUT = {
     "pwl_cost": "Costs come from prices=Prices(...).",
     "ext_grid.min_p_mw": "Limit the export with Limits(max_export_mw=...).",
     "ext_grid.max_p_mw": "Limit the import with Limits(max_import_mw=...).",
+    "storage.controllable": "Choose the controlled batteries with storages=.",
     "sgen.controllable": "Choose the controlled sgens with sgens=[...].",
 }
 

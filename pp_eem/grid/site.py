@@ -20,6 +20,7 @@ from pp_eem.grid.generators import Generators, find_generators, held_nodes
 from pp_eem.grid.ignored import find_ignored, voltage_dependent_loads
 from pp_eem.grid.obstacles import find_mesh, find_obstacle, unsupported_nodes
 from pp_eem.grid.sgen_limits import SgenLimits, read_sgen_limits
+from pp_eem.grid.storages import NO_BATTERIES, Batteries
 from pp_eem.grid.topology import find_trees
 
 INJECTING = ("load", "sgen", "storage", "motor", "ward", "xward", "gen", "asymmetric_load", "asymmetric_sgen")
@@ -92,6 +93,8 @@ class Site:
     """False where pandapower's recycled power flow would close a transformer switch, or leave a gen at its limit."""
     changers: dict[str, Changers] = field(default_factory=dict)
     """The controlled tap changers and shunts, by table."""
+    batteries: Batteries = NO_BATTERIES
+    """The controlled storages. They are no part of the demand."""
     moved: "Callable[[Positions], Site] | None" = None
     """The site with those at other positions."""
 
@@ -122,7 +125,7 @@ class Site:
     def has_elements_of(self, other: "Site") -> bool:
         def elements(site: Site) -> list[pd.Index]:
             stepped = [changers.elements for changers in site.changers.values()]
-            return [site.buses, site.sgens, site.ext_grids, *site.rated.values(), *stepped]
+            return [site.buses, site.sgens, site.ext_grids, site.batteries.elements, *site.rated.values(), *stepped]
 
         return all(map(pd.Index.equals, elements(self), elements(other)))
 

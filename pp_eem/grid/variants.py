@@ -25,6 +25,7 @@ def movable(net: pandapowerNet, site: Site) -> Site:
             changers[table] = before._replace(position=np.array(position))
             view[table] = net[table].copy()
             write_positions(view[table], POSITION_COLUMNS[table], before.rows, changers[table].position)
-        return replace(read_site(view, site.sgens, site.trees_only), changers=changers, moved=moved)
+        same = {name: getattr(site, name) for name in ("batteries", "placements", "ignored")}
+        return replace(read_site(view, site.sgens, site.trees_only), changers=changers, moved=moved, **same)
 
     return moved(site.positions) if site.changers else site

@@ -3,7 +3,7 @@
 from pp_eem.grid.site import Site
 from pp_eem.limits.curtailment import CURTAILMENT
 from pp_eem.limits.exchange import EXCHANGES
-from pp_eem.limits.inverter import INVERTER
+from pp_eem.limits.inverter import INVERTER, STORAGE_INVERTER
 from pp_eem.limits.kind import Kind
 from pp_eem.limits.loading import LOADINGS
 from pp_eem.limits.switching import SWITCHINGS
@@ -14,7 +14,18 @@ from pp_eem.settings import Settings
 
 KINDS: dict[str, Kind] = {
     kind.name: kind
-    for kind in (*VOLTAGES, INVERTER, CURTAILMENT, *LOADINGS, *EXCHANGES, HOT_SPOT, TOP_OIL, AGEING, *SWITCHINGS)
+    for kind in (
+        *VOLTAGES,
+        INVERTER,
+        CURTAILMENT,
+        *LOADINGS,
+        *EXCHANGES,
+        HOT_SPOT,
+        TOP_OIL,
+        AGEING,
+        *SWITCHINGS,
+        STORAGE_INVERTER,
+    )
 }
 
 

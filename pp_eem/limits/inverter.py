@@ -17,7 +17,7 @@ class Inverter(Kind):
     value_format = limit_format = ".4g"
     degree = 2
 
-    def rows(self, site: Site, settings: Settings) -> Rows:
+    def rows(self, site: Site, settings: Settings) -> Rows | None:
         """The site's rating; `rated` takes one that stands in where the net has none."""
         return self.rated(site, settings, site.columns["sgen", "sn_mva"])
 
@@ -44,4 +44,19 @@ class Inverter(Kind):
         return 1e-3 * limit + 1e-12
 
 
-INVERTER = Inverter()
+class StorageInverter(Inverter):
+    """A battery's inverter is never overloaded."""
+
+    name, table = "storage_inverter", "storage"
+
+    def rows(self, site: Site, settings: Settings) -> Rows | None:
+        if not len(own := np.arange(len(site.batteries.elements))):
+            return None
+        circles = Coefficients.picking(own, site.feeder.size + len(site.sgens) + own, L, 1.0)
+        return Rows(site.batteries.elements, circles, hard=site.batteries.rating)
+
+    def measure(self, true: Any) -> Any:
+        return np.hypot(true.storage_p_mw, true.storage_q_mvar)
+
+
+INVERTER, STORAGE_INVERTER = Inverter(), StorageInverter()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import FloatArray, spans
+from pp_eem.devices.battery import Battery
 from pp_eem.devices.device import Device
 from pp_eem.grid.site import Site
 from pp_eem.limits.inverter import INVERTER
@@ -44,6 +45,7 @@ class Header(NamedTuple):
     """Of each table by time step, in the order of a slot's row."""
     buses: pd.DataFrame
     sgens: pd.DataFrame
+    storages: pd.DataFrame
     settings: dict[str, Any]
 
 
@@ -132,6 +134,7 @@ def describe(site: Site, settings: dict[str, Any], limits: LimitTable, devices: 
         columns,
         pd.DataFrame({"name": site.names["bus"], "vn_kv": site.columns["bus", "vn_kv"], **bands}, buses),
         pd.DataFrame(plants, sgens),
+        next((device.described() for device in devices if isinstance(device, Battery)), pd.DataFrame()),
         {**settings, "versions": dict(_versions())},
     )
 
@@ -148,13 +151,14 @@ def _tabulate(header: Header, entries: list[_Entry], limits: pd.DataFrame) -> Re
     tables["slots"].insert(0, "status", np.array([entry.status for entry in entries], dtype=object))
     for name in ("reason", "binding"):
         tables["slots"][name] = np.array([getattr(entry, name) for entry in entries], dtype=object)
-    return Results(**tables, buses=header.buses, sgens=header.sgens, settings=header.settings, limits=limits)
+    elements = {name: getattr(header, name) for name in ("buses", "sgens", "storages")}
+    return Results(**tables, **elements, settings=header.settings, limits=limits)
 
 
 def _join(past: Results, new: Results) -> Results:
     """An element that only one part has is NaN in the other."""
     tables = {name: pd.concat([getattr(past, name), getattr(new, name)]) for name in BY_STEP}
-    for name, table in (("buses", "vm_pu"), ("sgens", "p_mw")):
+    for name, table in (("buses", "vm_pu"), ("sgens", "p_mw"), ("storages", "soc_percent")):
         both = pd.concat([getattr(past, name), getattr(new, name)])
         tables[name] = both[~both.index.duplicated(keep="last")].loc[tables[table].columns]
     return replace(new, **tables)

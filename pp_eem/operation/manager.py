@@ -71,7 +71,9 @@ class Manager:
             self._warn_once(f"ignored {next(iter(new))}", ignored_message(new))
             self._warned |= {f"ignored {key}" for key in new}
         self._warn_of_replaced_loading()
-        if self.settings.window_slots == 1 and self.settings.scheme == "ergodic":
+        if len(unknown := site.batteries.elements[np.isnan(site.batteries.soc_percent)]) and not self.slots_run:
+            self._warn_once("rating soc", f"{named('storage', unknown)}: no soc_percent, so it starts empty. Set it.")
+        if self.settings.window_slots == 1 and self.settings.is_ergodic:
             window, share = self.settings.limits.window, self.settings.limits.share_outside
             effect = "each slot counts as a window" if share else "voltage control is deterministic"
             self._warn_once(
@@ -116,7 +118,7 @@ class Manager:
         y = limits.measure(SimpleNamespace(**{**true._asdict(), **logged}))
         vm_pred_pu, loading = plan.vm_pred_pu, np.concatenate([*true.loading_percent.values()])
         figures = Figures(
-            cost=hours * seen.tariff.cost_per_hour(true.p_grid_mw, seen.offer.bus, true.p_mw, plan.inputs.load_p),
+            cost=hours * seen.tariff.cost_per_hour(true.p_grid_mw, seen.offer, true.fed_in[0], plan.inputs.load_p),
             cost_pred=hours * plan.cost_pred_per_hour,
             p_grid_mw=true.p_grid_mw,
             loss_mw=true.loss_mw,

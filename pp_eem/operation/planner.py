@@ -12,6 +12,7 @@ import pandas as pd
 
 from pp_eem.common.arrays import FloatArray, follow
 from pp_eem.devices import devices_for
+from pp_eem.devices.battery import Battery
 from pp_eem.devices.device import Decision, Device, Moment, Setpoint
 from pp_eem.devices.sgen import Sgens
 from pp_eem.dispatch import MODELS
@@ -39,6 +40,7 @@ class Planner:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.devices = settings, devices_for(settings)
         self.sgens = next(device for device in self.devices if isinstance(device, Sgens))
+        self.battery = next((device for device in self.devices if isinstance(device, Battery)), None)
         self._model = MODELS[settings.model]()
         self._schemes = Chain(settings)
         # The cost of fairness needs a run without it. One slot alone cannot tell, since the premiums on output also
@@ -75,7 +77,7 @@ class Planner:
 
     def tariff(self, step: Hashable) -> Tariff:
         prices = self.settings.prices
-        return Tariff(at_step(prices.grid, step), at_step(prices.feed_in, step), prices.typical)
+        return Tariff(at_step(prices.grid, step), at_step(prices.feed_in, step), prices.typical, prices.wear)
 
     def missing(self, step: Hashable) -> list[str]:
         """What the settings lack for this step, each with the remedy."""

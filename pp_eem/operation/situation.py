@@ -39,7 +39,7 @@ class Situation:
         tariff: Tariff,
     ) -> None:
         self.site, self.settings, self.model, self.limits = site, settings, model, limits
-        self.rating = limits.quantities.s_max(limits.average, site.feeder.size, len(offer.bus))
+        self.rating = limits.quantities.s_max(np.minimum(limits.average, limits.hard), site.feeder.size, len(offer.bus))
         self.inputs, self.offer, self.tariff = inputs, protect(offer, inputs.load_p, self.rating), tariff
         self._solved: list[tuple[Terms, SlotProblem, Dispatch]] = []
 
@@ -61,8 +61,8 @@ class Situation:
             customer_node=node[is_customer],
             customer_load=inputs.load_p[is_customer],
             capability=offer.between(offer.p_kept, offer.p_max, s_max),
-            premium=np.zeros(len(s_max)),
-            steps=np.zeros((0, 2, len(s_max))),
+            premium=offer.premium,
+            steps=offer.steps,
             grid_price=grid_price,
             feed_in_price=feed_in_price,
             loss_price=loss_price,
@@ -84,9 +84,10 @@ class Situation:
 
     def leave_alone(self, terms: Terms) -> tuple[SlotProblem, Dispatch]:
         """Without control. Under a scheme that has nothing to go by yet, each inverter still keeps its own limits."""
-        problem, p, q = self.pose(terms), self.inputs.available, self.inputs.own_q
+        problem, offer, idle = self.pose(terms), self.offer.holding(0.0), np.zeros((~self.offer.is_plant).sum())
+        p, q = (np.concatenate([own, idle]) for own in (self.inputs.available, self.inputs.own_q))
         if self.settings.scheme != "none":
-            p, q = self.offer.between(self.offer.p_max, self.offer.p_max, self.rating).nearest(p, q)
+            p, q = offer.between(offer.p_max, offer.p_max, self.rating).nearest(p, q)
         return problem, assess(problem, p, q, self.model.predict(problem, p, q))
 
     def in_table_units(self, decided: Dispatch, terms: Terms) -> Dispatch:
@@ -112,4 +113,4 @@ class Situation:
     def cost_of(self, inputs: Inputs, p: FloatArray, flow: FloatArray) -> float:
         feeder = self.site.feeder
         p_grid = self.site.by_node(inputs.demand_p).sum() - p.sum() + feeder.r @ flow[:, L] + feeder.g @ flow[:, V]
-        return self.tariff.cost_per_hour(float(p_grid), self.offer.bus, p, inputs.load_p)
+        return self.tariff.cost_per_hour(float(p_grid), self.offer, p, inputs.load_p)

@@ -67,7 +67,8 @@ def judge(plan: Plan, limits: LimitTable, true: Measurement, y: FloatArray, vm_p
                 f"; {given_up:.3g} MW of {named('sgen', site.sgens[curtailed(available, true.p_mw)], 5)} is curtailed"
             )
     if decided.last_resort:
-        cut = (decided.solution.p < plan.problem.capability.p_min * (1 - 1e-4)) & (plan.seen.inputs.available > 0)
+        cut = (decided.solution.p < plan.problem.capability.p_min * (1 - 1e-4))[: len(available)]
+        cut &= plan.seen.inputs.available > 0
         remarks.append(f"as a last resort, {named('sgen', site.sgens[cut])} curtailed without a surplus")
     if curtailed_by and (too_much := available > limits.parts[INVERTER].hard * (1 + 1e-3)).any():
         remarks.append(f"the available power of {named('sgen', site.sgens[too_much], 3)} is more than sn_mva allows")

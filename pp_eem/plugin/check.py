@@ -104,6 +104,10 @@ def check(
             left := net[table].index.difference(changers.elements)
         ):
             notes.append(f"{named(table, left)}: cannot be set. Name one in {DEVICE_ARGUMENTS[table]}= to see why.")
+    if len(batteries := site.batteries.elements):
+        notes.append(f"The power of {named('storage', batteries)} is controlled.")
+        if len(lossless := batteries[site.batteries.efficiency == 1]):
+            notes.append(f"{named('storage', lossless)}: no losses. A column efficiency_percent gives them some.")
     for heat in (device for device in planner.devices if isinstance(device, TransformerHeat)):
         constants = {"sn_mva": site.columns["trafo", "sn_mva"], **heat.constants._asdict()}
         tables["trafos"] = pd.DataFrame(constants, heat.elements.rename("trafo"))

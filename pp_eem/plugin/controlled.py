@@ -1,4 +1,4 @@
-"""Which tap changers and shunts are ours to set."""
+"""Which tap changers, shunts and batteries are ours to set."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,15 +9,21 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.errors import SettingsError, named
-from pp_eem.grid import changers
+from pp_eem.grid import changers, storages
 from pp_eem.grid.site import Site
 from pp_eem.grid.variants import movable
-from pp_eem.plugin.ownership import controller_name, is_eem_controller
+from pp_eem.plugin.ownership import controller_name, is_eem_controller, is_profile
 from pp_eem.settings import DEVICE_ARGUMENTS, Settings
 
+STORAGE_COLUMNS = ("p_mw", "q_mvar", "soc_percent")
 
-def with_devices(net: pandapowerNet, site: Site, settings: Settings, own_id: int = 0) -> Site:
-    """The site with the elements that `settings` names beside the sgens."""
+
+def with_devices(
+    net: pandapowerNet, site: Site, settings: Settings, own_id: int = 0, profiled: Sequence[int] = ()
+) -> Site:
+    """The site with the elements that `settings` names beside the sgens. `profiled` storages have a profile."""
+    if settings.sets_storages:
+        site = _with_batteries(net, site, settings.storages, own_id, profiled)
     chosen = {}
     for table, column in changers.POSITION_COLUMNS.items():
         if wanted := getattr(settings, DEVICE_ARGUMENTS[table]):
@@ -26,6 +32,30 @@ def with_devices(net: pandapowerNet, site: Site, settings: Settings, own_id: int
                 surveyed.update(_owners(net, table, (column,), wanted == "all", own_id).to_frame("fault"))
             chosen[table] = changers.changers_from(surveyed, _choose(table, wanted, surveyed.fault, surveyed.group))
     return movable(net, replace(site, changers=chosen)) if chosen else site
+
+
+def _with_batteries(
+    net: pandapowerNet, site: Site, wanted: Sequence[int] | str, own_id: int, profiled: Sequence[int]
+) -> Site:
+    surveyed = storages.survey(net)
+    surveyed.update(_owners(net, "storage", STORAGE_COLUMNS, wanted == "all", own_id).to_frame("fault"))
+    for controller in filter(is_profile, net.controller["object"][net.controller.in_service.astype(bool)]):
+        profiled = [*profiled, *np.atleast_1d(_set_by(controller, "storage", STORAGE_COLUMNS))]
+    remedy = f"Drop that, or leave it out of storages=. {storages.SPLIT}"
+    surveyed.loc[surveyed.index.isin(profiled), "fault"] = f"it has a profile, which control would replace. {remedy}"
+    chosen, place = _choose("storage", wanted, surveyed.fault, surveyed.index.to_series()), site.placements["storage"]
+    batteries = storages.batteries_from(surveyed, chosen, place.bus, place.live & (site.bus_node[place.bus] >= 0))
+    others, ignored = ~place.labels.isin(chosen), dict(site.ignored)
+    if not net.storage.get("controllable", pd.Series(False, place.labels))[others].eq(True).any():
+        ignored.pop("storage.controllable", None)
+    if wanted == "all" and others.any():
+        first = surveyed.fault[others]
+        ignored["storages"] = f"{named('storage', first.index, 4)} of storages='all' ({first.iloc[0].split('. ')[0]})"
+    placements = {
+        **site.placements,
+        "storage": place._replace(energised=place.energised & others, live=place.live & others),
+    }
+    return replace(site, batteries=batteries, placements=placements, ignored=ignored)
 
 
 def _choose(table: str, wanted: Sequence[int] | str, faults: pd.Series, groups: pd.Series) -> pd.Index:

@@ -9,6 +9,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.grid.coverage import COLUMNS, TABLES
 from pp_eem.grid.inputs import READ_IN_EACH_SLOT
 from pp_eem.grid.obstacles import UNSUPPORTED
+from pp_eem.grid.storages import SELF_DISCHARGE
 
 WATCHED: dict[str, set[str] | None] = {
     **dict.fromkeys(TABLES.modelled.split()),
@@ -20,6 +21,8 @@ WATCHED: dict[str, set[str] | None] = {
     },
 }
 """The columns of each table; None for all."""
+# The charge is read in each slot. pandapower does not know the other two.
+WATCHED["storage"] = {*(WATCHED["storage"] or ()), "efficiency_percent", SELF_DISCHARGE} - {"soc_percent"}
 
 
 def fingerprint(net: pandapowerNet) -> list[object]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.errors import DataError, EEMError
@@ -69,6 +70,8 @@ class OpenSlot:
         before = manager.site if manager.has_site else None
         try:
             self._watch.refresh(net, self._options(after_power_flow))
+            if (battery := manager.planner.battery) is not None:
+                battery.observe(overlay.column("storage", "soc_percent")[battery.batteries.rows])
         except EEMError as error:
             raise type(error)(f"Step {self.step}: {error}") from None
         site = manager.site
@@ -146,6 +149,9 @@ class OpenSlot:
             return
         moved = np.abs(true.q_mvar - read_inputs(plan.seen.site, self.overlay.column).own_q) > SAME_Q_MVAR
         watch.name_overruled("sgen", plan.seen.site.sgens[moved])
+        if len((batteries := plan.seen.site.batteries).rows):
+            power = sum(self.overlay.column("storage", name)[batteries.rows] for name in ("p_mw", "q_mvar"))
+            watch.name_rewritten(pd.Series(power, batteries.elements))
         if not self._saw_control_steps and not all(map(is_eem_controller, other_controllers(self.net, 0).values())):
             watch.warn_once(
                 "loop",
@@ -173,6 +179,7 @@ class OpenSlot:
             true = measure(net, plan.seen.site)
             moment, self._moved_from = plan.moment._replace(inputs=self._true_inputs(plan)), None
             self._manager.settle(replace(plan, moment=moment, solve_s=self._solve_s), true)
+            self._write_charge()
             self._warn_of_other_controllers(plan, true)
             return
         net.res_bus["vm_pred_pu"] = np.nan
@@ -182,6 +189,12 @@ class OpenSlot:
         if not self.in_series:
             raise DataError(f"the net cannot be controlled: {self._fault}.")
         self._manager.skip(self.step, "bad_input", self._fault)
+
+    def _write_charge(self) -> None:
+        if (battery := self._manager.planner.battery) is not None:
+            soc_percent = self.overlay.column("storage", "soc_percent")
+            soc_percent[battery.batteries.rows] = battery.state["soc_percent"]
+            self.net.storage["soc_percent"] = soc_percent
 
     def fail(self, reason: str) -> None:
         self.logged = True

@@ -40,6 +40,7 @@ class Watch:
         self._curtailers: dict[Element, str] = {}
         self._declared_curtailers: dict[Element, str] = {}
         self._q_profiles: dict[Element, str] = {}
+        self._battery_power = pd.Series(dtype=float)
         self._warned: set[str] = set()
 
     @property
@@ -131,6 +132,16 @@ class Watch:
         for name in dict.fromkeys(self._q_profiles.values()):
             if labels := [label for label in moved.tolist() if self._q_profiles.get((table, label)) == name]:
                 self._warn_of_overruling(name, table, labels)
+
+    def name_rewritten(self, power: pd.Series) -> None:
+        """`power` is what the net has for our batteries. It changes only if another controller sets them."""
+        change, self._battery_power = (power - self._battery_power).dropna(), power
+        if len(labels := change.index[change != 0]):
+            self.warn_once(
+                "storages",
+                f"Another controller sets {named('storage', labels)}, and EEMController overrules it. "
+                "Choose the controlled batteries with storages=[...].",
+            )
 
     def _warn_of_overruling(self, name: str, table: str, labels: list[int]) -> None:
         self.warn_once(

@@ -10,6 +10,7 @@ from pp_eem.results import measures
 from pp_eem.results.measures import largest, smallest
 from pp_eem.results.tables import Tables
 from pp_eem.results.verdicts import causes, share_beyond_hard_limits
+from pp_eem.settings import Prices
 
 STATUSES = ("optimal", "limits_unreachable", "fallback", "bad_input", "diverged")
 
@@ -23,7 +24,7 @@ def summarise(results: Tables) -> pd.Series:
         return float(power.sum(min_count=1)) * hours
 
     counts = slots.status.value_counts()
-    figures = {
+    figures: dict[str, Any] = {
         "cost": float(slots.cost.sum(min_count=1)),
         "curtailed_mwh": energy(slots.curtailed_mw),
         "loss_mwh": energy(slots.loss_mw),
@@ -54,16 +55,24 @@ def summarise(results: Tables) -> pd.Series:
         figures |= {"cost": float(slots.cost_pred.sum()), "relaxation_exact": bool(exact), "lower_bound": is_bound}
     if lacks := results.settings.get("lacks"):  # devices that the runs beside it have
         figures["lacks"] = lacks
+    figures["cost"] -= figures.get("stored_value", 0.0)  # a run must not gain by ending with empty batteries
     return pd.Series(figures | _fairness_figures(results, held), dtype=object, name=results.settings["scheme"])
 
 
 def _device_figures(results: Tables) -> dict[str, float]:
-    """Each for the element that has the highest."""
+    """For the element that has the highest, but for all batteries together."""
     figures: dict[str, float] = {}
     if results.hot_spot_c.shape[1]:
         figures |= {"max_hot_spot_c": largest(results.hot_spot_c), "mean_ageing": largest(results.ageing.mean())}
     if (moves := pd.concat([results.tap_moves, results.shunt_moves], axis=1)).shape[1]:
         figures["switches_per_day"] = largest(moves.mean()) * (pd.Timedelta("1D") / measures.slot_length(results))
+    if len(batteries := results.storages) and len(results.slots):
+        hours, prices = measures.slot_length(results) / pd.Timedelta("1h"), results.settings["prices"]
+        discharged = -results.storage_p_mw.clip(upper=0).sum() * hours / batteries.efficiency
+        gained = (results.soc_percent.ffill().iloc[-1] - batteries.first_soc_percent) / 100 * batteries.max_e_mwh
+        figures["storage_cycles"] = float(discharged.sum() / batteries.max_e_mwh.sum())
+        closing_price = Prices(**prices).closing(results.slots.index)
+        figures["stored_value"] = float((gained * batteries.efficiency).sum()) * closing_price
     return figures
 
 

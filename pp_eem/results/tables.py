@@ -31,6 +31,9 @@ class Tables:
         tap_pos, shunt_step: By controlled element.
         tap_moves, shunt_moves: The steps that the controller moved each in the slot.
         p_limit_mw: The ceiling given to each sgen; `inf` where it had none.
+        storage_p_mw, storage_q_mvar: True power, by controlled battery. Positive power charges.
+        soc_percent: Its charge at the slot's end, as a share of `max_e_mwh`.
+        storages: Each controlled battery's bus, capacity, one-way efficiency and first charge; one row per battery.
     """
 
     vm_pu: pd.DataFrame
@@ -54,7 +57,11 @@ class Tables:
     tap_moves: pd.DataFrame = field(default_factory=pd.DataFrame)
     shunt_moves: pd.DataFrame = field(default_factory=pd.DataFrame)
     p_limit_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    storage_p_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    storage_q_mvar: pd.DataFrame = field(default_factory=pd.DataFrame)
+    soc_percent: pd.DataFrame = field(default_factory=pd.DataFrame)
+    storages: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-BY_STEP = tuple(f.name for f in fields(Tables) if f.name not in ("buses", "sgens", "settings", "limits"))
+BY_STEP = tuple(f.name for f in fields(Tables) if f.name not in ("buses", "sgens", "storages", "settings", "limits"))
 """The tables that have a row for each time step."""

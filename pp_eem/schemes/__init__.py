@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pp_eem.choices import BATTERY_BASELINES
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import Memory, Outcome, Scheme, Slot
@@ -21,6 +22,7 @@ _FIRST: dict[str, Callable[[Settings, Memory], Scheme]] = {
     "subgradient": Subgradient,
     "deterministic": Deterministic,
     "hard-band": HardBand,
+    **dict.fromkeys(BATTERY_BASELINES, Ergodic),
     "none": Deterministic,  # its terms are never solved for
 }
 
@@ -32,7 +34,7 @@ class Chain:
         kinds, limits = [_FIRST[settings.scheme]], settings.limits
         if limits.max_curtailed_share is not None and settings.scheme != "none":
             kinds.append(FairCurtailment)
-        if settings.scheme == "ergodic" and settings.holds_each_window:
+        if settings.is_ergodic and settings.holds_each_window:
             kinds.append(WindowMean)
             if limits.share_outside:
                 kinds.append(ShareOutside)

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from pp_eem.choices import FORECAST_NAMES, MODEL_NAMES, SCHEME_NAMES
+from pp_eem.choices import BATTERY_BASELINES, FORECAST_NAMES, MODEL_NAMES, SCHEME_NAMES
 from pp_eem.common import validation as check
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
@@ -20,7 +20,7 @@ from pp_eem.settings.thermal import Thermal
 
 __all__ = ["Limits", "Prices", "Settings", "Thermal"]
 
-DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts"}
+DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts", "storage": "storages"}
 """By table, the arguments that name further elements to control."""
 
 
@@ -38,6 +38,8 @@ class Settings(Plain):
     forecast: Any = "perfect"
     taps: Any = ()
     shunts: Any = ()
+    storages: Any = ()
+    DEVICES_OF_ANY_MODEL: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         if self.sgens is not None:
@@ -55,8 +57,10 @@ class Settings(Plain):
             )
         for table, argument in DEVICE_ARGUMENTS.items():
             self._set(argument, _choice(table, getattr(self, argument)))
-            if getattr(self, argument) and self.model != "ac":
+            if getattr(self, argument) and self.model != "ac" and argument not in self.DEVICES_OF_ANY_MODEL:
                 raise SettingsError(f'model={self.model!r} is the paper\'s, and has no {argument}. Use model="ac".')
+        if self.scheme in BATTERY_BASELINES and not self.storages:
+            raise SettingsError(f"scheme={self.scheme!r} is a rule for batteries. Name them with storages=.")
         check.duration("slot", self.slot)
         if self.step_size is not None:
             check.number("step_size", self.step_size, 0, math.inf, "a positive number", "neither")
@@ -77,6 +81,15 @@ class Settings(Plain):
             raise SettingsError(f"window={limits.window!r} is no multiple of slot={self.slot!r}. Change one of them.")
         if limits.share_outside is not None and pd.Timedelta(limits.period) % window:
             raise SettingsError(f"period={limits.period!r} is no multiple of the window or slot. Change one of them.")
+
+    @property
+    def is_ergodic(self) -> bool:
+        return self.scheme in ("ergodic", *BATTERY_BASELINES)
+
+    @property
+    def sets_storages(self) -> bool:
+        """Without control they are inputs, like any load."""
+        return bool(self.storages) and self.scheme != "none"
 
     @property
     def forecast_name(self) -> str:

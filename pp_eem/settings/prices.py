@@ -19,13 +19,16 @@ class Prices(Plain):
     Attributes:
         grid: Paid for import at the slack, and earned for export. It may be zero or negative.
         feed_in: Paid to a customer for a surplus. It may not be negative.
+        wear: What each MWh costs that a battery discharges. A number.
     """
 
     grid: float | pd.Series = 100.0
     feed_in: float | pd.Series = 0.0
+    wear: float = 0.0
 
     def __post_init__(self) -> None:
-        for name, price in self.as_dict().items():
+        check.number("wear", self.wear, 0, math.inf, "money per MWh, as a number of 0 or more", "left")
+        for name, price in (("grid", self.grid), ("feed_in", self.feed_in)):
             if isinstance(price, pd.Series):
                 self._set(name, check.numeric_series(f"the {name} price", price, "step"))
             else:
@@ -38,6 +41,11 @@ class Prices(Plain):
         """The size of the first price that is not zero. It stands in where both are, so no currency is assumed."""
         sizes = np.abs(np.r_[self.grid, self.feed_in].astype(float))
         return float(next(iter(sizes[sizes > 0]), 1.0))
+
+    def closing(self, steps: pd.Index) -> float:
+        """What a MWh counts that a battery could still discharge after these steps: their mean earnings."""
+        grid, feed_in = (p.reindex(steps).mean() if isinstance(p, pd.Series) else p for p in (self.grid, self.feed_in))
+        return max(float(grid - feed_in - self.wear), 0.0)
 
 
 def _require_not_negative(feed_in: float | pd.Series) -> None:

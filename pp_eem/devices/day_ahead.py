@@ -1,0 +1,120 @@
+"""The day that a battery plans for: the published prices, and the grid as it was a day earlier."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from pp_eem.common import clock
+from pp_eem.common.arrays import FloatArray, IntArray, first_known
+from pp_eem.common.jit import compiled
+from pp_eem.devices.energy_value import STEPS, cost_of_output, worth_of_charge
+from pp_eem.grid.storages import Batteries
+from pp_eem.settings import Settings
+
+SHORTEST_STRIDE = "15min"
+SCARCE = 10.0
+"""Beyond an import limit, energy costs this multiple of the day's highest price."""
+RESERVE = 1.1
+"""It keeps this multiple of what the grid needed from it yesterday."""
+IMPATIENCE_PER_DAY = 0.02
+"""A gain tomorrow is less sure than one today. This also ends ties, so that a battery makes room early."""
+
+
+class DayAhead:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.stride = max(round(settings.in_slots(SHORTEST_STRIDE)), 1)
+        """Slots for each step of the plan."""
+        self.length = max(math.floor(settings.in_slots("1D") / self.stride + 1e-9), 1)
+        self._ahead = 1 + self.stride * np.arange(self.length)
+        self._prices = [
+            _OnClock(price, settings.slot_length) for price in (settings.prices.grid, settings.prices.feed_in)
+        ]
+
+    def time_of_day(self, position: int | IntArray) -> int | IntArray:
+        return position // self.stride % self.length
+
+    def costs(
+        self, position: int, batteries: Batteries, stored_mwh: FloatArray, reach: FloatArray, remembered: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The premium and the steps of the slot problem, for an output within `reach`.
+
+        `remembered` has, by time of day, each battery's `headroom` and its customer's net demand.
+        """
+        ahead, day = position + self._ahead, self.length * self.stride
+        grid, feed_in = (prices.at(ahead, ahead - day, position) for prices in self._prices)
+        hours, b = self.settings.hours, batteries
+        return _costs(
+            remembered[:, self.time_of_day(ahead)],
+            grid,
+            feed_in,
+            np.array([np.maximum(b.p_min, -b.rating), np.minimum(b.p_max, b.rating), *reach]),
+            np.array([stored_mwh - b.min_e_mwh, b.max_e_mwh - b.min_e_mwh, b.efficiency]),
+            (b.kept_per_day * (1 - IMPATIENCE_PER_DAY)) ** (1 / self.length),
+            float(self.settings.prices.wear),
+            hours,
+            hours * self.stride,
+        )
+
+
+class _OnClock:
+    """A price by position on the clock of slots."""
+
+    def __init__(self, price: float | pd.Series, slot: pd.Timedelta) -> None:
+        self._constant = None if isinstance(price, pd.Series) else float(price)
+        if isinstance(price, pd.Series):
+            known = pd.Series(price.to_numpy(float), clock.positions(price.index, slot)).dropna()
+            known = known[~known.index.duplicated()]
+            self._positions, self._values = known.index, np.append(known.to_numpy(), np.nan)
+
+    def at(self, positions: IntArray, instead: IntArray, now: int) -> FloatArray:
+        """Where the Series has ended, its prices of the day before, or else the present one."""
+        if self._constant is not None:
+            return np.full(len(positions), self._constant)
+        values = self._values[self._positions.get_indexer(np.concatenate([positions, instead, [now]]))]
+        return first_known(
+            first_known(values[: len(positions)], values[len(positions) : -1]), np.nan_to_num(values[-1])
+        )
+
+
+@compiled
+def _costs(
+    remembered: FloatArray,
+    grid: FloatArray,
+    feed_in: FloatArray,
+    power: FloatArray,
+    energy: FloatArray,
+    fading: FloatArray,
+    wear: float,
+    hours: float,
+    stride_hours: float,
+) -> tuple[FloatArray, FloatArray]:
+    count = len(fading)
+    premium, steps = np.zeros(count), np.zeros((STEPS, 2, count))
+    edges, prices = np.empty((len(grid), 5)), np.empty((len(grid), 4))
+    scarce, closing = SCARCE * max(np.abs(grid).max(), feed_in.max()), max(grid.mean() - feed_in.mean() - wear, 0.0)
+    for b in range(count):
+        lowest, highest, p_min, p_max = power[:, b]
+        stored_mwh, room_mwh, efficiency = energy[:, b]
+        if p_min >= p_max:
+            continue
+        for t in range(len(grid)):
+            most, least, own = remembered[:, t, b]
+            most = highest if np.isnan(most) else min(max(most, lowest), highest)
+            least = lowest if np.isnan(least) else min(max(least, RESERVE * least, lowest), most)
+            own = 0.0 if np.isnan(own) else own
+            edges[t, 0], edges[t, 1], edges[t, 3], edges[t, 4] = lowest, least, most, highest
+            edges[t, 2] = min(max(own, least), most)
+            # A surplus that earns less than it is paid is curtailed. So is one that the grid cannot take.
+            surplus = max(grid[t] - feed_in[t], min(grid[t], 0.0))
+            congested = min(surplus, 0.0 if own < 0 else feed_in[t])
+            prices[t, 0], prices[t, 1], prices[t, 2], prices[t, 3] = scarce, grid[t], surplus, congested
+        worth = worth_of_charge(
+            edges, prices, room_mwh, efficiency, wear, stride_hours, fading[b], closing * efficiency
+        )
+        costs = cost_of_output(worth, stored_mwh, p_min, p_max, efficiency, wear, hours)
+        premium[b] = -costs[0, 1]
+        for k in range(1, len(costs)):
+            steps[k - 1, 0, b], steps[k - 1, 1, b] = costs[k, 0], costs[k, 1] - costs[k - 1, 1]
+    return premium, steps
