@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
 from pp_eem.dispatch.capability import Capability
-from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure, Stores
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.feeder import L
 
@@ -32,6 +32,10 @@ class Data(NamedTuple):
     """The flow at which a model linearises."""
     damping: float
     """The price of moving away from it, in units of the losses that the move alone would cause."""
+
+
+LEAST_WEAR = 1e-5
+"""Of the prices. It keeps a battery from burning energy where that would be free."""
 
 
 class Parts(NamedTuple):
@@ -81,6 +85,8 @@ class Program(ABC):
         self._add_branch_flow()
         self._add_tariff()
         self._add_terms()
+        if problem.stores is not None:
+            self._add_stores(problem.stores)
         self.problem = cp.Problem(cp.Minimize(cp.sum(self.costs)), self.constraints)
 
     @abstractmethod
@@ -175,6 +181,23 @@ class Program(ABC):
             cp.sum(self.times(lambda d: d.problem.loss_price * d.problem.feeder.g, self.v)),
             self.line_losses(),
         ]
+
+    def _add_stores(self, stores: Stores) -> None:
+        p = cp.reshape(self.p[stores.inverters.ravel()], stores.inverters.shape, order="C")
+        discharged, stored = cp.Variable(p.shape), cp.Variable(p.shape)
+        before = cp.hstack([stores.first, stored[:, :-1]]) if p.shape[1] > 1 else stores.first
+        drawn = cp.multiply(stores.efficiency, p) + cp.multiply(1 / stores.efficiency - stores.efficiency, discharged)
+        left = stores.least + cp.multiply(stores.kept, before - stores.least)
+        self.constraints += [stored == left - drawn, stored >= stores.least, stored <= stores.most]
+        if stores.discharging is None:
+            self.constraints += [discharged >= p, discharged >= 0]
+        else:
+            self.constraints += [
+                discharged == cp.multiply(stores.discharging, p),
+                cp.multiply(2 * stores.discharging - 1, p) >= 0,
+            ]
+        closing = stores.closing_price * (stores.efficiency.ravel() @ stored[:, -1])
+        self.costs.append((stores.wear + LEAST_WEAR) * cp.sum(discharged) - closing)
 
     def _add_step(self, k: int) -> None:
         above = self.p - self.given(self.p.size, lambda d: d.problem.steps[k, 0])

@@ -4,7 +4,7 @@ Entry `k` of slot `t` lies at `k * slots + t`, which keeps roots first and paren
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from operator import attrgetter
 from typing import Any
 
@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.priorities import MILD
-from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, Solution
+from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, Solution, Stores
 from pp_eem.dispatch.quantities import Coefficients, Quantities, Terms
 from pp_eem.dispatch.reactive_limits import solve_within_reactive_limits
 from pp_eem.dispatch.tree.power_flow import meshed_flow
@@ -37,7 +37,9 @@ class Forest(SlotProblem):
         return np.full_like(flow, np.nan) if np.isnan(flow).any() else flow
 
 
-def solve_together(model: Model, problems: Sequence[SlotProblem], coupling: Coupling) -> list[Solution]:
+def solve_together(
+    model: Model, problems: Sequence[SlotProblem], coupling: Coupling, stores: Stores | None
+) -> list[Solution]:
     """Each slot's part of the joint optimum. The problems share one feeder."""
     slots = len(problems)
     base, price = (max(scale) for scale in zip(*(problem.scales for problem in problems), strict=True))
@@ -46,7 +48,8 @@ def solve_together(model: Model, problems: Sequence[SlotProblem], coupling: Coup
     matrix = coupling.matrix.multiply(np.repeat(unit, slots)).tocsr()
     size = abs(matrix).max(axis=1).toarray().ravel()
     coupling = Coupling(matrix.multiply(1 / size[:, None]).tocsr(), coupling.bound / size)
-    joint = solve_within_reactive_limits(model.solve, _forest(scaled, coupling if len(size) else None), MILD)
+    forest = replace(_forest(scaled, coupling if len(size) else None), stores=stores and stores.rebased(base, price))
+    joint = solve_within_reactive_limits(model.solve, forest, MILD)
 
     solutions = []
     for t, problem in enumerate(problems):

@@ -16,7 +16,7 @@ from pp_eem.common.validation import Duration
 from pp_eem.dispatch.ac import linearised_model
 from pp_eem.dispatch.horizon import solve_together
 from pp_eem.dispatch.priorities import assess
-from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, SolverFailure
+from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, Solution, SolverFailure, Stores
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.engines.fast import static_site
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
@@ -36,6 +36,10 @@ MOST_NODE_SLOTS = 200_000
 MODELS: dict[str, Callable[[], Model]] = {"socp": dispatch.MODELS["socp"], "ac": linearised_model}
 
 
+class _Settings(Settings):
+    DEVICES_OF_ANY_MODEL = ("storages",)
+
+
 def hindsight(
     net: pandapowerNet,
     profiles: Profiles,
@@ -46,6 +50,7 @@ def hindsight(
     prices: Prices = Prices(),
     slot: Duration | None = None,
     model: str = "socp",
+    storages: Iterable[int] | str = (),
 ) -> Results:
     """The cheapest schedule that keeps the hard limits in each slot and the average limits over the run.
 
@@ -59,7 +64,7 @@ def hindsight(
     validation.pandapower_net(net)
     validation.one_of("model", model, MODELS)
     timeline = Timeline(net, profiles, time_steps)
-    settings = Settings(sgens, limits, prices, "ergodic", model, timeline.slot(slot))
+    settings = _Settings(sgens, limits, prices, "ergodic", model, timeline.slot(slot), storages=storages)
     if limits.share_outside is not None:
         raise SettingsError("hindsight cannot hold share_outside, which is not a convex limit. Leave it out.")
     if limits.thermal is not None:
@@ -80,11 +85,18 @@ def hindsight(
         if fault := describe_fault(net, site, column, inputs, planner.missing(step)):
             raise DataError(f"Step {step}: {fault}.")
         planner.sgens.foresee(inputs)
+    stores, burns = None, False
+    if planner.battery is not None:
+        planner.battery.rule, stores = "hindsight", planner.battery.stores(len(site.sgens), steps)
     available = np.array([moment.inputs.available for moment in moments])
     slots = [planner.situation(moment) for moment in moments]
     problems = [_pose(seen) for seen in slots]
     try:
-        solutions = solve_together(MODELS[model](), problems, _average_limits(slots[0], timeline, available))
+        averages = _average_limits(slots[0], timeline, available)
+        solutions = solve_together(MODELS[model](), problems, averages, stores)
+        if stores is not None and (burns := _burns_energy(stores, solutions)):
+            stores = stores._replace(discharging=_battery_power(stores, solutions) > 0)
+            solutions = solve_together(MODELS[model](), problems, averages, stores)
     except SolverFailure as failure:
         raise DataError(
             f"hindsight found no schedule that keeps the average limits: {failure}. "
@@ -104,9 +116,24 @@ def hindsight(
     results = manager.results
     if model == "socp":
         # At a negative price wasting energy pays, which the slot problem leaves out.
-        results = with_settings(results, lower_bound=all(seen.tariff.grid >= 0 for seen in slots))
+        results = with_settings(results, lower_bound=all(seen.tariff.grid >= 0 for seen in slots) and not burns)
     _warn_of_shortfall(results)
     return results
+
+
+def _battery_power(stores: Stores, solutions: list[Solution]) -> FloatArray:
+    return np.array([solution.p[-len(stores.first) :] for solution in solutions]).T
+
+
+def _burns_energy(stores: Stores, solutions: list[Solution]) -> bool:
+    """Whether a battery would run over unless it charged and discharged at once."""
+    first, least, most, efficiency, kept = (part.ravel() for part in stores[1:6])
+    stored = first
+    for p in _battery_power(stores, solutions).T:
+        stored = least + kept * (stored - least) - np.where(p > 0, p / efficiency, p * efficiency)
+        if (stored > most * (1 + 1e-4)).any():
+            return True
+    return False
 
 
 def _pose(seen: Situation) -> SlotProblem:
@@ -147,7 +174,7 @@ def _warn_of_shortfall(results: Results) -> None:
         warnings.warn(f"Hindsight, step {unreachable.index[0]}: {unreachable.iloc[0]}.", EEMWarning, stacklevel=3)
     elif not summary.get("lower_bound", True):
         warnings.warn(
-            "Hindsight is no lower bound here: at a negative price a schedule earns by losing energy in the grid, and "
+            "Hindsight is no lower bound here: a schedule can gain by losing energy, as at a negative price, and "
             'hindsight does not seek that. model="ac" gives a schedule that keeps the limits.',
             EEMWarning,
             stacklevel=3,
