@@ -1,6 +1,6 @@
 """Plots of `Results`. Each takes a matplotlib Axes, or makes one, and returns it."""
 
-from pp_eem.report.device_plots import plot_life_used, plot_positions, plot_temperatures
+from pp_eem.report.device_plots import plot_batteries, plot_life_used, plot_positions, plot_temperatures
 from pp_eem.report.feeder_map import plot_feeder
 from pp_eem.report.power_plots import plot_curtailment, plot_curtailment_by_plant, plot_loading, plot_multipliers
 from pp_eem.report.voltage_plots import (
@@ -13,6 +13,7 @@ from pp_eem.report.voltage_plots import (
 )
 
 __all__ = [
+    "plot_batteries",
     "plot_curtailment",
     "plot_curtailment_by_plant",
     "plot_duration_curve",

@@ -20,7 +20,7 @@ from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview
 from pp_eem.results import Results, with_settings
 from pp_eem.study import relay
-from pp_eem.study.compare import REPORT_FILES, Comparison, options_for, run_comparison, with_hard_band
+from pp_eem.study.compare import REPORT_FILES, Comparison, options_for, run_comparison, with_baselines
 from pp_eem.study.hosting import HOSTING_FILE
 from pp_eem.study.remedies import REMEDY_FILES, run_remedies
 from pp_eem.study.runner import require_writable, results_path, run_study
@@ -97,7 +97,7 @@ def run(arguments: Namespace) -> int:
 
 def compare(arguments: Namespace) -> int:
     case, out = _case(arguments, arguments.net, arguments.seed), arguments.out
-    schemes = with_hard_band(arguments.schemes)
+    schemes = with_baselines(arguments.schemes, settings.devices_from(arguments).get("storages"))
     schemes += [*["foresight"] * arguments.foresight, *["hindsight"] * arguments.hindsight]
     options = settings.options_from(arguments, case)
     with flags.executor_from(arguments) as executor:

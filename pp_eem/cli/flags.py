@@ -121,7 +121,8 @@ def request_from(arguments: Namespace, name: str, seed: int) -> "Request":
     form = answers.form_from(arguments)
     ambient = arguments.ambient_c if isinstance(arguments.ambient_c, Path) else None
     period = arguments.start, arguments.days, slot
-    return Request(name, arguments.profiles or (), arguments.prices, *period, seed, form, ambient, arguments.taps or ())
+    request = Request(name, arguments.profiles or (), arguments.prices, *period, seed, form, ambient)
+    return request._replace(taps=arguments.taps or (), storages=arguments.storages or ())
 
 
 @contextlib.contextmanager

@@ -39,6 +39,7 @@ def limits(parser: ArgumentParser) -> None:
     add("--sgens", nargs="+", type=int, metavar="INDEX", help="default: all")
     add("--taps", nargs="+", type=_index_or_all, metavar="INDEX", help="trafos whose taps are set too, or all")
     add("--shunts", nargs="+", type=_index_or_all, metavar="INDEX", help="shunts whose steps are set too, or all")
+    add("--storages", nargs="+", type=_index_or_all, metavar="INDEX", help="batteries that are set too, or all")
     add("--preset", choices=PRESETS, help="a standard's limits; the flags below change them")
     add("--vm-avg-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help="held on average; default: the buses' own")
     add("--vm-hard-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help="held always; default: 0.01 pu wider")
@@ -79,6 +80,7 @@ def control(parser: ArgumentParser, engine: str | None = "pandapower") -> None:
     add = parser.add_argument_group("control").add_argument
     add("--model", choices=MODEL_NAMES, help="default: ac, and socp for hindsight")
     add("--forecast", choices=FORECAST_NAMES, default="perfect", help="default: perfect")
+    add("--wear", type=float, default=0.0, metavar="X", help="money per MWh that a battery discharges")
     add("--step-size", type=float, metavar="MU", help="for subgradient, in the paper's units")
     add("--engine", choices=ENGINE_NAMES, default=engine, help=f"default: {default}")
 
@@ -114,6 +116,6 @@ def options_from(arguments: Namespace, case: "Case") -> dict[str, Any]:
     return {
         **plain,
         "limits": limits_from(arguments, case.ambient_c),
-        "prices": pp_eem.Prices(**prices),
+        "prices": pp_eem.Prices(**prices, wear=arguments.wear),
         "slot": case.slot,
     }

@@ -39,6 +39,7 @@ class Request(NamedTuple):
     """The trafos whose taps are to be controlled, or the word "all"."""
     any_taps: bool = False
     """Whether on-load tap changers are to work where the net has any."""
+    storages: Sequence[int | str] = ()
 
 
 class Case(NamedTuple):
@@ -112,8 +113,13 @@ def _prepare(net: pandapowerNet, request: Request) -> list[str]:
     is_simbench = is_simbench_folder(Path(request.net)) or (
         request.net not in BUILT_IN and not Path(request.net).is_file()
     )
-    if not (is_simbench and (request.taps or request.any_taps)):
-        return []
+    lines = _enable_taps(net, request) if is_simbench and (request.taps or request.any_taps) else []
+    if is_simbench and request.storages and len(plants := simbench_grids.split_storages(net)):
+        lines.append(f"Each SimBench storage is now a battery and a PV plant: {named('sgen', plants)}.")
+    return lines
+
+
+def _enable_taps(net: pandapowerNet, request: Request) -> list[str]:
     enabled = simbench_grids.enable_taps(net)
     off_load = net.trafo.index[net.trafo.tap_changer_type.isna()]
     if request.taps and len(off_load) == len(net.trafo):

@@ -1,6 +1,7 @@
-"""Plots of tap changers, shunts and transformers' heat."""
+"""Plots of tap changers, shunts, batteries and transformers' heat."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from pp_eem.report import axes
@@ -22,6 +23,26 @@ def plot_positions(results: Results, ax: Axes | None = None) -> Axes:
         return axes.note(ax, "No tap changer or shunt is controlled")
     ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
     ax.legend(fontsize="small")
+    return ax
+
+
+def plot_batteries(results: Results, ax: Axes | None = None) -> Axes:
+    """The charge and the power of all batteries together, beside the grid price."""
+    ax, capacity = axes.over_time(results, ax, "Charge and power (%)"), results.storages.get("max_e_mwh")
+    if capacity is None:
+        return axes.note(ax, "No battery is controlled")
+    charge, power = results.soc_percent @ capacity / capacity.sum(), results.storage_p_mw.sum(axis=1, min_count=1)
+    peak = float(np.nan_to_num(power.abs().max()))
+    ax.fill_between(*axes.thinned(results, charge), color=axes.GREEN, alpha=0.3, lw=0, label="charge")
+    label = f"charging, of {peak:.3g} MW"
+    ax.plot(*axes.thinned(results, 100 * power / (peak or 1.0), "last"), color=axes.BLUE, lw=1, label=label)
+    price = pd.Series(results.settings["prices"]["grid"], results.slots.index.unique()).loc[results.slots.index]
+    right = ax.twinx()
+    right.plot(*axes.thinned(results, price), color=axes.ORANGE, lw=1)
+    right.set_ylabel("Grid price per MWh", color=axes.ORANGE)
+    ax.set_ylim(-140, 105)
+    ax.set_yticks(range(-100, 101, 50))
+    ax.legend(fontsize="small", ncols=2, loc="lower center")
     return ax
 
 

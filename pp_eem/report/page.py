@@ -52,6 +52,7 @@ def render(net: pandapowerNet, everyone: Mapping[str, Results], table: pd.DataFr
         "Inverter, line and transformer loading": pictures(each(power_plots.plot_loading), share_y=True),
         "Tap changers and shunts": "switches_per_day" in table
         and pictures(each(device_plots.plot_positions, curtailing)),
+        "Batteries": pictures(each(device_plots.plot_batteries, [name for name in runs if len(runs[name].storages)])),
         "Transformers' temperatures and life used": limits["thermal"]
         and pictures(each(device_plots.plot_temperatures, curtailing), share_y=True)
         + pictures(each(device_plots.plot_life_used, curtailing), share_y=True),

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from pp_eem.choices import BATTERY_BASELINES
 from pp_eem.common.validation import Duration
 from pp_eem.results import Results, measures
 
@@ -15,6 +16,8 @@ TITLES = {
     "hard-band": "Control at the hard band",
     "ergodic": "Ergodic control",
     "subgradient": "Table I of the paper",
+    "idle": "Control with idle batteries",
+    "self-consumption": "Control with batteries for self-consumption",
     "hindsight": "Hindsight",
     "foresight": "Ergodic control with foresight",
 }
@@ -25,6 +28,8 @@ EXPLANATIONS = {
     "hard-band": "The same with the wider hard band. Nothing keeps the mean voltage inside the average band.",
     "ergodic": "Voltages may use the hard band for a while, and must make up for it later to keep the average band.",
     "subgradient": "The paper's method: it puts a price on voltages outside the average band, with a fixed step.",
+    "idle": "Ergodic control of the plants, while the batteries do nothing.",
+    "self-consumption": "The same, but each battery stores its bus's surplus and covers its load.",
     "hindsight": "The cheapest schedule when the whole period is known in advance. No controller can follow it.",
     "foresight": "Ergodic control that knows each slot's loads and generation, where the others must forecast them.",
 }
@@ -167,6 +172,15 @@ def answer(summaries: Mapping[str, pd.Series], currency: str = "") -> list[str]:
             f"Knowing each slot in advance is worth {money(blind.cost - seeing.cost, currency)} to ergodic control. "
             f"Without that, {blind.share_beyond_hard_limits:.1%} of the slots pass a hard limit."
         )
+    if "ergodic" in summaries:
+        sentences += [
+            f"Compared with {TITLES[name].lower()} ({limits_kept(summaries[name])}), planning the batteries "
+            f"{saves(summaries['ergodic'].cost, summaries[name].cost, currency)}."
+            for name in BATTERY_BASELINES
+            if name in summaries
+        ]
+    if any("stored_value" in summary for summary in summaries.values()):
+        sentences.append("Each cost counts the charge that the batteries have gained by the end, at the mean price.")
     if not {"ergodic", "deterministic"} <= summaries.keys():
         return sentences
     ergodic, deterministic = summaries["ergodic"], summaries["deterministic"]

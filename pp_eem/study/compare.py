@@ -10,12 +10,13 @@ from typing import Any
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.choices import ALL_SCHEMES, SCHEMES
+from pp_eem.choices import ALL_SCHEMES, BATTERY_BASELINES, SCHEMES
 from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
 from pp_eem.errors import DataError, SettingsError
 from pp_eem.results import Results, with_settings
+from pp_eem.settings import Settings
 from pp_eem.study.preparation import checked_run, folder_for, workers_for
 from pp_eem.study.runner import require_writable, results_path, run_study, set_aside
 from pp_eem.study.runs import Run
@@ -90,7 +91,7 @@ def compare(
         foresight: Beside a `forecast`, add the ergodic scheme that knows each slot.
         workers, executor, progress: As for `run_study`, but a short comparison stays in this process.
     """
-    schemes = with_hard_band(schemes)
+    schemes = with_baselines(schemes, controller_options.get("storages"))
     comparison = run_comparison(
         net,
         profiles,
@@ -108,9 +109,10 @@ def compare(
     return comparison
 
 
-def with_hard_band(schemes: Sequence[str]) -> list[str]:
-    """The default is a released value, so the row joins it here. Schemes that the user names stay as they are."""
-    return [*SCHEMES[:-1], "hard-band", SCHEMES[-1]] if schemes is SCHEMES else list(schemes)
+def with_baselines(schemes: Sequence[str], storages: Any) -> list[str]:
+    """The default is a released value, so further rows join it here. Schemes that the user names stay as they are."""
+    batteries = BATTERY_BASELINES if Settings(storages=storages).storages else ()
+    return [*SCHEMES[:-1], "hard-band", *batteries, SCHEMES[-1]] if schemes is SCHEMES else list(schemes)
 
 
 def options_for(scheme: str, schemes: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:
