@@ -56,3 +56,8 @@ def test_warm_transformer(example, tmp_path):
     assert table.loc["curtailed_mwh"].is_monotonic_decreasing
     assert table.thermal[["hard_limits_held", "excursion_limits_held"]].all()
     assert (tmp_path / "warm_transformer.png").is_file()
+
+
+def test_battery(example):
+    cost = example("battery")["table"].loc["cost"]
+    assert cost["ergodic"] < min(cost["self-consumption"], cost["idle"])
