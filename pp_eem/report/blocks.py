@@ -64,7 +64,7 @@ def table(header: Sequence[object], rows: Sequence[Sequence[object]]) -> str:
 
     head = "".join(f"<th>{_text(word)}</th>" for word in header)
     body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
-    return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
 
 
 def pictures(panels: Sequence[Panel], share_y: bool = False) -> str:

@@ -64,11 +64,15 @@ def period(results: Results) -> str:
     return f"{wording.span(len(time) * slot)} in {len(time):,} slots of {wording.span(slot)}{dates}.{caveat}"
 
 
+def _extent(values: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(f"{value:g}" for value in (values.min(), values.max())))
+
+
 def _prices(prices: Mapping[str, Any], currency: str) -> str:
     def shown(name: str) -> str:
         price, unit = prices[name], f"{currency} per MWh".strip()
         if isinstance(price, pd.Series):
-            return f"{price.min():g} to {price.max():g} {unit}"
+            return f"{_extent(price)} {unit}"
         return f"{price:g} {unit}{' (the default)' if price == getattr(Prices, name) else ''}"
 
     unnamed = "" if currency else " No currency was given: all money is in that of these prices."
@@ -97,8 +101,7 @@ def other_limits(results: Results) -> str:
     limits, parts = results.settings["limits"], []
     for kind in LOADINGS:
         if len(percent := results.limits.hard[results.limits.limit == kind.name].dropna()):
-            extent = " to ".join(dict.fromkeys(f"{value:g}" for value in (percent.min(), percent.max())))
-            parts.append(f"{kind.table} loading up to {extent} %")
+            parts.append(f"{kind.table} loading up to {_extent(percent)} %")
     if thermal := limits["thermal"]:
         parts.append(
             f"a hot spot of {thermal['max_hot_spot_c']:g} \u00b0C, and ageing at rate {thermal['max_ageing']:g}"

@@ -74,11 +74,11 @@ def costs(amount: float, currency: str = "") -> str:
 
 
 def saves(cost: float, reference: float, currency: str = "") -> str:
-    """With its share of the reference."""
+    """With its share of the reference, unless that is so near zero that a share would mislead."""
     saving = reference - cost
     words = f"saves {money(saving, currency)}" if saving >= 0 else f"costs {money(-saving, currency)} more"
     of = "income" if reference < 0 else "cost"
-    return f"{words} ({percent(abs(saving / reference))} of the {of})" if reference else words
+    return f"{words} ({percent(abs(saving / reference))} of the {of})" if abs(saving) < abs(reference) else words
 
 
 def curtails(summary: pd.Series) -> str:

@@ -23,6 +23,8 @@ class Measure(NamedTuple):
     without: Any
     usual: Any
     """Unless the user gives another value."""
+    needs: str = ""
+    """A table of the net."""
 
 
 BARE, FIXED_TAP, ALL = "curtail-only", "fixed-tap", "all"
@@ -30,9 +32,9 @@ MEASURES: dict[str, Measure | None] = {
     "reactive-power": Measure("q_max", 0.0, None),
     "averaging": Measure("scheme", "deterministic", "ergodic"),
     FIXED_TAP: None,  # it changes the net
-    "tap-control": Measure("taps", (), "all"),
-    "shunt-control": Measure("shunts", (), "all"),
-    "thermal": Measure("thermal", None, Thermal()),
+    "tap-control": Measure("taps", (), "all", "trafo"),
+    "shunt-control": Measure("shunts", (), "all", "shunt"),
+    "thermal": Measure("thermal", None, Thermal(), "trafo"),
 }
 MOST_TAP_GROUPS = 8
 """Each one takes at least two runs."""
@@ -80,7 +82,7 @@ def remedy_runs(given: Run) -> RemedyRuns:
             else:
                 changes[name] = _change_for(measure, given, bare)
         except SettingsError as error:
-            left_out[name] = str(error).removesuffix(" Leave it out.")
+            left_out[name] = str(error)
     changes[ALL] = {keyword: value for change in changes.values() for keyword, value in change.items()}
     return RemedyRuns(bare, changes, left_out, taps)
 
@@ -99,8 +101,8 @@ def _change_for(measure: Measure, given: Run, bare: Run) -> dict[str, Any]:
         value = getattr(settings, keyword)
     if value == measure.without:
         raise SettingsError(f"{keyword}={value!r} rules it out.")
-    for table in (table for table, argument in DEVICE_ARGUMENTS.items() if argument == keyword):
-        _require_free(given.net, given.profiles, table)
+    if measure.needs:
+        _require_free(given.net, given.profiles if keyword in DEVICE_ARGUMENTS.values() else None, measure.needs)
     controlled_site(given.net, _changed(bare.options, {keyword: value}))
     return {keyword: value}
 

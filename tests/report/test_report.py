@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from pp_eem import EEMWarning, Limits, Prices, Results, compare, plots, simulate
 from pp_eem.report.compliance import chosen_standard, compliance
+from pp_eem.report.wording import saves
 from tests.support.cases import chain, sun
 
 BOTH = ["deterministic", "ergodic"]
@@ -135,3 +136,8 @@ def test_the_map_names_the_worst_bus():
     net.bus["name"] = ["Station", "", "", "Farm"]
     ax = plots.plot_feeder(simulate(net, sun([6]), engine="fast"), net, Figure().subplots())
     assert [text.get_text() for text in ax.texts][:2] == ["Farm (40)", "Station (10)"]
+
+
+def test_a_saving_has_no_share_of_a_cost_near_zero():
+    assert saves(-110, -100, "EUR") == "saves 10.00 EUR (10 % of the income)"
+    assert saves(-346, -25) == "saves 321"

@@ -112,4 +112,5 @@ def test_the_command_writes_the_table_and_the_report(tmp_path, monkeypatch, caps
     for text in (" ".join(capsys.readouterr().out.split()), (tmp_path / "out/report.html").read_text(encoding="utf-8")):
         assert f"pays most is reactive-power: it saves {saving:.2f}" in text
         assert "tap-control is left out: the net has no trafo." in text
+        assert "thermal is left out: the net has no trafo." in text
     assert "The fast engine" in text
