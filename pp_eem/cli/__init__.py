@@ -28,7 +28,7 @@ COMMANDS: dict[str, tuple[str, Sequence[Callable[[argparse.ArgumentParser], None
         (flags.net, flags.comparison, *_STUDY, flags.parallel),
     ),
     "remedies": (
-        "Find which measure pays: reactive power, averaging, taps, or the transformers' thermal reserve.",
+        "Find which measure pays: reactive power, averaging, taps, the transformers' thermal reserve, or batteries.",
         (flags.net, *_SEARCH),
     ),
     "hosting-capacity": (

@@ -75,8 +75,9 @@ def _prices(prices: Mapping[str, Any], currency: str) -> str:
             return f"{_extent(price)} {unit}"
         return f"{price:g} {unit}{' (the default)' if price == getattr(Prices, name) else ''}"
 
+    wear = f" Wear of batteries: {shown('wear')}." if prices.get("wear") else ""
     unnamed = "" if currency else " No currency was given: all money is in that of these prices."
-    return f"Energy from or to the grid: {shown('grid')}. Paid for feed-in: {shown('feed_in')}.{unnamed}"
+    return f"Energy from or to the grid: {shown('grid')}. Paid for feed-in: {shown('feed_in')}.{wear}{unnamed}"
 
 
 def _bands(results: Results) -> str:

@@ -17,6 +17,7 @@ EXPLANATIONS = {
     "tap-control": "The controller moves the taps, which takes on-load tap changers.",
     "shunt-control": "The controller switches the shunts.",
     "thermal": "Transformers may pass their rated current, as long as temperature and ageing stay within limits.",
+    "batteries": "The controller charges and discharges the net's batteries, for the grid and for the price.",
     ALL: "All of these measures together.",
 }
 
@@ -46,6 +47,7 @@ def answer(summaries: Mapping[str, pd.Series], tap_pos: pd.Series, currency: str
     bare = summaries[BARE]
     remarks = {
         "fixed-tap": _positions(tap_pos),
+        "batteries": " That includes what they earn from the price; pp-eem compare sets simpler rules beside it.",
         "averaging": " It uses a wider band than curtail-only; pp-eem compare shows what that band alone gives.",
     }
     sentences = [

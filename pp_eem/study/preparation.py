@@ -2,7 +2,7 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +34,7 @@ def checked_run(net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, o
     timeline = Timeline(net, profiles, time_steps)
     options = {**options, "slot": timeline.slot(options.get("slot"))}
     options["sgens"] = choose_sgens(net, settings_of(options).sgens, other_controllers(net, 0))
-    controlled_site(net, options)
+    controlled_site(Run(net, profiles, options=options))
     if options.get("engine") is None:
         options["engine"] = "fast" if _is_static(net, timeline, settings_of(options)) else "pandapower"
     validation.one_of("engine", options["engine"], ENGINES)
@@ -45,12 +45,19 @@ def settings_of(options: Mapping[str, Any]) -> Settings:
     return Settings(**{key: value for key, value in options.items() if key not in LOOP_OPTIONS})
 
 
-def controlled_site(net: pandapowerNet, options: Mapping[str, Any]) -> Site:
-    """Raises if the net cannot be controlled with these options."""
-    settings = settings_of(options)
-    site = with_devices(net, read_site(net, options["sgens"], settings.needs_trees), settings)
+def controlled_site(run: Run) -> Site:
+    """Raises if the net cannot be controlled with the run's options."""
+    settings = settings_of(run.options)
+    site = read_site(run.net, run.options["sgens"], settings.needs_trees)
+    site = with_devices(run.net, site, settings, profiled=profiled(run, "storage", ("p_mw", "q_mvar")))
     Planner(settings).adopt(site)
     return site
+
+
+def profiled(run: Run, table: str, columns: Iterable[str]) -> list[int]:
+    """The elements that have a profile of one of these columns."""
+    keys = {key for column in columns for key in ((table, column), f"{table}.{column}")}
+    return [label for key, frame in (run.profiles or {}).items() if key in keys for label in frame.columns]
 
 
 def _is_static(net: pandapowerNet, timeline: Timeline, settings: Settings) -> bool:

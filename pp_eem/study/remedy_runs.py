@@ -5,14 +5,12 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
-from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.engines.timeline import Profiles
 from pp_eem.errors import SettingsError
 from pp_eem.grid.changers import POSITION_COLUMNS, Changers
 from pp_eem.settings import DEVICE_ARGUMENTS, Limits, Thermal
 from pp_eem.study.fixed_taps import FixedTaps, Shifts, with_taps_at
-from pp_eem.study.preparation import controlled_site, settings_of
+from pp_eem.study.preparation import controlled_site, profiled, settings_of
 from pp_eem.study.runs import Run
 
 
@@ -35,6 +33,7 @@ MEASURES: dict[str, Measure | None] = {
     "tap-control": Measure("taps", (), "all", "trafo"),
     "shunt-control": Measure("shunts", (), "all", "shunt"),
     "thermal": Measure("thermal", None, Thermal(), "trafo"),
+    "batteries": Measure("storages", (), "all", "storage"),
 }
 MOST_TAP_GROUPS = 8
 """Each one takes at least two runs."""
@@ -62,7 +61,7 @@ class RemedyRuns:
             return run
         positions = self.taps.positions(shifts)
         if run.options["taps"]:
-            controlled = controlled_site(run.net, run.options).changers["trafo"].elements
+            controlled = controlled_site(run).changers["trafo"].elements
             positions = positions.drop(controlled, errors="ignore")
         return replace(run, net=with_taps_at(run.net, positions))
 
@@ -102,24 +101,31 @@ def _change_for(measure: Measure, given: Run, bare: Run) -> dict[str, Any]:
     if value == measure.without:
         raise SettingsError(f"{keyword}={value!r} rules it out.")
     if measure.needs:
-        _require_free(given.net, given.profiles if keyword in DEVICE_ARGUMENTS.values() else None, measure.needs)
-    controlled_site(given.net, _changed(bare.options, {keyword: value}))
+        _require_table(given, measure.needs)
+    if keyword in DEVICE_ARGUMENTS.values():
+        _require_no_positions(given, measure.needs)
+    controlled_site(replace(bare, options=_changed(bare.options, {keyword: value})))
     return {keyword: value}
 
 
-def _require_free(net: pandapowerNet, profiles: Profiles | None, table: str) -> None:
+def _require_table(given: Run, table: str) -> None:
+    net: Any = given.net
     if net[table].empty:
         raise SettingsError(f"the net has no {table}.")
-    column = POSITION_COLUMNS.get(table)
-    if {(table, column), f"{table}.{column}"} & set(profiles or ()):
-        raise SettingsError(f"a profile already sets {table}.{column}.")
+
+
+def _require_no_positions(given: Run, table: str) -> None:
+    if table in POSITION_COLUMNS and profiled(given, table, [POSITION_COLUMNS[table]]):
+        raise SettingsError(f"a profile already sets {table}.{POSITION_COLUMNS[table]}.")
 
 
 def _settable_taps(given: Run) -> Changers:
     """All of them, on load or not. Where those are too many, the ones that the user names."""
-    _require_free(given.net, given.profiles, "trafo")
+    _require_table(given, "trafo")
+    _require_no_positions(given, "trafo")
     for wanted in ("all", settings_of(given.options).taps or "all"):
-        changers = controlled_site(given.net, {**given.options, "taps": wanted, "model": "ac"}).changers["trafo"]
+        options = {**given.options, "taps": wanted, "model": "ac"}
+        changers = controlled_site(replace(given, options=options)).changers["trafo"]
         if len(set(changers.leader)) <= MOST_TAP_GROUPS:
             return changers
     raise SettingsError(f"more than {MOST_TAP_GROUPS} taps take too many runs to search. Name fewer with taps=.")

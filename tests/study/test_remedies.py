@@ -8,6 +8,7 @@ from pp_eem.cli import main
 from pp_eem.report import remedy_page, remedy_wording, wording
 from pp_eem.study import runner
 from pp_eem.study.preparation import checked_run
+from pp_eem.study.remedy_runs import remedy_runs
 from tests.support.cases import At, behind_tap_changer, chain, sun
 
 pytestmark = pytest.mark.usefixtures("unchecked_fast_engine")
@@ -21,6 +22,7 @@ def test_each_row_is_the_plain_run_of_one_measure():
     net, profiles = behind_tap_changer(), sun([0, 7, 7, 0])
     net.trafo.sn_mva, net.trafo.vk_percent = 5.0, 3.0
     pp.create_shunt(net, 40, 0.3, step=0, max_step=2)
+    pp.create_storage(net, 40, 0.0, 4.0, sn_mva=2.0, soc_percent=0.0)
     found = remedies(net, profiles, limits=Limits((0.9, 1.03), q_max=0.1))
     assert net.trafo.tap_pos[0] == 0
 
@@ -35,7 +37,8 @@ def test_each_row_is_the_plain_run_of_one_measure():
         "tap-control": plain(taps="all"),
         "shunt-control": plain(shunts="all"),
         "thermal": plain(thermal=Thermal()),
-        "all": plain(scheme="ergodic", q_max=0.1, thermal=Thermal(), taps="all", shunts="all"),
+        "batteries": plain(storages="all"),
+        "all": plain(scheme="ergodic", q_max=0.1, thermal=Thermal(), taps="all", shunts="all", storages="all"),
     }
     assert found.summary().cost.drop("fixed-tap").to_dict() == pytest.approx(expected)
     assert "runpp_sample" in found["all"].settings
@@ -114,3 +117,13 @@ def test_the_command_writes_the_table_and_the_report(tmp_path, monkeypatch, caps
         assert "tap-control is left out: the net has no trafo." in text
         assert "thermal is left out: the net has no trafo." in text
     assert "The fast engine" in text
+
+
+def test_only_the_rows_batteries_and_all_control_a_battery_and_only_one_without_a_profile():
+    net = chain()
+    pp.create_storage(net, 40, 0.0, 4.0, sn_mva=2.0, soc_percent=0.0)
+    for options in ({}, {"storages": [0]}):
+        plan = remedy_runs(checked_run(net, sun([6]), None, options))
+        assert [name for name in plan.changes if plan.run(name).options["storages"]] == ["batteries", "all"]
+    plan = remedy_runs(checked_run(net, {**sun([6]), "storage.p_mw": pd.DataFrame({0: [1.0]})}, None, {}))
+    assert "it has a profile" in plan.left_out["batteries"]
