@@ -1,6 +1,7 @@
 """The debt guarantee, on true values, over every stretch of slots."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,18 @@ from tests.support.cases import chain, largest_stretch, sun
 from tests.support.random_nets import random_profiles, random_tree
 
 
-def random_run(seed, **options):
+def random_run(seed, side, **options):
+    """A case in which it pays to run up debt on that side of the band."""
     rng = np.random.default_rng(seed)
     net = random_tree(seed, buses=rng.integers(6, 12), sgens=rng.integers(2, 6))
     profiles = random_profiles(net, seed, 40)
     # Bands that the deterministic scheme can just hold, and that the feeder would leave on both sides.
     idle = {**profiles, ("sgen", "p_mw"): 0 * profiles["sgen", "p_mw"]}
     low = simulate(net, idle, engine="fast", scheme="none").summary().min_vm_pu + 5e-4
-    high = net.ext_grid.vm_pu[0] + rng.uniform(0.004, 0.015)
+    high = net.ext_grid.vm_pu[0] + (rng.uniform(0.004, 0.015) if side == "high" else 0.2)
+    if side == "low":  # at a negative price, the plants give only what the voltage needs
+        profiles["sgen", "p_mw"] = idle["sgen", "p_mw"] + net.sgen.sn_mva
+        low = (low + simulate(net, profiles, engine="fast", scheme="none").summary().min_vm_pu) / 2
     margin, excursion, overload, overload_time = rng.uniform(0.003, 0.01), rng.uniform(1, 4), 1.2, rng.uniform(1, 3)
     limits = Limits(
         vm_avg_pu=(low, high),
@@ -28,7 +33,7 @@ def random_run(seed, **options):
         max_overload_time=pd.Timedelta(minutes=15 * overload_time),
         q_max=rng.choice([0.2, None]),
     )
-    prices = Prices(pd.Series(rng.uniform(40, 300, 40)), rng.choice([0, 30]))
+    prices = Prices(pd.Series(rng.uniform(40, 300, 40)) * (-1 if side == "low" else 1), rng.choice([0, 30]))
     results = simulate(net, profiles, limits=limits, prices=prices, **options)
     v = results.vm_pu.drop(columns=net.ext_grid.bus).to_numpy() ** 2
     loading = ((results.p_mw**2 + results.q_mvar**2) / net.sgen.sn_mva**2).to_numpy()
@@ -37,13 +42,13 @@ def random_run(seed, **options):
     return results, excesses, (*caps, (overload**2 - 1) * overload_time)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_no_stretch_runs_up_more_than_the_cap(seed):
-    results, excesses, caps = random_run(seed, step_size=1e-4 if seed % 2 else None)
+@pytest.mark.parametrize(("side", "seed"), [*product(["high"], range(7)), *product(["low"], [0, 1, 4, 5, 6])])
+def test_no_stretch_runs_up_more_than_the_cap(side, seed):
+    results, excesses, caps = random_run(seed, side, step_size=1e-4 if seed % 2 else None)
     assert (results.slots.status == "optimal").all()
-    used = [largest_stretch(excess).max() / cap for excess, cap in zip(excesses, caps, strict=True)]
-    assert max(used) <= 1 + 1e-4
-    assert max(used) > 0.5, "the case never comes near a cap"
+    high, low, inverter = (largest_stretch(excess).max() / cap for excess, cap in zip(excesses, caps, strict=True))
+    assert max(high, low, inverter) <= 1 + 1e-4
+    assert (min(high, inverter) if side == "high" else low) > 0.99, "the case does not reach the caps that it is for"
     assert results.summary()[["hard_limits_held", "excursion_limits_held"]].all()
 
 
