@@ -68,5 +68,11 @@ def test_every_figure_is_drawn_and_says_that_its_data_is_synthetic(tmp_path, mon
     table = paper.reproduce(tmp_path, None, 1, None, quick=True)
     assert sorted(path.name for path in tmp_path.glob("*.png")) == [f"figure{k}.png" for k in range(2, 9)]
     assert all("synthetic" in title for title in titles)
-    assert table.paper_cost.dropna().tolist() == [-565, -589, -991, -1146]
+    # The quick run has 4 of the first hour's 120 slots, which differ only by noise.
+    first = table.loc["first"].dropna(subset="paper_cost")
+    assert first.index.tolist() == ["deterministic-socp", "subgradient-socp"]
+    assert (30 * first.cost).tolist() == pytest.approx(first.paper_cost.tolist(), rel=0.03)
+    assert first.cost.iloc[1] / first.cost.iloc[0] == pytest.approx(
+        first.paper_cost.iloc[1] / first.paper_cost.iloc[0], abs=0.01
+    )
     assert table.cost.notna().all()
