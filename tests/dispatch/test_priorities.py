@@ -100,6 +100,17 @@ def test_a_customer_without_a_surplus_is_curtailed_last_and_least():
     assert results.slots.reason.tolist() == ["", "as a last resort, sgen 7 curtailed without a surplus"]
 
 
+def test_no_surplus_is_kept_while_a_customer_without_one_is_curtailed():
+    """Even where the surplus does fifty times less to the voltage."""
+    net = chain(load_mw=1)
+    net.line.loc[100, "length_km"] = 0.2
+    pp.create_storage(net, 40, -5.8, 1)
+    pp.create_sgen(net, 20, 1, sn_mva=1, index=8)
+    results = deterministic(net, [0.9], q_max=0)
+    assert 0 < results.p_mw.loc[0, 7] < 0.8
+    assert results.p_mw.loc[0, 8] == pytest.approx(0, abs=1e-5)
+
+
 def test_the_price_of_a_loading_limit_is_what_a_higher_one_saves():
     low, middle, high = (
         deterministic(chain(), [6], vm_avg_pu=(0.8, 1.2), max_loading_percent=limit, q_max=0)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from pp_eem import Limits, Prices, simulate
+from pp_eem.operation.tariff import Tariff
 from tests.support.cases import chain, replay, sun
 
 MODELS = pytest.mark.parametrize("model", ["ac", "socp", "ldf"])
@@ -65,3 +66,17 @@ def test_an_sgen_at_the_slack_bus_gives_all_and_no_reactive_power():
     results = simulate(net, sun([6]))
     assert (results.p_mw.loc[0, 8], results.q_mvar.loc[0, 8]) == pytest.approx((2, 0), abs=1e-6)
     assert results.slots.cost_pred[0] == pytest.approx(results.slots.cost[0])
+
+
+@pytest.mark.parametrize(("grid", "feed_in", "lost"), [(300, 120, 180), (50, 80, -30), (-50, 20, -70)])
+def test_the_value_of_energy_is_what_curtailing_a_surplus_costs_or_gains(grid, feed_in, lost):
+    """A curtailed MWh loses the grid price, and saves the feed-in price."""
+    assert Tariff(grid, feed_in).energy_value == abs(lost)
+
+
+def test_protected_output_leaves_room_in_the_rating_for_the_least_reactive_power():
+    net = chain(sn_mva=2, load_mw=3)
+    net.sgen[["min_q_mvar", "max_q_mvar"]] = 1.2, 1.5
+    limits = Limits(overload=1.3, max_overload_time="1h")
+    results = simulate(net, sun([2]), limits=limits, prices=Prices(-50), engine="fast")
+    assert results.p_mw.loc[0, 7] == pytest.approx(1.6, abs=1e-5)  # 1.6^2 + 1.2^2 = 2^2

@@ -128,7 +128,9 @@ def test_no_limit_is_held_while_a_slot_has_no_result():
 
 @pytest.mark.parametrize(("allowed", "held"), [(0.49, False), (0.5, True)])
 def test_the_curtailment_verdict_names_the_plant(allowed, held):
-    results = simulate(chain(sn_mva=1), sun([2, 2]), limits=Limits(max_curtailed_share=allowed), engine="fast")
+    net = chain(sn_mva=1)
+    pp.create_sgen(net, 20, 0.1, sn_mva=1, index=8)  # it loses nothing
+    results = simulate(net, sun([2, 2]), limits=Limits(max_curtailed_share=allowed), engine="fast")
     assert results.summary().curtailment_limit_held == held
     assert held or "sgen 7 loses 50.0%" in results.causes()["curtailment_limit_held"]
 
@@ -185,3 +187,17 @@ def test_a_band_that_narrows_while_in_debt_is_not_paid_for_twice():
     results = simulate(net, profiles, limits=Limits(vm_hard_pu=(0.9, 1.06), q_max=0, max_excursion="1h"))
     assert results.vm_pu[40].tolist() == pytest.approx([1.06] * 3 + [1.059] * 3, abs=2e-4)
     assert results.summary().excursion_limits_held
+
+
+def test_a_debt_is_carried_over_a_cap_that_falls():
+    """The cap is two slots at 110 %, and the run has three at over 109 %."""
+    profiles = {**sun([2.19, 2.19, 2.18, 0]), **changing("sgen", "sn_mva", 7, [2, 2, 1.99, 1.99])}
+    results = simulate(chain(), profiles, scheme="none", limits=Limits(overload=1.1, max_overload_time="30min"))
+    assert list(results.causes()) == [EXCURSION]
+    assert results.causes()[EXCURSION].startswith("by step 2, sgen 7")
+
+
+def test_the_share_beyond_hard_limits_counts_each_slot_once_whatever_it_breaks():
+    """The inverter alone, the voltage alone, both, and neither."""
+    profiles = {**sun([2.5, 0, 6, 1]), **load([0.3, 4, 0.3, 0.3])}
+    assert uncontrolled(chain(sn_mva=2), profiles).summary().share_beyond_hard_limits == 0.75

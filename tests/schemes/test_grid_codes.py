@@ -200,3 +200,29 @@ def test_an_en_50160_preset_passes_the_audit_where_no_control_fails():
         verdicts[scheme] = findings.verdict.tolist()
     assert verdicts == {"none": ["fail", "pass"], "ergodic": ["pass", "pass"]}
     assert findings.share.iloc[0] == pytest.approx(10 / 1008)
+
+
+def test_the_rest_of_a_window_repays_a_slot_that_could_not_be_held():
+    profiles = {**sun([0, 6, 6, 6]), ("load", "p_mw"): pd.DataFrame({4: [-4, 0.3, 0.3, 0.3]})}
+    with pytest.warns(EEMWarning, match="Step 0.*cannot be reached"):
+        vm = simulate(chain(), profiles, limits=Limits(q_max=0, window="1h"), engine="fast").vm_pu[40]
+    assert vm[0] > 1.053
+    assert np.sqrt((vm**2).mean()) == pytest.approx(1.05, abs=1e-6)
+
+
+def test_both_sides_of_a_bus_draw_on_one_share():
+    """At a negative price the plant gives only what the low side needs."""
+    profiles = {**sun([6] * 10), ("load", "p_mw"): pd.DataFrame({4: [4.0] * 2 + [0.3] * 8})}
+    limits, prices = Limits(q_max=0, share_outside=0.3, period="150min"), Prices(pd.Series([-50] * 2 + [100] * 8))
+    vm = simulate(chain(), profiles, limits=limits, prices=prices, engine="fast").vm_pu[40]
+    assert ((vm < 0.949).sum(), (vm > 1.051).sum()) == (2, 1)
+
+
+@pytest.mark.filterwarnings("ignore:.*the true power flow breaks a hard limit")
+def test_without_foresight_a_part_of_the_share_is_kept_for_wrong_forecasts():
+    """The sun is steady, so the share is spent early. Then the load drops, unforeseen."""
+    profiles = {**sun([6] * 60), ("load", "p_mw"): pd.DataFrame({4: [1.0] * 50 + [0.8] * 5 + [0.6] * 5})}
+    limits = Limits(q_max=0, share_outside=0.3, period="15h")
+    beyond = simulate(chain(), profiles, limits=limits, forecast="persistence", engine="fast").vm_pu[40] > 1.0501
+    assert beyond[[1, 50, 55]].all()
+    assert beyond.sum() <= 18
