@@ -4,7 +4,7 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 TESTS ?= -n auto --dist loadgroup
 
-.PHONY: demo test test-oldest lint benchmark
+.PHONY: demo test test-oldest lint benchmark mutations
 
 demo: .venv/installed
 	$(BIN)/pp-eem demo --out out/demo
@@ -22,6 +22,9 @@ lint: .venv/installed-dev
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/step_time.py
+
+mutations: .venv/installed-dev
+	$(BIN)/python benchmarks/mutations.py $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
