@@ -5,6 +5,7 @@ the output of customers without a surplus; the cost. A limit that stays broken w
 plant's output for a negligible gain.
 """
 
+import contextlib
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -49,17 +50,13 @@ def dispatch(model: Model, problem: SlotProblem, offer: Offer) -> Dispatch:
         best = _solve(model, problem, MILD)
         if best.violations.any() and not problem.capability.fixed:
             best = _solve(model, problem, STRICT)
-        protected = offer.p_kept > offer.p_min
-        if best.violations.any() and (best.solution.p > offer.p_min)[protected].any():
-            released = _solve(model, _without_protection(problem, offer, best.solution.p), STRICT)
-            withheld = (best.solution.p - released.solution.p)[protected].sum()
-            if withheld > 0 and released.violations.sum() < best.violations.sum() - TOLERANCE / 10:
-                best = released._replace(last_resort=True)
-        if best.violations[problem.quantities.corrected].any():
-            best = _without_false_remedies(model, problem, best)
-        return _spare_plants(model, problem, offer.holding(best.solution.p), best) if best.violations.any() else best
     except SolverFailure as failure:
         return _fall_back(problem, offer.holding(0.0))._replace(failure=str(failure))
+    for refine in (_last_resort, _without_false_remedies, _spare_plants):
+        if best.violations.any():
+            with contextlib.suppress(SolverFailure):  # the result so far is still better than the fallback
+                best = refine(model, problem, offer, best)
+    return best
 
 
 def assess(
@@ -106,9 +103,21 @@ def _solve_once(model: Model, problem: SlotProblem, penalties: Penalties) -> Dis
     return assess(problem, p, q, flow, shadow)
 
 
-def _without_false_remedies(model: Model, problem: SlotProblem, least: Dispatch) -> Dispatch:
+def _last_resort(model: Model, problem: SlotProblem, offer: Offer, least: Dispatch) -> Dispatch:
+    """Curtail customers without a surplus too, if that helps."""
+    protected, p = offer.p_kept > offer.p_min, least.solution.p
+    if not (p > offer.p_min)[protected].any():
+        return least
+    released = _solve(model, _without_protection(problem, offer, p), STRICT)
+    helps = released.violations.sum() < least.violations.sum() - TOLERANCE / 10
+    return released._replace(last_resort=True) if helps and (p - released.solution.p)[protected].sum() > 0 else least
+
+
+def _without_false_remedies(model: Model, problem: SlotProblem, offer: Offer, least: Dispatch) -> Dispatch:
     """An approximate model may seek relief where the AC power flow finds harm. Then it is better not to seek any."""
     broken, terms = problem.quantities.corrected & (least.violations > 0), problem.terms
+    if not broken.any():
+        return least
     beyond = (least.y + FAR_BEYOND * problem.units)[broken]
     other = _solve(model, replace(problem, terms=terms.with_values(broken, hard=beyond, bound=beyond)), STRICT)
     tried, left = (assess(problem, p, q, problem.power_flow(p, q)) for (p, q, _, _), *_ in (least, other))
@@ -128,6 +137,7 @@ def _without_protection(problem: SlotProblem, offer: Offer, p: FloatArray) -> Sl
 def _spare_plants(model: Model, problem: SlotProblem, offer: Offer, least: Dispatch) -> Dispatch:
     """From the least violation, give back the output that gains little, and then use what reactive power is left."""
     (base, price), p, s_max = problem.scales, least.solution.p, problem.s_max
+    offer = offer.holding(p)
     free = offer.between(p, offer.p_max, s_max)
     if (given_up := float((free.p_max - p).sum())) < TOLERANCE * base:
         return least
