@@ -97,6 +97,8 @@ def simbench_profiles(net: pandapowerNet, steps: range) -> ProfileTables:
     for table, name in wanted:
         # An element without a profile type keeps its stored power.
         types = net[table].get("profile", pd.Series(index=net[table].index, dtype=object)).dropna()
+        if table == "storage":  # one that stands idle may be controlled
+            types = types[net.storage.p_mw[types.index] != 0]
         if len(types):
             columns = types + (f"_{name[0]}load" if table == "load" else "")
             if len(missing := columns[~columns.isin(shares[table].columns)]):
@@ -115,8 +117,8 @@ def split_storages(net: pandapowerNet) -> pd.Index:
     """Make each of SimBench's storages a PV plant and a battery that may charge. Returns the new sgens.
 
     A SimBench storage is both in one, and its profile is their joint output. The new sgen gets its power, and the PV
-    profile that it names. The battery loses its profile, and stands idle unless it is controlled. Make the absolute
-    profiles after this, and leave out those of the storages.
+    profile that it names. The battery's power becomes 0. Make the absolute profiles after this, and leave out those
+    of the storages.
     """
     rows = net.storage.reindex(columns=["type", "profile"])
     joint = net.storage[rows.type.eq("PV_Storage") & rows.profile.notna()]
@@ -134,7 +136,7 @@ def split_storages(net: pandapowerNet) -> pd.Index:
     sgens = pd.Index(create_sgens(net, joint.bus.to_numpy(), -joint.p_mw.to_numpy(), name=names, type="PV", **same))
     net.sgen.loc[sgens, "profile"] = profile.to_numpy()
     net.storage.loc[joint.index, "max_p_mw"] = joint.sn_mva
-    net.storage.loc[joint.index, ["p_mw", "q_mvar", "profile"]] = 0.0, 0.0, None
+    net.storage.loc[joint.index, ["p_mw", "q_mvar", "type"]] = 0.0, 0.0, "Battery"
     return sgens
 
 

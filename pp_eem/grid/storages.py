@@ -9,7 +9,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 
 SELF_DISCHARGE = "self-discharge_percent_per_day"
-SPLIT = "For a SimBench grid, call pp_eem.profiles.split_storages(net)"
+SPLIT = "For a SimBench grid, first call pp_eem.profiles.split_storages(net)"
 
 
 class Batteries(NamedTuple):
@@ -59,13 +59,13 @@ def survey(net: pandapowerNet) -> pd.DataFrame:
         }
     )
     faults = {
-        "it has no capacity. Give it a max_e_mwh above its min_e_mwh": ~(
+        "it has no capacity. Give it a finite max_e_mwh above its min_e_mwh": ~(
             (frame.min_e_mwh >= 0) & (frame.min_e_mwh < frame.max_e_mwh) & (frame.max_e_mwh < np.inf)
         ),
         "its power is not known. Give it an sn_mva, or a min_p_mw and a max_p_mw": ~np.isfinite(frame.rating),
         f"its max_p_mw forbids charging, for which power is positive. Raise it. {SPLIT}": p_min >= 0,
         "its min_p_mw forbids discharging, for which power is negative. Lower it": p_max <= 0,
-        "its min_q_mvar is above its max_q_mvar. Swap them": q_min > q_max,
+        "its min_q_mvar and max_q_mvar leave no reactive power within its sn_mva. Correct them": q_min > q_max,
         "its efficiency_percent is impossible. Give 95 or 0.95, for example": ~frame.efficiency.between(0.01, 1),
         f"its {SELF_DISCHARGE} is impossible. Give 0 or more, and less than 100": (loss < 0) | (loss >= 100),
     }
