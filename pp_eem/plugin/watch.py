@@ -72,6 +72,8 @@ class Watch:
                 element: names[id(controller)] for controller in others.values() for element in curtailed_by(controller)
             }
             self._loads_have_shares = bool(net.load.filter(like="const_").to_numpy(float, na_value=np.nan).any())
+            if self._battery_power.empty:
+                self._battery_power = (net.storage.p_mw + net.storage.q_mvar).astype(float)
             self._fingerprint, self.options, self.others = self._identify(net), options, names
         self._stated_options = internals.grid_options(net)
 

@@ -51,10 +51,10 @@ class Settings(Plain):
         check.one_of("model", self.model, MODEL_NAMES)
         if isinstance(self.forecast, Mapping):
             self._set("forecast", _forecast_profiles(self.forecast))
+        elif isinstance(self.forecast, pd.DataFrame | pd.Series):
+            raise SettingsError('the forecast must say what it is of. Give {("sgen", "p_mw"): DataFrame, ...}.')
         else:
-            check.one_of(
-                "forecast", self.forecast if isinstance(self.forecast, str) else type(self.forecast), FORECAST_NAMES
-            )
+            check.one_of("forecast", self.forecast, FORECAST_NAMES)
         for table, argument in DEVICE_ARGUMENTS.items():
             self._set(argument, _choice(table, getattr(self, argument)))
             if getattr(self, argument) and self.model != "ac" and argument not in self.DEVICES_OF_ANY_MODEL:
