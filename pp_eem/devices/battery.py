@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import BoolArray, FloatArray, first_known, total_by
-from pp_eem.devices.day_ahead import DayAhead
+from pp_eem.devices.day_ahead import RESERVE, DayAhead
 from pp_eem.devices.device import Decision, Device, Moment, Setpoint
 from pp_eem.devices.headroom import headroom, large_parts
 from pp_eem.dispatch.capability import Offer
@@ -88,7 +88,10 @@ class Battery(Device):
         if self.rule in ("idle", "self-consumption"):
             reach[:] = np.clip(self._own_demand(moment.inputs), *reach) * (self.rule != "idle")
         elif self.rule != "hindsight":
-            premium, steps = self._day.costs(moment.position, b, stored, reach, self.state["yesterday"])
+            if not self.settings.has_foresight:  # a forecast may miss a peak that comes at the same time each day
+                needed = self.state["yesterday"][1, self._day.time_of_day(moment.position)]
+                reach[0] = np.where(needed > 0, np.clip(RESERVE * needed, *reach), reach[0])
+            premium, steps = self._day.costs(moment, b, stored, reach, self.state["yesterday"])
         # A least power factor is no convex limit for power of both signs, so then it gives no reactive power.
         q_reach = b.rating * min(1.0 if limits.q_max is None else limits.q_max, 1.0) * running
         q_reach *= limits.min_power_factor is None and self.rule not in ("idle", "self-consumption")

@@ -1,6 +1,7 @@
 """The day that a battery plans for: the published prices, and the grid as it was a day earlier."""
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,11 @@ import pandas as pd
 from pp_eem.common import clock
 from pp_eem.common.arrays import FloatArray, IntArray, first_known
 from pp_eem.common.jit import compiled
+from pp_eem.devices.device import Moment
 from pp_eem.devices.energy_value import STEPS, cost_of_output, worth_of_charge
 from pp_eem.grid.storages import Batteries
 from pp_eem.settings import Settings
+from pp_eem.settings.plain import at_step
 
 SHORTEST_STRIDE = "15min"
 SCARCE = 10.0
@@ -36,17 +39,16 @@ class DayAhead:
         return position // self.stride % self.length
 
     def costs(
-        self, position: int, batteries: Batteries, stored_mwh: FloatArray, reach: FloatArray, remembered: FloatArray
+        self, moment: Moment, batteries: Batteries, stored_mwh: FloatArray, reach: FloatArray, remembered: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """The premium and the steps of the slot problem, for an output within `reach`.
 
         `remembered` has, by time of day, each battery's `headroom` and its customer's net demand.
         """
-        ahead, day = position + self._ahead, self.length * self.stride
-        grid, feed_in = (prices.at(ahead, ahead - day, position) for prices in self._prices)
+        grid, feed_in = (price.ahead(moment.step, self._ahead, self.length * self.stride) for price in self._prices)
         hours, b = self.settings.hours, batteries
         return _costs(
-            remembered[:, self.time_of_day(ahead)],
+            remembered[:, self.time_of_day(moment.position + self._ahead)],
             grid,
             feed_in,
             np.array([np.maximum(b.p_min, -b.rating), np.minimum(b.p_max, b.rating), *reach]),
@@ -59,23 +61,24 @@ class DayAhead:
 
 
 class _OnClock:
-    """A price by position on the clock of slots."""
+    """A price by slots from a step. It counts on its own clock, whose time zone may not be that of the steps."""
 
     def __init__(self, price: float | pd.Series, slot: pd.Timedelta) -> None:
-        self._constant = None if isinstance(price, pd.Series) else float(price)
+        self._price = price
         if isinstance(price, pd.Series):
-            known = pd.Series(price.to_numpy(float), clock.positions(price.index, slot)).dropna()
+            self._position = clock.positions(price.index, slot)
+            known = pd.Series(price.to_numpy(float), self._position).dropna()
             known = known[~known.index.duplicated()]
-            self._positions, self._values = known.index, np.append(known.to_numpy(), np.nan)
+            self._known, self._values = known.index, np.append(known.to_numpy(), np.nan)
 
-    def at(self, positions: IntArray, instead: IntArray, now: int) -> FloatArray:
+    def ahead(self, step: Hashable, slots: IntArray, day: int) -> FloatArray:
         """Where the Series has ended, its prices of the day before, or else the present one."""
-        if self._constant is not None:
-            return np.full(len(positions), self._constant)
-        values = self._values[self._positions.get_indexer(np.concatenate([positions, instead, [now]]))]
-        return first_known(
-            first_known(values[: len(positions)], values[len(positions) : -1]), np.nan_to_num(values[-1])
-        )
+        now = at_step(self._price, step)
+        if not isinstance(self._price, pd.Series):
+            return np.full(len(slots), now)
+        positions = self._position[self._price.index.get_loc(step)] + np.concatenate([slots, slots - day])
+        published, earlier = self._values[self._known.get_indexer(positions)].reshape(2, -1)
+        return first_known(first_known(published, earlier), now)
 
 
 @compiled

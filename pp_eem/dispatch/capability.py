@@ -77,12 +77,11 @@ class Offer(NamedTuple):
 
         return cls(*map(join, zip(*offers, strict=True)))
 
-    def holding(self, p: FloatArray | float) -> "Offer":
-        """With all but the plants fixed, as near this output as they can."""
-        held = np.clip(p, self.p_min, self.p_max)
-        return self._replace(
-            **{name: np.where(self.is_plant, getattr(self, name), held) for name in ("p_min", "p_kept", "p_max")}
-        )
+    def holding(self, low: FloatArray | float, high: FloatArray | float) -> "Offer":
+        """With the output of all but the plants as near this range as it can be."""
+        ranges = {"p_min": low, "p_kept": low, "p_max": high}
+        held = {name: np.clip(p, self.p_min, self.p_max) for name, p in ranges.items()}
+        return self._replace(**{name: np.where(self.is_plant, getattr(self, name), p) for name, p in held.items()})
 
     def between(self, p_least: FloatArray, p_most: FloatArray, s_max: FloatArray) -> Capability:
         """Intersect the limits. The circle comes first, then the bounds on q, the power factor and `p_least`."""

@@ -51,7 +51,7 @@ def dispatch(model: Model, problem: SlotProblem, offer: Offer) -> Dispatch:
         if best.violations.any() and not problem.capability.fixed:
             best = _solve(model, problem, STRICT)
     except SolverFailure as failure:
-        return _fall_back(problem, offer.holding(0.0))._replace(failure=str(failure))
+        return _fall_back(problem, offer.holding(0.0, 0.0))._replace(failure=str(failure))
     for refine in (_last_resort, _without_false_remedies, _spare_plants):
         if best.violations.any():
             with contextlib.suppress(SolverFailure):  # the result so far is still better than the fallback
@@ -137,7 +137,7 @@ def _without_protection(problem: SlotProblem, offer: Offer, p: FloatArray) -> Sl
 def _spare_plants(model: Model, problem: SlotProblem, offer: Offer, least: Dispatch) -> Dispatch:
     """From the least violation, give back the output that gains little, and then use what reactive power is left."""
     (base, price), p, s_max = problem.scales, least.solution.p, problem.s_max
-    offer = offer.holding(p)
+    offer = offer.holding(p, p)
     free = offer.between(p, offer.p_max, s_max)
     if (given_up := float((free.p_max - p).sum())) < TOLERANCE * base:
         return least

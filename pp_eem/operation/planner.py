@@ -31,6 +31,7 @@ from pp_eem.schemes import Chain
 from pp_eem.schemes.base import Memory, Outcome, Slot
 from pp_eem.settings import Settings
 from pp_eem.settings.plain import at_step
+from pp_eem.settings.prices import ROUNDING
 
 
 class Planner:
@@ -77,12 +78,15 @@ class Planner:
 
     def tariff(self, step: Hashable) -> Tariff:
         prices = self.settings.prices
-        return Tariff(at_step(prices.grid, step), at_step(prices.feed_in, step), prices.typical, prices.wear)
+        grid, feed_in = (at_step(price, step) for price in (prices.grid, prices.feed_in))
+        grid, feed_in = (0.0 if abs(price) < ROUNDING * prices.typical else price for price in (grid, feed_in))
+        return Tariff(grid, feed_in, prices.typical, prices.wear)
 
     def missing(self, step: Hashable) -> list[str]:
         """What the settings lack for this step, each with the remedy."""
         prices = [name for name, price in self.tariff(step)._asdict().items() if not math.isfinite(price)]
-        faults = [f"the {name} price is missing; give its Series a value for each time step" for name in prices]
+        zone = ", with a time zone" if getattr(step, "tzinfo", None) else ""
+        faults = [f"the {name} price is missing; give its Series a value for each time step{zone}" for name in prices]
         faults += self._outlook.forecaster.missing(step) if self._outlook else []
         return faults + [fault for device in self.devices for fault in device.missing(step)]
 
@@ -135,7 +139,8 @@ class Planner:
         prediction = Prediction(expected, p, seen.flow_of(plan.problem, expected, p, q))
         s_max = np.where(self.sgens.has_no_rating, self.sgens.rating(plan.inputs), plan.problem.s_max[: len(own.bus)])
         p, q = rule.within(own, s_max)
-        return replace(plan, p=p, q=q, ceiling=rule.ceiling, prediction=prediction)
+        without_margins = replace(plan.problem, terms=seen.limits.for_model(plan.terms))
+        return replace(plan, problem=without_margins, p=p, q=q, ceiling=rule.ceiling, prediction=prediction)
 
     def _decisions(self, plan: Plan) -> Iterator[tuple[Device, Decision]]:
         first = 0

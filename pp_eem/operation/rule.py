@@ -16,6 +16,8 @@ from pp_eem.operation.situation import Situation, curtailed
 
 SMALL_OUTPUT = 0.1
 """Of the rating. A plant that is planned to give less absorbs reactive power mostly for the sake of others."""
+MOST_DISCHARGE = 1.3
+"""As a multiple of what a battery would discharge in the expected case."""
 NEAR = 1e-4
 """A limit that is this close binds, in the units of its excess."""
 SUPPORTS = (0.1, 0.25, 0.5, 1.0, 2.0)
@@ -58,11 +60,13 @@ class UncertainSituation(Situation):
 
     def __init__(self, outlook: Range, *situation: Any) -> None:
         super().__init__(*situation)
-        self.range = outlook
+        self.range, self._whole_offer = outlook, self.offer
         self.rules: dict[int, Rule] = {}
         """By the `id` of what `solve` decided, which it keeps."""
 
     def decide(self, terms: Terms) -> tuple[SlotProblem, Dispatch]:
+        if self.range.low is not self.range.high and not self.offer.is_plant.all():
+            self.offer = self._with_batteries_as_expected(terms)
         problem, decided = super().decide(terms)
         if self.range.low is self.range.high:
             self.rules[id(decided)] = self._plain_rule(problem, decided)
@@ -83,6 +87,21 @@ class UncertainSituation(Situation):
             rule, excess = self._supporting_rule(problem, decided, kept)
         self.rules[id(decided)] = rule
         return problem, decided
+
+    def _with_batteries_as_expected(self, terms: Terms) -> Offer:
+        """A ceiling for a case that does not come costs nothing, but a battery's power is real whatever comes.
+
+        So batteries are set for the expected case. Margins may make them do less, or discharge a little more.
+        """
+        offer, expected = self._whole_offer, self.range.expected
+        most = np.concatenate(
+            [np.minimum(expected.available, offer.p_max[offer.is_plant]), offer.p_max[~offer.is_plant]]
+        )
+        least = np.minimum(offer.p_min, most)
+        likely = offer._replace(p_min=least, p_kept=least, p_max=most)
+        seen = Situation(self.site, self.settings, self.model, self.limits, expected, likely, self.tariff)
+        p = seen.solve(terms)[1].solution.p
+        return offer.holding(np.minimum(p, 0.0), np.maximum(MOST_DISCHARGE * p, 0.0))
 
     def _plain_rule(self, problem: SlotProblem, decided: Dispatch) -> Rule:
         """A plant absorbs reactive power in proportion to its output."""

@@ -84,7 +84,7 @@ class Situation:
 
     def leave_alone(self, terms: Terms) -> tuple[SlotProblem, Dispatch]:
         """Without control. Under a scheme that has nothing to go by yet, each inverter still keeps its own limits."""
-        problem, offer, idle = self.pose(terms), self.offer.holding(0.0), np.zeros((~self.offer.is_plant).sum())
+        problem, offer, idle = self.pose(terms), self.offer.holding(0.0, 0.0), np.zeros((~self.offer.is_plant).sum())
         p, q = (np.concatenate([own, idle]) for own in (self.inputs.available, self.inputs.own_q))
         if self.settings.scheme != "none":
             p, q = offer.between(offer.p_max, offer.p_max, self.rating).nearest(p, q)

@@ -84,6 +84,31 @@ def test_it_keeps_charge_for_an_evening_peak_that_it_saw_yesterday():
     assert results.storage_p_mw.loc[39, 9] < -1
 
 
+@pytest.mark.filterwarnings("ignore:.*(cannot be reached|breaks a hard limit)")
+def test_without_foresight_it_meets_a_peak_that_comes_every_day():
+    load = pd.DataFrame({4: np.tile([0.3] * 18 + [2.5] * 2 + [0.3] * 4, 3)})
+    profiles, limits = {**sun([0] * 72), ("load", "p_mw"): load}, Limits((0.8, 1.2), max_import_mw=2)
+    results = hourly(with_battery(max_e_mwh=6.0), profiles, limits=limits, forecast="persistence")
+    assert results.p_ext_grid_mw.loc[24:, 0].max() <= 2.001
+
+
+@pytest.mark.filterwarnings("ignore:.*breaks a hard limit")
+def test_without_foresight_it_does_not_charge_from_sun_that_only_might_come():
+    profiles = sun(np.r_[0, 7, 0, 7, np.zeros(6)])
+    results = hourly(with_battery(max_e_mwh=40.0), profiles, limits=TIGHT, forecast="robust")
+    assert results.storage_p_mw.loc[5:, 9].max() < 1e-6
+
+
+def test_prices_may_be_in_another_zone_than_the_steps_or_zero_but_for_rounding():
+    steps = pd.date_range("2024-06-01", periods=30, freq="h", tz="America/New_York")
+    price = pd.Series(100 * np.sin(np.arange(30) * np.pi / 6), steps)
+    ours, plain = (
+        hourly(with_battery(), sun([1] * 30, steps), prices=Prices(given))
+        for given in (price.tz_convert("UTC"), price.round(9))
+    )
+    pd.testing.assert_frame_equal(ours.storage_p_mw, plain.storage_p_mw, atol=1e-4)
+
+
 def test_what_a_customer_stores_is_not_paid_as_surplus():
     results = hourly(with_battery(), sun([1.3, 0]), prices=Prices(100, 60, wear=5), scheme="self-consumption")
     assert results.storage_p_mw[9].tolist() == pytest.approx([1, -0.3])
