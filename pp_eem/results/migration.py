@@ -37,4 +37,5 @@ def from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     if (settings["scheme"], settings["model"]) == ("hindsight", "socp"):
         settings = {**settings, "lower_bound": not np.any(settings["prices"]["grid"] < 0)}
     tables = {name: pd.DataFrame(index=content["slots"].index) for name in BY_STEP if name not in VERSION_1_TABLES}
+    tables["storages"] = pd.DataFrame()
     return {**tables, "settings": {**settings, "limits": limits}, "limits": history.extended(pd.DataFrame(), changes)}
