@@ -15,12 +15,12 @@ pp.create_sgen(net, village, 0.4, sn_mva=0.4)
 
 # Three synthetic days.
 hour = np.arange(288) / 4 % 24
-profiles = {("sgen", "p_mw"): pd.DataFrame(0.4 * np.clip(np.sin(np.pi * (hour - 6) / 12), 0, None))}
+profiles = {("sgen", "p_mw"): pd.DataFrame(0.35 * np.clip(np.sin(np.pi * (hour - 6) / 12), 0, None))}
 ambient_c = pd.Series(18 + 7 * np.sin(np.pi * (hour - 9) / 12))
 
-cases = {
-    "nameplate": Limits(),
-    "fixed 120 %": Limits(max_loading_percent=120),
+cases = {  # the first two are fixed limits, with their temperatures shown
+    "nameplate": Limits(thermal=Thermal(ambient_c, max_current=1.0, max_ageing=np.inf)),
+    "fixed 120 %": Limits(thermal=Thermal(ambient_c, max_current=1.2, max_ageing=np.inf)),
     "thermal": Limits(thermal=Thermal(ambient_c, max_ageing_debt="1D")),
 }
 runs = {name: simulate(net, profiles, limits=limits, engine="fast") for name, limits in cases.items()}
