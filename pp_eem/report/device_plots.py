@@ -13,7 +13,7 @@ NO_THERMAL = "The run has no thermal limits"
 
 def plot_positions(results: Results, ax: Axes | None = None) -> Axes:
     """The positions of the tap changers and shunts that move most."""
-    ax = axes.over_time(results, ax, "Position")
+    ax = axes.over_time(results, ax, "Position (step)")
     tables = {"trafo": (results.tap_pos, results.tap_moves), "shunt": (results.shunt_step, results.shunt_moves)}
     lines = [(moves[k].sum(), f"{name} {k}", at[k]) for name, (at, moves) in tables.items() for k in at]
     for number, (moved, name, positions) in enumerate(sorted(lines, key=lambda line: -line[0])[:MOST_LINES]):

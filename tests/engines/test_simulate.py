@@ -118,7 +118,8 @@ def test_check_says_where_each_limit_comes_from():
     report = check(net, limits=Limits(q_max=0.5))
     assert report.ok
     assert report.sgens.loc[7].tolist() == [40, 7, "sn_mva", -3.5, 3.5, "Limits"]
-    assert report.sgens.loc[8].tolist() == [30, 0.4, "largest power seen", -0.2, 0.1, "net.sgen"]
+    rating = np.hypot(0.4, 0.1)  # with room for its range of reactive power
+    assert report.sgens.loc[8].tolist() == [30, rating, "largest power seen", -rating / 2, 0.1, "net.sgen"]
     assert report.buses.loc[20, ["min_from", "max_from"]].tolist() == ["default", "net.bus"]
     assert report.branches.limit_from.tolist() == ["net", "default", "default"]
     assert "sgen 8: no sn_mva" in str(report)
