@@ -63,3 +63,19 @@ def test_controller_of_version_1_resumes_within_a_window_with_its_shares():
     expected = pd.read_csv(FORMATS / "net_v1_windows_p_mw.csv", index_col=0).to_numpy()
     assert results.p_mw.to_numpy() == pytest.approx(expected, abs=1e-4)
     assert results.summary().fairness_cost == pytest.approx(SUMMARIES["windows"]["fairness_cost"], rel=1e-4)
+
+
+def test_results_of_version_2():
+    expected = json.loads((FORMATS / "results_v2_summary.json").read_text())
+    summary = Results.load(FORMATS / "results_v2.eem").summary()
+    assert summary[list(expected)].to_dict() == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_controller_of_version_2_resumes_with_its_battery_taps_heat_and_margins():
+    """It was saved after step 14. `results_v2.eem` is the run that version 2 made without a break."""
+    net = pp.from_json_string(gzip.decompress((FORMATS / "net_v2.json.gz").read_bytes()).decode())
+    run(net, range(15, 24))
+    resumed, expected = net.controller.object.iloc[-1].results, Results.load(FORMATS / "results_v2.eem")
+    for name in ("p_mw", "soc_percent", "tap_pos", "shunt_step", "hot_spot_c"):
+        pd.testing.assert_frame_equal(getattr(resumed, name), getattr(expected, name), atol=1e-3)
