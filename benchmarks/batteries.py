@@ -47,7 +47,7 @@ def savings(price):
         runs["hindsight"] = hindsight(net, profiles, **options)
         table = pd.DataFrame({name: run.summary() for name, run in runs.items()}).T
         saved = table.cost["idle"] - table.cost
-        table["won"] = saved / saved["hindsight"]
+        table["won"] = saved / saved["hindsight"] if saved["hindsight"] > 1e-3 else np.nan
         shown = ["cost", "won", "curtailed_mwh", "storage_cycles", "share_beyond_hard_limits", "slots_optimal"]
         print(f"\n{code}, {days} days from day {first_day}, {kind} prices\n{table[shown].to_string()}", flush=True)
 
