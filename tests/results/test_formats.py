@@ -4,6 +4,7 @@ import gzip
 import json
 import pickle
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -49,6 +50,7 @@ def test_results_of_version_1_keep_their_summary_also_when_saved_again(name, tmp
     assert_summary(Results.load(tmp_path / "again.eem"), name)
 
 
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="numpy 1 cannot read what numpy 2 has pickled")
 def test_pickles_of_version_1():
     results, limits, prices = pickle.loads((FORMATS / "results_v1.pickle").read_bytes())
     assert_summary(results, "overloaded")
