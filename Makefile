@@ -4,13 +4,16 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 TESTS ?= -n auto --dist loadgroup
 
-.PHONY: demo test test-oldest lint benchmark mutations
+.PHONY: demo test test-long test-oldest lint benchmark mutations
 
 demo: .venv/installed
 	$(BIN)/pp-eem demo --out out/demo
 
 test: lint
 	$(BIN)/pytest -q $(TESTS)
+
+test-long: .venv/installed-dev
+	$(BIN)/pytest -q -m long
 
 test-oldest: $(OLDEST)/installed
 	$(OLDEST)/bin/pytest -q $(TESTS)

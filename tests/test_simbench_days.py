@@ -4,13 +4,13 @@ import pytest
 
 from benchmarks import opf_reference
 from pp_eem import Limits, simulate
-from tests.support.cases import MV_RURAL, PEAK_DAY, peak_day
+from tests.support.cases import GRIDS, MV_RURAL, peak_day
 
 pytestmark = pytest.mark.xdist_group("simbench")
 
 
 @pytest.mark.parametrize("q_max", [None, 0])
-@pytest.mark.parametrize("code", PEAK_DAY)
+@pytest.mark.parametrize("code", GRIDS)
 def test_limits_hold_on_the_true_power_flow(code, q_max):
     net, profiles = peak_day(code)
     results = simulate(net, profiles, limits=Limits(q_max=q_max))

@@ -16,7 +16,7 @@ from pp_eem.grid.mesh import Regulation
 from pp_eem.grid.site import read_site
 from pp_eem.grid.sweep import sweep
 from pp_eem.plugin.overlay import Overlay
-from tests.support.cases import PEAK_DAY, behind_tap_changer, chain, peak_day
+from tests.support.cases import GRIDS, behind_tap_changer, chain, peak_day
 from tests.support.random_nets import random_tree, random_zoo, with_mesh
 
 
@@ -45,7 +45,7 @@ def assert_equals_runpp(net):
         np.testing.assert_allclose(np.nan_to_num(ours.loading_percent[table]), np.nan_to_num(loading), atol=1e-4)
 
 
-@pytest.mark.parametrize("code", PEAK_DAY)
+@pytest.mark.parametrize("code", GRIDS)
 @pytest.mark.xdist_group("simbench")
 def test_sweep_equals_runpp_on_simbench(code):
     net, profiles = peak_day(code)
