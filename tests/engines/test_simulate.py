@@ -8,7 +8,7 @@ import pytest
 from pandapower.toolbox import nets_equal
 
 from pp_eem import DataError, EEMWarning, Limits, NetError, SettingsError, check, simulate
-from pp_eem.engines import fast
+from pp_eem.engines import sample
 from tests.support.cases import add_profiles, behind_tap_changer, chain, sun
 from tests.support.random_nets import random_profiles, random_zoo
 
@@ -74,13 +74,13 @@ def runpp_off_by(error_pu):
 
 
 def test_the_fast_engine_checks_itself_against_runpp(monkeypatch):
-    monkeypatch.setattr(fast, "runpp", runpp_off_by(2e-5))
+    monkeypatch.setattr(sample, "runpp", runpp_off_by(2e-5))
     with pytest.raises(NetError, match="check failed at step 0: runpp differs"):
         simulate(chain(), sun([6]), engine="fast")
 
 
 def test_the_fast_engines_prediction_error_is_that_against_runpp(monkeypatch):
-    monkeypatch.setattr(fast, "runpp", runpp_off_by(5e-6))
+    monkeypatch.setattr(sample, "runpp", runpp_off_by(5e-6))
     results = simulate(chain(), sun([0, 2, 6]), engine="fast")
     assert results.settings["runpp_sample"]["slots"] == 2
     assert results.summary().max_prediction_error_pu == pytest.approx(5e-6, abs=1e-8)

@@ -12,7 +12,7 @@ from pandapower.auxiliary import _init_runpp_options
 from pandapower.network_structure import get_structure_dict
 
 from pp_eem import EEMController, EEMWarning, Limits, NetError, check, compare, hindsight, simulate
-from pp_eem.engines import fast
+from pp_eem.engines import sample
 from pp_eem.grid.coverage import COLUMNS, OPTIONS, TABLES
 from pp_eem.grid.internals import GRID_OPTIONS
 from pp_eem.grid.obstacles import UNSUPPORTED
@@ -186,7 +186,7 @@ def test_the_fast_engine_checks_the_slot_of_the_highest_loading(monkeypatch):
         pp.runpp(net, **options)
         net.res_line.loc[102, "loading_percent"] += 0.1 * (net.sgen.p_mw[7] == 2)
 
-    monkeypatch.setattr(fast, "runpp", runpp)
+    monkeypatch.setattr(sample, "runpp", runpp)
     slack = {("ext_grid", "vm_pu"): pd.DataFrame({0: [1.04, 1.0, 0.97]})}
     with pytest.raises(NetError, match="step 1: runpp loads line 102"):
         simulate(chain(), {**sun([0.5, 2, 0.5]), **slack}, engine="fast", scheme="none")

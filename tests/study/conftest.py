@@ -1,9 +1,9 @@
 import pytest
 
-from pp_eem.engines.fast import FastEngine
+from pp_eem.engines.sample import Sample
 
 
 @pytest.fixture
 def unchecked_fast_engine(monkeypatch):
     """For searches of many tiny runs, much of whose time would go to the sample of `runpp`."""
-    monkeypatch.setattr(FastEngine, "_check_sample", lambda _: None)
+    monkeypatch.setattr(Sample, "check", lambda _: None)
