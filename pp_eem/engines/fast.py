@@ -1,6 +1,6 @@
 """A run over arrays, with our own AC power flow in place of pandapower's loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,12 @@ from pp_eem.engines.sample import OTHER_ENGINE, Sample
 from pp_eem.engines.timeline import Timeline
 from pp_eem.errors import MeshedNetError, NetError, SettingsError, named
 from pp_eem.grid.feeder import V
-from pp_eem.grid.inputs import READ_IN_EACH_SLOT, read_inputs
+from pp_eem.grid.inputs import READ_IN_EACH_SLOT, Inputs, read_inputs
 from pp_eem.grid.measurement import measure_flow
 from pp_eem.grid.site import Site, read_site
 from pp_eem.operation.faults import describe_fault
 from pp_eem.operation.manager import Manager
+from pp_eem.operation.plan import Plan
 from pp_eem.plugin.controlled import with_devices
 from pp_eem.plugin.ownership import choose_sgens
 from pp_eem.results import Results
@@ -66,8 +67,9 @@ class FastEngine:
             inputs = read_inputs(site, column)
             if fault := describe_fault(self._net, site, column, inputs, manager.planner.missing(step)):
                 manager.skip(step, "bad_input", fault)
+            elif isinstance(plan := self._plan(step, inputs), str):
+                manager.skip(step, "diverged", plan)
             else:
-                plan = manager.plan(step, inputs)
                 flow = plan.true_flow()
                 if np.isnan(flow[0, V]):
                     manager.skip(step, "diverged", "the power flow did not converge")
@@ -75,3 +77,7 @@ class FastEngine:
                     manager.settle(plan, measure_flow(plan.seen.site, flow, plan.p, plan.q))
             after_step()
         self._sample.check()
+
+    def _plan(self, step: Hashable, inputs: Inputs) -> Plan | str:
+        """Or why there is none."""
+        return self._manager.plan(step, inputs)

@@ -20,7 +20,8 @@ class Engine(Protocol):
     def run(self, after_step: Callable[[], object]) -> None: ...
 
 
-ENGINES: dict[str, Callable[[pandapowerNet, Timeline, dict[str, Any]], Engine]] = {
+EngineMaker = Callable[[pandapowerNet, Timeline, dict[str, Any]], Engine]
+ENGINES: dict[str, EngineMaker] = {
     "pandapower": PandapowerEngine,
     "fast": FastEngine,
 }
@@ -51,10 +52,21 @@ def simulate(
     """
     validation.pandapower_net(net)
     validation.one_of("engine", engine, ENGINES)
+    return run_on(ENGINES[engine], net, profiles, time_steps, progress, **controller_options)
+
+
+def run_on(
+    engine: EngineMaker,
+    net: pandapowerNet,
+    profiles: Profiles,
+    time_steps: TimeSteps,
+    progress: bool = False,
+    **controller_options: Any,
+) -> Results:
     net = working_copy(net)
     timeline = Timeline(net, profiles, time_steps)
     controller_options["slot"] = timeline.slot(controller_options.get("slot"))
-    runner = ENGINES[engine](net, timeline, controller_options)
+    runner = engine(net, timeline, controller_options)
     label = controller_options.get("scheme", "ergodic")
     try:
         with tqdm(total=len(timeline.steps), disable=not progress, desc=label, unit="slot") as bar:

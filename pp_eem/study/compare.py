@@ -83,7 +83,7 @@ def compare(
     """Run no control, volt-var, deterministic control at each band, and ergodic control over the same profiles.
 
     Args:
-        net, profiles, time_steps, engine, **controller_options: As for `simulate`. Volt-var always runs on pandapower.
+        net, profiles, time_steps, engine, **controller_options: As for `simulate`.
         out: A folder for the results, the summary and the report. Finished runs that it holds are not repeated.
             The results of other schemes or inputs are moved to `out/earlier`.
         schemes: Others than those five. The one at the hard band is "hard-band".

@@ -1,6 +1,7 @@
 """The baseline that many grids run today: each inverter follows the default volt-var curve of IEEE 1547-2018 B."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,14 @@ from pandapower.control.basic_controller import Controller
 from scipy.sparse.linalg import splu
 
 from pp_eem.common.arrays import ComplexArray, FloatArray, IntArray
-from pp_eem.engines.simulate import simulate
+from pp_eem.engines.fast_volt_var import FastVoltVar
+from pp_eem.engines.simulate import run_on, simulate
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps, working_copy
+from pp_eem.engines.volt_var_curve import PRECISION, active_power, curve, settle
 from pp_eem.grid import internals
 from pp_eem.plugin.ownership import choose_sgens, other_controllers
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import Settings
-
-VM_POINTS_PU = np.array([0.92, 0.98, 1.02, 1.08])
-Q_POINTS_PU = np.array([0.44, 0.0, 0.0, -0.44])
-STEEPEST = float(np.abs(np.diff(Q_POINTS_PU) / np.diff(VM_POINTS_PU)).max())
-PRECISION = 1e-4
-"""The distance from the curve at which an inverter has settled, as a share of its rating."""
-MOST_ITERATIONS = 5000
-"""On the linearised grid, for each power flow."""
 
 
 class VoltVar(Controller):
@@ -63,7 +58,7 @@ class VoltVar(Controller):
         available, scaling = self._available(net), self._column(net, "scaling")
         self._given_p = self._given(self._column(net, "p_mw"))
         self._q = self._q + self._stride * (self._settled_q(net, self._impedance) - self._q)
-        p = self._active_power(available, self._q)
+        p = active_power(available, self._q, self._rating)
         self._written_p = np.divide(p, scaling, out=self._given_p.copy(), where=p < available)
         self._write_q(net)
         _set_rows(net, "p_mw", self._rows, self._written_p)
@@ -72,29 +67,24 @@ class VoltVar(Controller):
         _set_rows(net, "p_mw", self._rows, self._given(self._column(net, "p_mw")))
 
     def _distance_from_curve(self, net: pandapowerNet) -> float:
-        q = self._rating * self._running(net) * np.interp(self._voltage(net)[0], VM_POINTS_PU, Q_POINTS_PU)
-        p = self._active_power(self._available(net), q)
+        q = self._rating * self._running(net) * curve(self._voltage(net)[0])
+        p = active_power(self._available(net), q, self._rating)
         off = np.fmax(np.abs(q - self._q), np.abs(p - self._injected_p(net)))
         return float((off / self._rating).max())
 
     def _settled_q(self, net: pandapowerNet, impedance: ComplexArray) -> FloatArray:
-        """Iterate on the linearised grid, damped by the largest gain that the loop can have."""
+        """On the linearised grid."""
         vm, angle = self._voltage(net)
         sensitivity = impedance * np.exp(1j * (angle - angle[:, None])) / vm
         by_p, by_q = sensitivity.real, sensitivity.imag
-        gain = STEEPEST * (np.abs(sensitivity) @ self._rating).max()
-        available, injected, q = self._available(net), self._injected_p(net), self._q
-        most_q = self._rating * self._running(net)
-        for _ in range(MOST_ITERATIONS):
-            expected = vm + by_q @ (q - self._q) + by_p @ (self._active_power(available, q) - injected)
-            gap = most_q * np.interp(expected, VM_POINTS_PU, Q_POINTS_PU) - q
-            q = q + gap / (1 + gain)
-            if np.abs(gap / self._rating).max() < PRECISION / 10:
-                break
-        return q
+        available, injected, rating = self._available(net), self._injected_p(net), self._rating
+        most_q = rating * self._running(net)
 
-    def _active_power(self, available: FloatArray, q: FloatArray) -> FloatArray:
-        return np.minimum(available, np.sqrt(self._rating**2 - q**2))
+        def expected(share: FloatArray) -> FloatArray:
+            q = share * most_q
+            return vm + by_q @ (q - self._q) + by_p @ (active_power(available, q, rating) - injected)
+
+        return most_q * settle(expected, self._q / rating, PRECISION / 10)[0]  # the next power flow judges it
 
     def _voltage(self, net: pandapowerNet) -> tuple[FloatArray, FloatArray]:
         """Magnitude and angle at each inverter. A dead bus counts as one in the dead band."""
@@ -142,7 +132,9 @@ def _impedance(net: pandapowerNet, bus_rows: IntArray) -> ComplexArray:
     return injection.T @ splu((admittance + sp.diags(grid.shunt))[free][:, free].tocsc()).solve(injection)
 
 
-def volt_var(net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, **options: Any) -> Results:
+def volt_var(
+    net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, engine: str = "pandapower", **options: Any
+) -> Results:
     """`simulate` with the sgens under volt-var control, and a controller that only logs them."""
     net = working_copy(net)
     timeline = Timeline(net, profiles, time_steps)
@@ -152,8 +144,14 @@ def volt_var(net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, **op
         peak.iloc[track.rows] = pd.DataFrame(track.values).max().to_numpy()
     sn_mva = net.sgen.reindex(columns=["sn_mva"]).sn_mva.astype(float)
     rating = sn_mva.where(sn_mva > 0, peak * net.sgen.scaling)[sgens].astype(float)
-    if len(rating := rating[rating > 0]):
+    rating = rating[rating > 0]
+    if len(rating):
         net.sgen.loc[rating.index, "sn_mva"] = rating
-        VoltVar(net, rating)
-    logging = {"sgens": sgens.tolist(), "scheme": "none", "model": "ac", "forecast": "perfect", "engine": "pandapower"}
-    return with_settings(simulate(net, profiles, timeline.steps, **{**options, **logging}), scheme=options["scheme"])
+    logging = {**options, "sgens": sgens.tolist(), "scheme": "none", "model": "ac", "forecast": "perfect"}
+    if engine == "fast":
+        results = run_on(partial(FastVoltVar, rating=rating), net, profiles, timeline.steps, **logging)
+    else:
+        if len(rating):
+            VoltVar(net, rating)
+        results = simulate(net, profiles, timeline.steps, engine=engine, **logging)
+    return with_settings(results, scheme=options["scheme"])

@@ -1,5 +1,7 @@
 """The volt-var baseline, against the curve and against pandapower's own controller."""
 
+from functools import partial
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -7,14 +9,21 @@ import pytest
 from pandapower.control import DERController
 from pandapower.control.controller.DERController import QModelQVCurve
 
-from pp_eem import compare
-from tests.support.cases import behind_tap_changer, chain, run, sun
+from pp_eem import EEMWarning, Run
+from pp_eem.engines.volt_var_curve import curve, settle
+from pp_eem.study.runs import carry_out
+from tests.support.cases import behind_tap_changer, chain, replay, run, sun
 
 CURVE = {"vm_points_pu": (0.92, 0.98, 1.02, 1.08), "q_points_pu": (0.44, 0, 0, -0.44)}
 
 
-def volt_var(net, profiles):
-    return compare(net, profiles, schemes=["volt-var"])["volt-var"]
+@pytest.fixture(params=["pandapower", "fast"])
+def volt_var(request):
+    return partial(run_volt_var, engine=request.param)
+
+
+def run_volt_var(net, profiles, engine="pandapower"):
+    return carry_out(Run(net, profiles, options={"scheme": "volt-var", "engine": engine}))
 
 
 def assert_on_the_curve(net, results):
@@ -23,7 +32,7 @@ def assert_on_the_curve(net, results):
     np.testing.assert_allclose(results.q_mvar / net.sgen.sn_mva, q_pu, atol=2e-4)
 
 
-def test_volt_var_follows_the_ieee_1547_curve_within_the_rating():
+def test_volt_var_follows_the_ieee_1547_curve_within_the_rating(volt_var):
     net = chain(sn_mva=6)
     net.sgen.scaling = 0.5
     pp.create_sgen(net, pp.create_bus(net, 20), 1, sn_mva=1)  # not connected
@@ -35,7 +44,7 @@ def test_volt_var_follows_the_ieee_1547_curve_within_the_rating():
     assert results.summary().curtailed_mwh > 0.02
 
 
-def test_it_settles_where_pandapowers_controller_does():
+def test_it_settles_where_pandapowers_controller_does(volt_var):
     net = behind_tap_changer()
     net.sgen.sn_mva = 6.0
     pp.create_sgens(net, [20, 30], [1, 2], sn_mva=[1.5, 2], index=[8, 9])
@@ -47,7 +56,7 @@ def test_it_settles_where_pandapowers_controller_does():
 
 
 @pytest.mark.parametrize(("length_km", "sn_mva"), [(13, 10), (25, 40)])
-def test_it_settles_on_a_weak_feeder(length_km, sn_mva):
+def test_it_settles_on_a_weak_feeder(volt_var, length_km, sn_mva):
     net = chain(sn_mva=sn_mva)
     net.line[["length_km", "x_ohm_per_km"]] = length_km, 0.4
     pp.create_sgens(net, [20, 30], 0.2, sn_mva=sn_mva / 2, index=[8, 9])
@@ -57,4 +66,44 @@ def test_it_settles_on_a_weak_feeder(length_km, sn_mva):
 def test_it_settles_after_the_grid_has_become_weak():
     net = chain(sn_mva=20)
     lengths = {("line", "length_km"): pd.DataFrame({100: [5.0, 60.0, 5.0]})}
-    assert_on_the_curve(net, volt_var(net, {**sun([3, 2, 3]), **lengths}))
+    assert_on_the_curve(net, run_volt_var(net, {**sun([3, 2, 3]), **lengths}))
+
+
+def test_on_a_mesh_with_a_generator_the_fast_engine_is_on_the_curve_at_the_voltages_of_runpp():
+    net, profiles = chain(sn_mva=10), sun([9, 0, 6])
+    pp.create_line_from_parameters(net, net.ext_grid.bus.iloc[0], 40, 30, 0.4, 0.4, 10, 0.4)
+    pp.create_gen(net, 20, 0.5, vm_pu=1.03)
+    results = run_volt_var(net, profiles, "fast")
+    assert results.settings["runpp_sample"]["slots"] > 0
+    assert results.q_mvar[7].min() < -0.5
+    for step in range(3):
+        vm = replay(net, profiles, results, step).res_bus.vm_pu[40]
+        assert results.q_mvar[7][step] / 10 == pytest.approx(np.interp(vm, *CURVE.values()), abs=2e-4)
+
+
+def test_the_limits_that_the_power_flow_enforces_hold(volt_var):
+    net = chain(sn_mva=10)
+    net.sgen[["min_q_mvar", "max_q_mvar", "scaling"]] = -0.4, 0.4, 0.5
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    assert volt_var(net, sun([12])).q_mvar[7][0] == pytest.approx(-0.2)
+
+
+def test_the_fast_engine_starts_afresh_where_the_last_reactive_power_would_collapse_the_voltage():
+    net = chain(sn_mva=12)
+    net.line[["length_km", "x_ohm_per_km"]] = 15, 0.4
+    load = pp.create_load(net, 40, 0.0)
+    profiles = {**sun([11, 0, 0, 3]), ("load", "p_mw"): pd.DataFrame({load: [0.0, 4.5, 50.0, 0.0]})}
+    with pytest.warns(EEMWarning, match="Step 2: the power flow did not converge with the inverters on their curve"):
+        results = run_volt_var(net, profiles, "fast")
+    assert results.slots.status.tolist() == ["optimal", "optimal", "diverged", "optimal"]
+
+
+def test_the_search_ends_on_random_weak_feeders():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        depth = np.cumsum(rng.exponential(size=6))
+        sensitivity = np.minimum.outer(depth, depth) * rng.exponential(size=6) * 10 ** rng.uniform(-3, 0)
+        idle = 1 + np.cumsum(rng.normal(0, 0.05, 6))
+        share, settled = settle(lambda share, s=sensitivity, idle=idle: idle + s @ share, np.zeros(6))
+        assert settled
+        np.testing.assert_allclose(share, curve(idle + sensitivity @ share), atol=1e-4)
