@@ -38,7 +38,7 @@ def settle(
     share, gap = start, curve(voltage(start)) - start
     part, largest_part, nearest, waited = 1.0, 1.0, np.inf, 0
     for _ in range(MOST_ITERATIONS):
-        distance = float(np.abs(gap).max(initial=0.0))
+        distance = np.abs(gap).max(initial=0.0)
         if not distance > precision:
             return share, not np.isnan(distance)
         nearest, waited = (distance, 0) if distance < nearest else (nearest, waited + 1)
@@ -51,6 +51,6 @@ def settle(
                 break
             continue
         closed = gap - new_gap
-        part = (move @ closed) / (closed @ closed) if move @ closed > 0 else part
+        part = float(move @ closed / (closed @ closed)) if move @ closed > 0 else part
         share, gap = share + move, new_gap
     return share, False
