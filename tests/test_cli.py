@@ -78,6 +78,7 @@ def test_compare_writes_a_row_and_results_for_each_scheme(tmp_path):
     for scheme, cost in table.cost.items():
         assert Results.load(tmp_path / f"{scheme}.eem").summary().cost == pytest.approx(cost)
     assert (tmp_path / "report.html").stat().st_size < 5e6
+    assert "runpp_sample" in Results.load(tmp_path / "volt-var.eem").settings
 
 
 def test_validate(tmp_path):

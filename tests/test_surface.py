@@ -153,6 +153,8 @@ def test_every_command_line_that_worked_still_means_the_same(current, command):
     for word, was in released.items():
         # None stands for "ac", and leaves hindsight its own model, as it always was.
         default = "None" if word == "--model" else was["default"]
+        if (command, word) == ("compare", "--engine"):  # None is the fast one only where it gives the same results
+            default = "None"
         assert (now[word]["takes"], now[word]["default"]) == (was["takes"], default), word
         assert now[word]["choices"] is None or set(was["choices"] or [None]) <= set(now[word]["choices"]), word
     assert all(released.get(word, {}).get("required") for word in now if now[word]["required"])

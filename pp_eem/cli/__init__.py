@@ -1,12 +1,14 @@
 """The `pp-eem` command."""
 
 import argparse
+import contextlib
+import gc
 import io
 import logging
 import re
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
@@ -15,7 +17,7 @@ from pp_eem.cli import flags, messages, settings
 from pp_eem.errors import EEMError, EEMWarning
 
 _STUDY = (flags.data, settings.limits, settings.control, flags.out)
-_SEARCH = (flags.data, settings.limits, partial(settings.control, engine=None), flags.out, flags.parallel)
+_COMPARING = (flags.data, settings.limits, partial(settings.control, engine=None), flags.out, flags.parallel)
 COMMANDS: dict[str, tuple[str, Sequence[Callable[[argparse.ArgumentParser], None]]]] = {
     "demo": ("Show no control, deterministic and ergodic control side by side on a SimBench day.", (flags.out,)),
     "check": (
@@ -25,15 +27,15 @@ COMMANDS: dict[str, tuple[str, Sequence[Callable[[argparse.ArgumentParser], None
     "run": ("Run one scheme, and write its results, summary and picture.", (flags.net, flags.scheme, *_STUDY)),
     "compare": (
         "Compare no control, volt-var, control at each band and ergodic control, and write a report.",
-        (flags.net, flags.comparison, *_STUDY, flags.parallel),
+        (flags.net, flags.comparison, *_COMPARING),
     ),
     "remedies": (
         "Find which measure pays: reactive power, averaging, taps, the transformers' thermal reserve, or batteries.",
-        (flags.net, *_SEARCH),
+        (flags.net, *_COMPARING),
     ),
     "hosting-capacity": (
         "Find how large the plants may be, within all limits and a share of curtailment.",
-        (flags.net, flags.hosting, *_SEARCH),
+        (flags.net, flags.hosting, *_COMPARING),
     ),
     "study": (
         "Run many nets, schemes and seeds in parallel. Start it again to resume.",
@@ -98,11 +100,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """What is imported lives to the end. To search it for garbage again and again takes a second of each command."""
+    if "pandapower" in sys.modules:  # a program calls `main`, and the memory is its own
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _carry_out(arguments: argparse.Namespace) -> int:
     # These take seconds to import, which the help and a wrong flag need not wait for.
-    from tqdm import tqdm
+    with _without_garbage_collection():
+        from tqdm import tqdm
 
-    from pp_eem.cli import commands
+        from pp_eem.cli import commands
 
     function: Callable[[argparse.Namespace], int] = getattr(commands, arguments.command.replace("-", "_"))
     known = messages.flags_of(arguments.parser)

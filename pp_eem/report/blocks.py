@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 STYLE = """
 body{font:16px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:62rem;margin:2rem auto;padding:0 1rem}
@@ -83,15 +85,20 @@ def large_picture(panel: Panel, height: float) -> str:
 
 def _draw(panel: Panel, inches: tuple[float, float]) -> Axes:
     title, draw = panel
-    ax = Figure(figsize=inches, layout="constrained").add_subplot()
+    ax = Figure(figsize=inches).add_subplot()
     draw(ax)
     ax.set_title(title, fontsize="medium")
     return ax
 
 
 def _image(ax: Axes, dpi: int = 120, attributes: str = "") -> str:
-    image = io.BytesIO()
-    ax.figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})  # type: ignore[union-attr]
+    image, figure = io.BytesIO(), ax.figure
+    assert isinstance(figure, Figure)
+    figure.set_dpi(dpi)
+    canvas = FigureCanvasAgg(figure)
+    # A figure with a layout engine of its own is measured twice and drawn twice, which doubles a report's time.
+    TightLayoutEngine(pad=0.4).execute(figure)
+    canvas.print_png(image, metadata={"Software": None})  # type: ignore[no-untyped-call]
     described = escape(": ".join(filter(None, [ax.get_title(), ax.get_ylabel() or ax.get_xlabel() or "Map"])))
     return (
         f'<img{attributes} alt="{described}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'

@@ -89,7 +89,9 @@ def curtails(summary: pd.Series) -> str:
 def described(results: Results) -> pd.Series:
     """The summary, with what only sentences need."""
     summary = results.summary()
-    summary["curtailed_share"], summary["causes"] = measures.total_curtailed_share(results), causes(results)
+    held = summary.filter(like="_held").all()  # to look for causes takes as long as the summary
+    summary["curtailed_share"] = measures.total_curtailed_share(results)
+    summary["causes"] = "" if held else causes(results)
     return summary
 
 

@@ -73,7 +73,7 @@ def compare(
     out: PathLike | None = None,
     schemes: Sequence[str] = SCHEMES,
     hindsight: bool = False,
-    engine: str = "pandapower",
+    engine: str | None = "pandapower",
     workers: int | None = None,
     executor: Executor | None = None,
     progress: bool = False,
@@ -83,7 +83,8 @@ def compare(
     """Run no control, volt-var, deterministic control at each band, and ergodic control over the same profiles.
 
     Args:
-        net, profiles, time_steps, engine, **controller_options: As for `simulate`.
+        net, profiles, time_steps, **controller_options: As for `simulate`.
+        engine: Likewise. None takes the fast one where the net allows it.
         out: A folder for the results, the summary and the report. Finished runs that it holds are not repeated.
             The results of other schemes or inputs are moved to `out/earlier`.
         schemes: Others than those five. The one at the hard band is "hard-band".

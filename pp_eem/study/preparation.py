@@ -65,7 +65,8 @@ def _is_static(net: pandapowerNet, timeline: Timeline, settings: Settings) -> bo
         site = static_site(net, timeline, settings, "", "")
     except EEMError:
         return False
-    return not site.power_flow_fault
+    # The fast engine's check would fail on an option of the power flow that the model ignores.
+    return not site.power_flow_fault and not any(key.startswith("option ") for key in site.ignored)
 
 
 def workers_for(run: Run, workers: int | None) -> int | None:

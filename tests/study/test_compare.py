@@ -1,9 +1,11 @@
 import re
 
+import pandapower as pp
 import pytest
 
 from pp_eem import EEMWarning, Limits, compare, simulate
 from pp_eem.report.wording import answer
+from pp_eem.study.preparation import checked_run
 from tests.support.cases import behind_tap_changer, chain, replay, sun
 
 THREE = ["deterministic", "hard-band", "ergodic"]
@@ -57,3 +59,13 @@ def test_a_hindsight_without_the_taps_of_the_other_runs_is_no_bound(tmp_path):
     assert "does not set the taps as the other runs do, so it is no bound" in page
     assert "No schedule does better" not in page
     assert "(bound)" not in page
+
+
+@pytest.mark.filterwarnings("ignore:The controller ignores")
+def test_without_an_engine_the_fast_one_runs_every_row_unless_it_would_ignore_an_option_of_the_power_flow():
+    net = chain()
+    runs = compare(net, sun([6]), schemes=["volt-var", "ergodic"], engine=None)
+    assert all("runpp_sample" in results.settings for results in runs.values())
+    pp.create_gen(net, 20, 0.1, slack_weight=1.0)
+    pp.set_user_pf_options(net, distributed_slack=True)
+    assert checked_run(net, sun([6]), None, {}).options["engine"] == "pandapower"
