@@ -11,7 +11,7 @@ from pp_eem.cli import main
 from pp_eem.cli.messages import with_flags
 from pp_eem.operation.manager import Manager
 from tests.data.village import village
-from tests.support.cases import LV_RURAL, SAMPLES, chain
+from tests.support.cases import LV_RURAL, SAMPLES, chain, ring
 
 OWN = [str(SAMPLES / "net.json"), "--profiles", str(SAMPLES)]
 
@@ -95,6 +95,13 @@ def test_check_fails_on_a_dc_line(tmp_path, capsys):
     pp.to_json(net, str(tmp_path / "net.json"))
     assert pp_eem("check", tmp_path / "net.json") == 1
     assert "dcline 0" in capsys.readouterr().out
+
+
+def test_check_takes_the_model(tmp_path, capsys):
+    pp.to_json(ring(), str(tmp_path / "net.json"))
+    assert pp_eem("check", tmp_path / "net.json") == 0
+    assert pp_eem("check", tmp_path / "net.json", "--model", "socp") == 1
+    assert "loop" in capsys.readouterr().out
 
 
 def test_ctrl_c_saves_the_slots_so_far(tmp_path, monkeypatch):

@@ -22,7 +22,7 @@ COMMANDS: dict[str, tuple[str, Sequence[Callable[[argparse.ArgumentParser], None
     "demo": ("Show no control, deterministic and ergodic control side by side on a SimBench day.", (flags.out,)),
     "check": (
         "Say what would be controlled, with which ratings and limits, and what stands in the way.",
-        (flags.net, flags.data, settings.limits),
+        (flags.net, flags.data, settings.limits, settings.model),
     ),
     "run": ("Run one scheme, and write its results, summary and picture.", (flags.net, flags.scheme, *_STUDY)),
     "compare": (

@@ -66,7 +66,9 @@ def check(arguments: Namespace) -> int:
     net, lines = inspect(flags.request_from(arguments, arguments.net, arguments.seed))
     for line in lines:
         print(line)
-    report = pp_eem.check(net, arguments.sgens, limits=limits, **settings.devices_from(arguments))
+    report = pp_eem.check(
+        net, arguments.sgens, limits=limits, model=arguments.model, **settings.devices_from(arguments)
+    )
     print(messages.with_flags(str(report), messages.flags_of(arguments.parser)))
     return 0 if report.ok else 1
 

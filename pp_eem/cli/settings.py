@@ -75,6 +75,10 @@ def limits(parser: ArgumentParser) -> None:
         add(f"--{name.replace('_', '-')}", type=float, metavar="X", help="default: by the transformer's size")
 
 
+def model(parser: ArgumentParser) -> None:
+    parser.add_argument("--model", choices=MODEL_NAMES, default="ac", help="socp and ldf need trees; default: ac")
+
+
 def control(parser: ArgumentParser, engine: str | None = "pandapower") -> None:
     default = engine or "fast, where the net allows it"
     add = parser.add_argument_group("control").add_argument
