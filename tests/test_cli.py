@@ -23,12 +23,16 @@ def pp_eem(*words):
         return stop.code
 
 
-def test_demo_shows_three_schemes_that_differ(tmp_path, capsys):
+def test_in_the_demo_averaging_does_what_neither_fixed_band_can(tmp_path, capsys):
     assert pp_eem("demo", "--out", tmp_path) == 0
     table = pd.read_csv(tmp_path / "summary.csv", index_col=0)
-    assert table.hard_limits_held.to_dict() == {"none": False, "deterministic": True, "ergodic": True}
-    assert table.average_limits_held.ergodic
-    assert table.curtailed_mwh.ergodic < table.curtailed_mwh.deterministic / 2
+    assert table.index.tolist() == ["none", "deterministic", "hard-band", "ergodic", "volt-var"]
+    assert table.hard_limits_held.tolist() == [False, True, True, True, True]
+    assert table.average_limits_held.tolist() == [False, True, False, True, True]
+    assert table.cost.ergodic < table.cost.deterministic - 3000
+    results = Results.load(tmp_path / "ergodic.eem")
+    excess = results.vm_pu**2 - results.buses.max_avg_pu**2
+    assert excess[::-1].cumsum().max().max() < 0, "the run ends in debt"
     assert (tmp_path / "demo.png").stat().st_size > 20_000
     assert "all\nlimits held" in capsys.readouterr().out.replace("all limits", "all\nlimits")
 

@@ -19,7 +19,10 @@ from pp_eem.errors import EEMError, EEMWarning
 _STUDY = (flags.data, settings.limits, settings.control, flags.out)
 _COMPARING = (flags.data, settings.limits, partial(settings.control, engine=None), flags.out, flags.parallel)
 COMMANDS: dict[str, tuple[str, Sequence[Callable[[argparse.ArgumentParser], None]]]] = {
-    "demo": ("Show no control, deterministic and ergodic control side by side on a SimBench day.", (flags.out,)),
+    "demo": (
+        "Show no control, each fixed band, averaging and volt-var side by side, on nine SimBench days.",
+        (flags.out,),
+    ),
     "check": (
         "Say what would be controlled, with which ratings and limits, and what stands in the way.",
         (flags.net, flags.data, settings.limits, settings.model),

@@ -18,17 +18,21 @@ from pp_eem.report import remedy_wording, wording
 from pp_eem.report.conditions import conditions, period
 from pp_eem.report.output import write_csv, write_picture
 from pp_eem.report.overview import overview
+from pp_eem.report.scoreboard import scoreboard
 from pp_eem.results import Results, with_settings
 from pp_eem.study import relay
 from pp_eem.study.compare import REPORT_FILES, Comparison, options_for, run_comparison, with_baselines
 from pp_eem.study.hosting import HOSTING_FILE
 from pp_eem.study.remedies import REMEDY_FILES, run_remedies
 from pp_eem.study.runner import require_writable, results_path, run_study
-from pp_eem.study.runs import Run
+from pp_eem.study.runs import Run, carry_out
 from pp_eem.study.validation import validation_runs, validation_table
 
-DEMO = Request("1-MV-rural--2-sw", start=pd.Timestamp("2016-05-29"))
-DEMO_TITLE = "SimBench 1-MV-rural--2-sw on 29 May 2016, without reactive power"
+DEMO = Request("1-MV-rural--2-sw", start=pd.Timestamp("2016-12-15"), days=9)
+"""A windy spell, in which the hard band alone breaks the mean. It ends in a calm, when all debt has been paid back."""
+DEMO_TITLE = (
+    "Nine windy days of 2016 on SimBench's 1-MV-rural--2-sw, at 100 per MWh.\nOnly volt-var uses reactive power"
+)
 FAILED = ("fallback", "bad_input", "diverged")
 HEADLINE = [
     "cost",
@@ -42,19 +46,20 @@ HEADLINE = [
 
 
 def demo(arguments: Namespace) -> int:
-    schemes = ("none", "deterministic", "ergodic")
+    schemes = ("none", "deterministic", "hard-band", "ergodic", "volt-var")
     written = ["summary.csv", "demo.png", *folder.results_of(schemes)]
     require_writable(arguments.out, written)
     print(f"{DEMO_TITLE}. The first run compiles the solver, which takes a moment.")
     case, runs = load_case(DEMO), {}
     for scheme in schemes:
-        results = pp_eem.simulate(case.net, case.profiles, scheme=scheme, limits=pp_eem.Limits(q_max=0), progress=True)
+        options = {"scheme": scheme, "engine": "fast", "limits": pp_eem.Limits(q_max=0)}
+        results = carry_out(Run(case.net, case.profiles, None, options), progress=True)
         runs[scheme] = _with_sources(results, case)
         runs[scheme].save(results_path(arguments.out, scheme))
     summaries = {scheme: results.summary() for scheme, results in runs.items()}
     table = pd.DataFrame(summaries.values()).rename_axis("scheme")
     write_csv(table, arguments.out / "summary.csv")
-    write_picture(overview(runs, DEMO_TITLE, multipliers=False), arguments.out / "demo.png")
+    write_picture(scoreboard(runs, f"{DEMO_TITLE}."), arguments.out / "demo.png")
     folder.keep_only(arguments.out, written)
     print(f"\n{table[HEADLINE].to_string(float_format='{:.4f}'.format)}")
     _say(wording.answer(summaries)[:1], arguments.out / "demo.png")

@@ -10,12 +10,10 @@ from pp_eem.report.wording import TITLES, limits_kept
 from pp_eem.results import Results
 
 
-def overview(runs: Mapping[str, Results], title: str, multipliers: bool = True) -> Figure:
-    rows = [plot_voltages, plot_curtailment, plot_multipliers][: 2 + multipliers]
+def overview(runs: Mapping[str, Results], title: str) -> Figure:
+    rows = [plot_voltages, plot_curtailment, plot_multipliers]
     figure = Figure(figsize=(max(4.2 * len(runs), 9), 1.4 + 2.2 * len(rows)), layout="constrained")
-    grid = figure.subplots(
-        len(rows), len(runs), sharex=True, sharey="row", squeeze=False, height_ratios=[3, 2, 2][: len(rows)]
-    )
+    grid = figure.subplots(len(rows), len(runs), sharex=True, sharey="row", squeeze=False, height_ratios=[3, 2, 2])
     for column, (name, results) in zip(grid.T, runs.items(), strict=True):
         summary = results.summary()
         for ax, plot in zip(column, rows, strict=True):
