@@ -92,10 +92,10 @@ def _bands(results: Results) -> str:
     ]
     if len(counts) > MOST_BANDS:
         sentences.append(f"{counts.iloc[MOST_BANDS:].sum()} more buses have other bands; see the settings below.")
-    excursion = (
-        f"A bus may sit at the hard band for {wording.span(limits['max_excursion'])} before it must make up for it."
-    )
-    return " ".join([*sentences, excursion])
+    if not limits["window"] and limits["share_outside"] is None:  # these rules take the place of that one
+        longest = wording.span(limits["max_excursion"])
+        sentences.append(f"A bus may sit at the hard band for {longest} before it must make up for it.")
+    return " ".join(sentences)
 
 
 def other_limits(results: Results) -> str:

@@ -23,7 +23,7 @@ def plot_feeder(results: Results, net: pandapowerNet, ax: Axes | None = None) ->
     """Each bus in the colour of its worst voltage, with the names of the worst. Without coordinates, a schematic."""
     ax, places = axes.labelled(ax, "", ""), _coordinates(net)
     ax.set_axis_off()
-    ax.margins(0.06)
+    ax.margins(0.06, 0.1)
     edges = [places.loc[[a, b]].to_numpy() for a, b in create_nxgraph(net, multi=False).edges]
     ax.add_collection(LineCollection(edges, colors=axes.GREY, linewidths=0.7, zorder=1))
     high, low, buses = results.vm_pu.max(), results.vm_pu.min(), results.buses
@@ -50,7 +50,7 @@ def plot_feeder(results: Results, net: pandapowerNet, ax: Axes | None = None) ->
     order = [*nearness.index[:1], *net.ext_grid.bus, *hit, *nearness.index]
     _name_buses(ax, results, places, list(dict.fromkeys(order)))
     ax.figure.colorbar(
-        dots, ax=ax, label="Worst voltage of the run (pu)", shrink=0.7, location="bottom", pad=0.02, aspect=30
+        dots, ax=ax, label="Worst voltage of the run (pu)", shrink=0.7, location="bottom", pad=0.08, aspect=30
     )
     ax.legend(fontsize="small", ncols=2, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False)
     return ax

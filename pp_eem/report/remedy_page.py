@@ -37,9 +37,9 @@ def render(
     sections = {
         "The measures, ranked": (
             blocks.large_picture(ranking, 1.1 + 0.42 * len(runs)) if remedy_wording.are_comparable(summaries) else ""
-        )
-        + blocks.bullets([*details, *(f"{name} is left out: {why}" for name, why in left_out.items())]),
+        ),
         "Conditions": blocks.terms(_conditions(net, runs, shown)),
+        "Each measure": blocks.bullets([*details, *(f"{name} is left out: {why}" for name, why in left_out.items())]),
         "Warnings": tables.warnings(runs),
         "What the measures are": blocks.terms({name: remedy_wording.EXPLANATIONS[name] for name in runs}),
         "Figures": tables.figures(net, runs, table, currency),
@@ -57,8 +57,8 @@ def _conditions(net: pandapowerNet, runs: Mapping[str, Results], shown: list[str
     """Where they differ between the runs that are shown, one after the other."""
     each = [conditions(net, runs[name], f"With {name}") for name in shown]
     facts = each[0] | {key: " ".join(one[key] for one in each) for key in ("Time outside", "Worst-hit plant")}
-    limited = [name for name in (BARE, ALL) if name in runs]
-    facts["Other limits"] = " ".join(f"For {name}: {other_limits(runs[name])}" for name in limited)
+    limited = {name: words for name, words in ((BARE, BARE), (ALL, "all measures together")) if name in runs}
+    facts["Other limits"] = " ".join(f"With {words}: {other_limits(runs[name])}" for name, words in limited.items())
     return facts | {"Not counted": "What a measure costs to buy, install and maintain."}
 
 

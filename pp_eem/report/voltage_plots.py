@@ -50,7 +50,7 @@ def plot_duration_curve(results: Results, ax: Axes | None = None) -> Axes:
     low, high = measures.smallest(vm), measures.largest(vm)
     if first:
         axes.draw_bands(ax, band, low, high)
-    axes.leave_room_for_legend(ax, [low, high], 0.3)
+    axes.leave_room_for_legend(ax, [low, high], 0.45)
     ax.legend(fontsize="small", ncols=3, loc="lower center", frameon=False)
     return ax
 

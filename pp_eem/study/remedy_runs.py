@@ -102,6 +102,8 @@ def _change_for(measure: Measure, given: Run, bare: Run) -> dict[str, Any]:
         raise SettingsError(f"{keyword}={value!r} rules it out.")
     if measure.needs:
         _require_table(given, measure.needs)
+    if keyword == "storages" and value == "all":
+        _require_a_free_storage(given)
     if keyword in DEVICE_ARGUMENTS.values():
         _require_no_positions(given, measure.needs)
     controlled_site(replace(bare, options=_changed(bare.options, {keyword: value})))
@@ -112,6 +114,16 @@ def _require_table(given: Run, table: str) -> None:
     net: Any = given.net
     if net[table].empty:
         raise SettingsError(f"the net has no {table}.")
+
+
+def _require_a_free_storage(given: Run) -> None:
+    """The controller's own message asks to change `storages`, which the user has not given here."""
+    net: Any = given.net
+    if net.storage.index.isin(profiled(given, "storage", ("p_mw", "q_mvar"))).all():
+        raise SettingsError(
+            "every storage follows a profile. For a SimBench grid, give pp-eem --storages all, "
+            "or call pp_eem.profiles.split_storages(net)."
+        )
 
 
 def _require_no_positions(given: Run, table: str) -> None:

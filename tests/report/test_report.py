@@ -7,7 +7,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from pp_eem import EEMWarning, Limits, Prices, Results, compare, plots, simulate
+from pp_eem.report import blocks
 from pp_eem.report.compliance import chosen_standard, compliance
+from pp_eem.report.conditions import conditions
 from pp_eem.report.wording import saves
 from tests.support.cases import chain, sun
 
@@ -141,3 +143,17 @@ def test_the_map_names_the_worst_bus():
 def test_a_saving_has_no_share_of_a_cost_near_zero():
     assert saves(-110, -100, "EUR") == "saves 10.00 EUR (10 % of the income)"
     assert saves(-346, -25) == "saves 321"
+
+
+def test_the_legend_of_the_map_is_not_hidden_by_its_colour_bar():
+    net, drawn = chain(), []
+    results = simulate(net, sun([6]), engine="fast")
+    blocks.large_picture(("Map", lambda ax: drawn.append(plots.plot_feeder(results, net, ax))), height=5)
+    ax, bar = drawn[0].figure.axes
+    assert not ax.get_legend().get_window_extent().overlaps(bar.get_window_extent())
+
+
+@pytest.mark.parametrize("rule", [{}, {"window": "30min"}, {"share_outside": 0.5}])
+def test_the_conditions_promise_a_bound_on_excursions_only_where_there_is_one(rule):
+    results = simulate(chain(), sun([1]), limits=Limits(**rule), engine="fast")
+    assert ("may sit at the hard band" in conditions(chain(), results, "")["Voltage limits"]) == (not rule)

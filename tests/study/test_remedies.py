@@ -126,4 +126,4 @@ def test_only_the_rows_batteries_and_all_control_a_battery_and_only_one_without_
         plan = remedy_runs(checked_run(net, sun([6]), None, options))
         assert [name for name in plan.changes if plan.run(name).options["storages"]] == ["batteries", "all"]
     plan = remedy_runs(checked_run(net, {**sun([6]), "storage.p_mw": pd.DataFrame({0: [1.0]})}, None, {}))
-    assert "it has a profile" in plan.left_out["batteries"]
+    assert "every storage follows a profile" in plan.left_out["batteries"]
