@@ -2,17 +2,20 @@
 
 from pp_eem.data.files.form import FileFormat
 from pp_eem.data.files.reading import read_ambient, read_prices, read_profiles
-from pp_eem.data.simbench_grids import split_storages
+from pp_eem.data.simbench_grids import scaled_profiles, split_storages
 from pp_eem.data.smart_data import smart_profiles
 from pp_eem.data.synthetic import gaussian_profiles, refine_profiles, synthetic_profiles
+from pp_eem.engines.scaled_profile import ScaledProfile
 
 __all__ = [
     "FileFormat",
+    "ScaledProfile",
     "gaussian_profiles",
     "read_ambient",
     "read_prices",
     "read_profiles",
     "refine_profiles",
+    "scaled_profiles",
     "smart_profiles",
     "split_storages",
     "synthetic_profiles",

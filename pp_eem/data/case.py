@@ -19,7 +19,7 @@ from pp_eem.data.files.series import at_steps, on_one_clock
 from pp_eem.data.files.sheet import require_file
 from pp_eem.data.files.workbook import require_workbook
 from pp_eem.data.synthetic import SLOT, synthetic_profiles
-from pp_eem.engines.timeline import ProfileTables
+from pp_eem.engines.timeline import Profiles
 from pp_eem.errors import DataError, EEMWarning, SettingsError, listed, named
 
 BUILT_IN: dict[str, Callable[[], pandapowerNet]] = {"sce56": networks.sce56, "ieee123": networks.ieee123}
@@ -44,7 +44,7 @@ class Request(NamedTuple):
 
 class Case(NamedTuple):
     net: pandapowerNet
-    profiles: ProfileTables
+    profiles: Profiles
     prices: dict[str, pd.Series]
     slot: pd.Timedelta
     times: pd.DatetimeIndex | None
@@ -146,6 +146,7 @@ def _case_of(net: pandapowerNet, request: Request) -> Case:
     if not request.prices and (unused := unused_prices(list(request.profiles), places)):
         lines.append(f"Not used: the prices in {listed(unused, 3)}. For them, give --prices {quoted(str(unused[0]))}")
 
+    profiles: Profiles
     if places:
         series = on_one_clock(files.series, form.timezone)
         steps, spacing = finest(series[: len(files.keys)])
@@ -190,7 +191,7 @@ def _slot(given: pd.Timedelta | None, spacing: pd.Timedelta | None) -> pd.Timede
     return given or spacing
 
 
-def _own_profiles(net: pandapowerNet, request: Request) -> tuple[ProfileTables, pd.DatetimeIndex, pd.Timedelta]:
+def _own_profiles(net: pandapowerNet, request: Request) -> tuple[Profiles, pd.DatetimeIndex, pd.Timedelta]:
     """A built-in feeder gets synthetic ones, and a SimBench grid has a year of its own."""
     if request.net in BUILT_IN:
         start = request.start or pd.Timestamp("2016-06-21")
@@ -208,10 +209,10 @@ def _own_profiles(net: pandapowerNet, request: Request) -> tuple[ProfileTables, 
     is_short = request.days is None and len(rest) * slot < pd.Timedelta(days=1)
     times = rest if is_short else cut(year, slot, request.start, request.days or 1)
     first = year.get_loc(times[0])
-    return simbench_grids.simbench_profiles(net, range(first, first + len(times))), times, slot
+    return simbench_grids.scaled_profiles(net, range(first, first + len(times))), times, slot
 
 
-def _warn_of_constant_powers(net: pandapowerNet, profiles: ProfileTables) -> None:
+def _warn_of_constant_powers(net: pandapowerNet, profiles: Profiles) -> None:
     constant = []
     for table, name in (("sgen", "p_mw"), ("load", "p_mw"), ("load", "q_mvar")):
         stored = net[table][name][net[table].in_service.astype(bool)]

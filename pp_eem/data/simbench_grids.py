@@ -11,6 +11,7 @@ from pandapower.create import create_sgens
 from pp_eem.data.files.form import Dialogue, FileFormat
 from pp_eem.data.files.stamps import parse_stamps
 from pp_eem.data.files.times import time_axis
+from pp_eem.engines.scaled_profile import ScaledProfile
 from pp_eem.engines.timeline import ProfileTables
 from pp_eem.errors import DataError, SettingsError
 
@@ -58,9 +59,8 @@ def simbench_folder(folder: Path) -> pandapowerNet:
 
 def _tables(net: pandapowerNet) -> dict[str, pd.DataFrame]:
     """Those of `net.profiles` that hold a profile."""
-    return {
-        name: table for name, table in net.profiles.items() if len(table.columns.difference(["time"])) and len(table)
-    }
+    tables = net.get("profiles") or {}
+    return {name: table for name, table in tables.items() if len(table.columns.difference(["time"])) and len(table)}
 
 
 def profile_times(net: pandapowerNet, name: str) -> pd.DatetimeIndex:
@@ -84,7 +84,17 @@ def profile_times(net: pandapowerNet, name: str) -> pd.DatetimeIndex:
 
 def simbench_profiles(net: pandapowerNet, steps: range) -> ProfileTables:
     """Absolute profiles for these steps alone; a whole year of the largest grids would take gigabytes."""
-    relative = {name: table.iloc[steps.start : steps.stop].drop(columns="time") for name, table in _tables(net).items()}
+    return {key: profile.to_frame() for key, profile in scaled_profiles(net, steps).items()}
+
+
+def scaled_profiles(net: pandapowerNet, steps: range | None = None) -> dict[tuple[str, str], ScaledProfile]:
+    """A SimBench net's profiles, for these rows of `net.profiles` or all. A run expands them one step at a time."""
+    if not _tables(net):
+        raise DataError("the net has no profiles in net.profiles. Give one from simbench.get_simbench_net.")
+    if steps is not None and not (isinstance(steps, range) and steps.step == 1):
+        raise DataError(f"steps={steps!r} is wrong. Give a range of steps that follow one another, such as range(96).")
+    rows = slice(None) if steps is None else slice(steps.start, steps.stop)
+    relative = {name: table.iloc[rows].drop(columns="time") for name, table in _tables(net).items()}
     index = next(iter(relative.values())).index
     shares = {
         table: pd.concat(
@@ -107,7 +117,7 @@ def simbench_profiles(net: pandapowerNet, steps: range) -> ProfileTables:
                     f"change net.{table}.profile."
                 )
             known = shares[table].loc[:, ~shares[table].columns.duplicated()]
-            profiles[table, name] = known[list(columns)].set_axis(types.index, axis=1) * net[table][name][types.index]
+            profiles[table, name] = ScaledProfile(known[columns.unique()], columns, net[table][name][types.index])
     if not profiles:
         raise DataError("no element names a profile type in its column profile. Give profiles with --profiles.")
     return profiles

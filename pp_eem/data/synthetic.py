@@ -10,6 +10,7 @@ from pp_eem.common import validation
 from pp_eem.common.arrays import FloatArray
 from pp_eem.common.clock import choose_slot
 from pp_eem.common.validation import Duration
+from pp_eem.engines.scaled_profile import ScaledProfile
 from pp_eem.engines.timeline import Profiles, ProfileTables
 from pp_eem.errors import DataError, SettingsError
 
@@ -80,18 +81,19 @@ def refine_profiles(
     biomass or hydro power, and every other profile, is only repeated. Step `k` becomes the steps from
     `k * slot / finer` on; timestamps stay timestamps.
     """
-    slot = choose_slot(slot, (), [frame.index for frame in profiles.values()])
+    frames = {key: one.to_frame() if isinstance(one, ScaledProfile) else one for key, one in profiles.items()}
+    slot = choose_slot(slot, (), [frame.index for frame in frames.values()])
     coarse, fine = validation.duration("slot", slot), validation.duration("finer", finer)
     if coarse % fine:
         raise SettingsError(f"finer={finer!r} does not divide slot={slot!r}. Choose one that does.")
     parts, rng = coarse // fine, np.random.default_rng(seed)
-    slots = parts * max(map(len, profiles.values()), default=0)
+    slots = parts * max(map(len, frames.values()), default=0)
     variation = {"load": _households(rng, slots, len(net.load), fine)}
     steady = net.sgen.type.astype(str).str.contains("wind|bio|hydro|^WP$", case=False).to_numpy()
     variation["sgen"] = np.where(steady, 1.0, _clouds(rng, slots, len(net.sgen), fine, 0.4))
 
     refined = {}
-    for (table, name), frame in profiles.items():
+    for (table, name), frame in frames.items():
         means = frame.to_numpy(float)[:, None, :]
         shape = np.ones((len(frame), parts, frame.shape[1]))
         if table in variation and name in ("p_mw", "q_mvar"):

@@ -1,8 +1,8 @@
 """The profiles of a run, checked against the net and cut to its time steps."""
 
 import copy
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,12 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.common.clock import choose_slot
 from pp_eem.common.validation import Duration
+from pp_eem.engines.scaled_profile import ScaledProfile
 from pp_eem.errors import DataError, listed, named
 from pp_eem.grid.inputs import Columns
 
-Profiles = Mapping[Any, pd.DataFrame]
+Profile: TypeAlias = pd.DataFrame | ScaledProfile
+Profiles = Mapping[Any, Profile]
 """SimBench's form: {(table, column): DataFrame with a row per time step and a column per element}."""
 ProfileTables = dict[tuple[str, str], pd.DataFrame]
 TimeSteps = Iterable[Any] | None
@@ -26,17 +28,38 @@ class Track(NamedTuple):
     elements: pd.Index
     rows: IntArray
     """Of those elements in their table."""
-    values: Any
+    table: Any
+    """Row-major, with a column for each element, or else for each shape."""
     at_step: IntArray
-    """The row of `values` for each step of the run."""
+    """The row of `table` for each step of the run."""
+    scaling: tuple[IntArray, FloatArray] | None = None
+    """Each element's shape and factor."""
+
+    def row(self, position: int) -> Any:
+        """Do not write into it."""
+        row = self.table[self.at_step[position]]
+        return row if self.scaling is None else row.take(self.scaling[0]) * self.scaling[1]
+
+    @property
+    def values(self) -> Any:
+        """`table` with a column for each element, which for a `ScaledProfile` may be large."""
+        return self.table if self.scaling is None else self.table[:, self.scaling[0]] * self.scaling[1]
+
+    def peaks(self) -> FloatArray:
+        """Each element's highest value."""
+        high, low = (extreme.reduce(self.table, axis=0) for extreme in (np.fmax, np.fmin))
+        if self.scaling is None:
+            return high
+        shape, factor = self.scaling
+        return np.where(factor < 0, low[shape], high[shape]) * factor
 
 
 class Timeline:
     def __init__(self, net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps = None) -> None:
         form = 'Give {("sgen", "p_mw"): DataFrame, ...}, with a row per time step and a column per element.'
-        if not isinstance(profiles, Mapping) or not all(isinstance(f, pd.DataFrame) for f in profiles.values()):
+        if not isinstance(profiles, Mapping) or not all(isinstance(f, Profile) for f in profiles.values()):
             raise DataError(f"profiles is not a dict of DataFrames. {form}")
-        frames = {_key(net, key, form): frame for key, frame in profiles.items() if frame.shape[1]}
+        frames = {_key(net, key, form): frame for key, frame in profiles.items() if len(frame.columns)}
         if time_steps is None:
             if not frames:
                 raise DataError(f"profiles is empty, and no time_steps are given. {form}")
@@ -50,26 +73,37 @@ class Timeline:
             raise DataError("there are no time steps to run. Give at least one.")
         self.tracks = {key: _track(net, key, frame, self.steps) for key, frame in frames.items()}
         self._net, self._profile_rows = net, [frame.index for frame in frames.values()]
-        self._stored: dict[tuple[str, str], FloatArray] = {}
+        self._readers: dict[tuple[str, str], Callable[[int], FloatArray]] = {}
 
     def slot(self, given: Duration | None) -> Duration:
         """Steps that are times set it."""
         return choose_slot(given, self.steps, self._profile_rows)
 
     def columns(self, position: int) -> Columns:
-        """The net's columns as they stand at the step in this position."""
+        """The net's columns as they stand at the step in this position. Do not write into them."""
+        readers = self._readers
 
         def column(table: str, name: str) -> FloatArray:
-            key = table, name
-            if key not in self._stored:
-                self._stored[key] = self._net[table][name].to_numpy(float, na_value=np.nan, copy=True)
-            values, track = self._stored[key], self.tracks.get(key)
-            if track is not None:
-                values = values.copy()
-                values[track.rows] = track.values[track.at_step[position]]
-            return values
+            if (read := readers.get((table, name))) is None:
+                stored = self._net[table][name].to_numpy(float, na_value=np.nan, copy=True)
+                read = readers[table, name] = _reader(stored, self.tracks.get((table, name)))
+            return read(position)
 
         return column
+
+
+def _reader(stored: FloatArray, track: Track | None) -> Callable[[int], FloatArray]:
+    if track is None:
+        return lambda _: stored
+    if track.table.dtype == float and np.array_equal(track.rows, np.arange(len(stored))):
+        return track.row
+
+    def read(position: int) -> FloatArray:
+        values = stored.copy()
+        values[track.rows] = track.row(position)
+        return values
+
+    return read
 
 
 def _key(net: pandapowerNet, key: Any, form: str) -> tuple[str, str]:
@@ -82,7 +116,7 @@ def _key(net: pandapowerNet, key: Any, form: str) -> tuple[str, str]:
     return table, name
 
 
-def _track(net: pandapowerNet, key: tuple[str, str], frame: pd.DataFrame, steps: pd.Index) -> Track:
+def _track(net: pandapowerNet, key: tuple[str, str], frame: Profile, steps: pd.Index) -> Track:
     table, what = key[0], "the profile of {}.{}".format(*key)
     for labels, kind in ((frame.index, "step"), (frame.columns, table)):
         if labels.has_duplicates:
@@ -96,18 +130,30 @@ def _track(net: pandapowerNet, key: tuple[str, str], frame: pd.DataFrame, steps:
     if (at_step < 0).any():
         missing = named("step", steps[at_step < 0], most=3)
         raise DataError(f"{what} has no row for {missing}. Extend it, or give time_steps that it covers.")
-    if len(steps) < len(frame):
-        frame, at_step = frame.iloc[at_step], np.arange(len(steps))
+    is_switch = pd.api.types.is_bool_dtype(net[table][key[1]])
+    if is_switch and isinstance(frame, ScaledProfile):
+        raise DataError(f"{what} is true or false, and cannot be scaled. Give a DataFrame.")
+    source, scaling = frame.shapes if isinstance(frame, ScaledProfile) else frame, None
+    if len(steps) < len(source):
+        source, at_step = source.iloc[at_step], np.arange(len(steps))
+    order = np.argsort(rows)  # as in the net, so that a profile of all elements is the column itself
     try:
-        values = frame.to_numpy(float, na_value=np.nan)
+        values = source.to_numpy(float, na_value=np.nan)
+        if isinstance(frame, ScaledProfile):
+            shape = source.columns.get_indexer(frame.shape_of)
+            scaling = shape[order], frame.factor.to_numpy(float, na_value=np.nan)[order]
+        elif (np.diff(rows) < 0).any():
+            values = values.take(order, axis=1)
     except (TypeError, ValueError) as error:
         raise DataError(f"{what} must hold numbers ({error}). Convert it with pandas.to_numeric.") from error
-    if pd.api.types.is_bool_dtype(net[table][key[1]]):
+    elements = frame.columns[order]
+    if is_switch:
         if np.isnan(values).any():
             step, element = (axis[0] for axis in np.nonzero(np.isnan(values[at_step])))
-            raise DataError(f"{what} has a gap for {table} {frame.columns[element]} at step {steps[step]}. Fill it.")
+            raise DataError(f"{what} has a gap for {table} {elements[element]} at step {steps[step]}. Fill it.")
         values = values != 0
-    return Track(frame.columns, rows, values, at_step)
+    # numba would compile its kernels again for an array that is read-only.
+    return Track(elements, rows[order], np.require(values, requirements=["C", "W"]), at_step, scaling)
 
 
 def working_copy(net: pandapowerNet) -> pandapowerNet:

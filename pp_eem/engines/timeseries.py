@@ -21,7 +21,7 @@ class _TrackSource(DataSource):
         self._track, self._position = track, position
 
     def get_time_step_value(self, time_step: Hashable, profile_name: object, scale_factor: float = 1.0) -> Any:
-        return self._track.values[self._track.at_step[self._position[time_step]]]
+        return self._track.row(self._position[time_step])
 
 
 class PandapowerEngine:
@@ -29,7 +29,7 @@ class PandapowerEngine:
         self._net, self._steps = net, timeline.steps.tolist()
         position = {step: k for k, step in enumerate(self._steps)}
         for (table, name), track in timeline.tracks.items():
-            if track.values.dtype != bool:
+            if track.table.dtype != bool:
                 net[table][name] = net[table][name].astype(float)
             # After the net's own ConstControls, so that the profiles given here win.
             ConstControl(net, table, name, track.elements, data_source=_TrackSource(track, position), order=-0.5)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.data.simbench_grids import YEAR, enable_taps, reused_simbench_net, simbench_profiles, split_storages
+from pp_eem.data.simbench_grids import YEAR, enable_taps, reused_simbench_net, scaled_profiles, split_storages
 from pp_eem.engines.simulate import simulate
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import EEMWarning, SettingsError, listed
@@ -57,7 +57,7 @@ def carry_out(run: Run, progress: bool = False) -> Results:
         if Settings(storages=options.get("storages")).storages:
             split_storages(net)
         steps = pd.RangeIndex(len(YEAR)) if steps is None else Timeline(net, {}, steps).steps
-        profiles = {**simbench_profiles(net, range(steps.min(), steps.max() + 1)), **profiles}
+        profiles = {**scaled_profiles(net, range(steps.min(), steps.max() + 1)), **profiles}
     function: Callable[..., Results] = BASELINES.get(str(options.get("scheme")), simulate)
     return function(net, profiles, steps, progress=progress, **options)
 

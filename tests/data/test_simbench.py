@@ -25,7 +25,7 @@ def test_profiles_cut_to_a_part_of_the_year_keep_their_dates_and_their_step(tmp_
     times = pd.date_range("2016-10-30", periods=8, freq="h", tz="Europe/Berlin")
     case = load_case(Request(saved(tmp_path, times), start=pd.Timestamp("2016-10-30 04:00")))
     assert (list(case.times), case.slot) == (list(times[5:]), pd.Timedelta("1h"))
-    assert case.profiles["sgen", "p_mw"][0].tolist() == [0.1, 0.12, 0.14]
+    assert case.profiles["sgen", "p_mw"].to_frame()[0].tolist() == [0.1, 0.12, 0.14]
 
 
 def test_profiles_of_days_apart_are_refused(tmp_path):
@@ -46,8 +46,8 @@ def test_a_csv_folder_is_a_net_with_its_profiles(tmp_path):
     simbench.pp2csv(net, str(tmp_path))
     case = load_case(Request(str(tmp_path)))
     assert case.times[0] == pd.Timestamp("2016-06-05 10:00Z")
-    assert case.profiles["sgen", "p_mw"].to_numpy().tolist() == [[0.5], [1.5]]
-    assert case.profiles["load", "p_mw"].to_numpy().tolist() == [[0.3, 0.15], [0.6, 0.3]]
+    assert case.profiles["sgen", "p_mw"].to_frame().to_numpy().tolist() == [[0.5], [1.5]]
+    assert case.profiles["load", "p_mw"].to_frame().to_numpy().tolist() == [[0.3, 0.15], [0.6, 0.3]]
 
 
 @pytest.mark.parametrize(("name", "short"), [("1-MVLV-rural-1.108-0-sw",) * 2, ("nets/a.v2.JSON", "a.v2")])
