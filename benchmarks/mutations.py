@@ -36,9 +36,10 @@ VERDICTS, SLOT_VERDICTS = "results/test_verdicts.py", "results/test_slot_verdict
 GUARANTEE, GRID_CODES, LEARNING = "schemes/test_guarantee.py", "schemes/test_grid_codes.py", "schemes/test_learning.py"
 TARIFF, PRIORITIES = "operation/test_tariff.py", "dispatch/test_priorities.py"
 CHANGERS, HEAT, SWITCHING = "devices/test_changers.py", "devices/test_transformer_heat.py", "schemes/test_switching.py"
+KEEP = "results/test_keep.py"
 EACH_HARD = 'found = False\n    for kind in _kinds(results, "hard"):'
-EACH_AVERAGE = 'for kind in _kinds(results, "average"):\n        if'
-EACH_DEBT = 'for kind in _kinds(results, "average"):\n        true'
+EACH_AVERAGE = 'for kind in _kinds(results, "average"):\n        if kind not'
+EACH_DEBT = 'for kind in _kinds(results, "average"):\n        if worst'
 
 
 def skipping(loop, word):
@@ -52,31 +53,59 @@ CHANGES = {
         Change("hard limits ignore loading", *skipping(EACH_HARD, "loading"), f"{VERDICTS}:cause[line]"),
         Change("hard limits ignore inverters", *skipping(EACH_HARD, "inverter"), f"{VERDICTS}:cause[overload]"),
         Change("hard limits ignore the low side", *skipping(EACH_HARD, "vm_low"), f"{VERDICTS}:cause[under"),
-        Change("hard limits have no tolerance", "- limit) - kind.tolerance(limit)\n", "- limit)\n",
-               f"{VERDICTS}:tolerance[0.9"),
         Change("hard limits of version 1 are ignored", "if not found and (", "if False and (",
                "results/test_formats.py:keep_their_summary"),
         Change("means ignore ratings", *skipping(EACH_AVERAGE, "inverter"), f"{VERDICTS}:cause[rating"),
         Change("means ignore the low side", *skipping(EACH_AVERAGE, "vm_low"), f"{VERDICTS}:cause[low"),
-        Change("means ignore windows", "measures.windows(results)", "measures.whole_run(results)",
-               f"{VERDICTS}:window]"),
-        Change("means ignore shares", '_worst(shares - limits["share_outside"] - 1e-12)', "None",
+        Change("means ignore windows", ' and limits["window"] is None):', "):", f"{VERDICTS}:window]"),
+        Change("means ignore shares", "if measures.largest(shares) > allowed + 1e-12", "if False",
                f"{VERDICTS}:cause[share"),
-        Change("means ignore the share of a short run", "elif measures.is_shorter_than_period(results)", "elif False",
+        Change("means ignore the share of a short run", "if measures.is_shorter_than_period(results)", "if False",
                f"{VERDICTS}:cause[share"),
         Change("a short run has less than a day's moves", "mean /= max(kind.shortest_span", "max(kind.shortest_span",
                f"{CHANGERS}:positions_stay"),
         Change("debts ignore the low side", *skipping(EACH_DEBT, "vm_low"), f"{VERDICTS}:debt]"),
         Change("debts ignore inverters", *skipping(EACH_DEBT, "inverter"), f"{VERDICTS}:debt]"),
-        Change("debts count from the first slot only", "total - np.minimum.accumulate(np.minimum(total, 0.0), axis=0)",
-               "total", f"{VERDICTS}:debt]"),
-        Change("a cap that falls cuts no debt", "np.minimum(debts[start - 1], cap[start])", "debts[start - 1]",
-               f"{VERDICTS}:in_debt"),
-        Change("a cap that falls clears all debts", "total = carried + ", "total = ", f"{VERDICTS}:carried_over"),
         Change("slots without a result are held", ", *gaps]", "]", f"{VERDICTS}:no_result"),
         Change("curtailment is judged by the mean", "if shares.max() > limit", "if shares.mean() > limit",
                f"{VERDICTS}:curtailment"),
-        Change("the share beyond ignores inverters", "beyond |= ", "_ = ", f"{VERDICTS}:share_beyond"),
+    ],
+    "results/breaches.py": [
+        Change("limits have no tolerance", "- limit) - kind.tolerance(limit)\n", "- limit)\n",
+               f"{VERDICTS}:tolerance[0.9"),
+        Change("debts count from the first slot only", "np.maximum(debt + by_slot[slot], 0.0)", "debt + by_slot[slot]",
+               f"{VERDICTS}:debt]"),
+        Change("a cap that falls cuts no debt", "np.minimum(debt, cap[slot])", "debt", f"{VERDICTS}:in_debt"),
+        Change("a cap that falls clears all debts", "np.minimum(debt, cap[slot])", "0.0", f"{VERDICTS}:carried_over"),
+        Change("the share beyond ignores inverters", "broken |= ", "_ = ", f"{VERDICTS}:share_beyond"),
+        Change("a block forgets the worst slot", "earlier.beyond if earlier else 0.0", "0.0", f"{KEEP}:[debts"),
+        Change("a block forgets the slots beyond", 'state.get("slots beyond", 0) + ', "", f"{KEEP}:[debts"),
+        Change("a block forgets the means", "state.get(kind.name))", "None)", f"{KEEP}:[debts"),
+        Change("a block forgets the debts", "debt[owing] = by_slot[-1]", "pass", f"{KEEP}:between_two"),
+        Change("a block forgets the caps", 'state.get(f"{kind.name} cap")', "None", f"{KEEP}:between_two"),
+    ],
+    "results/windows.py": [
+        Change("a block ends a window", 'goes_on = "open" in state', "goes_on = False", f"{KEEP}:[windows"),
+        Change("a block loses the open window", "(closed(state), [None", "(state, [None", f"{KEEP}:[share"),
+        Change("a block begins a period", 'state.setdefault("first", ', 'state.__setitem__("first", ',
+               f"{KEEP}:[shares"),
+        Change("a block forgets the windows outside", 'added(state["outside"], ', "added({}, ",
+               f"{VERDICTS}:cause[share"),
+    ],
+    "results/tally.py": [
+        Change("a block ends an excursion", "count = running[buses] + ", "count = ", f"{KEEP}:ends_an"),
+        Change("an excursion outlasts a failed slot", "np.where(goes_on, ", "np.where(outside, ", f"{KEEP}:ends_an"),
+        Change("a block forgets the extremes", "state.get(name, np.nan)", "np.nan", f"{KEEP}:[debts"),
+        Change("a block forgets the last charge", 'state.get("soc_percent")', "None", f"{KEEP}:batteries"),
+    ],
+    "results/block.py": [
+        Change("a block forgets the sums", "padded(state.get(name), ", "padded(None, ", f"{KEEP}:[curtailment"),
+        Change("a block counts slots from zero", "first_row + picked", "picked", f"{KEEP}:[debts"),
+    ],
+    "results/parts.py": [
+        Change("a block loses the elements that are gone", "_union(columns_of(past, name), table.columns)",
+               "table.columns", f"{KEEP}:net_that_changes"),
+        Change("a kept table shares the log's block", "table.copy() for", "table for", f"{KEEP}:is_whole"),
     ],
     "operation/verdict.py": [
         Change("no control names no broken limit", "{}, limits.broken(y, limits.hard),", '{}, "",',

@@ -1,15 +1,15 @@
-"""A whole year on 1-MV-rural--2-sw: failed slots, peak memory, and the last month's speed beside the first's.
+"""A year on a SimBench grid: failed slots, peak memory, and the last month's speed beside the first's.
 
-python benchmarks/year.py [fast|pandapower]
+python benchmarks/year.py [fast|pandapower] [--grid CODE] [--keep TABLE ...] [--days N]
 """
 
-import sys
+import argparse
 import time
 
 import numpy as np
 from step_time import LIMITS, peak_mb, seconds
 
-from pp_eem.data.simbench_grids import YEAR, simbench_net, simbench_profiles
+from pp_eem.data.simbench_grids import YEAR, scaled_profiles, simbench_net
 from pp_eem.engines.simulate import ENGINES
 from pp_eem.engines.timeline import Timeline
 
@@ -24,9 +24,16 @@ def yardstick():
 
 
 if __name__ == "__main__":
-    net = simbench_net("1-MV-rural--2-sw")
-    timeline = Timeline(net, simbench_profiles(net, range(len(YEAR))))
-    engine = ENGINES[sys.argv[1] if sys.argv[1:] else "fast"](net, timeline, {"limits": LIMITS})
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("engine", nargs="?", choices=ENGINES, default="fast")
+    parser.add_argument("--grid", default="1-MV-rural--2-sw", metavar="CODE")
+    parser.add_argument("--keep", nargs="+", metavar="TABLE", help="default: all")
+    parser.add_argument("--days", type=int, default=len(YEAR) // DAY, metavar="N")
+    arguments = parser.parse_args()
+    net = simbench_net(arguments.grid)
+    timeline = Timeline(net, scaled_profiles(net, range(DAY * arguments.days)))
+    engine = ENGINES[arguments.engine](net, timeline, {"limits": LIMITS, "keep": arguments.keep})
+    print(f"{len(net.bus)} buses, peak {peak_mb():.0f} MB before the first slot", flush=True)
     clock, yardsticks, started = [], [], time.perf_counter()
 
     def after_step():
@@ -37,9 +44,10 @@ if __name__ == "__main__":
     engine.run(after_step)
     summary = engine.results.summary()
     print(summary.filter(regex="slots|held|error").to_string())
+    print(f"failed slots: {summary.slots_fallback + summary.slots_bad_input + summary.slots_diverged}")
     print(f"{time.perf_counter() - started - sum(yardsticks):.0f} s, peak {peak_mb():.0f} MB")
+    month = max(min(MONTH, arguments.days // 2), 1)
     daily = np.median(np.diff(np.reshape(clock, (-1, DAY))), axis=1)
     for name, days in (("by the clock", daily), ("by the yardstick", daily / yardsticks)):
-        print(
-            f"a step of the last month over the first, {name}: {np.median(days[-MONTH:]) / np.median(days[:MONTH]):.2f}"
-        )
+        ratio = np.median(days[-month:]) / np.median(days[:month])
+        print(f"a step of the last {month} days over the first {month}, {name}: {ratio:.2f}")

@@ -6,6 +6,12 @@ SCHEME_NAMES = ("ergodic", "subgradient", "deterministic", "hard-band", "none", 
 MODEL_NAMES = ("ac", "socp", "ldf")
 FORECAST_NAMES = ("perfect", "persistence", "robust")
 ENGINE_NAMES = ("pandapower", "fast")
+TABLE_NAMES = (
+    *("vm_pu", "vm_pred_pu", "p_mw", "q_mvar", "p_available_mw", "loading_percent", "slots", "duals", "p_ext_grid_mw"),
+    *("hot_spot_c", "top_oil_c", "ageing", "tap_pos", "shunt_step", "tap_moves", "shunt_moves", "p_limit_mw"),
+    *("storage_p_mw", "storage_q_mvar", "soc_percent"),
+)
+"""Those of `Results` that have a row for each time step."""
 SCHEMES = ("none", "volt-var", "deterministic", "ergodic")
 """Those of a comparison."""
 ALL_SCHEMES = (*SCHEME_NAMES, "volt-var", "hindsight", "foresight")

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -56,6 +56,8 @@ class EEMController(Controller):
             margins to that, and so do your own forecast profiles, given as for `simulate`.
         taps, shunts: Indices of `net.trafo` and `net.shunt` whose positions it sets too, or "all" that can be set.
         storages: Likewise the batteries of `net.storage`. Their `soc_percent` follows in the net.
+        keep: The tables by time step that `results` holds in full, such as `["p_mw"]`. `slots` is always one of
+            them, and the summary needs no other. Default: all.
         name, in_service, order, level: As for every pandapower controller.
 
     Raises:
@@ -81,6 +83,7 @@ class EEMController(Controller):
         taps: Iterable[int] | int | str = (),
         shunts: Iterable[int] | int | str = (),
         storages: Iterable[int] | int | str = (),
+        keep: Collection[str] | None = None,
         name: str | None = None,
         in_service: bool = True,
         order: float = 100,
@@ -92,8 +95,8 @@ class EEMController(Controller):
             raise SettingsError(f"order={order!r} or level={level!r} is wrong. Give numbers.")
         self._slot_given = slot is not None
         length = clock.choose_slot(None, (), time_steps.profile_rows(net)) if slot is None else slot
-        devices = taps, shunts, storages
-        self._start(Manager(Settings(sgens, limits, prices, scheme, model, length, step_size, forecast, *devices)))
+        others = step_size, forecast, taps, shunts, storages, keep
+        self._start(Manager(Settings(sgens, limits, prices, scheme, model, length, *others)))
         # Before registering, so that an error leaves no controller behind.
         self._watch.refresh(net, internals.grid_options(net))
         # Refreshing the transformers keeps pandapower's recycling, but rules out its batch mode,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pp_eem
-from pp_eem.choices import CONSTANT_RANGES, ENGINE_NAMES, FORECAST_NAMES, MODEL_NAMES
+from pp_eem.choices import CONSTANT_RANGES, ENGINE_NAMES, FORECAST_NAMES, MODEL_NAMES, TABLE_NAMES
 from pp_eem.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -87,6 +87,8 @@ def control(parser: ArgumentParser, engine: str | None = "pandapower") -> None:
     add("--wear", type=float, default=0.0, metavar="X", help="money per MWh that a battery discharges")
     add("--step-size", type=float, metavar="MU", help="for subgradient, in the paper's units")
     add("--engine", choices=ENGINE_NAMES, default=engine, help=f"default: {default}")
+    tables = "the tables by time step to keep, such as p_mw; slots alone saves most memory; default: all"
+    add("--keep", nargs="+", action="extend", choices=TABLE_NAMES, metavar="TABLE", help=tables)
 
 
 def limits_from(arguments: Namespace, ambient_c: "pd.Series | None" = None) -> "pp_eem.Limits":
@@ -115,7 +117,7 @@ def options_from(arguments: Namespace, case: "Case") -> dict[str, Any]:
             if name in prices:
                 raise SettingsError(f"the {name} price is both in {arguments.prices} and in a flag. Keep one.")
             prices[name] = price
-    plain = {name: getattr(arguments, name) for name in ("sgens", "forecast", "step_size", "engine")}
+    plain = {name: getattr(arguments, name) for name in ("sgens", "forecast", "step_size", "engine", "keep")}
     plain |= {"model": arguments.model or "ac", **devices_from(arguments)}
     return {
         **plain,

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -17,9 +16,13 @@ from pp_eem.limits.inverter import INVERTER
 from pp_eem.limits.kind import Kind, Rows
 from pp_eem.limits.table import LimitTable
 from pp_eem.limits.voltage import VM_HIGH, VM_LOW
-from pp_eem.results import Results, history
-from pp_eem.results.tables import BY_STEP
+from pp_eem.results import Results, changed, history, parts
+from pp_eem.results.block import block_slots
+from pp_eem.results.tables import BY_STEP, kept
 from pp_eem.version import __version__
+
+FIRST_BLOCK = 64
+"""Slots, until one has a result and so shows how long a row is."""
 
 
 class Figures(NamedTuple):
@@ -54,13 +57,21 @@ class _Entry(NamedTuple):
     status: str
     reason: str
     binding: str
-    row: FloatArray | None
+    solved: bool
 
 
 class Log:
     def __init__(self, past: Results | None = None) -> None:
+        self.watchers: list[Callable[[Results, int], None]] = []
+        """Each sees all tables of each block, and its first slot's position. It must copy what it keeps."""
         self._past = past
+        """The last block that was closed, with the elements, the limits and the tally of the run so far."""
+        self._earlier: list[dict[str, pd.DataFrame]] = []
         self._entries: list[_Entry] = []
+        self._block: FloatArray | None = None
+        """A row for each entry."""
+        self._capacity = FIRST_BLOCK
+        self._header: Header | None = None
         self._limits: dict[Kind, Rows] = {}
         self._changes: list[history.Change] = []
         self._steps: set[Hashable] = set() if past is None else set(past.slots.index)
@@ -77,42 +88,66 @@ class Log:
                     self._changes.append(history.change(kind, self.count, rows, self._limits.get(kind)))
             self._limits = limits.parts
 
+    @property
+    def is_full(self) -> bool:
+        """Whether `close_block` must come before the next slot."""
+        return len(self._entries) >= self._capacity
+
     def add(self, step: Hashable, status: str, reason: str, binding: str, row: FloatArray | None) -> None:
-        self._entries.append(_Entry(step, status, reason, binding, row))
+        if row is not None:
+            if self._block is None:
+                self._capacity = max(block_slots(len(row)), len(self._entries) + 1)
+                self._block = np.empty((self._capacity, len(row)))
+            self._block[len(self._entries)] = row
+        self._entries.append(_Entry(step, status, reason, binding, row is not None))
         self._steps.add(step)
         self.count += 1
 
     def drop_failed(self, step: Hashable) -> None:
         """Forget the last slot if it is this step and has no result: the user is trying it again."""
         if self._entries:
-            if self._entries[-1].step != step or self._entries[-1].row is not None:
+            if self._entries[-1].step != step or self._entries[-1].solved:
                 return
             self._entries.pop()
         else:
             past = self._past
-            if past is None or not self.count or past.slots.index[-1] != step or past.slots.cost.notna().iloc[-1]:
+            if past is None or past.slots.empty or past.slots.index[-1] != step or past.slots.cost.notna().iloc[-1]:
                 return
-            self._past = _head(past, self.count - 1)
+            tables = {name: table.iloc[:-1] for name, table in kept(past).items()}  # the tally has no trace of it
+            self._past = changed(past, **tables, limits=past.limits[past.limits.from_slot < self.count - 1])
         self._steps.discard(step)
         self.count -= 1
 
     def emptied(self) -> Results | None:
         """The tables so far, without their rows."""
-        return None if self._past is None else _head(self._past, 0)
+        return None if self._past is None else parts.emptied(self._past)
+
+    def close_block(self, header: Callable[[], Header]) -> None:
+        """Turn the entries into tables, of which only those that are to be kept remain."""
+        self._header = self._header or header()
+        past, first, earlier = self._past, self.count - len(self._entries), self._earlier
+        limits = pd.DataFrame() if past is None else past.limits
+        if past is None or self._changes:
+            limits = history.extended(limits, self._changes)
+        new = _tabulate(self._header, self._entries, self._block, limits)
+        for watcher in self.watchers:
+            watcher(new, first)
+        if past is None or (past.slots.empty and not earlier):
+            new = parts.reduced(new)
+        else:
+            new, earlier = parts.reduced(parts.continuing(past, new), past, first), [*earlier, kept(past)]
+        self._past, self._earlier, self._entries, self._changes = new, earlier, [], []
 
     def results(self, header: Callable[[], Header]) -> Results:
         """Call it also before the columns change."""
+        self._header = None
         if self._past is None or self._entries:
-            earlier = pd.DataFrame() if self._past is None else self._past.limits
-            new = _tabulate(header(), self._entries, history.extended(earlier, self._changes))
-            self._past = new if self._past is None or self._past.slots.empty else _join(self._past, new)
-            self._entries, self._changes = [], []
+            self.close_block(header)
+        assert self._past is not None
+        if self._earlier:
+            self._past, self._earlier = parts.joined(self._earlier, self._past), []
+        self._header = self._block = None
         return self._past
-
-
-def _head(results: Results, slots: int) -> Results:
-    tables = {name: getattr(results, name).iloc[:slots] for name in BY_STEP}
-    return replace(results, **tables, limits=results.limits[results.limits.from_slot < slots])
 
 
 def describe(site: Site, settings: dict[str, Any], limits: LimitTable, devices: Sequence[Device]) -> Header:
@@ -139,29 +174,19 @@ def describe(site: Site, settings: dict[str, Any], limits: LimitTable, devices: 
     )
 
 
-def _tabulate(header: Header, entries: list[_Entry], limits: pd.DataFrame) -> Results:
+def _tabulate(header: Header, entries: list[_Entry], block: FloatArray | None, limits: pd.DataFrame) -> Results:
     places = spans({name: len(labels) for name, labels in header.columns.items()})
-    values = np.full((len(entries), sum(map(len, header.columns.values()))), np.nan)
-    for k, entry in enumerate(entries):
-        if entry.row is not None:
-            values[k] = entry.row
+    shape = len(entries), sum(map(len, header.columns.values()))
+    values = np.empty(shape) if block is None else block[: len(entries)]
+    values[np.array([not entry.solved for entry in entries], dtype=bool)] = np.nan
     steps = pd.Index([entry.step for entry in entries], tupleize_cols=False, name="time_step")
-    tables = {name: pd.DataFrame(index=steps) for name in BY_STEP}
+    tables = dict.fromkeys(BY_STEP, pd.DataFrame(index=steps))
     tables |= {name: pd.DataFrame(values[:, places[name]], steps, labels) for name, labels in header.columns.items()}
     tables["slots"].insert(0, "status", np.array([entry.status for entry in entries], dtype=object))
     for name in ("reason", "binding"):
         tables["slots"][name] = np.array([getattr(entry, name) for entry in entries], dtype=object)
     elements = {name: getattr(header, name) for name in ("buses", "sgens", "storages")}
     return Results(**tables, **elements, settings=header.settings, limits=limits)
-
-
-def _join(past: Results, new: Results) -> Results:
-    """An element that only one part has is NaN in the other."""
-    tables = {name: pd.concat([getattr(past, name), getattr(new, name)]) for name in BY_STEP}
-    for name, table in (("buses", "vm_pu"), ("sgens", "p_mw"), ("storages", "soc_percent")):
-        both = pd.concat([getattr(past, name), getattr(new, name)])
-        tables[name] = both[~both.index.duplicated(keep="last")].loc[tables[table].columns]
-    return replace(new, **tables)
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """A run under control: each slot is planned, judged on the true power flow, and logged."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any
@@ -19,7 +19,7 @@ from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
 from pp_eem.limits.loading import DEFAULT_LOADING, LOADINGS, TRAFO_LOADING
 from pp_eem.limits.voltage import VOLTAGES
-from pp_eem.operation.log import Figures, Log, describe
+from pp_eem.operation.log import Figures, Header, Log, describe
 from pp_eem.operation.plan import Plan
 from pp_eem.operation.planner import Planner
 from pp_eem.operation.verdict import ADVICE, Verdict, judge
@@ -47,14 +47,15 @@ class Manager:
 
     @property
     def results(self) -> Results:
-        return self._log.results(
-            lambda: describe(
-                self.site,
-                {**self.settings.as_dict(), "scheme": self._name, "forecast": self.settings.forecast_name},
-                self.planner.limits,
-                self.planner.devices,
-            )
-        )
+        return self._log.results(self._header)
+
+    def _header(self) -> Header:
+        settings = {**self.settings.as_dict(), "scheme": self._name, "forecast": self.settings.forecast_name}
+        return describe(self.site, settings, self.planner.limits, self.planner.devices)
+
+    def watch_blocks(self, watcher: Callable[[Results, int], None]) -> None:
+        """See `Log.watchers`."""
+        self._log.watchers.append(watcher)
 
     @property
     def slots_run(self) -> int:
@@ -146,6 +147,8 @@ class Manager:
         if step in self._log:
             findings = {**findings, "repeated": "this step has been run before"}
         findings = {**findings, **self._gap_before(step)}
+        if self._log.is_full and self.has_site:
+            self._log.close_block(self._header)
         if row is not None:
             self._log.note_limits(self.planner.limits)
         ignored = ", ".join(self.site.ignored.values()) if self.has_site else ""

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 
@@ -9,6 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
+
+from pp_eem.errors import EEMWarning, listed
+from pp_eem.results.tables import NotKeptError
 
 STYLE = """
 body{font:16px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:62rem;margin:2rem auto;padding:0 1rem}
@@ -28,11 +32,19 @@ th,td{padding:.1rem .3rem} .pictures{display:block} .pictures img{width:49%} .la
 """
 PANEL_INCHES = (5.0, 3.2)
 """Its letters can still be read at the width of a phone."""
+LEFT_OUT = '<p class="small left-out">'
 Panel = tuple[str, Callable[[Axes], object]]
 
 
 def page(title: str, period: str, answer: Sequence[str], sections: Mapping[str, object]) -> str:
     """The first sentence of `answer` stands out. A section without content is left out."""
+    if short := [repr(heading) for heading, content in sections.items() if LEFT_OUT in str(content)]:
+        warnings.warn(
+            f"The report leaves out what needs a table that was not kept, in {listed(short, 20)}. "
+            "It names each table. Add those to keep=, or leave that out.",
+            EEMWarning,
+            stacklevel=2,
+        )
     body = "".join(f"<h2>{heading}</h2>{content}\n" for heading, content in sections.items() if content)
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>'
@@ -48,6 +60,11 @@ def _text(words: object) -> str:
 
 def small(text: str) -> str:
     return f'<p class="small">{_text(text)}</p>' if text else ""
+
+
+def left_out(error: NotKeptError, what: str) -> str:
+    """In place of a part. `page` warns of it."""
+    return f"{LEFT_OUT}{what}: {_text(error)}</p>"
 
 
 def bullets(sentences: Iterable[str]) -> str:
@@ -71,7 +88,10 @@ def table(header: Sequence[object], rows: Sequence[Sequence[object]]) -> str:
 
 def pictures(panels: Sequence[Panel], share_y: bool = False) -> str:
     """Each panel is a picture of its own, so that a narrow page can put one below the other."""
-    drawn = [_draw(panel, PANEL_INCHES) for panel in panels]
+    try:
+        drawn = [_draw(panel, PANEL_INCHES) for panel in panels]
+    except NotKeptError as error:
+        return left_out(error, "A picture is left out")
     if share_y and drawn:
         low, high = zip(*(ax.get_ylim() for ax in drawn), strict=True)
         for ax in drawn:
@@ -80,7 +100,10 @@ def pictures(panels: Sequence[Panel], share_y: bool = False) -> str:
 
 
 def large_picture(panel: Panel, height: float) -> str:
-    return _image(_draw(panel, (5.6, height)), dpi=150, attributes=' class="large"')
+    try:
+        return _image(_draw(panel, (5.6, height)), dpi=150, attributes=' class="large"')
+    except NotKeptError as error:
+        return left_out(error, "A picture is left out")
 
 
 def _draw(panel: Panel, inches: tuple[float, float]) -> Axes:

@@ -9,6 +9,7 @@ from pp_eem.errors import listed
 from pp_eem.report import blocks
 from pp_eem.results import Results
 from pp_eem.results.audit import MEAN_OVER, OWN, audit
+from pp_eem.results.tables import NotKeptError
 from pp_eem.settings.limits import ANSI_C84, EN_50160
 
 PRESETS = {"EN 50160": list(EN_50160.values()), "ANSI C84.1": [ANSI_C84]}
@@ -30,7 +31,10 @@ def chosen_standard(limits: Mapping[str, Any]) -> str:
 
 def compliance(runs: Mapping[str, Results]) -> str:
     standard = chosen_standard(next(iter(runs.values())).settings["limits"])
-    audits = {name: (table := audit(results))[table.standard.isin([standard, OWN])] for name, results in runs.items()}
+    try:
+        audits = {name: (table := audit(run))[table.standard.isin([standard, OWN])] for name, run in runs.items()}
+    except NotKeptError as error:
+        return blocks.left_out(error, "The audit is left out")
     rows = []
     for k, rule in next(iter(audits.values())).iterrows():
         findings = [table.loc[k] for table in audits.values()]

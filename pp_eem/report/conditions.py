@@ -12,6 +12,7 @@ from pp_eem.limits.loading import LOADINGS
 from pp_eem.limits.voltage import NO_LIMIT_PU, VM_TOLERANCE_PU
 from pp_eem.report import axes, wording
 from pp_eem.results import Results, measures
+from pp_eem.results.tables import NotKeptError
 from pp_eem.settings import Prices
 
 MOST_BANDS = 3
@@ -123,9 +124,12 @@ def other_limits(results: Results) -> str:
 
 
 def _time_beyond(net: pandapowerNet, results: Results) -> str:
-    hours, limit = hours_beyond_net_limits(net, results), "the net's own voltage limits"
-    if np.isnan(hours):
-        hours, limit = hours_outside_average_band(results), "the average band (the net has no limits of its own)"
+    try:
+        hours, limit = hours_beyond_net_limits(net, results), "the net's own voltage limits"
+        if np.isnan(hours):
+            hours, limit = hours_outside_average_band(results), "the average band (the net has no limits of its own)"
+    except NotKeptError as error:
+        return f"not known, because {error}"
     if not hours:
         return f"no bus is ever outside {limit}."
     share = hours / (len(results.slots) * measures.slot_length(results) / pd.Timedelta("1h"))

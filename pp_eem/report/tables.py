@@ -10,6 +10,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.errors import listed
 from pp_eem.report import axes, blocks, conditions
 from pp_eem.results import Results, measures
+from pp_eem.results.tables import NotKeptError
 
 MOST_ROWS = 25
 FIGURES = {
@@ -46,11 +47,15 @@ def figures(net: pandapowerNet, runs: Mapping[str, Results], summaries: pd.DataF
     def shown(value: Any, form: str) -> str:
         return "\u2013" if pd.isna(value) else format(value, form) if form else "yes" if value else "no"
 
-    table = summaries.loc[list(runs)].assign(
-        curtailed_share=[measures.total_curtailed_share(results) for results in runs.values()],
-        hours_outside=[conditions.hours_outside_average_band(results) for results in runs.values()],
-        hours_beyond_net=[conditions.hours_beyond_net_limits(net, results) for results in runs.values()],
-    )
+    shares = [measures.total_curtailed_share(results) for results in runs.values()]
+    table, note = summaries.loc[list(runs)].assign(curtailed_share=shares), ""
+    try:
+        table = table.assign(
+            hours_outside=[conditions.hours_outside_average_band(results) for results in runs.values()],
+            hours_beyond_net=[conditions.hours_beyond_net_limits(net, results) for results in runs.values()],
+        )
+    except NotKeptError as error:
+        note = blocks.left_out(error, "The time outside the bands is left out")
     if "relaxation_exact" in table and not table.relaxation_exact["hindsight"]:  # no real schedule is behind it
         label = "hindsight (bound)" if table.lower_bound["hindsight"] else "hindsight (no bound)"
         table = table.astype(object).rename(index={"hindsight": label})
@@ -60,7 +65,7 @@ def figures(net: pandapowerNet, runs: Mapping[str, Results], summaries: pd.DataF
         for key, (label, form) in FIGURES.items()
         if key in table and table[key].notna().any()
     ]
-    return blocks.table(["", *table.index], rows)
+    return blocks.table(["", *table.index], rows) + note
 
 
 def warnings(runs: Mapping[str, Results]) -> str:

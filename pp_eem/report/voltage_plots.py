@@ -58,7 +58,7 @@ def plot_duration_curve(results: Results, ax: Axes | None = None) -> Axes:
 def plot_excursions(results: Results, ax: Axes | None = None, most: int = 10) -> Axes:
     """The buses with the longest stretches outside the average band."""
     ax = axes.labelled(ax, "Longest stretch outside the average band (h)", "Bus")
-    hours = measures.longest_excursions(results).hours
+    hours = measures.longest_excursions(results)
     hours = hours[hours > 0].nlargest(most)[::-1]
     names = [axes.element_name(results.buses, bus) for bus in hours.index]
     ax.barh(range(len(hours)), hours, color=axes.colour_of(results))

@@ -78,7 +78,7 @@ def _own_limits(results: Results, doubts: list[str]) -> list[Finding]:
         short = ["the run is too short: less than a period"] if measures.is_shorter_than_period(results) else []
         findings.append(_finding(OWN, rule, measures.share_outside(results).max(), allowed, doubts + short))
     elif limits["window"]:
-        shares = (measures.window_excess(results) > VM_TOLERANCE_PU).mean()
+        shares = measures.share_outside_so_far(results)
         findings.append(_finding(OWN, f"all {unit} within the average band", shares, 0.0, doubts))
     if (allowed := limits["max_curtailed_share"]) is not None:
         rule = f"at most {100 * allowed:g} % of each plant's energy curtailed"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.limits.kind import Kind, Rows
 from pp_eem.results.tables import Tables
 
@@ -42,14 +42,21 @@ def _differ(one: FloatArray, other: FloatArray) -> Any:
     return ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=1)
 
 
+def at_rows(of_kind: pd.DataFrame, elements: pd.Index, rows: IntArray) -> dict[str, FloatArray]:
+    """Each of `VALUES` in these slots, which rise, from one kind's history. One row stands for all if none changes."""
+    first, last = (rows[0], rows[-1]) if len(rows) else (0, 0)
+    from_slot = of_kind.from_slot.to_numpy()
+    starts, stage = np.unique(np.maximum(from_slot[from_slot <= last], first), return_inverse=True)
+    column = elements.get_indexer(of_kind.element[from_slot <= last])
+    # The first stage is the time before any limit, and the spare column takes unknown elements.
+    latest = np.full((len(starts) + 1, len(elements) + 1), -1)
+    np.maximum.at(latest, (stage + 1, column), np.flatnonzero(from_slot <= last))
+    at = np.searchsorted(starts, rows, side="right")
+    latest = np.maximum.accumulate(latest[:, :-1], axis=0)[at if len(at) and at[0] != at[-1] else [-1]]
+    return {name: np.append(of_kind[name].to_numpy(), np.nan)[latest] for name in VALUES}
+
+
 def by_slot(results: Tables, kind: Kind, name: str) -> FloatArray:
     """One of `VALUES`, in the shape of `kind.measure(results)`. Limits that never change take no memory."""
     true, ours = kind.measure(results), results.limits[results.limits.limit == kind.name]
-    starts, stage = np.unique(ours.from_slot.to_numpy(), return_inverse=True)
-    column = true.columns.get_indexer(ours.element)
-    latest = np.full((max(len(starts), 1), true.shape[1] + 1), -1)  # the spare column takes unknown elements
-    latest[stage, column] = np.arange(len(ours))
-    stages = np.append(ours[name].to_numpy(), np.nan)[np.maximum.accumulate(latest[:, :-1], axis=0)]
-    if len(stages) == 1:
-        return np.broadcast_to(stages, true.shape)
-    return stages[np.maximum(np.searchsorted(starts, np.arange(len(true)), side="right") - 1, 0)]
+    return np.broadcast_to(at_rows(ours, true.columns, np.arange(len(true)))[name], true.shape)

@@ -1,15 +1,22 @@
-"""Figures derived from the tables of a run. Every limit is judged on the true power flow."""
+"""Figures derived from the tables of a run. Every limit is judged on the true power flow.
+
+A caller that has the state of a rule of the tally may pass it, and so saves folding the run again.
+"""
 
 import numpy as np
 import pandas as pd
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.common.clock import window_numbers
 from pp_eem.limits.inverter import INVERTER
-from pp_eem.limits.kind import Kind
-from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
+from pp_eem.limits.voltage import VOLTAGES
+from pp_eem.results import tally
+from pp_eem.results.block import State, padded
 from pp_eem.results.history import by_slot
-from pp_eem.results.tables import Tables
+from pp_eem.results.tables import Tables, columns_of
+from pp_eem.results.tally import state_of
+from pp_eem.results.windows import closed, windows_per_period
+from pp_eem.results.windows import windows as window_rule
 
 
 def largest(values: pd.DataFrame | pd.Series | FloatArray) -> float:
@@ -25,10 +32,10 @@ def slot_length(results: Tables) -> pd.Timedelta:
     return pd.Timedelta(results.settings["slot"])
 
 
-def prediction_error(results: Tables) -> float:
+def prediction_error(results: Tables, extremes: State | None = None) -> float:
     """The largest one. The fast engine's sweep may be the prediction itself, so its sample of `runpp` counts too."""
     sampled = results.settings.get("runpp_sample", {}).get("max_error_pu", np.nan)
-    return float(np.fmax(largest((results.vm_pu - results.vm_pred_pu).abs()), sampled))
+    return float(np.fmax((extremes or state_of(results, tally.extremes))["error_pu"], sampled))
 
 
 def inverter_loading(results: Tables) -> pd.DataFrame:
@@ -37,46 +44,35 @@ def inverter_loading(results: Tables) -> pd.DataFrame:
     return 100 * INVERTER.measure(results) / np.where(rating > 0, rating, np.nan)
 
 
-def curtailed_share(results: Tables) -> pd.Series:
+def curtailed_share(results: Tables, curtailment: State | None = None) -> pd.Series:
     """Of each plant's available energy; NaN for a plant that had none."""
-    offered = results.p_available_mw.clip(lower=0).sum()
-    return (results.p_available_mw - results.p_mw).clip(lower=0).sum() / offered.where(offered > 0)
+    sums = curtailment or state_of(results, tally.curtailment)
+    return pd.Series(sums["lost"] / np.where(sums["offered"] > 0, sums["offered"], np.nan), columns_of(results, "p_mw"))
+
+
+def offered_mw(results: Tables) -> pd.Series:
+    """All plants' available power in each slot."""
+    offered = np.full(len(results.slots), np.nan)
+    offered[results.slots.cost.notna()] = state_of(results, tally.curtailment)["offered by slot"]
+    return pd.Series(offered, results.slots.index)
 
 
 def total_curtailed_share(results: Tables) -> float:
     """Of all plants' available energy; 0 if they had none."""
-    offered = float(results.p_available_mw.clip(lower=0).sum().sum())
+    offered = float(offered_mw(results).sum())
     return float(results.slots.curtailed_mw.sum()) / offered if offered > 0 else 0.0
-
-
-def means(results: Tables, kind: Kind, groups: IntArray) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For each group of slots, the mean of a kind's quantity and of its average limit, both in its unit."""
-    y = kind.quantity(kind.measure(results))
-    limit = pd.DataFrame(kind.quantity(by_slot(results, kind, "average")), y.index, y.columns)
-    known = y.notna() & limit.notna()
-    return kind.value(y.where(known).groupby(groups).mean()), kind.value(limit.where(known).groupby(groups).mean())
-
-
-def whole_run(results: Tables) -> IntArray:
-    return np.zeros(len(results.slots), dtype=np.int64)
 
 
 def windows(results: Tables, window: pd.Timedelta | None = None) -> IntArray:
     """Each slot's aligned window, numbered from 0: of this length, or the limits' own, or else the slot itself."""
     slot = slot_length(results)
     length = pd.Timedelta(window or results.settings["limits"]["window"] or slot)
-    return window_numbers(results.vm_pu.index, slot, max(round(length / slot), 1))
+    return window_numbers(results.slots.index, slot, max(round(length / slot), 1))
 
 
-def beyond_average_band(results: Tables, groups: IntArray | None = None) -> pd.DataFrame:
-    """How far each slot's voltage, or each group's RMS, is outside the band; negative inside, and NaN at a slack."""
-    sides = []
-    for kind in VOLTAGES:
-        vm, limit = (
-            (results.vm_pu, by_slot(results, kind, "average")) if groups is None else means(results, kind, groups)
-        )
-        sides.append(kind.sign * (vm - limit))
-    return np.maximum(*sides)
+def beyond_average_band(results: Tables) -> pd.DataFrame:
+    """How far each slot's voltage is outside the band; negative inside, and NaN at a slack."""
+    return np.maximum(*(kind.sign * (results.vm_pu - by_slot(results, kind, "average")) for kind in VOLTAGES))
 
 
 def window_rms(results: Tables, window: pd.Timedelta) -> pd.DataFrame:
@@ -84,25 +80,29 @@ def window_rms(results: Tables, window: pd.Timedelta) -> pd.DataFrame:
     return np.sqrt((results.vm_pu**2).groupby(windows(results, window)).mean())
 
 
-def window_excess(results: Tables) -> pd.DataFrame:
-    return beyond_average_band(results, windows(results))
+def windows_outside(results: Tables, by_window: State | None = None) -> pd.DataFrame:
+    """How many are outside the average band, by period and bus."""
+    state = closed(by_window or state_of(results, window_rule))
+    periods = np.unique(windows(results) // state["per period"])
+    counts = [padded(state["outside"].get(str(period)), len(state["buses"])) for period in periods]
+    return pd.DataFrame(np.reshape(counts, (len(periods), len(state["buses"]))), periods, state["buses"])
 
 
-def share_outside(results: Tables) -> pd.DataFrame:
+def share_outside(results: Tables, by_window: State | None = None) -> pd.DataFrame:
     """By period and bus, as a share of the windows in a whole period."""
-    limits, slot, excess = results.settings["limits"], slot_length(results), window_excess(results)
-    per_period = max(pd.Timedelta(limits["period"]) // max(pd.Timedelta(limits["window"] or slot), slot), 1)
-    return (excess > VM_TOLERANCE_PU).groupby(excess.index // per_period).sum() / per_period
+    return windows_outside(results, by_window) / windows_per_period(results.settings)
+
+
+def share_outside_so_far(results: Tables, by_window: State | None = None) -> pd.Series:
+    """By bus, as a share of the run's windows."""
+    return windows_outside(results, by_window).sum() / (1 + np.count_nonzero(np.diff(windows(results))))
 
 
 def is_shorter_than_period(results: Tables) -> bool:
     return bool(len(results.slots) * slot_length(results) < pd.Timedelta(results.settings["limits"]["period"]))
 
 
-def longest_excursions(results: Tables) -> pd.DataFrame:
-    """For each bus, its longest stretch outside the average band: `hours`, and the row at which it `starts`."""
-    outside: BoolArray = beyond_average_band(results).to_numpy() > VM_TOLERANCE_PU
-    count = np.cumsum(outside, axis=0, dtype=np.int32)
-    run = np.vstack([np.zeros(outside.shape[1], np.int32), count - np.maximum.accumulate(count * ~outside, axis=0)])
-    hours = run.max(axis=0) * (slot_length(results) / pd.Timedelta("1h"))
-    return pd.DataFrame({"hours": hours, "starts": run.argmax(axis=0) - run.max(axis=0)}, results.vm_pu.columns)
+def longest_excursions(results: Tables, excursions: State | None = None) -> pd.Series:
+    """For each bus, the hours of its longest stretch outside the average band."""
+    slots = (excursions or state_of(results, tally.excursions))["longest"]
+    return pd.Series(slots * (slot_length(results) / pd.Timedelta("1h")), columns_of(results, "vm_pu"))

@@ -1,16 +1,34 @@
 """The tables of a run, from which every figure is derived."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import pandas as pd
+
+from pp_eem.errors import DataError
+
+
+class NotKeptError(DataError):
+    """A table is needed that `keep` left out."""
+
+    @classmethod
+    def of(cls, table: str) -> "NotKeptError":
+        return cls(f"the table '{table}' was not kept. Add it to keep=, or leave that out, and run again.")
+
+
+class LeftOut(NamedTuple):
+    """What remains of the tables that a run did not keep."""
+
+    columns: dict[str, pd.Index]
+    """Of each of them."""
+    tally: dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tables:
     """Tables with one row per time step, labelled by the net's own indices. NaN means no result.
 
-    A table that does not apply to the run has no columns.
+    A table that does not apply to the run has no columns. One that `keep` left out raises a `DataError`.
 
     Attributes:
         vm_pu: True voltage from the AC power flow, by bus.
@@ -61,7 +79,27 @@ class Tables:
     storage_q_mvar: pd.DataFrame = field(default_factory=pd.DataFrame)
     soc_percent: pd.DataFrame = field(default_factory=pd.DataFrame)
     storages: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _left_out: ClassVar[LeftOut | None] = None
+    """`Results` sets its own. It is no field, because programs take each field but `settings` for a table."""
+
+    if not TYPE_CHECKING:  # mypy would take any name for an attribute
+
+        def __getattr__(self, name):
+            if name in BY_STEP:
+                raise NotKeptError.of(name)
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}", name=name, obj=self)
 
 
 BY_STEP = tuple(f.name for f in fields(Tables) if f.name not in ("buses", "sgens", "storages", "settings", "limits"))
 """The tables that have a row for each time step."""
+
+
+def kept(results: Tables) -> dict[str, pd.DataFrame]:
+    """The tables by time step that are there."""
+    return {name: vars(results)[name] for name in BY_STEP if name in vars(results)}
+
+
+def columns_of(results: Tables, name: str) -> pd.Index:
+    """Also of a table that was not kept."""
+    known = results._left_out.columns if results._left_out else {}
+    return known[name] if name in known else getattr(results, name).columns

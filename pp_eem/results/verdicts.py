@@ -3,9 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.errors import named
 from pp_eem.limits import KINDS
 from pp_eem.limits.curtailment import SHARE_TOLERANCE
@@ -13,11 +11,14 @@ from pp_eem.limits.kind import Kind
 from pp_eem.limits.loading import LOADING_TOLERANCE_PERCENT
 from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
 from pp_eem.results import measures
-from pp_eem.results.history import by_slot
+from pp_eem.results.block import State
+from pp_eem.results.breaches import beyond_tolerance, breach_of, mean_of, with_worst
 from pp_eem.results.tables import Tables
+from pp_eem.results.tally import Tally
+from pp_eem.results.windows import closed
 
 
-def causes(results: Tables) -> dict[str, str]:
+def causes(results: Tables, tally: Tally) -> dict[str, str]:
     """Why each verdict is False; empty where it is True."""
     rules = {"hard_limits_held": _hard, "average_limits_held": _average, "excursion_limits_held": _excursions}
     if results.settings["limits"]["max_curtailed_share"] is not None:
@@ -26,7 +27,7 @@ def causes(results: Tables) -> dict[str, str]:
         return dict.fromkeys(rules, "no slot has been run")
     missing = results.slots.index[results.slots.cost.isna()]
     gaps = [f"there is no result for {named('step', missing, 3)}"] if len(missing) else []  # nobody can vouch for them
-    return {verdict: "; ".join([*filter(None, rule(results)), *gaps]) for verdict, rule in rules.items()}
+    return {verdict: "; ".join([*filter(None, rule(results, tally)), *gaps]) for verdict, rule in rules.items()}
 
 
 def _kinds(results: Tables, column: str) -> list[Kind]:
@@ -34,97 +35,70 @@ def _kinds(results: Tables, column: str) -> list[Kind]:
     return [KINDS[name] for name in results.limits.limit[results.limits[column].notna()].unique()]
 
 
-def _worst(beyond: pd.DataFrame) -> tuple[int, int] | None:
-    """Row and column of the largest value, if it is positive."""
-    values = beyond.to_numpy()
-    return divmod(int(np.nanargmax(values)), values.shape[1]) if (values > 0).any() else None
-
-
-def share_beyond_hard_limits(results: Tables) -> float:
-    """Of the slots that have a result."""
-    slots = results.slots
-    beyond = (slots.vm_excess_pu > VM_TOLERANCE_PU) | (slots.loading_excess_percent > LOADING_TOLERANCE_PERCENT)
-    for kind in _kinds(results, "hard"):
-        beyond |= (_beyond_hard(results, kind) > 0).to_numpy().any(axis=1)
-    return float(beyond[slots.cost.notna().to_numpy()].mean())
-
-
-def _beyond_hard(results: Tables, kind: Kind) -> pd.DataFrame:
-    limit = by_slot(results, kind, "hard")
-    return kind.sign * (kind.measure(results) - limit) - kind.tolerance(limit)
-
-
-def _hard(results: Tables) -> Iterator[str]:
+def _hard(results: Tables, tally: Tally) -> Iterator[str]:
     found = False
     for kind in _kinds(results, "hard"):
-        if at := _worst(_beyond_hard(results, kind)):
-            found, true, limit = True, kind.measure(results), by_slot(results, kind, "hard")
-            yield f"at step {true.index[at[0]]}, {kind.describe(true.columns[at[1]], true.iat[at], limit[at])}"
+        if worst := breach_of(tally["hard"], kind):
+            found = True
+            yield f"at step {results.slots.index[worst.when]}, {kind.describe(worst.element, worst.value, worst.limit)}"
     # Slots from a file of version 1 have no rows for these limits.
     for name, tolerance in (("vm_excess_pu", VM_TOLERANCE_PU), ("loading_excess_percent", LOADING_TOLERANCE_PERCENT)):
         if not found and (excess := results.slots[name]).max() > tolerance:
             yield f"at step {excess.idxmax()}, {name} is {excess.max():.4g}"
 
 
-def _average(results: Tables) -> Iterator[str]:
+def _average(results: Tables, tally: Tally) -> Iterator[str]:
     limits = results.settings["limits"]
     for kind in _kinds(results, "average"):
         if kind not in VOLTAGES or (limits["share_outside"] is None and limits["window"] is None):
-            yield _mean(results, kind, measures.whole_run(results), "the run")
-        elif limits["share_outside"] is None:
-            yield _mean(results, kind, measures.windows(results), "the window from step {}")
+            yield _mean(results, kind, tally["means"])
+        elif limits["share_outside"] is None and (worst := breach_of(closed(tally["windows"]), kind)):
+            step = results.slots.index[np.argmax(measures.windows(results) == worst.when)]
+            what = kind.describe(worst.element, worst.value, worst.limit)
+            yield f"on average over the window from step {step}, {what}"
     if limits["share_outside"] is not None:
-        shares = measures.share_outside(results)
-        if at := _worst(shares - limits["share_outside"] - 1e-12):
-            yield (
-                f"bus {shares.columns[at[1]]} is outside the average band in {shares.iat[at]:.2%} of period "
-                f"{shares.index[at[0]] + 1}, and share_outside is {limits['share_outside']:.2%}"
-            )
-        elif measures.is_shorter_than_period(results):
-            so_far = (measures.window_excess(results) > VM_TOLERANCE_PU).mean()
-            if so_far.max() > limits["share_outside"] + 1e-12:
-                yield (
-                    f"the run is shorter than a period, and bus {so_far.idxmax()} is outside the average band in "
-                    f"{so_far.max():.2%} of it; share_outside is {limits['share_outside']:.2%}"
-                )
+        yield _share(results, limits["share_outside"], tally["windows"])
 
 
-def _mean(results: Tables, kind: Kind, groups: IntArray, span: str) -> str:
-    mean, limit = measures.means(results, kind, groups)
-    mean /= max(kind.shortest_span / (len(groups) * measures.slot_length(results)), 1.0)
-    if not (at := _worst(kind.sign * (mean - limit) - kind.tolerance(limit))):
+def _mean(results: Tables, kind: Kind, means: State) -> str:
+    if kind.name not in means:
         return ""
-    first_step = results.slots.index[np.argmax(groups == mean.index[at[0]])]
-    return (
-        f"on average over {span.format(first_step)}, {kind.describe(mean.columns[at[1]], mean.iat[at], limit.iat[at])}"
-    )
+    mean, limit = mean_of(kind, means[kind.name])
+    mean /= max(kind.shortest_span / (len(results.slots) * measures.slot_length(results)), 1.0)
+    beyond, elements = beyond_tolerance(kind, mean, limit), means[f"{kind.name} elements"]
+    worst = breach_of(with_worst({}, kind, beyond, np.array([0]), elements, mean, limit), kind)
+    return f"on average over the run, {kind.describe(worst.element, worst.value, worst.limit)}" if worst else ""
 
 
-def _excursions(results: Tables) -> Iterator[str]:
+def _share(results: Tables, allowed: float, by_window: State) -> str:
+    shares = measures.share_outside(results, by_window)
+    if measures.largest(shares) > allowed + 1e-12:
+        at = divmod(int(shares.to_numpy().argmax()), shares.shape[1])
+        return (
+            f"bus {shares.columns[at[1]]} is outside the average band in {shares.iat[at]:.2%} of period "
+            f"{shares.index[at[0]] + 1}, and share_outside is {allowed:.2%}"
+        )
+    so_far = measures.share_outside_so_far(results, by_window)
+    if measures.is_shorter_than_period(results) and so_far.max() > allowed + 1e-12:
+        return (
+            f"the run is shorter than a period, and bus {so_far.idxmax()} is outside the average band in "
+            f"{so_far.max():.2%} of it; share_outside is {allowed:.2%}"
+        )
+    return ""
+
+
+def _excursions(results: Tables, tally: Tally) -> Iterator[str]:
     """The guarantee: over any n slots, the mean of a quantity is at most its limit plus cap / n."""
     for kind in _kinds(results, "average"):
-        true, limit, cap = kind.measure(results), by_slot(results, kind, "average"), by_slot(results, kind, "cap")
-        excess = kind.quantity(true.to_numpy()) - kind.quantity(limit + kind.sign * kind.tolerance(limit))
-        if at := _worst(pd.DataFrame(_debts(excess, cap) - cap)):
+        if worst := breach_of(tally["debts"], kind):
             yield (
-                f"by step {true.index[at[0]]}, {kind.table} {true.columns[at[1]]} has run up more debt than its cap, "
-                f"beyond its average {kind.wording} of {limit[at]:{kind.limit_format}} {kind.unit}".rstrip()
+                f"by step {results.slots.index[worst.when]}, {kind.table} {worst.element} has run up more debt than "
+                f"its cap, beyond its average {kind.wording} of {worst.limit:{kind.limit_format}} {kind.unit}".rstrip()
             )
 
 
-def _debts(excess: FloatArray, cap: FloatArray) -> FloatArray:
-    """After each slot, the largest sum of the excess over a stretch that ends there. A cap that falls cuts it down."""
-    falls = np.flatnonzero((cap[1:] < cap[:-1]).any(axis=1)) + 1
-    debts, carried = np.empty(excess.shape), np.zeros(excess.shape[1])
-    for start, stop in zip([0, *falls], [*falls, len(cap)], strict=True):
-        if start:
-            carried = np.where(cap[start] < cap[start - 1], np.minimum(debts[start - 1], cap[start]), debts[start - 1])
-        total = carried + np.nancumsum(np.maximum(excess[start:stop], -1e6), axis=0)
-        debts[start:stop] = total - np.minimum.accumulate(np.minimum(total, 0.0), axis=0)
-    return debts
-
-
-def _curtailment(results: Tables) -> Iterator[str]:
-    shares, limit = measures.curtailed_share(results), results.settings["limits"]["max_curtailed_share"]
+def _curtailment(results: Tables, tally: Tally) -> Iterator[str]:
+    shares = measures.curtailed_share(results, tally["curtailment"])
+    limit = results.settings["limits"]["max_curtailed_share"]
     if shares.max() > limit + SHARE_TOLERANCE:
         yield f"sgen {shares.idxmax()} loses {shares.max():.1%} of its energy, and max_curtailed_share is {limit:.1%}"

@@ -1,7 +1,7 @@
 """What the user chooses: plain data, checked when it is made."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from pp_eem.choices import BATTERY_BASELINES, FORECAST_NAMES, MODEL_NAMES, SCHEME_NAMES
+from pp_eem.choices import BATTERY_BASELINES, FORECAST_NAMES, MODEL_NAMES, SCHEME_NAMES, TABLE_NAMES
 from pp_eem.common import validation as check
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
@@ -39,6 +39,7 @@ class Settings(Plain):
     taps: Any = ()
     shunts: Any = ()
     storages: Any = ()
+    keep: Any = None
     DEVICES_OF_ANY_MODEL: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
@@ -69,6 +70,7 @@ class Settings(Plain):
                 'scheme="subgradient" needs a step_size (the paper uses 0.1). scheme="ergodic" needs none.'
             )
         self._check_windows()
+        self._set("keep", _tables(self.keep))
 
     def _check_windows(self) -> None:
         limits = self.limits
@@ -147,6 +149,19 @@ def _forecast_profiles(profiles: Mapping[Any, Any]) -> dict[str, pd.DataFrame]:
         except (TypeError, ValueError) as error:
             raise SettingsError(f"the forecast of {name} must hold numbers ({error}). Convert it.") from error
     return {name: frame for name, frame in frames.items() if frame.shape[1]}
+
+
+def _tables(given: object) -> tuple[str, ...] | None:
+    """In their own order and with `slots`, or None for all."""
+    if given is None:
+        return None
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, Collection):  # a study reads its options more than once, and would use up an iterator
+        raise SettingsError(f'keep={given!r} is wrong. Give a list of tables, such as ["vm_pu"], or None for all.')
+    for name in names:
+        check.one_of("keep", name, TABLE_NAMES)
+    chosen = tuple(name for name in TABLE_NAMES if name in {"slots", *names})
+    return None if chosen == TABLE_NAMES else chosen
 
 
 def _choice(table: str, given: object) -> tuple[int, ...] | str:

@@ -1,7 +1,7 @@
 """Problem (5) over a whole run, with everything known in advance."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -51,6 +51,7 @@ def hindsight(
     slot: Duration | None = None,
     model: str = "socp",
     storages: Iterable[int] | str = (),
+    keep: Collection[str] | None = None,
 ) -> Results:
     """The cheapest schedule that keeps the hard limits in each slot and the average limits over the run.
 
@@ -64,7 +65,7 @@ def hindsight(
     validation.pandapower_net(net)
     validation.one_of("model", model, MODELS)
     timeline = Timeline(net, profiles, time_steps)
-    settings = _Settings(sgens, limits, prices, "ergodic", model, timeline.slot(slot), storages=storages)
+    settings = _Settings(sgens, limits, prices, "ergodic", model, timeline.slot(slot), storages=storages, keep=keep)
     if limits.share_outside is not None:
         raise SettingsError("hindsight cannot hold share_outside, which is not a convex limit. Leave it out.")
     if limits.thermal is not None:

@@ -71,7 +71,7 @@ class SizeSearch:
 
     def _obstacle(self, results: Results, factor: float) -> str:
         """Empty if the size fits."""
-        self._require_scaled(results.p_available_mw.clip(lower=0).sum(axis=1, min_count=1) / factor)
+        self._require_scaled(measures.offered_mw(results) / factor)
         if causes := results.causes():
             return next(iter(causes.values()))
         if measures.total_curtailed_share(results) <= self._allowed + ROUNDING:

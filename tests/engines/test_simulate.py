@@ -9,6 +9,7 @@ from pandapower.toolbox import nets_equal
 
 from pp_eem import DataError, EEMWarning, Limits, NetError, SettingsError, check, simulate
 from pp_eem.engines import sample
+from pp_eem.operation import log
 from tests.support.cases import add_profiles, behind_tap_changer, chain, sun
 from tests.support.random_nets import random_profiles, random_zoo
 
@@ -84,6 +85,25 @@ def test_the_fast_engines_prediction_error_is_that_against_runpp(monkeypatch):
     results = simulate(chain(), sun([0, 2, 6]), engine="fast")
     assert results.settings["runpp_sample"]["slots"] == 2
     assert results.summary().max_prediction_error_pu == pytest.approx(5e-6, abs=1e-8)
+
+
+def test_the_sample_is_picked_across_blocks_without_kept_tables(monkeypatch):
+    seen = []
+
+    def runpp(net, **options):
+        seen.append((net.sgen.p_mw[7], options["recycle"] is not None))
+        pp.runpp(net, **options)
+
+    monkeypatch.setattr(sample, "runpp", runpp)
+    monkeypatch.setattr(sample, "CHECK_EVERY", 5)
+    monkeypatch.setattr(log, "block_slots", lambda _: 2)
+    simulate(chain(), sun([1, 1.1, 3, 1.2, 0, 1.3, 1.4]), engine="fast", scheme="none", keep=[])
+    assert seen == [(3, False), (0, True), (1.3, True)]
+
+
+def test_a_recycled_power_flow_that_disagrees_is_run_afresh(monkeypatch):
+    monkeypatch.setattr(sample, "runpp", lambda net, recycle, **_: runpp_off_by(0.1 * bool(recycle))(net, numba=False))
+    assert simulate(chain(), sun([0, 3]), engine="fast").settings["runpp_sample"]["max_error_pu"] < 1e-8
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,91 @@
+"""A run in blocks of slots, so that it can be judged without its whole tables."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.limits import KINDS
+from pp_eem.limits.kind import Kind
+from pp_eem.results import history
+from pp_eem.results.tables import BY_STEP, Tables
+
+BLOCK_VALUES = 2**22
+"""32 MB: enough slots to outweigh what pandas costs for each block."""
+
+State = dict[str, Any]
+"""What a rule remembers of the blocks so far, as data that can be saved. Results share it, so it is never changed."""
+
+
+def block_slots(values_per_slot: int) -> int:
+    return max(BLOCK_VALUES // max(values_per_slot, 1), 1)
+
+
+class Block:
+    """Some slots that have a result, with their part of each table as an attribute.
+
+    It has the columns of the block before it, and new elements after them.
+    """
+
+    def __init__(self, source: Tables, picked: IntArray, first_row: int) -> None:
+        self.source, self.rows = source, first_row + picked
+        """`rows` are the slots' positions in the run."""
+        unbroken = len(picked) and picked[-1] - picked[0] == len(picked) - 1
+        self._picked = slice(picked[0], picked[-1] + 1) if unbroken else picked
+        self._measured: dict[Kind, pd.DataFrame] = {}
+        self._limits: dict[Kind, dict[str, FloatArray]] = {}
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name not in BY_STEP:
+            raise AttributeError(name)
+        table = self.__dict__[name] = getattr(self.source, name).iloc[self._picked]
+        return table
+
+    def values(self, name: str) -> FloatArray:
+        return getattr(self, name).to_numpy(float)
+
+    def kinds(self, column: str) -> list[Kind]:
+        """Those that have such a limit."""
+        return [KINDS[name] for name, rows in self._history.items() if len(self.rows) and rows[column].notna().any()]
+
+    def measure(self, kind: Kind) -> tuple[FloatArray, pd.Index]:
+        """The true values, and their elements."""
+        if kind not in self._measured:
+            self._measured[kind] = kind.measure(self)
+        return self._measured[kind].to_numpy(float), self._measured[kind].columns
+
+    def limit(self, kind: Kind, column: str) -> FloatArray:
+        """A row for each slot, or one for all."""
+        if kind not in self._limits:
+            ours = self._history.get(kind.name, self.source.limits.iloc[:0])
+            self._limits[kind] = history.at_rows(ours, self.measure(kind)[1], self.rows)
+        return self._limits[kind][column]
+
+    @cached_property
+    def _history(self) -> dict[str, pd.DataFrame]:
+        return dict(iter(self.source.limits.groupby("limit", sort=False)))
+
+
+def blocks(tables: Tables, first_row: int = 0) -> Iterator[Block]:
+    """At least one, so that a rule sees the elements of a run without results too."""
+    solved = np.flatnonzero(tables.slots.cost.notna())
+    size = block_slots(4 * len(tables.buses))  # a rule works on several such arrays at once
+    return (Block(tables, solved[start : start + size], first_row) for start in range(0, max(len(solved), 1), size))
+
+
+def padded(earlier: FloatArray | None, size: int, new: float = 0.0) -> FloatArray:
+    """What is remembered by element, in the last axis, with `new` for the elements that have come since."""
+    if earlier is None:
+        return np.full(size, new)
+    return np.concatenate([earlier, np.full((*earlier.shape[:-1], size - earlier.shape[-1]), new)], axis=-1)
+
+
+def added(state: State, by_slot: dict[str, FloatArray]) -> State:
+    """With these rows added to each sum, one by one, so that not even its last digit depends on the blocks."""
+    return state | {
+        name: np.vstack([padded(state.get(name), rows.shape[1]), rows]).cumsum(axis=0)[-1].copy()
+        for name, rows in by_slot.items()
+    }
