@@ -141,7 +141,7 @@ def volt_var(
     sgens = choose_sgens(net, Settings(options.get("sgens")).sgens, other_controllers(net, 0))
     peak = net.sgen.p_mw.astype(float)
     if track := timeline.tracks.get(("sgen", "p_mw")):
-        peak.iloc[track.rows] = pd.DataFrame(track.values).max().to_numpy()
+        peak.iloc[track.rows] = track.peaks()
     sn_mva = net.sgen.reindex(columns=["sn_mva"]).sn_mva.astype(float)
     rating = sn_mva.where(sn_mva > 0, peak * net.sgen.scaling)[sgens].astype(float)
     rating = rating[rating > 0]

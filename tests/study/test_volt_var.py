@@ -107,3 +107,12 @@ def test_the_search_ends_on_random_weak_feeders():
         share, settled = settle(lambda share, s=sensitivity, idle=idle: idle + s @ share, np.zeros(6))
         assert settled
         np.testing.assert_allclose(share, curve(idle + sensitivity @ share), atol=1e-4)
+
+
+@pytest.mark.parametrize("keep", [None, []])
+def test_an_inverter_without_a_rating_takes_its_peak_and_is_checked_whatever_is_kept(keep):
+    options = {"scheme": "volt-var", "engine": "fast", "keep": keep}
+    results = carry_out(Run(chain(sn_mva=np.nan), sun([1, 5, 2]), options=options))
+    assert results.sgens.rating_mva[7] == 5
+    assert results.summary().curtailed_mwh > 0
+    assert results.settings["runpp_sample"]["max_error_pu"] < 1e-7
