@@ -21,9 +21,9 @@ def test_a_comparison_writes_what_it_can(tmp_path):
 
 def test_remedies_and_hosting_capacity_need_no_table(tmp_path):
     profiles = {("sgen", "p_mw"): ScaledProfile(pd.DataFrame({"pv": [1.0]}), pd.Series({7: "pv"}), pd.Series({7: 6.0}))}
-    options = {"limits": Limits(q_max=0), "scheme": "deterministic"}
-    found = hosting_capacity(chain(), profiles, keep=[], **options)
-    assert found.factor == hosting_capacity(chain(), sun([6]), **options).factor
+    found = hosting_capacity(chain(), profiles, keep=[], limits=Limits(q_max=0), scheme="deterministic")
+    assert 0.02 < found.curtailed_share <= 0.03
+    assert found.results.slots.curtailed_mw[0] == pytest.approx(6 * found.factor * found.curtailed_share)
     with pytest.warns(EEMWarning, match="leaves out"):
         assert not remedies(chain(), sun([6, 0]), tmp_path, keep=[]).summary().error.any()
 
