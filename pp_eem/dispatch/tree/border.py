@@ -12,8 +12,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, IntArray
-from pp_eem.common.jit import compiled
-from pp_eem.dispatch.tree.elimination import NODE, SHARED, System, solve_down, solve_up, substitute
+from pp_eem.common.jit import inlined, internal
+from pp_eem.dispatch.tree.elimination import NODE, SHARED, Six, System, dot, row, solve_block, solve_down, solve_up
 from pp_eem.dispatch.tree.equations import BALANCE_P, BALANCE_Q, Blocks
 from pp_eem.grid.feeder import Feeder, L, P, Q, V
 from pp_eem.grid.mesh import Mesh, Regulation
@@ -105,7 +105,7 @@ def _pattern(mesh: Mesh, parent: IntArray) -> Pattern:
     return Pattern(np.searchsorted(nodes, np.arange(len(parents) + 1)), columns.copy(), above, terms)
 
 
-@compiled
+@internal
 def linearise_border(
     border: Border | None, tree: Blocks, state: FloatArray, dual: FloatArray, system: System, residual: FloatArray
 ) -> tuple[float, float]:
@@ -143,37 +143,35 @@ def linearise_border(
     return infeasibility, imbalance
 
 
-@compiled
+@internal
 def factorise_border(border: Border | None, system: System) -> None:
     """After `factorise`."""
     if border is None:
         return
     (first, column, above, _), _, _, _, _, _, entries, solved, corner = border
-    response, one = system.response, np.empty((len(system.parent), 1, NODE))
+    response, factors = system.response, system.factors
     corner[:] = 0.0
     for n in range(len(first) - 2, -1, -1):
         for e in range(first[n], first[n + 1]):
+            entry = _entry(entries, e)
+            solution = solve_block(factors, n, entry)
             for k in range(NODE):
-                one[n, 0, k] = entries[e, k]
-            substitute(system.diagonal, system.pivots, n, one, 0, NODE)
-            for k in range(NODE):
-                solved[e, k] = one[n, 0, k]
+                solved[e, k] = solution[k]
             for i in range(3 if above[e] >= 0 else 0):
-                total = 0.0
-                for k in range(NODE):
-                    total += response[n, i, k] * entries[e, k]
-                entries[above[e], SHARED + i] -= total
+                entries[above[e], SHARED + i] -= dot(row(response, n, i), entry)
             for f in range(first[n], e + 1):
-                total = 0.0
-                for k in range(NODE):
-                    total += solved[e, k] * entries[f, k]
-                corner[column[e], column[f]] -= total
+                corner[column[e], column[f]] -= dot(solution, _entry(entries, f))
     for i in range(len(corner)):
         for j in range(i):
             corner[j, i] = corner[i, j]
 
 
-@compiled
+@inlined
+def _entry(a: FloatArray, e: int) -> Six:
+    return a[e, 0], a[e, 1], a[e, 2], a[e, 3], a[e, 4], a[e, 5]
+
+
+@internal
 def solve_bordered(border: Border | None, system: System, x: FloatArray) -> None:
     """Replace the tree's right-hand side `x` by its solution, and fill `border.step`. NaN if there is none."""
     solve_up(system, x)
@@ -194,7 +192,7 @@ def solve_bordered(border: Border | None, system: System, x: FloatArray) -> None
     solve_down(system, x)
 
 
-@compiled
+@internal
 def _solve_dense(matrix: FloatArray, right: FloatArray) -> FloatArray:
     try:
         return np.linalg.solve(matrix, right).astype(np.float64)
@@ -202,7 +200,7 @@ def _solve_dense(matrix: FloatArray, right: FloatArray) -> FloatArray:
         return np.full(len(right), np.nan)
 
 
-@compiled
+@internal
 def advance(border: Border | None, state: FloatArray, dual: FloatArray, step: FloatArray, length: float) -> float:
     """Go this share of a Newton step, or less if a v would fall by more than half. Returns the share."""
     for n in range(len(state)):

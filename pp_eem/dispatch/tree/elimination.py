@@ -3,6 +3,9 @@
 A node's block has the unknowns (P, Q, v) and the multipliers of its two balances and its voltage equation.
 An sgen's block has (p, q) alone. A block meets only three unknowns of its parent: v and the two balances'
 multipliers. Eliminating it changes nothing but those, so there is no fill-in.
+
+A node's block is eliminated in three pairs: each unknown with the multiplier of the equation that sets it. Such a pair
+is like [[curvature, 1], [1, -compliance]], which is never singular, so no pivot has to be searched for.
 """
 
 from typing import NamedTuple
@@ -10,12 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, IntArray
-from pp_eem.common.jit import compiled, inlined
+from pp_eem.common.jit import inlined, internal
+from pp_eem.dispatch.tree.pairs import Matrix, decomposed, inverse, less, product, solved, times, transposed
 
 NODE, SGEN = 6, 2
 """The sizes of the blocks."""
 SHARED = 2
 """Where the three unknowns that its children meet begin in a node's block."""
+
+Six = tuple[float, float, float, float, float, float]
 
 
 class System(NamedTuple):
@@ -24,111 +30,123 @@ class System(NamedTuple):
     parent: IntArray
     nodes: int
     diagonal: FloatArray
-    """(blocks, 6, 6). `factorise` leaves LU factors here."""
+    """(blocks, 6, 6)."""
     coupling: FloatArray
     """(blocks, 3, 6): one row for each shared unknown of the parent."""
     response: FloatArray
     """(blocks, 3, 6): the coupling, solved with the block."""
-    pivots: IntArray
+    factors: FloatArray
+    """(blocks, 6, 4): the inverses of a node's three pivots and the factors below them, or an sgen's LU factors."""
 
 
-@compiled
+@internal
 def empty_system(parent: IntArray, nodes: int) -> System:
     blocks = len(parent)
-    diagonal, pivots = np.empty((blocks, 6, 6)), np.empty((blocks, 6), np.int64)
-    return System(parent, nodes, diagonal, np.zeros((blocks, 3, 6)), np.empty((blocks, 3, 6)), pivots)
+    diagonal, factors = np.empty((blocks, 6, 6)), np.empty((blocks, 6, 4))
+    return System(parent, nodes, diagonal, np.zeros((blocks, 3, 6)), np.empty((blocks, 3, 6)), factors)
 
 
-@compiled
+@internal
 def factorise(system: System) -> None:
-    parent, nodes, diagonal, coupling, response, pivots = system
-    for block in range(len(parent) - 1, nodes - 1, -1):
-        _eliminate(parent[block], diagonal, coupling, response, pivots, block, SGEN)
-    for block in range(nodes - 1, -1, -1):
-        _eliminate(parent[block], diagonal, coupling, response, pivots, block, NODE)
+    parent, nodes, a, coupling, response, factors = system
+    for b in range(len(parent) - 1, nodes - 1, -1):
+        pivot = decomposed((a[b, 0, 0], a[b, 0, 1], a[b, 1, 0], a[b, 1, 1]))
+        _store(factors, b, 0, pivot)
+        for i in range(3):
+            response[b, i, 0], response[b, i, 1] = p, q = solved(pivot, (coupling[b, i, 0], coupling[b, i, 1]))
+            for j in range(3):
+                a[parent[b], SHARED + j, SHARED + i] -= coupling[b, j, 0] * p + coupling[b, j, 1] * q
+    for b in range(nodes - 1, -1, -1):
+        _decompose(a, factors, b)
+        for i in range(3 if parent[b] >= 0 else 0):
+            solution = solve_block(factors, b, row(coupling, b, i))
+            put(response, b, i, solution)
+            for j in range(3):
+                a[parent[b], SHARED + j, SHARED + i] -= dot(row(coupling, b, j), solution)
 
 
-@compiled
+@internal
 def solve_up(system: System, x: FloatArray) -> None:
     """With `solve_down` after it, replace the right-hand side `x`, of shape (blocks, 1, 6), by the solution."""
-    parent, nodes, diagonal, _, response, pivots = system
-    for block in range(len(parent) - 1, -1, -1):
-        if parent[block] >= 0:
-            for i in range(3):
-                total = 0.0
-                for k in range(NODE if block < nodes else SGEN):
-                    total += response[block, i, k] * x[block, 0, k]
-                x[parent[block], 0, SHARED + i] -= total
-        if block < nodes:
-            substitute(diagonal, pivots, block, x, 0, NODE)
-        else:
-            substitute(diagonal, pivots, block, x, 0, SGEN)
+    parent, nodes, _, _, response, factors = system
+    for b in range(len(parent) - 1, nodes - 1, -1):
+        p, q = x[b, 0, 0], x[b, 0, 1]
+        for i in range(3):
+            x[parent[b], 0, SHARED + i] -= response[b, i, 0] * p + response[b, i, 1] * q
+        x[b, 0, 0], x[b, 0, 1] = solved(_factor(factors, b, 0), (p, q))
+    for b in range(nodes - 1, -1, -1):
+        right = row(x, b, 0)
+        for i in range(3 if parent[b] >= 0 else 0):
+            x[parent[b], 0, SHARED + i] -= dot(row(response, b, i), right)
+        put(x, b, 0, solve_block(factors, b, right))
 
 
-@compiled
+@internal
 def solve_down(system: System, x: FloatArray) -> None:
     parent, nodes, _, _, response, _ = system
-    for block in range(len(parent)):
-        if parent[block] >= 0:
-            for i in range(3):
-                shared = x[parent[block], 0, SHARED + i]
-                for k in range(NODE if block < nodes else SGEN):
-                    x[block, 0, k] -= response[block, i, k] * shared
+    for b, m in enumerate(parent):
+        if m >= 0:
+            v, on_p, on_q = x[m, 0, SHARED], x[m, 0, SHARED + 1], x[m, 0, SHARED + 2]
+            for k in range(NODE if b < nodes else SGEN):
+                x[b, 0, k] -= response[b, 0, k] * v + response[b, 1, k] * on_p + response[b, 2, k] * on_q
 
 
 @inlined
-def _eliminate(
-    parent: int,
-    a: FloatArray,
-    coupling: FloatArray,
-    response: FloatArray,
-    pivots: IntArray,
-    b: int,
-    size: int,
-) -> None:
-    _decompose(a, pivots, b, size)
-    if parent < 0:
-        return
-    for i in range(3):
-        for k in range(size):
-            response[b, i, k] = coupling[b, i, k]
-        substitute(a, pivots, b, response, i, size)
-        for j in range(3):
-            total = 0.0
-            for k in range(size):
-                total += coupling[b, j, k] * response[b, i, k]
-            a[parent, SHARED + j, SHARED + i] -= total
+def _decompose(a: FloatArray, factors: FloatArray, b: int) -> None:
+    """L D L^T, in pairs."""
+    first = inverse(_part(a, b, 0, 0))
+    l_10, l_20 = product(_part(a, b, 1, 0), first), product(_part(a, b, 2, 0), first)
+    second = inverse(_reduced(_part(a, b, 1, 1), l_10, _part(a, b, 0, 1)))
+    a_21 = _reduced(_part(a, b, 2, 1), l_20, _part(a, b, 0, 1))
+    l_21 = product(a_21, second)
+    third = inverse(_reduced(_reduced(_part(a, b, 2, 2), l_20, _part(a, b, 0, 2)), l_21, transposed(a_21)))
+    for k, factor in enumerate((first, second, third, l_10, l_20, l_21)):
+        _store(factors, b, k, factor)
 
 
 @inlined
-def _decompose(a: FloatArray, pivots: IntArray, b: int, size: int) -> None:
-    """LU with partial pivoting, keeping reciprocals on the diagonal. A LAPACK call would cost more than this."""
-    for k in range(size):
-        best = k
-        for i in range(k + 1, size):
-            if abs(a[b, i, k]) > abs(a[b, best, k]):
-                best = i
-        pivots[b, k] = best
-        for j in range(size):
-            a[b, k, j], a[b, best, j] = a[b, best, j], a[b, k, j]
-        a[b, k, k] = 1 / a[b, k, k]
-        for i in range(k + 1, size):
-            factor = a[b, i, k] * a[b, k, k]
-            a[b, i, k] = factor
-            for j in range(k + 1, size):
-                a[b, i, j] -= factor * a[b, k, j]
+def solve_block(factors: FloatArray, b: int, x: Six) -> Six:
+    l_10, l_20, l_21 = _factor(factors, b, 3), _factor(factors, b, 4), _factor(factors, b, 5)
+    y_0 = x[0], x[3]
+    y_1 = less((x[1], x[4]), l_10, y_0)
+    y_2 = less(less((x[2], x[5]), l_20, y_0), l_21, y_1)
+    x_2 = times(_factor(factors, b, 2), y_2)
+    x_1 = less(times(_factor(factors, b, 1), y_1), transposed(l_21), x_2)
+    x_0 = less(less(times(_factor(factors, b, 0), y_0), transposed(l_20), x_2), transposed(l_10), x_1)
+    return x_0[0], x_1[0], x_2[0], x_0[1], x_1[1], x_2[1]
 
 
 @inlined
-def substitute(lu: FloatArray, pivots: IntArray, b: int, x: FloatArray, row: int, size: int) -> None:
-    for i in range(size):
-        total = x[b, row, pivots[b, i]]
-        x[b, row, pivots[b, i]] = x[b, row, i]
-        for j in range(i):
-            total -= lu[b, i, j] * x[b, row, j]
-        x[b, row, i] = total
-    for i in range(size - 1, -1, -1):
-        total = x[b, row, i]
-        for j in range(i + 1, size):
-            total -= lu[b, i, j] * x[b, row, j]
-        x[b, row, i] = total * lu[b, i, i]
+def _reduced(a: Matrix, factor: Matrix, pivot_row: Matrix) -> Matrix:
+    taken = product(factor, pivot_row)
+    return a[0] - taken[0], a[1] - taken[1], a[2] - taken[2], a[3] - taken[3]
+
+
+@inlined
+def _part(a: FloatArray, b: int, i: int, j: int) -> Matrix:
+    return a[b, i, j], a[b, i, 3 + j], a[b, 3 + i, j], a[b, 3 + i, 3 + j]
+
+
+@inlined
+def _factor(factors: FloatArray, b: int, k: int) -> Matrix:
+    return factors[b, k, 0], factors[b, k, 1], factors[b, k, 2], factors[b, k, 3]
+
+
+@inlined
+def _store(factors: FloatArray, b: int, k: int, factor: Matrix) -> None:
+    factors[b, k, 0], factors[b, k, 1], factors[b, k, 2], factors[b, k, 3] = factor
+
+
+@inlined
+def row(a: FloatArray, b: int, i: int) -> Six:
+    return a[b, i, 0], a[b, i, 1], a[b, i, 2], a[b, i, 3], a[b, i, 4], a[b, i, 5]
+
+
+@inlined
+def put(a: FloatArray, b: int, i: int, x: Six) -> None:
+    a[b, i, 0], a[b, i, 1], a[b, i, 2], a[b, i, 3], a[b, i, 4], a[b, i, 5] = x
+
+
+@inlined
+def dot(x: Six, y: Six) -> float:
+    return (x[0] * y[0] + x[1] * y[1] + x[2] * y[2]) + (x[3] * y[3] + x[4] * y[4] + x[5] * y[5])
