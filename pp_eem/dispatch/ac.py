@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.problem import Model, Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.dispatch.reactive_limits import solve_within_reactive_limits
@@ -19,6 +21,10 @@ class AcModel:
 
     relaxed = False
 
+    def __init__(self) -> None:
+        self._last = np.empty(0)
+        """Where the last solution was. It only saves iterations, so it is not saved with a net."""
+
     @cached_property
     def _stand_in(self) -> Model:
         return linearised_model()
@@ -27,8 +33,10 @@ class AcModel:
         return solve_within_reactive_limits(self._solve, problem, penalties)
 
     def _solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
+        if len(self._last) != len(problem.inverter_node):
+            self._last = np.full(len(problem.inverter_node), 0.5)
         try:
-            return solve_on_tree(problem, penalties)
+            return solve_on_tree(problem, penalties, self._last)
         except SolverFailure:
             return self._stand_in.solve(problem, penalties)
 

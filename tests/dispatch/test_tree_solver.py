@@ -2,6 +2,7 @@
 
 import warnings
 
+import numba
 import numpy as np
 import pytest
 
@@ -36,7 +37,7 @@ def slot_problems(seed, monkeypatch):
     prices = Prices(*[(100, 0), (300, 150), (100, 100), (0, 0), (-20, 50), (50, 80)][seed % 6])
     scheme = {"scheme": "subgradient", "step_size": 1.0} if seed % 5 == 0 else {}
     problems = []
-    monkeypatch.setattr(ac, "solve_on_tree", lambda *problem: problems.append(problem) or solve_on_tree(*problem))
+    monkeypatch.setattr(ac, "solve_on_tree", lambda *problem: problems.append(problem[:2]) or solve_on_tree(*problem))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EEMWarning)
         simulate(net, random_profiles(net, seed, 30), engine="fast", limits=limits, prices=prices, **scheme)
@@ -77,6 +78,13 @@ def test_tree_solver_finds_the_optimum_that_clarabel_finds(seed, monkeypatch):
         assert ours >= theirs - 1e-3 - 0.03 * penalty
 
 
+@numba.njit
+def solve(system, x):
+    elimination.factorise(system)
+    elimination.solve_up(system, x)
+    elimination.solve_down(system, x)
+
+
 def test_elimination_equals_a_dense_solve():
     rng, parent, nodes = np.random.default_rng(0), np.array([-1, -1, 0, 2, 2, 1, 3, 3, 5]), 6
     sizes = [6] * nodes + [2] * 3
@@ -96,10 +104,8 @@ def test_elimination_equals_a_dense_solve():
         return np.concatenate([blocks[block, 0, :size] for block, size in enumerate(sizes)])
 
     expected = np.linalg.solve(dense, flat(x))
-    system = elimination.System(parent, nodes, diagonal, coupling, np.empty((9, 3, 6)), np.empty((9, 6), np.int64))
-    elimination.factorise(system)
-    elimination.solve_up(system, x)
-    elimination.solve_down(system, x)
+    system = elimination.System(parent, nodes, diagonal, coupling, np.empty((9, 3, 6)), np.empty((9, 6, 4)))
+    solve(system, x)
     np.testing.assert_allclose(flat(x), expected, rtol=1e-8, atol=1e-10)
 
 
@@ -119,7 +125,7 @@ def test_a_slot_that_the_tree_solver_fails_goes_to_clarabel(make, monkeypatch):
 @pytest.mark.parametrize(("upper", "accepted"), [(0.9, True), (1.05, False)])
 def test_an_unsettled_search_in_a_mesh_counts_only_where_limits_stay_far_broken(upper, accepted, monkeypatch):
     problems, minimise = [], formulation.minimise
-    monkeypatch.setattr(ac, "solve_on_tree", lambda *problem: problems.append(problem) or solve_on_tree(*problem))
+    monkeypatch.setattr(ac, "solve_on_tree", lambda *problem: problems.append(problem[:2]) or solve_on_tree(*problem))
     simulate(ring(), sun([6]), engine="fast", scheme="deterministic", limits=Limits(vm_avg_pu=(0.8, upper), q_max=0))
     expected = solve_on_tree(*problems[0])
     monkeypatch.setattr(formulation, "CAREFUL_ITERATIONS", 8)

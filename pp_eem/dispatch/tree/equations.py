@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
-from pp_eem.common.jit import compiled
+from pp_eem.common.jit import internal
 from pp_eem.dispatch.tree.elimination import System
 from pp_eem.grid.feeder import L, P, Q, V
 
@@ -30,7 +30,7 @@ class Blocks(NamedTuple):
     """(2, sgens): whether p and q can move."""
 
 
-@compiled
+@internal
 def linearise(
     tree: Blocks, state: FloatArray, dual: FloatArray, price: FloatArray, system: System, residual: FloatArray
 ) -> None:
@@ -92,10 +92,10 @@ def linearise(
         a[n, V, V] = curvature * current / v
 
 
-@compiled
-def hold_fixed(tree: Blocks, system: System, residual: FloatArray) -> None:
-    """Take the setpoints that cannot move, and an sgen's constant v, out of the system."""
-    a, coupling, free = system.diagonal, system.coupling, tree.free
+@internal
+def hold_fixed(free: BoolArray, system: System, residual: FloatArray) -> None:
+    """Take the setpoints that are not `free`, and an sgen's constant v, out of the system."""
+    a, coupling = system.diagonal, system.coupling
     for sgen in range(free.shape[1]):
         n = system.nodes + sgen
         residual[n, V] = 0.0
@@ -103,3 +103,17 @@ def hold_fixed(tree: Blocks, system: System, residual: FloatArray) -> None:
             if not free[k, sgen]:
                 a[n, P, Q] = a[n, Q, P] = coupling[n, 1 + k, k] = residual[n, k] = 0.0
                 a[n, k, k] = 1.0
+
+
+@internal
+def largest_residuals(
+    residual: FloatArray, dual: FloatArray, infeasibility: float, imbalance: float
+) -> tuple[float, float, float]:
+    """Of an equation and of stationarity, if they are above the given ones, and the size of the prices."""
+    scale = 1.0
+    for n in range(len(residual)):
+        imbalance = max(max(abs(residual[n, 0]), abs(residual[n, 1]), abs(residual[n, 2])), imbalance)
+        infeasibility = max(max(abs(residual[n, 3]), abs(residual[n, 4]), abs(residual[n, 5])), infeasibility)
+    for n in range(len(dual)):
+        scale = max(scale, max(abs(dual[n, 0]), abs(dual[n, 1])))
+    return infeasibility, imbalance, scale

@@ -3,18 +3,14 @@
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray
-from pp_eem.common.jit import compiled
+from pp_eem.common.jit import compiled, internal
 from pp_eem.dispatch.tree.border import Border, advance, factorise_border, linearise_border, solve_bordered
 from pp_eem.dispatch.tree.elimination import System, empty_system, factorise
-from pp_eem.dispatch.tree.equations import Blocks, hold_fixed, linearise
-from pp_eem.dispatch.tree.rows import BOUND, COMPLIANCE, PENALTY, Rows
-from pp_eem.grid.feeder import L, P, Q, V
+from pp_eem.dispatch.tree.equations import Blocks, hold_fixed, largest_residuals, linearise
+from pp_eem.dispatch.tree.rows import COMPLIANCE, PENALTY, Rows, add_weight, give, gradient_of, value_of
+from pp_eem.grid.feeder import P, Q, V
 
 FEASIBILITY, STATIONARITY, GAP = 1e-7, 1e-6, 3e-11
-REGULARISATION, ROUNDING = 1e-11, 1e-15
-"""They keep the weight of an active row from drowning the rest of its block. Neither moves the optimum."""
-MESH_REGULARISATION = 1e-7
-"""In a mesh that weight reaches the border, where it meets the small curvature of whole loops."""
 
 SLACK, MULTIPLIER, EXCESS, MARGIN = range(4)
 """A row's positive variables. The margin is `penalty - multiplier`; without a penalty, excess stays 0."""
@@ -45,9 +41,9 @@ def minimise(
         linearise(tree, state, dual, price, system, residual)
         infeasibility, imbalance = linearise_border(border, tree, state, dual, system, residual)
         infeasibility = max(_weigh(rows, z, value, gradient, weight, system.diagonal, meshed), infeasibility)
-        hold_fixed(tree, system, residual)
+        hold_fixed(tree.free, system, residual)
         gap = _gap(z, change, 0.0) / pairs
-        infeasibility, imbalance, scale = _errors(residual, dual, infeasibility, imbalance)
+        infeasibility, imbalance, scale = largest_residuals(residual, dual, infeasibility, imbalance)
         if not np.isfinite(gap + imbalance):
             break
         final_gap = GAP * np.sqrt(scale)
@@ -73,19 +69,15 @@ def minimise(
     return -1, z[:, MULTIPLIER]
 
 
-@compiled
+@internal
 def _evaluate(rows: Rows, state: FloatArray, value: FloatArray, gradient: FloatArray) -> None:
     a = rows.table
     for i, n in enumerate(rows.block):
-        p, q, v, current = state[n, P], state[n, Q], state[n, V], state[n, L]
-        value[i] = a[i, P] * p + a[i, Q] * q + a[i, V] * v + a[i, L] * current - a[i, BOUND]
-        bend = a[i, L] / v
-        gradient[i, P] = a[i, P] + 2 * bend * p
-        gradient[i, Q] = a[i, Q] + 2 * bend * q
-        gradient[i, V] = a[i, V] - bend * current
+        value[i] = value_of(a, i, state, n)
+        gradient[i, P], gradient[i, Q], gradient[i, V] = gradient_of(a, i, state, n)
 
 
-@compiled
+@internal
 def _centre(rows: Rows, value: FloatArray, gap: float, feasible: bool) -> FloatArray:
     """A start where the product of every pair is `gap`.
 
@@ -105,7 +97,7 @@ def _centre(rows: Rows, value: FloatArray, gap: float, feasible: bool) -> FloatA
     return z
 
 
-@compiled
+@internal
 def _price(tree: Blocks, rows: Rows, z: FloatArray, price: FloatArray) -> None:
     cost, a = tree.cost, rows.table
     for n in range(len(price)):
@@ -116,7 +108,7 @@ def _price(tree: Blocks, rows: Rows, z: FloatArray, price: FloatArray) -> None:
             price[n, k] += z[i, MULTIPLIER] * a[i, k]
 
 
-@compiled
+@internal
 def _weigh(
     rows: Rows,
     z: FloatArray,
@@ -131,35 +123,13 @@ def _weigh(
     for i, n in enumerate(rows.block):
         slack, multiplier, excess, margin = z[i, SLACK], z[i, MULTIPLIER], z[i, EXCESS], z[i, MARGIN]
         worst = max(worst, abs(value[i] + slack - excess - compliance[i] * multiplier))
-        steepness = gradient[i, P] ** 2 + gradient[i, Q] ** 2 + gradient[i, V] ** 2
-        if meshed:
-            give = MESH_REGULARISATION * steepness / (1 + multiplier * np.sqrt(steepness))
-        else:
-            give = REGULARISATION * steepness / (1 + multiplier**2 * steepness)
-        weight[i] = 1 / (slack / multiplier + excess / margin + compliance[i] + give)
-        for j in range(3):
-            diagonal[n, j, j] += ROUNDING * weight[i] * gradient[i, j] ** 2
-            for k in range(3):
-                diagonal[n, j, k] += weight[i] * gradient[i, j] * gradient[i, k]
+        slopes = gradient[i, P], gradient[i, Q], gradient[i, V]
+        weight[i] = 1 / (slack / multiplier + excess / margin + compliance[i] + give(slopes, multiplier, meshed))
+        add_weight(diagonal, n, weight[i], slopes)
     return worst
 
 
-@compiled
-def _errors(
-    residual: FloatArray, dual: FloatArray, infeasibility: float, imbalance: float
-) -> tuple[float, float, float]:
-    """The largest residual of an equation and of stationarity, and the size of the prices."""
-    scale = 1.0
-    for n in range(len(residual)):
-        for k in range(3):
-            imbalance = max(abs(residual[n, k]), imbalance)
-            infeasibility = max(abs(residual[n, 3 + k]), infeasibility)
-    for n in range(len(dual)):
-        scale = max(scale, abs(dual[n, 0]), abs(dual[n, 1]))
-    return infeasibility, imbalance, scale
-
-
-@compiled
+@internal
 def _gap(z: FloatArray, change: FloatArray, length: float) -> float:
     total = 0.0
     for i in range(len(z)):
@@ -168,7 +138,7 @@ def _gap(z: FloatArray, change: FloatArray, length: float) -> float:
     return total
 
 
-@compiled
+@internal
 def _direction(
     tree: Blocks,
     border: Border | None,

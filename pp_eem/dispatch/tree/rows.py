@@ -15,10 +15,16 @@ from pp_eem.common.jit import compiled, inlined
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.problem import Penalties
 from pp_eem.dispatch.quantities import Coefficients, Terms
-from pp_eem.grid.feeder import L, P, Q
+from pp_eem.grid.feeder import L, P, Q, V
 
 BOUND, PENALTY, COMPLIANCE, NEAR = range(4, 8)
 """Columns of `Rows.table` after the four coefficients. A row with less room than NEAR is likely to matter."""
+REGULARISATION, ROUNDING = 1e-11, 1e-15
+"""They keep the weight of an active row from drowning the rest of its block. Neither moves the optimum."""
+MESH_REGULARISATION = 1e-7
+"""In a mesh that weight reaches the border, where it meets the small curvature of whole loops."""
+
+Gradient = tuple[float, float, float]
 
 
 class Rows(NamedTuple):
@@ -53,7 +59,8 @@ def write_rows(
     steps: FloatArray,
     limits: Capability,
     penalties: Penalties,
-) -> Rows:
+) -> tuple[Rows, int]:
+    """The rows, and where those of the inverters' own ranges and costs begin."""
     hard, bound, _, threshold, linear_penalty, quadratic_penalty = terms
     p_min, p_max, q_min, q_max, s_max, q_per_p, cuts = limits
     quantity, form_block, on_state, offset = coefficients
@@ -81,6 +88,7 @@ def write_rows(
     for k in range(places.first_inverter - places.first_customer):
         count = _add(rows, count, places.first_customer + k, P, -1.0, customer_load[k], feed_in_price)
 
+    first_own = count
     for k in range(inverters):  # each in units of its own size, so that small and large inverters start alike
         block = places.first_inverter + k
         for column, low, high in ((P, p_min[k], p_max[k]), (Q, q_min[k], q_max[k])):
@@ -102,7 +110,7 @@ def write_rows(
                 width = q_max[k] - q_min[k]
                 count = _add(rows, count, block, Q, cut[1, k] / width, cut[2, k] / width, inf)
                 table[count - 1, P] = cut[0, k] / width
-    return Rows(rows.block[:count], table[:count], rows.quantity[:count])
+    return Rows(rows.block[:count], table[:count], rows.quantity[:count]), first_own
 
 
 @inlined
@@ -115,16 +123,47 @@ def _add(rows: Rows, row: int, block: int, column: int, a: float, bound: float, 
     return row + 1
 
 
+@inlined
+def value_of(table: FloatArray, i: int, state: FloatArray, n: int) -> float:
+    """By how much row `i`, of block `n`, is beyond its bound."""
+    p, q, v, current = state[n, P], state[n, Q], state[n, V], state[n, L]
+    return table[i, P] * p + table[i, Q] * q + table[i, V] * v + table[i, L] * current - table[i, BOUND]
+
+
+@inlined
+def gradient_of(table: FloatArray, i: int, state: FloatArray, n: int) -> Gradient:
+    """By (P, Q, v), on which l depends."""
+    bend = table[i, L] / state[n, V] if table[i, L] else 0.0
+    return table[i, P] + 2 * bend * state[n, P], table[i, Q] + 2 * bend * state[n, Q], table[i, V] - bend * state[n, L]
+
+
+@inlined
+def give(gradient: Gradient, multiplier: float, meshed: bool) -> float:
+    """The compliance that even a rigid row gets in a Newton step."""
+    steepness = gradient[P] ** 2 + gradient[Q] ** 2 + gradient[V] ** 2
+    if meshed:
+        return MESH_REGULARISATION * steepness / (1 + multiplier * np.sqrt(steepness))
+    return REGULARISATION * steepness / (1 + multiplier**2 * steepness)
+
+
+@inlined
+def add_weight(diagonal: FloatArray, n: int, weight: float, gradient: Gradient) -> None:
+    """What eliminating a row's multiplier leaves in its block."""
+    for j in range(3):
+        diagonal[n, j, j] += ROUNDING * weight * gradient[j] ** 2
+        for k in range(3):
+            diagonal[n, j, k] += weight * gradient[j] * gradient[k]
+
+
 @compiled
 def room(rows: Rows, state: FloatArray) -> FloatArray:
     """How far each row is inside its bound."""
-    table, left = rows.table, np.empty(len(rows.block))
+    left = np.empty(len(rows.block))
     for i, n in enumerate(rows.block):
-        left[i] = table[i, BOUND]
-        for k in range(4):
-            left[i] -= table[i, k] * state[n, k]
+        left[i] = -value_of(rows.table, i, state, n)
     return left
 
 
-def select(rows: Rows, kept: BoolArray) -> Rows:
-    return Rows(rows.block[kept], rows.table.compress(kept, axis=0), rows.quantity[kept])
+def select(rows: Rows, kept: BoolArray | slice) -> Rows:
+    table = rows.table[kept] if isinstance(kept, slice) else rows.table.compress(kept, axis=0)
+    return Rows(rows.block[kept], table, rows.quantity[kept])
