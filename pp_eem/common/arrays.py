@@ -30,3 +30,8 @@ def follow(values: FloatArray, rows: IntArray, new: float = 0.0) -> FloatArray:
     """What is remembered of elements after the net has changed: these rows of the last axis, and `new` for -1."""
     padded = np.concatenate([values, np.full((*values.shape[:-1], 1), new)], axis=-1)
     return padded[..., np.minimum(rows, values.shape[-1])]
+
+
+def some(values: FloatArray | BoolArray) -> bool:
+    """As `any`, in a quarter of its time on the short arrays of a slot."""
+    return bool(np.count_nonzero(values))

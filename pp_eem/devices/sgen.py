@@ -45,6 +45,9 @@ class Sgens(Device):
         sn_mva = site.columns["sgen", "sn_mva"]
         self.net_rating = np.where((sn_mva > 0) & (sn_mva < np.inf), sn_mva, np.nan)
         self.has_no_rating = np.isnan(self.net_rating)
+        self.all_rated = not self.has_no_rating.any()
+        self._standing: tuple[bytes, Offer] | None = None
+        """The last offer at unlimited power, and the `scaling` that it was made for."""
 
     def foresee(self, inputs: Inputs) -> None:
         """Count these inputs as seen."""
@@ -55,7 +58,7 @@ class Sgens(Device):
 
     def rating(self, inputs: Inputs) -> FloatArray:
         """Where the net has none, a stand-in leaves room for all the power seen so far, and for the sgen's range."""
-        if not self.has_no_rating.any():
+        if self.all_rated:
             return self.net_rating
         p, q = self._largest(inputs)
         scaling = np.maximum(inputs.scaling, 1.0) if self._site.sgen_limits.enforce_q else 1.0
@@ -70,23 +73,33 @@ class Sgens(Device):
 
     def update_limits(self, limits: LimitTable, moment: Moment) -> LimitTable:
         rating, before = self.rating(moment.inputs), limits.parts[INVERTER].average
-        if rating is before or np.array_equal(rating, before):
+        if self.all_rated or np.array_equal(rating, before):
             return limits
         return limits.replacing(INVERTER, INVERTER.rated(self._site, self.settings, rating))
 
     def offer(self, moment: Moment) -> Offer:
-        inputs, limits, own = moment.inputs, self.settings.limits, self._site.sgen_limits
+        inputs = moment.inputs
+        if self._standing is None or not self.all_rated or self._standing[0] != inputs.scaling.tobytes():
+            self._standing = inputs.scaling.tobytes(), self._offer_at_any_power(inputs)
+        bus, p_min, _, p_max, q_min, q_max, q_per_p, cuts, premium, steps, is_plant = self._standing[1]
+        p_max = np.minimum(inputs.available, p_max)
+        p_min = np.minimum(p_min, p_max)
+        if self._curves:
+            cuts = self._cuts(p_max, inputs.scaling)
+        return Offer(bus, p_min, p_min, p_max, q_min, q_max, q_per_p, cuts, premium, steps, is_plant)
+
+    def _offer_at_any_power(self, inputs: Inputs) -> Offer:
+        limits, own = self.settings.limits, self._site.sgen_limits
         # A power flow that enforces the net's limits clips the table's values, before `scaling`.
         scaling = np.where(inputs.scaling > 0, inputs.scaling, 1.0)
         p_min, p_max = self._p_range * scaling if own.enforce_p else self._p_range
         q_min, q_max = self.q_range * scaling if own.enforce_q else self.q_range
-        p_max = np.minimum(inputs.available, p_max) * (inputs.scaling != 0)
-        p_min = np.minimum(np.maximum(p_min, 0.0), p_max)
+        p_min, p_max = np.maximum(p_min, 0.0), np.where(inputs.scaling != 0, p_max, 0.0)
 
         reach = self.rating(inputs) * (limits.overload if limits.q_max is None else limits.q_max)
         power_factor = limits.min_power_factor
         q_per_p = np.full(len(reach), math.inf if power_factor is None else math.tan(math.acos(power_factor)))
-        if self.has_no_rating.any():
+        if not self.all_rated:
             largest_p, largest_q = self._largest(inputs)
             # Nothing is known of its inverter but that it gives the reactive power that the net states.
             keeps_q = self.has_no_rating & (largest_q > 0) & np.isinf(self.q_range).all(axis=0)
@@ -96,19 +109,20 @@ class Sgens(Device):
             reach[compensator], q_per_p[compensator] = self.rating(inputs)[compensator], math.inf
         reach *= inputs.scaling != 0
         q_min, q_max = (np.minimum(np.maximum(q, -reach), reach) for q in (q_min, q_max))
-        cuts = self._cuts(p_max, scaling if own.enforce_q else np.ones(len(reach))) * (inputs.scaling != 0)
+        cuts = np.zeros((0, 3, len(reach)))
         free = np.zeros(len(reach)), np.zeros((0, 2, len(reach))), np.ones(len(reach), bool)
         return Offer(self._site.sgen_bus, p_min, p_min, p_max, q_min, q_max, q_per_p, cuts, *free)
 
     def _cuts(self, p_max: FloatArray, scaling: FloatArray) -> FloatArray:
-        cuts = np.zeros((2 * max((len(curve.p) + 1 for _, curve in self._curves), default=0), 3, len(p_max)))
+        running, scaling = scaling != 0, np.where((scaling > 0) & self._site.sgen_limits.enforce_q, scaling, 1.0)
+        cuts = np.zeros((2 * max(len(curve.p) + 1 for _, curve in self._curves), 3, len(p_max)))
         for sgens, curve in self._curves:
             lines = len(curve.p) + 1
             for first, side, values in ((0, 1.0, curve.q_max), (lines, -1.0, -curve.q_min)):
                 slope, intercept = cuts_under(curve.p, values, p_max[sgens] / scaling[sgens])
                 cut = -slope, np.full(slope.shape, side), intercept * scaling[sgens]
                 cuts[first : first + lines, :, sgens] = np.stack(cut, axis=1)
-        return cuts
+        return cuts * running
 
     def setpoints(self, decision: Decision) -> list[Setpoint]:
         inputs, p, q = decision.moment.inputs, decision.p, decision.q

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, some
 from pp_eem.common.jit import compiled
 
 NARROW = 1e-9
@@ -26,12 +26,13 @@ class Capability(NamedTuple):
 
     @property
     def fixed(self) -> bool:
-        return np.array_equal(self.p_min, self.p_max) and np.array_equal(self.q_min, self.q_max)
+        return not (some(self.p_min != self.p_max) or some(self.q_min != self.q_max))
 
     def rebased(self, base_mva: float) -> "Capability":
-        p_min, p_max, q_min, q_max, s_max = (limit / base_mva for limit in self[:5])
-        cuts = self.cuts / np.array([[1.0], [1.0], [base_mva]])
-        return Capability(p_min, p_max, q_min, q_max, s_max, self.q_per_p, cuts)
+        p_min, p_max, q_min, q_max, s_max, q_per_p, cuts = self
+        cuts = cuts / np.array([[1.0], [1.0], [base_mva]]) if len(cuts) else cuts
+        p_min, p_max, q_min, q_max = p_min / base_mva, p_max / base_mva, q_min / base_mva, q_max / base_mva
+        return Capability(p_min, p_max, q_min, q_max, s_max / base_mva, q_per_p, cuts)
 
     def nearest(self, p: FloatArray, q: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Setpoints without a solver's rounding: inside the limits, and not curtailed by a hair."""
@@ -103,7 +104,7 @@ def _intersect(
     q_max: FloatArray,
     s_max: FloatArray,
     ratios: FloatArray,
-) -> FloatArray:
+) -> tuple[FloatArray, ...]:
     limits = np.empty((6, len(s_max)))
     for k, s in enumerate(s_max):
         q_per_p = ratios[k]
@@ -124,7 +125,7 @@ def _intersect(
         in_box = p_fixed or q_fixed
         limits[4, k] = np.inf if in_box or max(p_low**2, p_high**2) + max(q_low**2, q_high**2) <= s**2 else s
         limits[5, k] = np.inf if in_box else q_per_p
-    return limits
+    return limits[0], limits[1], limits[2], limits[3], limits[4], limits[5]
 
 
 @compiled
@@ -139,7 +140,9 @@ def _nearest(
     q_per_p: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
     p, q = p.copy(), q.copy()
-    hair = 1e-8 * (np.maximum(np.abs(p_max), -p_min).sum() + (q_max - q_min).sum())
+    hair = 0.0
+    for k in range(len(p)):
+        hair += 1e-8 * (max(abs(p_max[k]), -p_min[k]) + q_max[k] - q_min[k])
     for k in range(len(p)):
         if p[k] > p_max[k] - hair:
             p[k] = p_max[k]

@@ -6,12 +6,13 @@ plant's output for a negligible gain.
 """
 
 import contextlib
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray, total_by
+from pp_eem.common.arrays import FloatArray, some, total_by
 from pp_eem.dispatch.capability import Capability, Offer
 from pp_eem.dispatch.problem import Model, Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.grid.feeder import V, flow_units
@@ -48,14 +49,15 @@ def dispatch(model: Model, problem: SlotProblem, offer: Offer) -> Dispatch:
     """Least cost within the limits, else the least violation, else a safe setpoint."""
     try:
         best = _solve(model, problem, MILD)
-        if best.violations.any() and not problem.capability.fixed:
+        if some(best.violations) and not problem.capability.fixed:
             best = _solve(model, problem, STRICT)
     except SolverFailure as failure:
         return _fall_back(problem, offer.holding(0.0, 0.0))._replace(failure=str(failure))
     for refine in (_last_resort, _without_false_remedies, _spare_plants):
-        if best.violations.any():
-            with contextlib.suppress(SolverFailure):  # the result so far is still better than the fallback
-                best = refine(model, problem, offer, best)
+        if not some(best.violations):
+            break
+        with contextlib.suppress(SolverFailure):  # the result so far is still better than the fallback
+            best = refine(model, problem, offer, best)
     return best
 
 
@@ -64,15 +66,13 @@ def assess(
 ) -> Dispatch:
     """Given setpoints, with the limits that `flow` breaks."""
     y = problem.quantities.values(flow, p, q)
-    with np.errstate(invalid="ignore"):  # no weight, and no bound
-        excess = problem.quantities.weight * (y - problem.terms.bound) / problem.units
     solution = Solution(p, q, flow, np.zeros(len(y)) if shadow is None else shadow)
-    return Dispatch(solution, y, np.where(excess > TOLERANCE, excess, 0.0))
+    return Dispatch(solution, y, problem.quantities.violations(y, problem.terms.bound, problem.units, TOLERANCE))
 
 
 def _solve(model: Model, problem: SlotProblem, penalties: Penalties) -> Dispatch:
     best, corrected = _solve_once(model, problem, penalties), problem.quantities.corrected
-    if not corrected.any():
+    if not some(corrected):
         return best
     terms, shift = problem.terms, np.zeros(len(corrected))
     for _ in range(MAX_CORRECTIONS):
@@ -98,7 +98,7 @@ def _solve_once(model: Model, problem: SlotProblem, penalties: Penalties) -> Dis
         p, q = problem.capability.nearest(solution.p * base, solution.q * base)
         flow = solution.flow * flow_units(base) if model.relaxed else model.predict(problem, p, q)
         shadow = solution.shadow * (price * base) / problem.units
-    if np.isnan(flow[0, V]):
+    if math.isnan(flow[0, V]):
         raise SolverFailure("the feeder cannot carry this slot's power")
     return assess(problem, p, q, flow, shadow)
 

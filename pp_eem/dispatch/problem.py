@@ -1,6 +1,6 @@
 """The problem of one slot, as every model receives it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -8,10 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
+from pp_eem.common.jit import compiled
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.quantities import Quantities, Terms
 from pp_eem.dispatch.tree.power_flow import meshed_flow
-from pp_eem.grid.feeder import Feeder, L, V
+from pp_eem.grid.feeder import Feeder, V, losses
 from pp_eem.grid.mesh import Regulation
 from pp_eem.grid.sweep import sweep
 
@@ -94,8 +95,7 @@ class SlotProblem:
     """Likewise."""
 
     def power_flow(self, p: FloatArray, q: FloatArray, lossless: bool = False) -> FloatArray:
-        node, size = self.inverter_node, self.feeder.size
-        net_p, net_q = self.demand_p - total_by(node, p, size), self.demand_q - total_by(node, q, size)
+        net_p, net_q = _net_demand(self.demand_p, self.demand_q, self.inverter_node, p, q)
         if self.feeder.mesh is None:
             return sweep(self.feeder, net_p, net_q, self.v_root, lossless)
         return self._meshed_flow(net_p, net_q)
@@ -114,11 +114,11 @@ class SlotProblem:
 
     def cost(self, p: FloatArray, flow: FloatArray) -> float:
         """The objective without the scheme's terms."""
-        losses = self.feeder.r @ flow[:, L] + self.feeder.g @ flow[:, V]
+        lost = losses(flow, self.feeder.r, self.feeder.g)
         surplus = total_by(self.inverter_customer, p, len(self.customer_load)) - self.customer_load
         paid = self.feed_in_price * np.maximum(surplus, 0.0).sum()
         paid += (self.steps[:, 1] * np.maximum(p - self.steps[:, 0], 0.0)).sum()
-        return float(self.loss_price * losses - (self.grid_price + self.premium) @ p + paid)
+        return float(self.loss_price * lost - (self.grid_price + self.premium) @ p + paid)
 
     @property
     def s_max(self) -> FloatArray:
@@ -138,23 +138,37 @@ class SlotProblem:
         return self.quantities.units(self.scales[0])
 
     def normalised(self, base: float, price: float, units: FloatArray) -> "SlotProblem":
-        """The problem in these units, so that solvers see the same sizes in a street and in a region."""
-        return replace(
-            self,
+        """One slot in these units, so that solvers see the same sizes in a street and in a region."""
+        return SlotProblem(
             feeder=self.feeder.rebased(base),
             demand_p=self.demand_p / base,
             demand_q=self.demand_q / base,
+            v_root=self.v_root,
             regulation=self.regulation.rebased(base),
+            inverter_node=self.inverter_node,
+            inverter_customer=self.inverter_customer,
+            customer_node=self.customer_node,
             customer_load=self.customer_load / base,
             capability=self.capability.rebased(base),
             premium=self.premium / price,
-            steps=self.steps / np.array([[base], [price]]),
+            steps=self.steps / np.array([[base], [price]]) if len(self.steps) else self.steps,
             grid_price=self.grid_price / price,
             feed_in_price=self.feed_in_price / price,
             loss_price=self.loss_price / price,
             quantities=self.quantities.rebased(base, units),
             terms=self.terms.rescaled(units, price * base),
         )
+
+
+@compiled
+def _net_demand(
+    demand_p: FloatArray, demand_q: FloatArray, node: IntArray, p: FloatArray, q: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    net_p, net_q = demand_p.copy(), demand_q.copy()
+    for k, n in enumerate(node):
+        net_p[n] -= p[k]
+        net_q[n] -= q[k]
+    return net_p, net_q
 
 
 class Solution(NamedTuple):

@@ -1,6 +1,6 @@
 """The limited quantities as a model sees them, and what a scheme may ask of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -56,6 +56,11 @@ class Quantities:
         return np.bincount(self.coefficients.quantity, minlength=len(self)) > 0
 
     @cached_property
+    def out_of_reach(self) -> BoolArray:
+        """Those on the grid that are not `modelled`."""
+        return ~self.modelled & (self.weight > 0)
+
+    @cached_property
     def _circles(self) -> tuple[IntArray, IntArray]:
         quantity, block, on_state, _ = self.coefficients
         squared_power = (self.weight[quantity] == 0) & (on_state[:, L] == 1)
@@ -64,7 +69,8 @@ class Quantities:
     def s_max(self, bound: FloatArray, nodes: int, inverters: int) -> FloatArray:
         """A bound on an inverter's p^2 + q^2 is never passed, so it becomes the radius of its circle."""
         quantity, block = self._circles
-        radius = np.full(inverters, np.inf)
+        radius = np.empty(inverters)
+        radius.fill(np.inf)
         radius[block - nodes] = np.sqrt(bound[quantity])
         return radius
 
@@ -78,9 +84,37 @@ class Quantities:
     def rebased(self, base_mva: float, units: FloatArray) -> "Quantities":
         """In these units, on a state that is per unit on that base."""
         quantity, block, on_state, offset = self.coefficients
-        unit = units[quantity]
-        rebased = Coefficients(quantity, block, on_state * flow_units(base_mva) / unit[:, None], offset / unit)
-        return replace(self, coefficients=rebased)
+        rebased = Coefficients(quantity, block, *_rebased(quantity, on_state, offset, flow_units(base_mva), units))
+        rest = self.kind, self.weight, self.near, self.size, self.degree, self.corrected, self.eased_by_output
+        return Quantities(rebased, *rest)
+
+    def violations(self, y: FloatArray, bound: FloatArray, units: FloatArray, tolerance: float) -> FloatArray:
+        """The weighted excess over the bound; zero within the tolerance."""
+        return _violations(y, bound, self.weight, units, tolerance)
+
+
+@compiled
+def _rebased(
+    quantity: IntArray, on_state: FloatArray, offset: FloatArray, state_units: FloatArray, units: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    on_state, offset = on_state.copy(), offset.copy()
+    for form, k in enumerate(quantity):
+        offset[form] /= units[k]
+        for column in range(4):
+            if on_state[form, column]:
+                on_state[form, column] = on_state[form, column] * state_units[column] / units[k]
+    return on_state, offset
+
+
+@compiled
+def _violations(
+    y: FloatArray, bound: FloatArray, weight: FloatArray, units: FloatArray, tolerance: float
+) -> FloatArray:
+    violations = np.zeros(len(y))
+    for k in range(len(y)):
+        if weight[k] * (y[k] - bound[k]) > tolerance * units[k]:
+            violations[k] = weight[k] * (y[k] - bound[k]) / units[k]
+    return violations
 
 
 @compiled

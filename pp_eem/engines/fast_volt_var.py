@@ -1,7 +1,6 @@
 """The fast engine with the inverters on their volt-var curve, in place of a controller."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,7 +52,7 @@ class FastVoltVar(FastEngine):
                 p, q = self._powers(inputs, share * running)
                 plan = self._manager.plan(step, inputs._replace(available=p, own_q=q))
                 # With the true inputs, the power that the inverters give up counts as curtailed.
-                return replace(plan, moment=plan.moment._replace(inputs=inputs))
+                return plan._replace(moment=plan.moment._replace(inputs=inputs))
         return "the power flow did not converge with the inverters on their curve"
 
     def _powers(self, inputs: Inputs, share: FloatArray) -> tuple[FloatArray, FloatArray]:

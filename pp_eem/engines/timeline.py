@@ -40,11 +40,6 @@ class Track(NamedTuple):
         row = self.table[self.at_step[position]]
         return row if self.scaling is None else row.take(self.scaling[0]) * self.scaling[1]
 
-    @property
-    def values(self) -> Any:
-        """`table` with a column for each element, which for a `ScaledProfile` may be large."""
-        return self.table if self.scaling is None else self.table[:, self.scaling[0]] * self.scaling[1]
-
     def peaks(self) -> FloatArray:
         """Each element's highest value."""
         high, low = (extreme.reduce(self.table, axis=0) for extreme in (np.fmax, np.fmin))

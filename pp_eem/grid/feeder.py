@@ -11,13 +11,14 @@ The paper measures P and Q at the sending end. At the receiving end `l` depends 
 every limit and cost is linear in that node's (P, Q, v, l). Loops and generators are a `Mesh` on top of that.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.jit import compiled
 from pp_eem.grid.mesh import Mesh
 
 P, Q, V, L = range(4)
@@ -34,14 +35,6 @@ class BranchEnds(NamedTuple):
     """Coefficients that give the squared voltage at this end."""
     by_power: BoolArray
     """Ends whose loading is measured by apparent power."""
-
-    def loading(self, flow: FloatArray) -> FloatArray:
-        """Loading as a share of the rating."""
-        at_node = flow[self.node]
-        squared = np.einsum("ij,ij->i", self.current, at_node)
-        if self.by_power.any():
-            squared *= np.where(self.by_power, np.einsum("ij,ij->i", self.voltage, at_node), 1.0)
-        return np.sqrt(np.maximum(squared, 0.0))
 
 
 @dataclass(frozen=True)
@@ -82,10 +75,18 @@ class Feeder:
 
     def rebased(self, base_mva: float) -> "Feeder":
         """The same feeder, per unit on another base."""
-        r, x = self.r * base_mva, self.x * base_mva
-        return replace(self, r=r, x=x, g=self.g / base_mva, b=self.b / base_mva)
+        r, x, g, b = self.r * base_mva, self.x * base_mva, self.g / base_mva, self.b / base_mva
+        return Feeder(self.parent, r, x, self.gain, g, b, self.mesh)
 
 
 def flow_units(base_mva: float) -> FloatArray:
     """What one unit of (P, Q, v, l) on `base_mva` is on 1 MVA."""
     return np.array([base_mva, base_mva, 1.0, base_mva**2])
+
+
+@compiled
+def losses(flow: FloatArray, r: FloatArray, g: FloatArray) -> float:
+    total = 0.0
+    for n in range(len(r)):
+        total += r[n] * flow[n, L] + g[n] * flow[n, V]
+    return total

@@ -1,11 +1,13 @@
 """The loads, generation and voltage setpoints of one slot."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray, IntArray, total_by
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, some, total_by
+from pp_eem.common.jit import compiled
 from pp_eem.grid.site import Site
 
 Columns = Callable[[str, str], FloatArray]
@@ -56,7 +58,7 @@ class Inputs(NamedTuple):
 
     @property
     def finite(self) -> bool:
-        return bool(np.isfinite(np.concatenate([*self[:-2], self.regulation[0]])).all())
+        return not some(~np.isfinite(np.concatenate([*self[:-2], self.regulation[0]])))
 
     @property
     def not_recycled(self) -> FloatArray:
@@ -66,48 +68,76 @@ class Inputs(NamedTuple):
 
 def read_inputs(site: Site, column: Columns) -> Inputs:
     """Sum the elements as pandapower does. A gap in a column shows as an input that is not `finite`."""
-    size, rows = len(site.buses), site.sgen_rows
-    tables = dict.fromkeys([*site.placements, *(table for table, _ in site.slacks)])
-    columns = {(table, name): column(table, name) for table in tables for name in READ_IN_EACH_SLOT[table]}
-    demand_p, demand_q, load_p = np.zeros((3, size))
+    columns = {key: column(*key) for key in _keys(site)}
+    demand_p, demand_q, load_p = np.zeros(size := len(site.bus_node)), np.zeros(size), np.zeros(size)
     gen_p = np.empty(0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        for table, place in site.placements.items():
-            values = [columns[table, name] for name in INPUT_COLUMNS[table]]
-            if table == "sgen":
-                values[:2] = site.sgen_limits.clip(*values[:2])
-            elif table == "gen":
-                no_q = np.zeros(len(place.bus))
-                values = [site.generators.limits.clip(values[0], no_q)[0], no_q, values[1]]
-            # As in pandapower, a gap at an energised bus counts even if the element is out of service.
-            p, q = (np.where(place.energised, part * place.live, 0.0) for part in _power(table, values))
-            if table == "sgen":
-                available, own_q, scaling = p[rows], q[rows], np.where(place.live, values[-1], 0.0)[rows]
-                p[rows] = q[rows] = 0.0
-            sign = -1.0 if table.endswith("gen") else 1.0
-            by_bus = total_by(place.bus, p, size)
-            demand_p += sign * by_bus
-            demand_q += sign * total_by(place.bus, q, size)
-            if table == "load":
-                load_p = by_bus
-            elif table == "gen":
-                gen_p = p
-    vm_root = np.array([columns[table, "vm_pu"][row] for table, row in site.slacks])
+    for table, place in site.placements.items():
+        p, q, scaling = _in_effect(*_power(site, table, columns), place.energised, place.live)
+        if table == "sgen":
+            rows = site.sgen_rows
+            available, own_q, sgen_scaling = p[rows], q[rows], scaling[rows]
+            p[rows] = q[rows] = 0.0
+        elif table == "load":
+            load_p = total_by(place.bus, p, size)
+        elif table == "gen":
+            gen_p = p
+        _add_by_bus(demand_p, demand_q, place.bus, p, q, -1.0 if table.endswith("gen") else 1.0)
+    v_root = np.array([columns[table, "vm_pu"][row] ** 2 for table, row in site.slacks])
     regulation = site.generators.regulation(lambda *key: columns[key])
-    return Inputs(demand_p, demand_q, load_p, available, own_q, scaling, vm_root**2, gen_p, regulation, columns)
+    return Inputs(demand_p, demand_q, load_p, available, own_q, sgen_scaling, v_root, gen_p, regulation, columns)
 
 
-def _power(table: str, values: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
+def _keys(site: Site) -> list[tuple[str, str]]:
+    return _keys_of(*site.placements, *[table for table, _ in site.slacks])
+
+
+@functools.lru_cache
+def _keys_of(*tables: str) -> list[tuple[str, str]]:
+    return [(table, name) for table in dict.fromkeys(tables) for name in READ_IN_EACH_SLOT[table]]
+
+
+def _power(
+    site: Site, table: str, columns: dict[tuple[str, str], FloatArray]
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Active and reactive power before `scaling`, and that."""
+    values = [columns[table, name] for name in INPUT_COLUMNS[table]]
+    if table in ("load", "storage"):
+        return values[0], values[1], values[2]
+    if table == "sgen":
+        return *site.sgen_limits.clip(values[0], values[1]), values[2]
+    if table == "gen":
+        no_q = np.zeros(len(values[0]))
+        return site.generators.limits.clip(values[0], no_q)[0], no_q, values[1]
     if table.endswith("ward"):
-        return values[0], values[1]
-    *values, scaling = values
-    if table == "motor":
-        mechanical, loading, efficiency, cos_phi = values
-        p = mechanical * loading / efficiency * scaling
-        return p, np.abs(p) * np.sqrt(1 / cos_phi**2 - 1)
-    if table.startswith("asymmetric"):
-        return np.sum(values[:3], axis=0) * scaling, np.sum(values[3:], axis=0) * scaling
-    return values[0] * scaling, values[1] * scaling
+        return values[0], values[1], np.ones(len(values[0]))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if table == "motor":
+            mechanical, loading, efficiency, cos_phi, scaling = values
+            p = mechanical * loading / efficiency * scaling
+            return p, np.abs(p) * np.sqrt(1 / cos_phi**2 - 1), np.ones(len(p))
+        return np.sum(values[:3], axis=0), np.sum(values[3:6], axis=0), values[6]
+
+
+@compiled
+def _in_effect(
+    p: FloatArray, q: FloatArray, scaling: FloatArray, energised: BoolArray, live: BoolArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """As in pandapower, a gap at an energised bus counts even if the element is out of service."""
+    effect = np.zeros((3, len(p)))
+    for k in range(len(p)):
+        if energised[k]:
+            effect[0, k], effect[1, k] = p[k] * scaling[k] * live[k], q[k] * scaling[k] * live[k]
+            effect[2, k] = scaling[k] if live[k] else 0.0
+    return effect[0], effect[1], effect[2]
+
+
+@compiled
+def _add_by_bus(
+    total_p: FloatArray, total_q: FloatArray, bus: IntArray, p: FloatArray, q: FloatArray, sign: float
+) -> None:
+    for k, n in enumerate(bus):
+        total_p[n] += sign * p[k]
+        total_q[n] += sign * q[k]
 
 
 def find_gaps(site: Site, column: Columns) -> Iterator[tuple[str, str, IntArray]]:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray
-from pp_eem.grid.feeder import L, P, V
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.jit import compiled
+from pp_eem.grid.feeder import P, V, losses
 from pp_eem.grid.site import RATED, Site
 
 
@@ -30,6 +31,8 @@ class Measurement(NamedTuple):
     @property
     def fed_in(self) -> tuple[FloatArray, FloatArray]:
         """By inverter of the slot problem."""
+        if not len(self.storage_p_mw):
+            return self.p_mw, self.q_mvar
         return np.concatenate([self.p_mw, -self.storage_p_mw]), np.concatenate([self.q_mvar, -self.storage_q_mvar])
 
 
@@ -68,17 +71,49 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
 
 def measure_flow(site: Site, flow: FloatArray, p: FloatArray, q: FloatArray) -> Measurement:
     """The same from our own power flow, for a site that is `complete`."""
-    feeder, v, plants = site.feeder, flow[:, V], len(site.sgens)
-    loading = np.full(len(site.rated_index), np.nan)
-    np.fmax.at(loading, site.end_element, 100 * site.ends.loading(flow))
+    plants, p_root = len(site.sgen_rows), flow[: site.feeder.roots, P]
+    vm_pu, loading = voltages(flow, site.bus_node), _loading(flow, *site.ends, site.end_element, site.rated_count)
+    r, g = site.branch_losses
     return Measurement(
-        vm_pu=np.where(site.bus_node >= 0, np.sqrt(v)[site.bus_node], np.nan),
+        vm_pu=vm_pu,
         p_mw=p[:plants],
         q_mvar=q[:plants],
         loading_percent={table: loading[rows] for table, rows in site.rated_rows.items()},
         p_ext_grid_mw=flow[site.ext_grid_root, P] * site.ext_grid_share,
-        p_grid_mw=float(flow[: feeder.roots, P].sum()),
-        loss_mw=float((feeder.r - site.element_r) @ flow[:, L] + (feeder.g - site.element_g) @ v),
+        p_grid_mw=sum(p_root.tolist()),
+        loss_mw=losses(flow, r, g),
         storage_p_mw=0.0 - p[plants:],
         storage_q_mvar=0.0 - q[plants:],
     )
+
+
+@compiled
+def voltages(flow: FloatArray, bus_node: IntArray) -> FloatArray:
+    """By bus; NaN where it has no node."""
+    vm_pu = np.empty(len(bus_node))
+    for bus, n in enumerate(bus_node):
+        vm_pu[bus] = np.sqrt(flow[n, V]) if n >= 0 and flow[n, V] > 0 else np.nan
+    return vm_pu
+
+
+@compiled
+def _loading(
+    flow: FloatArray,
+    node: IntArray,
+    current: FloatArray,
+    voltage: FloatArray,
+    by_power: BoolArray,
+    element: IntArray,
+    elements: int,
+) -> FloatArray:
+    """In percent, at each element's more loaded end."""
+    loading = np.full(elements, np.nan)
+    for end, n in enumerate(node):
+        i_squared = v = 0.0
+        for k in range(4):
+            i_squared += current[end, k] * flow[n, k]
+            v += voltage[end, k] * flow[n, k]
+        percent = 100 * np.sqrt(max(i_squared * (v if by_power[end] else 1.0), 0.0))
+        if not (np.isnan(percent) or percent < loading[element[end]]):
+            loading[element[end]] = percent
+    return loading

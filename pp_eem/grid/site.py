@@ -38,6 +38,16 @@ class Placement(NamedTuple):
     """Energised and in service."""
 
 
+class Customers(NamedTuple):
+    """The buses that have a controlled inverter. One outside the feeder counts as at node 0."""
+
+    bus: IntArray
+    node: IntArray
+    of_inverter: IntArray
+    """By sgen and then by battery, like `inverter_node`."""
+    inverter_node: IntArray
+
+
 Positions = tuple[tuple[float, ...], ...]
 """For each table of `Site.changers`."""
 
@@ -121,6 +131,22 @@ class Site:
     @cached_property
     def rated_rows(self) -> dict[str, slice]:
         return spans({table: len(labels) for table, labels in self.rated.items()})
+
+    @cached_property
+    def rated_count(self) -> int:
+        return sum(map(len, self.rated.values()))
+
+    @cached_property
+    def branch_losses(self) -> tuple[FloatArray, FloatArray]:
+        """The feeder's r and g, without the shunts and wards, whose power pandapower does not count as losses."""
+        return self.feeder.r - self.element_r, self.feeder.g - self.element_g
+
+    @cached_property
+    def customers(self) -> Customers:
+        inverter_bus = np.concatenate([self.sgen_bus, self.batteries.bus])
+        bus, of_inverter = np.unique(inverter_bus, return_inverse=True)
+        node = np.maximum(self.bus_node, 0)
+        return Customers(bus, node[bus], of_inverter, node[inverter_bus])
 
     def has_elements_of(self, other: "Site") -> bool:
         def elements(site: Site) -> list[pd.Index]:

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known, spans
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known, some, spans
 from pp_eem.dispatch.quantities import Coefficients, Quantities, Terms
-from pp_eem.grid.measurement import Measurement
 from pp_eem.limits.kind import Kind, Rows
 from pp_eem.limits.link import Link
 
@@ -65,6 +64,10 @@ class LimitTable:
         """The rows that have a limit in every slot, and none on average."""
         return (self.average == np.inf) & (self.hard < np.inf)
 
+    @cached_property
+    def tightest(self) -> FloatArray:
+        return np.minimum(self.average, self.hard)
+
     def rows_of(self, kind: Kind) -> slice:
         return self._spans.get(kind.name, slice(0, 0))
 
@@ -86,7 +89,7 @@ class LimitTable:
         return LimitTable({**self.parts, kind: rows})
 
     def linked(self, links: dict[Kind, Link]) -> "LimitTable":
-        _ = self.quantities  # so that the copies share them
+        _ = self.quantities, self.tightest, self.only_hard, self._units  # so that the copies share them
         table = copy.copy(self)
         table.links = {kind: link for kind, link in links.items() if kind in self.parts}
         return table
@@ -113,18 +116,34 @@ class LimitTable:
         return y, price
 
     def measure(self, true: object) -> FloatArray:
-        """The quantities y, from a slot's `Measurement` and the rows that its devices logged."""
-        return self._joined(kind.quantity(kind.measure(true)) for kind in self.parts)
+        """Each row's value in its kind's unit, from a slot's `Measurement` and the rows that its devices logged."""
+        return np.concatenate([kind.measure(true) for kind in self.parts], dtype=float)
 
-    def excess(self, kinds: tuple[Kind, ...], true: Measurement) -> float:
-        """How far the worst value of these kinds is beyond its hard limit, in their unit; zero if none is."""
-        beyond = [kind.sign * (kind.measure(true) - self.parts[kind].hard) for kind in kinds if kind in self.parts]
-        return float(np.fmax.reduce(np.concatenate([[0.0], *beyond])))
+    def quantity(self, values: FloatArray) -> FloatArray:
+        """As `Kind.quantity`, for all rows at once."""
+        sign, per, squared, _ = self._units
+        scaled = values / per
+        return sign * np.multiply(scaled, scaled, out=scaled, where=squared)
+
+    def excesses(self, values: FloatArray, *groups: tuple[Kind, ...]) -> list[float]:
+        """For each group of kinds, how far the worst value is beyond its hard limit; zero if none is."""
+        sign, _, _, hard = self._units
+        beyond = sign * (values - hard)
+        if not some(beyond > 0):
+            return [0.0] * len(groups)
+        return [float(np.fmax.reduce(beyond[self.is_of(kinds)], initial=0.0)) for kinds in groups]
+
+    @cached_property
+    def _units(self) -> tuple[FloatArray, FloatArray, BoolArray, FloatArray]:
+        sign, per, exponent = (
+            self._joined(getattr(kind, name) for kind in self.parts) for name in ("sign", "per", "exponent")
+        )
+        return sign, per, exponent == 2, self._joined(rows.hard for rows in self.parts.values())
 
     def broken(self, y: FloatArray, bound: FloatArray, share_of_tolerance: float = 1.0) -> str:
         """In words, the worst row of each kind that is beyond its bound; empty if there is none."""
         phrases, beyond = [], y > bound
-        for kind, rows in self.parts.items():
+        for kind, rows in self.parts.items() if some(beyond) else ():
             span = self.rows_of(kind)
             if not len(suspects := np.flatnonzero(beyond[span])):
                 continue

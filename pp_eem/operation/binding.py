@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray, some
 from pp_eem.errors import named
 from pp_eem.limits.inverter import INVERTER
 from pp_eem.operation.plan import Plan
@@ -16,7 +16,7 @@ MINOR = 0.05
 
 def binding(plan: Plan, available: FloatArray, p: FloatArray, q: FloatArray) -> str:
     """For the sgens' available and true power; empty if none was curtailed."""
-    if not (cut := curtailed(available, p)).any():
+    if not some(cut := curtailed(available, p)):
         return ""
     seen, sgens = plan.seen, plan.seen.site.sgens
     if seen.settings.scheme == "none":

@@ -84,7 +84,11 @@ class Manager:
             )
 
     def _warn_of_missing_ratings(self) -> None:
-        if "rating" not in self._warned and (unrated := self.planner.sgens.unrated).any():
+        if (
+            not self.planner.sgens.all_rated
+            and "rating" not in self._warned
+            and (unrated := self.planner.sgens.unrated).any()
+        ):
             self._warn_once(
                 "rating",
                 f"net.sgen.sn_mva is missing for {named('sgen', self.planner.sgens.elements[unrated], most=30)}. "
@@ -116,7 +120,8 @@ class Manager:
         seen, hours, available = plan.seen, self.settings.hours, plan.inputs.available
         logged = self.planner.settle(plan, true)
         limits = self.planner.limits
-        y = limits.measure(SimpleNamespace(**{**true._asdict(), **logged}))
+        values = limits.measure(SimpleNamespace(**{**true._asdict(), **logged}))
+        y, (vm_excess, loading_excess) = limits.quantity(values), limits.excesses(values, VOLTAGES, LOADINGS)
         vm_pred_pu, loading = plan.vm_pred_pu, np.concatenate([*true.loading_percent.values()])
         figures = Figures(
             cost=hours * seen.tariff.cost_per_hour(true.p_grid_mw, seen.offer, true.fed_in[0], plan.inputs.load_p),
@@ -125,8 +130,8 @@ class Manager:
             loss_mw=true.loss_mw,
             curtailed_mw=float(np.maximum(available - true.p_mw, 0.0).sum()),
             max_loading_percent=largest(loading),
-            vm_excess_pu=limits.excess(VOLTAGES, true),
-            loading_excess_percent=limits.excess(LOADINGS, true),
+            vm_excess_pu=vm_excess,
+            loading_excess_percent=loading_excess,
             relaxation_gap_mw=plan.invented_loss_mw,
             fairness_cost=hours * plan.fairness_cost_per_hour,
             solve_s=plan.solve_s,
@@ -160,7 +165,7 @@ class Manager:
     def _gap_before(self, step: Hashable) -> dict[str, str]:
         """One break in the times is harmless, unless a device's state would have changed in it."""
         self._last_steps = steps = [*self._last_steps[-2:], step]
-        if len(steps) < 2 or not all(map(clock.is_time, steps)):
+        if len(steps) < 2 or isinstance(step, int) or not all(map(clock.is_time, steps)):
             return {}
         breaks = np.array([clock.slots_between(*pair, self.settings.slot_length) > 1.5 for pair in pairwise(steps)])
         if breaks[-1] and (breaks.sum() > 1 or any(device.changes_with_time for device in self.planner.devices)):

@@ -1,6 +1,5 @@
 """The decision for one slot, before the power flow has judged it."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from pp_eem.dispatch.problem import SlotProblem
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.feeder import L, P, Q, V
 from pp_eem.grid.inputs import Inputs
+from pp_eem.grid.measurement import voltages
 from pp_eem.operation.situation import Situation, curtailed
 from pp_eem.schemes.base import Outcome, Slot
 
@@ -22,8 +22,7 @@ class Prediction(NamedTuple):
     flow: FloatArray
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     seen: Situation
     """What the controller took the slot to be."""
     moment: Moment
@@ -49,7 +48,8 @@ class Plan:
         """For a slot that goes as it was solved."""
         p, q, flow, _ = decided.solution
         available = moment.inputs.available
-        ceiling = np.where(curtailed(available, p[: len(available)]), p[: len(available)], np.inf)
+        plants = p[: len(available)]
+        ceiling = np.where(curtailed(available, plants), plants, np.inf)
         return cls(seen, moment, terms, problem, decided, p, q, ceiling, Prediction(moment.inputs, p, flow))
 
     @property
@@ -66,8 +66,7 @@ class Plan:
     @property
     def vm_pred_pu(self) -> FloatArray:
         node = self.seen.site.bus_node
-        v = np.nan if self.prediction is None else self.prediction.flow[node, V]
-        return np.sqrt(np.where((node >= 0) & (v > 0), v, np.nan))
+        return np.full(len(node), np.nan) if self.prediction is None else voltages(self.prediction.flow, node)
 
     @property
     def cost_pred_per_hour(self) -> float:

@@ -53,6 +53,11 @@ class Planner:
         """The elements of each kind of limit that the schemes' memory is about."""
         self._tables: WeakKeyDictionary[Site, LimitTable] = WeakKeyDictionary()
         self._outlook = None if settings.has_foresight else Outlook(settings)
+        self._prices_vary = any(
+            isinstance(price, pd.Series) for price in (settings.prices.grid, settings.prices.feed_in)
+        )
+        self._tariff: tuple[Hashable, Tariff] | None = None
+        """The last one, with its step."""
 
     @property
     def limits(self) -> LimitTable:
@@ -77,14 +82,18 @@ class Planner:
         self.site, self._tables[site], self._rows = site, limits, limits.elements
 
     def tariff(self, step: Hashable) -> Tariff:
-        prices = self.settings.prices
-        grid, feed_in = (at_step(price, step) for price in (prices.grid, prices.feed_in))
-        grid, feed_in = (0.0 if abs(price) < ROUNDING * prices.typical else price for price in (grid, feed_in))
-        return Tariff(grid, feed_in, prices.typical, prices.wear)
+        if self._tariff is None or (self._prices_vary and self._tariff[0] is not step):
+            prices = self.settings.prices
+            grid, feed_in = (at_step(price, step) for price in (prices.grid, prices.feed_in))
+            grid, feed_in = (0.0 if abs(price) < ROUNDING * prices.typical else price for price in (grid, feed_in))
+            self._tariff = step, Tariff(grid, feed_in, prices.typical, prices.wear)
+        return self._tariff[1]
 
     def missing(self, step: Hashable) -> list[str]:
         """What the settings lack for this step, each with the remedy."""
-        prices = [name for name, price in self.tariff(step)._asdict().items() if not math.isfinite(price)]
+        prices = [
+            name for name, price in zip(Tariff._fields, self.tariff(step), strict=True) if not math.isfinite(price)
+        ]
         zone = ", with a time zone" if getattr(step, "tzinfo", None) else ""
         faults = [f"the {name} price is missing; give its Series a value for each time step{zone}" for name in prices]
         faults += self._outlook.forecaster.missing(step) if self._outlook else []
@@ -108,8 +117,9 @@ class Planner:
     def plan(self, moment: Moment) -> Plan:
         """Decide a slot. Nothing is remembered until it is settled, so it can be decided again."""
         started = time.perf_counter()
-        most_power = self.sgens.net_rating * self.settings.limits.overload
-        outlook = None if self._outlook is None else self._outlook.range(moment, most_power)
+        outlook = None
+        if self._outlook is not None:
+            outlook = self._outlook.range(moment, self.sgens.net_rating * self.settings.limits.overload)
         seen = first = self.situation(moment, outlook)
         slot = Slot(seen.limits, moment.position, seen.tariff.energy_value, seen.inputs.available, seen.outcome, {})
         terms, baseline = self._schemes.terms(slot), None
@@ -129,8 +139,8 @@ class Planner:
         if isinstance(seen, UncertainSituation):
             plan = self._under_rule(plan, seen, seen.rules[id(decided)])
         elif self._outlook is not None:
-            plan = replace(plan, prediction=None, ceiling=np.full(len(plan.ceiling), np.inf))
-        return replace(plan, slot=slot, baseline=baseline, solve_s=time.perf_counter() - started)
+            plan = plan._replace(prediction=None, ceiling=np.full(len(plan.ceiling), np.inf))
+        return plan._replace(slot=slot, baseline=baseline, solve_s=time.perf_counter() - started)
 
     def _under_rule(self, plan: Plan, seen: UncertainSituation, rule: Rule) -> Plan:
         """What the plants make of their rule, which they follow knowing their own power."""
@@ -140,7 +150,7 @@ class Planner:
         s_max = np.where(self.sgens.has_no_rating, self.sgens.rating(plan.inputs), plan.problem.s_max[: len(own.bus)])
         p, q = rule.within(own, s_max)
         without_margins = replace(plan.problem, terms=seen.limits.for_model(plan.terms))
-        return replace(plan, problem=without_margins, p=p, q=q, ceiling=rule.ceiling, prediction=prediction)
+        return plan._replace(problem=without_margins, p=p, q=q, ceiling=rule.ceiling, prediction=prediction)
 
     def _decisions(self, plan: Plan) -> Iterator[tuple[Device, Decision]]:
         first = 0
@@ -173,9 +183,10 @@ class Planner:
         if self._baseline is not None and plan.baseline is not None:
             self._baseline.update(*plan.baseline)
         # A debt on the grid waits while the model cannot act on it.
-        y = np.where(quantities.modelled | (quantities.weight == 0), y, np.nan)
+        y = np.where(quantities.out_of_reach, np.nan, y)
         outcome = Outcome(y, decided.solution.shadow, decided.violations > 0, cost_per_hour)
-        return self._schemes.update(plan.slot._replace(available=plan.inputs.available), outcome)
+        slot = plan.slot if self._outlook is None else plan.slot._replace(available=plan.inputs.available)
+        return self._schemes.update(slot, outcome)
 
     def _passed_limit(self, plan: Plan, y: FloatArray) -> bool:
         """One that the plan held, and that a wider margin could therefore have kept."""

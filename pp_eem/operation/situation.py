@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from pp_eem.common.arrays import BoolArray, FloatArray
+from pp_eem.common.arrays import BoolArray, FloatArray, some
+from pp_eem.common.jit import compiled
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.priorities import Dispatch, assess, dispatch
 from pp_eem.dispatch.problem import Model, SlotProblem
 from pp_eem.dispatch.quantities import Terms
-from pp_eem.grid.feeder import L, V
+from pp_eem.grid.feeder import losses
 from pp_eem.grid.inputs import Inputs
 from pp_eem.grid.mesh import Regulation
 from pp_eem.grid.site import Site
@@ -23,8 +24,12 @@ ROUNDING = 1e-6
 """Of a slot's power. Less is no curtailment."""
 
 
+@compiled
 def curtailed(available: FloatArray, p: FloatArray) -> BoolArray:
-    return available - p > ROUNDING * np.abs(available).sum() + 1e-12
+    least = 1e-12
+    for power in available:
+        least += ROUNDING * abs(power)
+    return available - p > least
 
 
 class Situation:
@@ -39,27 +44,27 @@ class Situation:
         tariff: Tariff,
     ) -> None:
         self.site, self.settings, self.model, self.limits = site, settings, model, limits
-        self.rating = limits.quantities.s_max(np.minimum(limits.average, limits.hard), site.feeder.size, len(offer.bus))
+        self.rating = limits.quantities.s_max(limits.tightest, site.feeder.size, len(offer.bus))
         self.inputs, self.offer, self.tariff = inputs, protect(offer, inputs.load_p, self.rating), tariff
+        self._demand = site.by_node(inputs.demand_p), site.by_node(inputs.demand_q)
         self._solved: list[tuple[Terms, SlotProblem, Dispatch]] = []
 
     def pose(self, terms: Terms) -> SlotProblem:
         site, inputs, offer, quantities = self.site, self.inputs, self.offer, self.limits.quantities
-        is_customer = np.bincount(offer.bus, minlength=len(site.buses)) > 0
-        node = np.maximum(site.bus_node, 0)
+        customers = site.customers
         s_max = quantities.s_max(terms.bound, site.feeder.size, len(offer.bus))
-        real_losses = self.settings.model == "ac" or bool(quantities.corrected.any())
+        real_losses = self.settings.model == "ac" or some(quantities.corrected)
         grid_price, feed_in_price, loss_price = self.tariff.objective(real_losses)
         return SlotProblem(
             feeder=site.feeder,
-            demand_p=site.by_node(inputs.demand_p),
-            demand_q=site.by_node(inputs.demand_q),
+            demand_p=self._demand[0],
+            demand_q=self._demand[1],
             v_root=inputs.v_root,
             regulation=Regulation(*inputs.regulation),
-            inverter_node=node[offer.bus],
-            inverter_customer=is_customer.cumsum()[offer.bus] - 1,
-            customer_node=node[is_customer],
-            customer_load=inputs.load_p[is_customer],
+            inverter_node=customers.inverter_node,
+            inverter_customer=customers.of_inverter,
+            customer_node=customers.node,
+            customer_load=inputs.load_p[customers.bus],
             capability=offer.between(offer.p_kept, offer.p_max, s_max),
             premium=offer.premium,
             steps=offer.steps,
@@ -84,9 +89,11 @@ class Situation:
 
     def leave_alone(self, terms: Terms) -> tuple[SlotProblem, Dispatch]:
         """Without control. Under a scheme that has nothing to go by yet, each inverter still keeps its own limits."""
-        problem, offer, idle = self.pose(terms), self.offer.holding(0.0, 0.0), np.zeros((~self.offer.is_plant).sum())
-        p, q = (np.concatenate([own, idle]) for own in (self.inputs.available, self.inputs.own_q))
+        problem, p, q = self.pose(terms), self.inputs.available, self.inputs.own_q
+        if batteries := len(self.offer.bus) - len(p):
+            p, q = (np.concatenate([own, np.zeros(batteries)]) for own in (p, q))
         if self.settings.scheme != "none":
+            offer = self.offer.holding(0.0, 0.0)
             p, q = offer.between(offer.p_max, offer.p_max, self.rating).nearest(p, q)
         return problem, assess(problem, p, q, self.model.predict(problem, p, q))
 
@@ -111,6 +118,9 @@ class Situation:
         return replace(problem, demand_p=demand_p, demand_q=demand_q, **voltages).power_flow(p, q)
 
     def cost_of(self, inputs: Inputs, p: FloatArray, flow: FloatArray) -> float:
-        feeder = self.site.feeder
-        p_grid = self.site.by_node(inputs.demand_p).sum() - p.sum() + feeder.r @ flow[:, L] + feeder.g @ flow[:, V]
-        return self.tariff.cost_per_hour(float(p_grid), self.offer, p, inputs.load_p)
+        feeder, demand = (
+            self.site.feeder,
+            self._demand[0] if inputs is self.inputs else self.site.by_node(inputs.demand_p),
+        )
+        p_grid = float(np.add.reduce(demand) - np.add.reduce(p)) + losses(flow, feeder.r, feeder.g)
+        return self.tariff.cost_per_hour(p_grid, self.offer, p, inputs.load_p)

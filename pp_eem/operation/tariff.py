@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray, total_by
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
+from pp_eem.common.jit import compiled
 from pp_eem.dispatch.capability import Offer
 
 LOSS_SHARE = 0.05
@@ -44,8 +45,8 @@ class Tariff(NamedTuple):
         """(4a) and the batteries' wear, for the inverters of this offer."""
         cost = self.grid * p_grid
         if self.feed_in:
-            surplus = (total_by(offer.bus, p, len(load_by_bus)) - load_by_bus)[np.unique(offer.bus)]
-            cost += self.feed_in * float(np.maximum(surplus, 0.0).sum())
+            surplus = np.maximum(total_by(offer.bus, p, len(load_by_bus)) - load_by_bus, 0.0)
+            cost += self.feed_in * float(surplus @ (np.bincount(offer.bus, minlength=len(surplus)) > 0))
         return cost + self.wear * float(np.maximum(p[~offer.is_plant], 0.0).sum()) if self.wear else cost
 
     def objective(self, real_losses: bool) -> tuple[float, float, float]:
@@ -56,8 +57,27 @@ class Tariff(NamedTuple):
 
 def protect(offer: Offer, load_by_bus: FloatArray, rating: FloatArray) -> Offer:
     """(5b): a customer outside the set (3), who has no surplus, is not curtailed, nor made to overload an inverter."""
-    generation = total_by(offer.bus, offer.p_max * offer.is_plant, len(load_by_bus))
-    no_surplus = (generation < load_by_bus)[offer.bus] & offer.is_plant
-    least_q = np.minimum(np.maximum(offer.q_min, 0.0), offer.q_max)
-    within_rating = np.minimum(offer.p_max, np.sqrt(np.maximum(rating**2 - least_q**2, 0.0)))
-    return offer._replace(p_kept=np.where(no_surplus, np.maximum(within_rating, offer.p_kept), offer.p_kept))
+    bus, p_min, p_kept, p_max, q_min, q_max, *_, is_plant = offer
+    return Offer(bus, p_min, _kept(bus, p_kept, p_max, q_min, q_max, is_plant, load_by_bus, rating), *offer[3:])
+
+
+@compiled
+def _kept(
+    bus: IntArray,
+    p_kept: FloatArray,
+    p_max: FloatArray,
+    q_min: FloatArray,
+    q_max: FloatArray,
+    is_plant: BoolArray,
+    load_by_bus: FloatArray,
+    rating: FloatArray,
+) -> FloatArray:
+    generation, kept = np.zeros(len(load_by_bus)), p_kept.copy()
+    for k, n in enumerate(bus):
+        generation[n] += p_max[k] * is_plant[k]
+    for k, n in enumerate(bus):
+        if is_plant[k] and generation[n] < load_by_bus[n]:
+            least_q = min(max(q_min[k], 0.0), q_max[k])
+            within_rating = min(p_max[k], np.sqrt(max(rating[k] ** 2 - least_q**2, 0.0)))
+            kept[k] = max(within_rating, p_kept[k])
+    return kept

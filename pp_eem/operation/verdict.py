@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray, some
 from pp_eem.errors import named
 from pp_eem.grid.measurement import Measurement
 from pp_eem.limits.inverter import INVERTER
@@ -58,7 +58,7 @@ def judge(plan: Plan, limits: LimitTable, true: Measurement, y: FloatArray, vm_p
     if decided.failure:
         status = "fallback"
         findings[status] = f"the solver failed: {decided.failure}"
-    elif decided.violations.any() and (worst := _unreachable(plan, limits, y)):
+    elif some(decided.violations) and (worst := _unreachable(plan, limits, y)):
         status = "limits_unreachable"
         findings[status] = f"the limits cannot be reached: {worst}"
         if curtailed_by:

@@ -1,7 +1,6 @@
 """One slot of control on a pandapower net: read it, write setpoints, and put the user's values back."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -178,7 +177,7 @@ class OpenSlot:
             net.res_bus["vm_pred_pu"] = plan.vm_pred_pu
             true = measure(net, plan.seen.site)
             moment, self._moved_from = plan.moment._replace(inputs=self._true_inputs(plan)), None
-            self._manager.settle(replace(plan, moment=moment, solve_s=self._solve_s), true)
+            self._manager.settle(plan._replace(moment=moment, solve_s=self._solve_s), true)
             self._write_charge()
             self._warn_of_other_controllers(plan, true)
             return

@@ -5,7 +5,8 @@ The constants are tuned by benchmarks/tuning.py. They have no units, and serve e
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import BoolArray, FloatArray, some
+from pp_eem.common.jit import compiled
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.schemes.base import PAPER_UNIT, Outcome, Scheme, Slot, excess, is_significant, ratio
 
@@ -19,6 +20,8 @@ FIRST_GUESS, FIRST_WEIGHT = 0.01, 0.1
 """Borrowing starts almost free: a share of the price of curtailing, and its weight in excursion times."""
 MAX_SHADOW_PRICE = 5.0
 """Shadow prices count up to this multiple of the price of curtailing; a barely reachable limit has no ceiling."""
+ROUNDING = 1e-6
+"""A smaller share of the cap is no debt."""
 
 
 class Ergodic(Scheme):
@@ -33,34 +36,56 @@ class Ergodic(Scheme):
     def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
         limits, memory = slot.limits, self.memory.by_row
         before, change = self._debt(slot), excess(true.y, limits.average)
-        # A wrong prediction may carry a debt past its cap. Forgiving that would let such errors add up.
-        ceiling = limits.cap + np.where(true.unreachable, 0.0, limits.max_tightening)
-        memory["debt"] = debt = np.where(change == 0, before, np.clip(before + change, 0.0, ceiling))
+        memory["debt"] = debt = _repay(before, change, limits.cap, limits.max_tightening, true.unreachable)
         memory["cap"] = limits.cap
 
-        curtailing = ratio(slot.energy_value, limits.sensitivity)
-        counted = ((debt + before > 0) | is_significant(true.shadow, slot)) & ~true.unreachable & (change != 0)
-        weight = counted / np.maximum(limits.cap_slots, 1.0)
-        kept = np.exp(-weight / HORIZON)
-        memory["shadow_sum"] = kept * memory["shadow_sum"] + weight * np.minimum(
-            true.shadow, MAX_SHADOW_PRICE * curtailing
-        )
-        memory["shadow_weight"] = kept * memory["shadow_weight"] + weight
+        in_debt = debt > ROUNDING * limits.cap
+        mattered = in_debt | (before > ROUNDING * limits.cap) | is_significant(true.shadow, slot)
+        if len(rows := (mattered & ~true.unreachable & (change != 0)).nonzero()[0]):
+            shadow = np.minimum(
+                true.shadow[rows], ratio(MAX_SHADOW_PRICE * slot.energy_value, limits.sensitivity[rows])
+            )
+            weight = 1 / np.maximum(limits.cap_slots[rows], 1.0)
+            kept = np.exp(-weight / HORIZON)
+            for name, added in (("shadow_sum", weight * shadow), ("shadow_weight", weight)):
+                memory[name] = memory[name].copy()
+                memory[name][rows] = kept * memory[name][rows] + added
 
-        linear_penalty, step = self._prices(slot)
-        multipliers[:] = linear_penalty * (debt > 1e-6 * limits.cap) + step * debt
+        if some(debt):
+            linear_penalty, step = self._prices(slot)
+            multipliers[:] = linear_penalty * in_debt + step * debt
 
     def _debt(self, slot: Slot) -> FloatArray:
         """A cap that has fallen since the last slot cuts the debt down to its own size."""
-        debt, cap = self.memory.by_row["debt"], slot.limits.cap
-        return np.where(cap < self.memory.by_row["cap"], np.minimum(debt, cap), debt)
+        debt, cap, cap_before = self.memory.by_row["debt"], slot.limits.cap, self.memory.by_row["cap"]
+        return debt if cap is cap_before else np.where(cap < cap_before, np.minimum(debt, cap), debt)
 
     def _prices(self, slot: Slot) -> tuple[FloatArray, FloatArray]:
         """The linear and the quadratic penalty on debt. The second is the step size mu."""
         limits, memory = slot.limits, self.memory.by_row
-        has_cap = limits.cap > 0
         if self.settings.step_size is not None:
-            return np.zeros(len(has_cap)), np.where(has_cap, PAPER_UNIT * self.settings.step_size, 0.0)
-        guess = ratio(FIRST_WEIGHT * FIRST_GUESS * slot.energy_value, limits.sensitivity)
-        full = has_cap * MARKUP * (memory["shadow_sum"] + guess) / (memory["shadow_weight"] + FIRST_WEIGHT)
-        return BASE_SHARE * full, ratio((1 - BASE_SHARE) * full, limits.cap)
+            return np.zeros(limits.size), np.where(limits.cap > 0, PAPER_UNIT * self.settings.step_size, 0.0)
+        learnt = memory["shadow_sum"], memory["shadow_weight"]
+        return _learnt_prices(*learnt, limits.cap, limits.sensitivity, slot.energy_value)
+
+
+@compiled
+def _repay(
+    debt: FloatArray, change: FloatArray, cap: FloatArray, slack: FloatArray, unreachable: BoolArray
+) -> FloatArray:
+    """Debt after one slot. A wrong prediction may carry it past its cap, since errors that are forgiven add up."""
+    ceiling = cap + slack * ~unreachable
+    return np.where(change == 0, debt, np.minimum(np.maximum(debt + change, 0.0), ceiling))
+
+
+@compiled
+def _learnt_prices(
+    shadow_sum: FloatArray, shadow_weight: FloatArray, cap: FloatArray, sensitivity: FloatArray, energy_value: float
+) -> tuple[FloatArray, FloatArray]:
+    linear, quadratic = np.zeros(len(cap)), np.zeros(len(cap))
+    for k in range(len(cap)):
+        if cap[k] > 0:
+            guess = FIRST_WEIGHT * FIRST_GUESS * energy_value / sensitivity[k] if sensitivity[k] > 0 else 0.0
+            full = MARKUP * (shadow_sum[k] + guess) / (shadow_weight[k] + FIRST_WEIGHT)
+            linear[k], quadratic[k] = BASE_SHARE * full, (1 - BASE_SHARE) * full / cap[k]
+    return linear, quadratic
