@@ -80,7 +80,7 @@ def choose_slot(given: Duration | None, steps: Iterable[Hashable], profiles: Ite
     if given is None:
         if not even:
             raise SettingsError(
-                f"the time steps are {_words(between.min())} to {_words(between.max())} apart, and so do not say how "
+                f"the time steps are {in_words(between.min())} to {in_words(between.max())} apart, and so do not say how "
                 'long a slot is. Resample them, or give one, such as slot="15min".'
             )
         return spacings[0]
@@ -88,11 +88,11 @@ def choose_slot(given: Duration | None, steps: Iterable[Hashable], profiles: Ite
     if any(abs(length / spacing - 1) <= JITTER for spacing in spacings) or (not even and length <= between.median()):
         return given
     raise SettingsError(
-        f"the slot is {_words(length)}, but the time steps are {_words(spacings[0])} apart. "
-        f'Leave out slot, or give slot="{_words(spacings[0])}".'
+        f"the slot is {in_words(length)}, but the time steps are {in_words(spacings[0])} apart. "
+        f'Leave out slot, or give slot="{in_words(spacings[0])}".'
     )
 
 
-def _words(length: pd.Timedelta) -> str:
+def in_words(length: pd.Timedelta) -> str:
     seconds = length.total_seconds()
     return f"{seconds:g}s" if seconds % 60 else f"{seconds / 60:g}min"

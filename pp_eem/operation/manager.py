@@ -79,7 +79,8 @@ class Manager:
             effect = "each slot counts as a window" if share else "voltage control is deterministic"
             self._warn_once(
                 "window",
-                f"The window ({window}) is no longer than the slot ({self.settings.slot}), so {effect}. "
+                f"The window ({window}) is no longer than the slot ({clock.in_words(self.settings.slot_length)}), "
+                f"so {effect}. "
                 "Only shorter slots leave anything to average within a window.",
             )
 
@@ -169,7 +170,9 @@ class Manager:
             return {}
         breaks = np.array([clock.slots_between(*pair, self.settings.slot_length) > 1.5 for pair in pairwise(steps)])
         if breaks[-1] and (breaks.sum() > 1 or any(device.changes_with_time for device in self.planner.devices)):
-            return {"gap": f"more than one slot ({self.settings.slot}) has passed since the step before"}
+            return {
+                "gap": f"more than one slot ({clock.in_words(self.settings.slot_length)}) has passed since the step before"
+            }
         return {}
 
     def _warn_once(self, kind: str, message: str) -> None:
