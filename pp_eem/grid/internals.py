@@ -1,10 +1,11 @@
-"""Everything that depends on pandapower's private attributes and functions, but for plugin/loop.py."""
+"""Everything that depends on private parts of pandapower and pandas, but for plugin/loop.py."""
 
 import copy
 import inspect
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from pandapower.auxiliary import _add_ppc_options, pandapowerNet
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
@@ -170,3 +171,10 @@ def _branch_names(converted: pandapowerNet) -> list[Branch]:
         windings = ("hv", "mv", "lv") if table == "trafo3w" else ("",)
         names += [Branch(table, label, winding) for winding in windings for label in labels.tolist()]
     return names
+
+
+def values_of(table: pd.DataFrame, name: str) -> Any:
+    """A column's own array, not to be written to. Making a Series of it first takes ten times as long."""
+    position = table.columns.get_loc(name)
+    is_plain = isinstance(position, int) and hasattr(table, "_get_column_array")
+    return table._get_column_array(position) if is_plain else table[name].values

@@ -8,6 +8,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 from pp_eem.common.jit import compiled
 from pp_eem.grid.feeder import P, V, losses
+from pp_eem.grid.internals import values_of
 from pp_eem.grid.site import RATED, Site
 
 
@@ -40,7 +41,7 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
     """Read the result tables of a power flow that converged."""
 
     def result(table: str, name: str) -> FloatArray:
-        return np.asarray(net[f"res_{table}"][name].values, dtype=float)
+        return np.asarray(values_of(net[f"res_{table}"], name), dtype=float)
 
     def total(table: str, name: str) -> float:
         return float(np.nansum(result(table, name))) if len(net[table].index) else 0.0
@@ -50,7 +51,7 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
     if len(net.gen.index):
         p_grid += np.nansum(result("gen", "p_mw")[net.gen.slack.to_numpy(bool)])
     loss = sum(total(table, "pl_mw") for table in (*RATED, "impedance"))
-    if len(net.switch.index) and net.switch["z_ohm"].values.any():
+    if len(net.switch.index) and values_of(net.switch, "z_ohm").any():
         resistive = (net.switch.et.values == "b") & (net.switch.z_ohm.values > 0)
         loss += np.nansum((result("switch", "p_from_mw") + result("switch", "p_to_mw"))[resistive])
     loading = {table: result(table, "loading_percent") if len(site.rated[table]) else np.empty(0) for table in RATED}

@@ -1,13 +1,14 @@
 """Tell cheaply whether anything that a `Site` was read from has changed."""
 
 import functools
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.grid.coverage import COLUMNS, TABLES
 from pp_eem.grid.inputs import READ_IN_EACH_SLOT
+from pp_eem.grid.internals import values_of
 from pp_eem.grid.obstacles import UNSUPPORTED
 from pp_eem.grid.storages import SELF_DISCHARGE
 
@@ -32,7 +33,7 @@ def fingerprint(net: pandapowerNet) -> list[object]:
         table = net.get(name)
         if table is not None and len(table.index):
             columns = _watched_columns(name, tuple(table.columns.tolist()))
-            parts += [name, columns, _content(table.index), *(_content(table[c]) for c in columns)]
+            parts += [name, columns, _content(table.index.values), *[_content(values_of(table, c), c) for c in columns]]
     return parts
 
 
@@ -42,13 +43,26 @@ def _watched_columns(table: str, columns: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(column for column in columns if watched is None or column in watched)
 
 
-def _content(column: pd.Series | pd.Index) -> bytes | str:
-    values = column.values
-    if values.dtype.kind in "biuf" and hasattr(values, "tobytes"):
+def _content(values: Any, column: str = "") -> object:
+    if not isinstance(values, np.ndarray):
+        is_number = values.dtype.kind in "biuf"
+        return values.to_numpy(float, na_value=np.nan).tobytes() if is_number else _Objects(np.asarray(values, object))
+    if values.dtype != object:
         return values.tobytes()
-    if str(column.name).endswith("_characteristic") and values.dtype == object:
-        return repr([_points(curve) for curve in values])
-    return repr(values.tolist())
+    return repr([_points(curve) for curve in values]) if str(column).endswith("_characteristic") else _Objects(values)
+
+
+class _Objects:
+    """Most often a column still holds the very same objects, which is quick to see."""
+
+    def __init__(self, values: Any) -> None:
+        self._values = values.copy()  # keeps them alive, and so their addresses apart
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Objects):
+            return False
+        ours, theirs = self._values, other._values
+        return bool(ours.tobytes() == theirs.tobytes() or repr(ours.tolist()) == repr(theirs.tolist()))
 
 
 def _points(curve: object) -> object:

@@ -7,6 +7,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.grid.internals import values_of
 
 
 class _Patch(NamedTuple):
@@ -66,10 +67,10 @@ class Overlay:
                 self.put(table, name, patch.rows, patch.written)
 
     def _current(self, table: str, name: str) -> FloatArray:
-        column = self.net[table][name]
-        if column.dtype == np.float64:
-            return column.values.copy()
-        return column.to_numpy(float, na_value=np.nan, copy=True)
+        values = values_of(self.net[table], name)
+        if values.dtype == np.float64:
+            return values.copy()
+        return self.net[table][name].to_numpy(float, na_value=np.nan, copy=True)
 
     @staticmethod
     def _still_ours(values: FloatArray, patch: _Patch) -> BoolArray:

@@ -96,7 +96,12 @@ class Watch:
         return sgens
 
     def _identify(self, net: pandapowerNet) -> list[object]:
-        return [*fingerprint(net), *map(id, net.controller["object"].values), dict(self._owners), dict(self._outside)]
+        return [
+            *fingerprint(net),
+            *map(id, internals.values_of(net.controller, "object")),
+            dict(self._owners),
+            dict(self._outside),
+        ]
 
     def meet(self, net: pandapowerNet, controller: Any) -> str:
         """The name of a controller that has had its turn. The loop may hold some that `net.controller` does not."""
