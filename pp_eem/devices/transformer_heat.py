@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,19 @@ from pp_eem.errors import SettingsError, named
 from pp_eem.grid import heating
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
-from pp_eem.limits.kind import by_element
+from pp_eem.limits.kind import Kind, by_element
 from pp_eem.limits.link import Link
 from pp_eem.limits.table import LimitTable
 from pp_eem.limits.temperature import AGEING, HOT_SPOT, TOP_OIL
 from pp_eem.settings import Settings, Thermal
 from pp_eem.settings.plain import at_step
+
+
+class _Slot(NamedTuple):
+    state: FloatArray
+    ambient_c: float
+    warming: list[heating.Warming]
+    links: dict[Kind, Link]
 
 
 class TransformerHeat(Device):
@@ -27,6 +35,7 @@ class TransformerHeat(Device):
         super().__init__(settings)
         self.thermal = thermal
         self.state["temperatures"] = np.zeros((3, 0))
+        self._last: _Slot | None = None
 
     def adopt(self, site: Site) -> None:
         trafos = site.rated["trafo"]
@@ -61,12 +70,18 @@ class TransformerHeat(Device):
         known = math.isfinite(at_step(self.thermal.ambient_c, step))
         return [] if known else ["the ambient temperature is missing; give ambient_c a value for each time step"]
 
-    def _warming(self, step: Hashable) -> list[heating.Warming]:
-        ambient = at_step(self.thermal.ambient_c, step)
-        return heating.warming(self.state["temperatures"], self.constants, ambient, self._minutes)
+    def _slot(self, step: Hashable) -> _Slot:
+        """Made once for each state and ambient temperature."""
+        ambient, state = at_step(self.thermal.ambient_c, step), self.state["temperatures"]
+        if self._last is None or self._last.state is not state or self._last.ambient_c != ambient:
+            warming = heating.warming(state, self.constants, ambient, self._minutes)
+            self._last = _Slot(state, ambient, warming, self._links(warming[0], warming[-1]))
+        return self._last
 
     def update_limits(self, limits: LimitTable, moment: Moment) -> LimitTable:
-        oil, _, _, hot_spot = self._warming(moment.step)
+        return limits.linked(self._slot(moment.step).links)
+
+    def _links(self, oil: heating.Warming, hot_spot: heating.Warming) -> dict[Kind, Link]:
         hottest = np.full(len(self.elements), self.thermal.max_hot_spot_c, dtype=float)
         highest = np.minimum(hot_spot.load_at(hottest), self.thermal.max_current**2)
         ageing = Link(
@@ -74,16 +89,14 @@ class TransformerHeat(Device):
             lambda rate: hot_spot.load_at(heating.hot_spot_at(rate, self.upgraded)),
             highest,
         )
-        return limits.linked(
-            {
-                HOT_SPOT: Link(hot_spot.at, hot_spot.load_at, highest),
-                TOP_OIL: Link(oil.at, oil.load_at, highest),
-                AGEING: ageing,
-            }
-        )
+        return {
+            HOT_SPOT: Link(hot_spot.at, hot_spot.load_at, highest),
+            TOP_OIL: Link(oil.at, oil.load_at, highest),
+            AGEING: ageing,
+        }
 
     def settle(self, decision: Decision, true: Measurement) -> list[FloatArray]:
-        load = np.nan_to_num(true.loading_percent["trafo"] / 100) ** 2  # one that is switched off cools down
-        oil, h1, h2, hot_spot = (part.at(load) for part in self._warming(decision.moment.step))
+        load = first_known(true.loading_percent["trafo"] / 100, 0.0) ** 2  # one that is switched off cools down
+        oil, h1, h2, hot_spot = (part.at(load) for part in self._slot(decision.moment.step).warming)
         self.state["temperatures"] = np.array([oil, h1, h2])
         return [hot_spot, oil, heating.ageing_rate(hot_spot, self.upgraded)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known
 from pp_eem.common.jit import compiled
 from pp_eem.grid.feeder import L, flow_units
 
@@ -165,7 +165,9 @@ class Terms(NamedTuple):
     def cost(self, y: FloatArray) -> float:
         """A quantity that is NaN costs nothing."""
         over = np.fmax(y - self.threshold, 0.0)
-        return float(self.price @ np.nan_to_num(y) + over @ (self.linear_penalty + self.quadratic_penalty / 2 * over))
+        return float(
+            self.price @ first_known(y, 0.0) + over @ (self.linear_penalty + self.quadratic_penalty / 2 * over)
+        )
 
     def marginal_penalty(self, y: FloatArray) -> FloatArray:
         over = y - self.threshold

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray, first_known
 from pp_eem.common.jit import compiled
 
 LARGEST_DISTRIBUTION_MVA = 2.5
@@ -43,7 +43,7 @@ POWER = (60, 22.1, 0.8, 1.3, 0.5, 2, 2, 210, 10, 5)
 
 
 def usual_constants(sn_mva: FloatArray, vkr_percent: FloatArray, pfe_kw: FloatArray) -> Constants:
-    usual = Constants(*np.where(sn_mva[:, None] <= LARGEST_DISTRIBUTION_MVA, DISTRIBUTION, POWER).T)
+    usual = Constants(*np.where(sn_mva[:, None] <= LARGEST_DISTRIBUTION_MVA, DISTRIBUTION, POWER).T.copy())
     known = (pfe_kw > 0) & (vkr_percent > 0)
     return usual._replace(loss_ratio=np.divide(10 * vkr_percent * sn_mva, pfe_kw, usual.loss_ratio.copy(), where=known))
 
@@ -58,9 +58,8 @@ class Warming(NamedTuple):
 
     def at(self, load: FloatArray) -> FloatArray:
         """`load` is K^2."""
-        c, drawn = self.constants, np.maximum(load, 0.0)
-        oil = self.oil * ((1 + c.loss_ratio * drawn) / (1 + c.loss_ratio)) ** c.oil_exponent
-        return self.base + oil + self.winding * drawn ** (c.winding_exponent / 2) + KELVIN_PER_LOAD * (load - drawn)
+        c = self.constants
+        return _temperature(load, self.base, self.oil, self.winding, c.loss_ratio, c.oil_exponent, c.winding_exponent)
 
     def load_at(self, temperature: FloatArray) -> FloatArray:
         c = self.constants
@@ -74,22 +73,48 @@ def warming(state: FloatArray, constants: Constants, ambient_c: float, minutes: 
     c, nothing = constants, np.zeros(state.shape[1])
     times = np.array([c.k11 * c.oil_time_min, c.k22 * c.winding_time_min, c.oil_time_min / c.k22])
     share = np.where(np.isnan(state), 1.0, -np.expm1(-minutes / times))
-    left = (1 - share) * np.nan_to_num(state)
+    left = (1 - share) * first_known(state, 0.0)
     oil = Warming(left[0] + share[0] * ambient_c, share[0] * c.top_oil_rise_k, nothing, c)
     h1 = Warming(left[1], nothing, share[1] * c.k21 * c.hot_spot_rise_k, c)
     h2 = Warming(left[2], nothing, share[2] * (c.k21 - 1) * c.hot_spot_rise_k, c)
     return [oil, h1, h2, Warming(oil.base + h1.base - h2.base, oil.oil, h1.winding - h2.winding, c)]
 
 
+@compiled
 def ageing_rate(hot_spot_c: FloatArray, upgraded: FloatArray) -> FloatArray:
-    kelvin = np.clip(hot_spot_c, -200.0, 1000.0) + 273
-    return np.where(upgraded, np.exp(15000 / 383 - 15000 / kelvin), 2 ** ((kelvin - 273 - 98) / 6))
+    rate = np.empty(len(hot_spot_c))
+    for k in range(len(rate)):
+        celsius = min(max(hot_spot_c[k], -200.0), 1000.0)
+        rate[k] = np.exp(15000 / 383 - 15000 / (celsius + 273)) if upgraded[k] else 2 ** ((celsius - 98) / 6)
+    return rate
 
 
+@compiled
 def hot_spot_at(rate: FloatArray, upgraded: FloatArray) -> FloatArray:
     """The inverse of `ageing_rate`."""
-    log = np.log(np.clip(rate, 1e-12, 1e12))
-    return np.where(upgraded, 15000 / (15000 / 383 - log) - 273, 98 + 6 * log / np.log(2))
+    celsius = np.empty(len(rate))
+    for k in range(len(rate)):
+        log = np.log(min(max(rate[k], 1e-12), 1e12))
+        celsius[k] = 15000 / (15000 / 383 - log) - 273 if upgraded[k] else 98 + 6 * log / np.log(2)
+    return celsius
+
+
+@compiled
+def _temperature(
+    load: FloatArray,
+    base: FloatArray,
+    oil: FloatArray,
+    winding: FloatArray,
+    ratio: FloatArray,
+    x: FloatArray,
+    y: FloatArray,
+) -> FloatArray:
+    celsius = np.empty(len(load))
+    for k in range(len(load)):
+        drawn = max(load[k], 0.0)
+        rise = oil[k] * ((1 + ratio[k] * drawn) / (1 + ratio[k])) ** x[k] + winding[k] * drawn ** (y[k] / 2)
+        celsius[k] = base[k] + rise + KELVIN_PER_LOAD * (load[k] - drawn)
+    return celsius
 
 
 @compiled

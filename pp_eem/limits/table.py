@@ -101,7 +101,7 @@ class LimitTable:
         translated = np.array(terms)
         for kind, link in self.links.items():
             rows = self.rows_of(kind)
-            translated[:, rows] = link.translate(Terms(*translated[:, rows]))
+            translated[:, rows] = link.translate(translated[:, rows])
         return Terms(*translated)
 
     def from_model(self, x: FloatArray, shadow: FloatArray, terms: Terms) -> tuple[FloatArray, FloatArray]:
@@ -112,7 +112,7 @@ class LimitTable:
             y[rows] = link.y_at(x[rows])
             # The model's penalty is only a fit, which may miss what the terms charge at a low load.
             charged = Terms(*(part[rows] for part in terms)).marginal_penalty(y[rows])
-            price[rows] = np.fmax(shadow[rows] / link.slope(np.nan_to_num(x[rows])), charged)
+            price[rows] = np.fmax(shadow[rows] / link.slope(first_known(x[rows], 0.0)), charged)
         return y, price
 
     def measure(self, true: object) -> FloatArray:

@@ -6,14 +6,15 @@ moves once the savings that it has missed by staying add up to the price of a mo
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.arrays import FloatArray, IntArray, first_known
 from pp_eem.dispatch.priorities import LEAST_GAIN, NEGLIGIBLE, TOLERANCE, Dispatch, assess
 from pp_eem.dispatch.problem import SlotProblem
 from pp_eem.dispatch.quantities import Terms
-from pp_eem.grid.site import Positions
+from pp_eem.grid.site import Positions, Site
 from pp_eem.limits.switching import SWITCHINGS
 from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.operation.situation import Situation
@@ -33,6 +34,9 @@ class Move(NamedTuple):
     def side(self) -> int:
         """0 for up, 1 for down."""
         return int(self.sign < 0)
+
+
+_MOVES: WeakKeyDictionary[Site, list[Move]] = WeakKeyDictionary()
 
 
 class Trial(NamedTuple):
@@ -77,7 +81,7 @@ def choose_positions(
                 may_move, before = allowed[move.rows].min() >= 1 + way_back, missed[move.side, row]
                 trial, saving = _try(best, at(move.positions), terms, price - before if may_move else np.inf)
                 eases_hard, eases_bound = _eases(best, trial) if trial else (False, False)
-                missed[move.side, row] = np.clip(before + saving, 0.0, price)
+                missed[move.side, row] = min(max(before + saving, 0.0), price)
                 if trial and (eases_hard or (may_move and (eases_bound or (saving > 0 and before + saving >= price)))):
                     options.append(((*trial.excesses, price - before - saving), move, trial, eases_hard))
         if not options:
@@ -90,7 +94,13 @@ def choose_positions(
         missed[:] = 0.0  # they were savings beside the old positions
 
 
-def _moves(seen: Situation) -> Iterator[Move]:
+def _moves(seen: Situation) -> list[Move]:
+    if seen.site not in _MOVES:
+        _MOVES[seen.site] = list(_possible_moves(seen))
+    return _MOVES[seen.site]
+
+
+def _possible_moves(seen: Situation) -> Iterator[Move]:
     """Of each group as a whole, and of a member that is out of step, towards its leader."""
     positions = seen.site.positions
     for k, (table, changers) in enumerate(seen.site.changers.items()):
@@ -113,7 +123,9 @@ def _try(best: Trial, seen: Situation, terms: Terms, worth_solving: float) -> tu
     """
     problem, (p, q, _, shadow) = seen.pose(terms), best.decided.solution
     rough = Trial(seen, problem, assess(problem, p, q, problem.power_flow(p, q)))
-    estimate = best.cost - rough.cost - (shadow + problem.terms.price) @ np.nan_to_num(rough.decided.y - best.decided.y)
+    estimate = (
+        best.cost - rough.cost - (shadow + problem.terms.price) @ first_known(rough.decided.y - best.decided.y, 0.0)
+    )
     if np.isnan(estimate):  # the feeder cannot carry these setpoints
         return None, -np.inf
     # Other limits that these setpoints would break there say nothing, since the setpoints can still be changed.
