@@ -80,8 +80,8 @@ def choose_slot(given: Duration | None, steps: Iterable[Hashable], profiles: Ite
     if given is None:
         if not even:
             raise SettingsError(
-                f"the time steps are {in_words(between.min())} to {in_words(between.max())} apart, and so do not say how "
-                'long a slot is. Resample them, or give one, such as slot="15min".'
+                f"the time steps are {in_words(between.min())} to {in_words(between.max())} apart, and so do not say "
+                'how long a slot is. Resample them, or give one, such as slot="15min".'
             )
         return spacings[0]
     length = duration("slot", given)

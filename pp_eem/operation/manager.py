@@ -170,9 +170,8 @@ class Manager:
             return {}
         breaks = np.array([clock.slots_between(*pair, self.settings.slot_length) > 1.5 for pair in pairwise(steps)])
         if breaks[-1] and (breaks.sum() > 1 or any(device.changes_with_time for device in self.planner.devices)):
-            return {
-                "gap": f"more than one slot ({clock.in_words(self.settings.slot_length)}) has passed since the step before"
-            }
+            slot = clock.in_words(self.settings.slot_length)
+            return {"gap": f"more than one slot ({slot}) has passed since the step before"}
         return {}
 
     def _warn_once(self, kind: str, message: str) -> None:
