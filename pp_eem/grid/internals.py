@@ -176,5 +176,9 @@ def _branch_names(converted: pandapowerNet) -> list[Branch]:
 def values_of(table: pd.DataFrame, name: str) -> Any:
     """A column's own array, not to be written to. Making a Series of it first takes ten times as long."""
     position = table.columns.get_loc(name)
-    is_plain = isinstance(position, int) and hasattr(table, "_get_column_array")
-    return table._get_column_array(position) if is_plain else table[name].values
+    return values_at(table, position) if isinstance(position, int) else table[name].values
+
+
+def values_at(table: pd.DataFrame, position: int) -> Any:
+    quick = getattr(type(table), "_get_column_array", None)
+    return quick(table, position) if quick else table.iloc[:, position].values

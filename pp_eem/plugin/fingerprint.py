@@ -8,7 +8,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.grid.coverage import COLUMNS, TABLES
 from pp_eem.grid.inputs import READ_IN_EACH_SLOT
-from pp_eem.grid.internals import values_of
+from pp_eem.grid.internals import values_at
 from pp_eem.grid.obstacles import UNSUPPORTED
 from pp_eem.grid.storages import SELF_DISCHARGE
 
@@ -32,22 +32,24 @@ def fingerprint(net: pandapowerNet) -> list[object]:
     for name in WATCHED:
         table = net.get(name)
         if table is not None and len(table.index):
-            columns = _watched_columns(name, tuple(table.columns.tolist()))
-            parts += [name, columns, _content(table.index.values), *[_content(values_of(table, c), c) for c in columns]]
+            columns = _watched_columns(name, tuple(table.columns.values.tolist()))
+            parts += [name, columns, _content(table.index.values)]
+            parts += [_content(values_at(table, position), column) for position, column in columns]
     return parts
 
 
 @functools.lru_cache(maxsize=256)
-def _watched_columns(table: str, columns: tuple[str, ...]) -> tuple[str, ...]:
+def _watched_columns(table: str, columns: tuple[str, ...]) -> tuple[tuple[int, str], ...]:
+    """With their positions."""
     watched = WATCHED[table]
-    return tuple(column for column in columns if watched is None or column in watched)
+    return tuple((k, column) for k, column in enumerate(columns) if watched is None or column in watched)
 
 
 def _content(values: Any, column: str = "") -> object:
     if not isinstance(values, np.ndarray):
         is_number = values.dtype.kind in "biuf"
         return values.to_numpy(float, na_value=np.nan).tobytes() if is_number else _Objects(np.asarray(values, object))
-    if values.dtype != object:
+    if not values.dtype.hasobject:
         return values.tobytes()
     return repr([_points(curve) for curve in values]) if str(column).endswith("_characteristic") else _Objects(values)
 
