@@ -3,17 +3,19 @@
     pip install ".[benchmark]"
     python benchmarks/engines.py [CODE ...]
 
-Contenders take turns for several rounds and each keeps its best. A large grid runs the first day only.
+A shared machine's speed drifts, so contenders take turns. In each round a time series goes on by a day, and the others
+run all the days. A large grid runs its first day in every round.
 """
 
 import logging
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from power_flow_floor import batch
-from step_time import DAY, LARGE, ROUNDS, seconds, time_series
+from step_time import DAY, LARGE, seconds, time_series
 
 from pp_eem import EEMController, Limits, simulate
 from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
@@ -30,9 +32,11 @@ def fast(**options):
     return lambda net, profiles, steps: lambda: simulate(net, profiles, steps, engine="fast", **options)
 
 
-CONTENDERS = {
+TIME_SERIES = {
     "uncontrolled": time_series(lambda *_: None),
     **{f"run_timeseries, {name}": controlled(limits) for name, limits in LIMITS.items()},
+}
+WHOLE_RUNS = {
     **{f"fast engine, {name}": fast(limits=limits) for name, limits in LIMITS.items()},
     "fast engine, no control": fast(scheme="none"),
     "power-grid-model": batch,
@@ -41,17 +45,24 @@ CONTENDERS = {
 
 def measure(code):
     net = simbench_net(code)
-    steps = range(DAY.start, DAY.start + 10 * len(DAY)) if len(net.bus) < LARGE else DAY
+    days = [range(DAY.start + k * len(DAY), DAY.stop + k * len(DAY)) for k in range(10)]
+    days = days if len(net.bus) < LARGE else [DAY] * 4
+    steps = range(days[0].start, days[-1].stop)
     profiles = simbench_profiles(net, steps)
     del net["profiles"]
     ours = simulate(net, profiles, engine="fast", scheme="none").vm_pu.to_numpy()
     print(
         f"\n{code}: power-grid-model's voltages differ by {np.abs(batch(net, profiles, steps)() - ours).max():.0e} pu"
     )
-    rounds = [
-        {name: seconds(prepare(net, profiles, steps)) for name, prepare in CONTENDERS.items()} for _ in range(ROUNDS)
-    ]
-    ms = 1e3 * pd.DataFrame(rounds).min() / len(steps)
+    for prepare in (TIME_SERIES | WHOLE_RUNS).values():  # compiles
+        prepare(net, profiles, DAY[::12])()
+    series, rounds = {name: prepare(net, profiles, steps) for name, prepare in TIME_SERIES.items()}, []
+    for day in days:
+        times = {name: seconds(partial(run, day)) / len(day) for name, run in series.items()}
+        rounds.append(
+            times | {name: seconds(make(net, profiles, steps)) / len(steps) for name, make in WHOLE_RUNS.items()}
+        )
+    ms = 1e3 * pd.DataFrame(rounds).mean()
     table = {"ms a step": ms, **{f"over {name}": ms / ms[name] for name in ("uncontrolled", "power-grid-model")}}
     print(pd.DataFrame(table).to_string(float_format="{:.3f}".format), flush=True)
 

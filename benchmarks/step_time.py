@@ -47,7 +47,7 @@ def time_series(add_control):
         writer = OutputWriter(net, log_variables=[("res_bus", "vm_pu")])
         writer.log_variable("res_ext_grid", "p_mw")
         writer.log_variable("res_sgen", "p_mw")
-        return lambda: run_timeseries(net, steps, verbose=False)
+        return lambda steps=steps: run_timeseries(net, steps, verbose=False)
 
     return prepare
 

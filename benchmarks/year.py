@@ -43,7 +43,7 @@ if __name__ == "__main__":
 
     engine.run(after_step)
     summary = engine.results.summary()
-    print(summary.filter(regex="slots|held|error").to_string())
+    print(summary.filter(regex="slots|held|error").map(str).to_string())
     print(f"failed slots: {summary.slots_fallback + summary.slots_bad_input + summary.slots_diverged}")
     print(f"{time.perf_counter() - started - sum(yardsticks):.0f} s, peak {peak_mb():.0f} MB")
     month = max(min(MONTH, arguments.days // 2), 1)
