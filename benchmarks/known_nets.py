@@ -92,14 +92,20 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     rows = []
     for family, name, (net, profiles) in cases(sys.argv[1:] or [""]):
-        summary = simulate(net, profiles).summary()
+        results = simulate(net, profiles)
+        summary, optimal = results.summary(), results.slots[results.slots.status == "optimal"]
+        beyond = optimal.vm_excess_pu.max(), optimal.loading_excess_percent.max()
         failed = summary.slots - summary.slots_optimal - summary.slots_limits_unreachable
-        rows.append((family, 1, summary.max_prediction_error_pu, int(summary.slots_limits_unreachable > 0), failed))
+        rows.append(
+            (family, 1, summary.max_prediction_error_pu, int(summary.slots_limits_unreachable > 0), failed, *beyond)
+        )
         print(name, *rows[-1][2:], file=sys.stderr)
     columns = {
         "run": "sum",
         "error pu": "max",
         "with unreachable limits": "sum",
         "failed slots": "sum",
+        "optimal, but over a hard limit: pu": "max",
+        "and %": "max",
     }
     print(pd.DataFrame(rows, columns=["family", *columns]).groupby("family", sort=False).agg(columns).to_string())
