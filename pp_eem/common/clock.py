@@ -12,6 +12,7 @@ from pp_eem.common.validation import Duration, duration
 from pp_eem.errors import SettingsError
 
 DEFAULT_SLOT = "15min"
+SECOND = pd.Timedelta("1s")
 JITTER = 0.02
 """Timestamps may be off by this share of a slot."""
 TIMES = (datetime.date, np.datetime64, datetime.timedelta, np.timedelta64, pd.Period)
@@ -33,13 +34,12 @@ def position(step: Hashable, slot: pd.Timedelta, count: int) -> int:
         return count
     time = step.start_time if isinstance(step, pd.Period) else pd.Timestamp(step)
     offset = (time.utcoffset() or datetime.timedelta()) - (time.dst() or datetime.timedelta())
-    return (time.value + pd.Timedelta(offset).value) // slot.value
+    return (time.value + round(offset.total_seconds()) * SECOND.value) // slot.value
 
 
-def slots_between(earlier: Hashable, later: Hashable, slot: pd.Timedelta) -> float:
-    """For two times."""
-    second = pd.Timedelta("1s")
-    return (position(later, second, 0) - position(earlier, second, 0)) * (second / slot)
+def seconds(time: Hashable) -> int:
+    """On the clock of `position`."""
+    return position(time, SECOND, 0)
 
 
 def positions(steps: pd.Index, slot: pd.Timedelta) -> IntArray:

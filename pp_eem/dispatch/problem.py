@@ -128,9 +128,8 @@ class SlotProblem:
     def scales(self) -> tuple[float, float]:
         """The size of its power, in MVA, and of its prices."""
         c = self.capability
-        p = np.maximum(np.abs(c.p_max), -c.p_min)
-        power = np.abs(np.concatenate([self.demand_p, self.demand_q, p, c.q_min, c.q_max])).sum() / 2
-        return float(power) or 1.0, max(abs(self.grid_price), self.feed_in_price, self.loss_price)
+        power = _total_power(self.demand_p, self.demand_q, c.p_min, c.p_max, c.q_min, c.q_max) / 2
+        return power or 1.0, max(abs(self.grid_price), self.feed_in_price, self.loss_price)
 
     @cached_property
     def units(self) -> FloatArray:
@@ -189,3 +188,20 @@ class Model(Protocol):
 
     def predict(self, problem: SlotProblem, p: FloatArray, q: FloatArray) -> FloatArray:
         """The flow that this model expects of given setpoints."""
+
+
+@compiled
+def _total_power(
+    demand_p: FloatArray,
+    demand_q: FloatArray,
+    p_min: FloatArray,
+    p_max: FloatArray,
+    q_min: FloatArray,
+    q_max: FloatArray,
+) -> float:
+    total = 0.0
+    for n in range(len(demand_p)):
+        total += abs(demand_p[n]) + abs(demand_q[n])
+    for k in range(len(p_max)):
+        total += max(abs(p_max[k]), -p_min[k]) + abs(q_min[k]) + abs(q_max[k])
+    return total

@@ -39,7 +39,7 @@ class Manager:
         """Whether findings go to the log alone, without a warning."""
         self._log = Log()
         self._warned: set[str] = set()
-        self._last_steps: list[Hashable] = []
+        self._last_times: list[int] = []
 
     @property
     def site(self) -> Site:
@@ -165,11 +165,13 @@ class Manager:
 
     def _gap_before(self, step: Hashable) -> dict[str, str]:
         """One break in the times is harmless, unless a device's state would have changed in it."""
-        self._last_steps = steps = [*self._last_steps[-2:], step]
-        if len(steps) < 2 or isinstance(step, int) or not all(map(clock.is_time, steps)):
-            return {}
-        breaks = np.array([clock.slots_between(*pair, self.settings.slot_length) > 1.5 for pair in pairwise(steps)])
-        if breaks[-1] and (breaks.sum() > 1 or any(device.changes_with_time for device in self.planner.devices)):
+        self._last_times = times = [*self._last_times[-2:], clock.seconds(step)] if clock.is_time(step) else []
+        breaks = [later - earlier > 1.5 * 3600 * self.settings.hours for earlier, later in pairwise(times)]
+        if (
+            breaks
+            and breaks[-1]
+            and (sum(breaks) > 1 or any(device.changes_with_time for device in self.planner.devices))
+        ):
             slot = clock.in_words(self.settings.slot_length)
             return {"gap": f"more than one slot ({slot}) has passed since the step before"}
         return {}

@@ -35,9 +35,12 @@ class Ergodic(Scheme):
 
     def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
         limits, memory = slot.limits, self.memory.by_row
-        before, change = self._debt(slot), excess(true.y, limits.average)
-        memory["debt"] = debt = _repay(before, change, limits.cap, limits.max_tightening, true.unreachable)
+        memory["debt"] = before = self._debt(slot)
         memory["cap"] = limits.cap
+        if not (some(before) or some(true.shadow) or some(true.y > limits.average)):
+            return
+        change = excess(true.y, limits.average)
+        memory["debt"] = debt = _repay(before, change, limits.cap, limits.max_tightening, true.unreachable)
 
         in_debt = debt > ROUNDING * limits.cap
         mattered = in_debt | (before > ROUNDING * limits.cap) | is_significant(true.shadow, slot)
