@@ -9,8 +9,8 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from pp_eem import Limits, Prices, Results
-from tests.support.cases import ROOT, chain, replay, run, sun
+from pp_eem import EEMController, Limits, Prices, Results
+from tests.support.cases import ROOT, add_profiles, chain, replay, run, sun
 
 FORMATS = ROOT / "tests" / "formats"
 SUN = sun([6, 7, 7, 7])
@@ -81,3 +81,19 @@ def test_controller_of_version_2_resumes_with_its_battery_taps_heat_and_margins(
     resumed, expected = net.controller.object.iloc[-1].results, Results.load(FORMATS / "results_v2.eem")
     for name in ("p_mw", "soc_percent", "tap_pos", "shunt_step", "hot_spot_c"):
         pd.testing.assert_frame_equal(getattr(resumed, name), getattr(expected, name), atol=1e-3)
+
+
+def kept_run(keep, steps):
+    net = chain()
+    add_profiles(net, sun([6, 7, 3, 7, 7, 1, 7, 6]))
+    EEMController(net, limits=Limits(q_max=0.05, window="45min", max_curtailed_share=0.5), keep=keep)
+    run(net, steps)
+    return net
+
+
+def test_controller_of_version_2_resumes_with_the_tally_of_the_tables_that_it_did_not_keep():
+    """It is `kept_run([], range(4))`."""
+    net = pp.from_json_string(gzip.decompress((FORMATS / "net_v2_keep.json.gz").read_bytes()).decode())
+    run(net, range(4, 8))
+    resumed, whole = (one.controller.object.iloc[-1].results.summary() for one in (net, kept_run(None, range(8))))
+    assert resumed.to_dict() == pytest.approx(whole.to_dict(), rel=1e-5, abs=1e-6)
