@@ -1,5 +1,6 @@
 """The largest size of the plants that keeps all limits, and loses at most a share of their energy."""
 
+import contextlib
 import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -17,7 +18,7 @@ from pp_eem.results import Results, measures
 from pp_eem.study.fixed_taps import Shifts, trial_name
 from pp_eem.study.preparation import checked_run, folder_for, workers_for
 from pp_eem.study.remedy_runs import ALL, BARE, FIXED_TAP, RemedyRuns, remedy_runs
-from pp_eem.study.runner import require_writable, results_path
+from pp_eem.study.runner import local_pool, require_writable, results_path
 from pp_eem.study.size_search import Size, SizeSearch
 from pp_eem.study.trials import Trials
 
@@ -95,9 +96,12 @@ def hosting_capacity(
     validation.number("curtailed_share", curtailed_share, 0, 1, "a share from 0 to below 1, such as 0.03", "left")
     given = checked_run(net, profiles, time_steps, options)
     plan = remedy_runs(given) if remedies else None
-    with folder_for(out) as folder:
+    workers = workers_for(given, workers)
+    with folder_for(out) as folder, contextlib.ExitStack() as stack:
         require_writable(folder, [HOSTING_FILE])
-        search = SizeSearch(Trials(folder, workers_for(given, workers), executor, progress), curtailed_share)
+        if plan and executor is None and workers != 1:  # one pool for all rounds of the search
+            executor = stack.enter_context(local_pool(workers, len(plan.changes)))
+        search = SizeSearch(Trials(folder, workers, executor, progress), curtailed_share)
         found = (
             _by_measure(net, plan, search) if plan else _capacity(net, search, search.largest({"size": given})["size"])
         )

@@ -61,8 +61,7 @@ def run_study(
     Returns:
         Each run's summary as a row, with a column `error` that is empty for those that finished.
     """
-    if workers is not None:
-        validation.number("workers", workers, 1, 4096, "a positive number of processes")
+    _require_workers(workers)
     if bad := [name for name in runs if not re.fullmatch(r"\w[\w .,=+()%-]*", str(name)) or not isinstance(name, str)]:
         raise SettingsError(f"{listed(map(repr, bad))} cannot name a file. Name runs with letters, digits and _-.,=+")
     require_writable(out, [results_path(out, name).name for name in runs])
@@ -101,6 +100,11 @@ def run_study(
     _pass_on({name: said[name] for name in runs})
     table = pd.DataFrame([rows.get(name, {}) for name in runs], pd.Index(runs, name="run"))
     return table.assign(error=[errors.get(name, "") for name in runs])
+
+
+def _require_workers(workers: int | None) -> None:
+    if workers is not None:
+        validation.number("workers", workers, 1, 4096, "a positive number of processes")
 
 
 def results_path(out: PathLike, name: str) -> Path:
@@ -176,18 +180,27 @@ def _on(executor: Executor, runs: dict[str, Run]) -> Finished:
             future.cancel()
 
 
-def _on_local_processes(runs: dict[str, Run], workers: int | None) -> Finished:
-    """A worker that dies takes its whole pool along, so the runs that were lost get a pool each."""
+@contextlib.contextmanager
+def local_pool(workers: int | None, runs: int) -> Iterator[Executor]:
+    """Its processes start with the first run, which takes them seconds."""
     import loky  # unlike the standard pool, it needs no `if __name__ == "__main__"` in the user's script
 
-    pool, lost = loky.ProcessPoolExecutor(min(int(workers or loky.cpu_count()), len(runs))), []
+    _require_workers(workers)
+    pool = loky.ProcessPoolExecutor(min(int(workers or loky.cpu_count()), runs))
     try:
+        yield pool
+    finally:
+        pool.shutdown(wait=True, kill_workers=True)
+
+
+def _on_local_processes(runs: dict[str, Run], workers: int | None) -> Finished:
+    """A worker that dies takes its whole pool along, so the runs that were lost get a pool each."""
+    lost = []
+    with local_pool(workers, len(runs)) as pool:
         for name, outcome in _on(pool, runs):
             if outcome.worker_died and len(runs) > 1:
                 lost.append(name)
             else:
                 yield name, outcome
-    finally:
-        pool.shutdown(wait=True, kill_workers=True)
     for name in lost:
         yield from _on_local_processes({name: runs[name]}, 1)
