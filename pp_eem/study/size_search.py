@@ -71,6 +71,8 @@ class SizeSearch:
 
     def _obstacle(self, results: Results, factor: float) -> str:
         """Empty if the size fits."""
+        if len(gaps := results.slots.reason[results.slots.status == "bad_input"]):
+            raise DataError(f"no size can be judged, because at step {gaps.index[0]} {gaps.iloc[0]}.")
         self._require_scaled(measures.offered_mw(results) / factor)
         if causes := results.causes():
             return next(iter(causes.values()))

@@ -1,3 +1,6 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import loky
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -96,3 +99,24 @@ def test_the_command_searches_for_each_measure(tmp_path, monkeypatch, capsys):
     printed = " ".join(capsys.readouterr().out.split())
     assert "With fixed-tap, the plants may be 1.00 times their present size: 7 MW" in printed
     assert "reactive-power is left out: --q-max 0.0 rules it out" in printed
+
+
+def test_a_gap_in_a_profile_is_an_error_and_no_capacity_of_zero():
+    with pytest.raises(DataError, match="at step 1 p_mw of sgen 7 is not a number"):
+        hosting_capacity(chain(), sun([3.0, float("nan")]))
+
+
+def test_all_rounds_of_a_search_share_one_pool(coarse, monkeypatch):
+    pools = []
+
+    class Pool(ThreadPoolExecutor):
+        def __init__(self, workers):
+            super().__init__(workers)
+            pools.append(self)
+
+        def shutdown(self, wait, kill_workers):
+            super().shutdown(wait)
+
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", Pool)
+    assert hosting_capacity(chain(), sun([3.0]), remedies=True, workers=2).factor > 0
+    assert len(pools) == 1
