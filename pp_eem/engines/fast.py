@@ -48,7 +48,7 @@ def static_site(net: pandapowerNet, timeline: Timeline, settings: Settings, who:
 class FastEngine:
     def __init__(self, net: pandapowerNet, timeline: Timeline, options: dict[str, Any]) -> None:
         self._net, self._timeline = net, timeline
-        settings = Settings(**{key: value for key, value in options.items() if key not in ("name", "order", "level")})
+        settings = Settings.from_options(options)
         self._site = static_site(net, timeline, settings, "the fast engine", OTHER_ENGINE)
         if self._site.power_flow_fault:
             raise NetError(f"{self._site.power_flow_fault}.")

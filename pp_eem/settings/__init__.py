@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -22,6 +22,7 @@ __all__ = ["Limits", "Prices", "Settings", "Thermal"]
 
 DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts", "storage": "storages"}
 """By table, the arguments that name further elements to control."""
+LOOP_OPTIONS = ("engine", "name", "order", "level")
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +130,14 @@ class Settings(Plain):
 
     def in_slots(self, duration: Duration) -> float:
         return pd.Timedelta(duration) / self.slot_length
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> "Settings":
+        """From the keywords of `simulate` or a study. Those that only steer the loop are left out."""
+        known = [*(field.name for field in fields(cls)), *LOOP_OPTIONS]
+        if unknown := [key for key in options if key not in known]:
+            raise SettingsError(f"there is no option {listed(unknown)}. The options are {', '.join(known)}.")
+        return cls(**{key: value for key, value in options.items() if key not in LOOP_OPTIONS})
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Settings":

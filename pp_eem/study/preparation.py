@@ -20,7 +20,7 @@ from pp_eem.operation.planner import Planner
 from pp_eem.plugin.controlled import with_devices
 from pp_eem.plugin.ownership import choose_sgens, other_controllers
 from pp_eem.settings import Settings
-from pp_eem.study.runs import LOOP_OPTIONS, Run
+from pp_eem.study.runs import Run
 
 SLOTS_WORTH_PROCESSES = 1000
 
@@ -33,21 +33,17 @@ def checked_run(net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, o
     validation.pandapower_net(net)
     timeline = Timeline(net, profiles, time_steps)
     options = {**options, "slot": timeline.slot(options.get("slot"))}
-    options["sgens"] = choose_sgens(net, settings_of(options).sgens, other_controllers(net, 0))
+    options["sgens"] = choose_sgens(net, Settings.from_options(options).sgens, other_controllers(net, 0))
     controlled_site(Run(net, profiles, options=options))
     if options.get("engine") is None:
-        options["engine"] = "fast" if _is_static(net, timeline, settings_of(options)) else "pandapower"
+        options["engine"] = "fast" if _is_static(net, timeline, Settings.from_options(options)) else "pandapower"
     validation.one_of("engine", options["engine"], ENGINES)
     return Run(net, profiles, timeline.steps, options)
 
 
-def settings_of(options: Mapping[str, Any]) -> Settings:
-    return Settings(**{key: value for key, value in options.items() if key not in LOOP_OPTIONS})
-
-
 def controlled_site(run: Run) -> Site:
     """Raises if the net cannot be controlled with the run's options."""
-    settings = settings_of(run.options)
+    settings = Settings.from_options(run.options)
     site = read_site(run.net, run.options["sgens"], settings.needs_trees)
     site = with_devices(run.net, site, settings, profiled=profiled(run, "storage", ("p_mw", "q_mvar")))
     Planner(settings).adopt(site)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pp_eem.errors import SettingsError
 from pp_eem.grid.changers import POSITION_COLUMNS, Changers
-from pp_eem.settings import DEVICE_ARGUMENTS, Limits, Thermal
+from pp_eem.settings import DEVICE_ARGUMENTS, Limits, Settings, Thermal
 from pp_eem.study.fixed_taps import FixedTaps, Shifts, with_taps_at
-from pp_eem.study.preparation import controlled_site, profiled, settings_of
+from pp_eem.study.preparation import controlled_site, profiled
 from pp_eem.study.runs import Run
 
 
@@ -87,13 +87,13 @@ def remedy_runs(given: Run) -> RemedyRuns:
 
 
 def _changed(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    limits = replace(settings_of(options).limits, **{key: changes[key] for key in changes if key in _LIMITS})
+    limits = replace(Settings.from_options(options).limits, **{key: changes[key] for key in changes if key in _LIMITS})
     return {**options, **{key: changes[key] for key in changes if key not in _LIMITS}, "limits": limits}
 
 
 def _change_for(measure: Measure, given: Run, bare: Run) -> dict[str, Any]:
     """Raises where the net lacks the measure, or the options rule it out."""
-    settings, keyword, value = settings_of(given.options), measure.keyword, measure.usual
+    settings, keyword, value = Settings.from_options(given.options), measure.keyword, measure.usual
     if keyword in _LIMITS and getattr(settings.limits, keyword) is not None:
         value = getattr(settings.limits, keyword)
     elif given.options.get(keyword) is not None:
@@ -135,7 +135,7 @@ def _settable_taps(given: Run) -> Changers:
     """All of them, on load or not. Where those are too many, the ones that the user names."""
     _require_table(given, "trafo")
     _require_no_positions(given, "trafo")
-    for wanted in ("all", settings_of(given.options).taps or "all"):
+    for wanted in ("all", Settings.from_options(given.options).taps or "all"):
         options = {**given.options, "taps": wanted, "model": "ac"}
         changers = controlled_site(replace(given, options=options)).changers["trafo"]
         if len(set(changers.leader)) <= MOST_TAP_GROUPS:

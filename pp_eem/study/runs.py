@@ -14,13 +14,12 @@ from pp_eem.engines.simulate import simulate
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import EEMWarning, SettingsError, listed
 from pp_eem.results import Results, with_settings
-from pp_eem.settings import DEVICE_ARGUMENTS, Settings
+from pp_eem.settings import DEVICE_ARGUMENTS, LOOP_OPTIONS, Settings
 from pp_eem.study import relay
 from pp_eem.study.hindsight import hindsight
 from pp_eem.study.volt_var import volt_var
 
 HINDSIGHT_MODELS = ("socp", "ac")
-LOOP_OPTIONS = ("engine", "name", "order", "level")
 """They say how a controller is run, and change nothing in a schedule."""
 
 
