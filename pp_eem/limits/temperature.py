@@ -41,7 +41,7 @@ class Temperature(Kind):
 
 
 class Ageing(Kind):
-    name, table, wording, unit, value_format = "ageing", "trafo", "ageing limit", "pu", ".3g"
+    name, table, wording, unit, value_format = "ageing", "trafo", "ageing limit", "times normal", ".3g"
     exponent, weight, near = 1, TRAFO_LOADING.weight, TRAFO_LOADING.near
 
     def rows(self, site: Site, settings: Settings) -> Rows | None:
@@ -58,6 +58,9 @@ class Ageing(Kind):
             max_tightening=rate / 2,
             sensitivity=AGEING_PER_KELVIN * rate * hot_spot.sensitivity,
         )
+
+    def describe(self, element: object, value: float, limit: float) -> str:
+        return f"trafo {element} ages at {value:.3g} times the normal rate, above its ageing limit of {limit:g}"
 
     def measure(self, true: Any) -> Any:
         return true.ageing

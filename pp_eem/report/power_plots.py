@@ -6,6 +6,8 @@ from matplotlib.axes import Axes
 from pp_eem.report import axes
 from pp_eem.results import Results, measures
 
+LEAST_SHARE = 5e-4
+
 
 def plot_curtailment(results: Results, ax: Axes | None = None) -> Axes:
     """Available and curtailed power of all controlled sgens over time."""
@@ -21,14 +23,17 @@ def plot_curtailment_by_plant(results: Results, ax: Axes | None = None, most: in
     """The plants that lose the largest share of their energy."""
     ax = axes.labelled(ax, "Curtailed share of the plant's energy (%)", "Plant")
     shares = measures.curtailed_share(results)
-    shares = shares[shares > 5e-4].nlargest(most)[::-1]
+    shares = shares[shares > LEAST_SHARE].nlargest(most)[::-1]
     ax.barh(range(len(shares)), 100 * shares, color=axes.colour_of(results))
     ax.set_yticks(range(len(shares)), [axes.element_name(results.sgens, s) for s in shares.index], fontsize="small")
     ax.set_ylim(len(shares) - max(len(shares), 5) - 0.6, len(shares) - 0.4)  # a lone bar would fill the picture
     if (limit := results.settings["limits"]["max_curtailed_share"]) is not None:
         ax.axvline(100 * limit, color=axes.RED, ls="--", lw=1, label="limit")
         ax.legend(fontsize="small", loc="lower right")
-    return ax if len(shares) else axes.note(ax, "No plant was curtailed")
+    if not len(shares):
+        ax.set_xlim(0, None if limit else 1)
+        axes.note(ax, f"No plant loses more than {100 * LEAST_SHARE:g} % of its energy")
+    return ax
 
 
 def plot_loading(results: Results, ax: Axes | None = None) -> Axes:

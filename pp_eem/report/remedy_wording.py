@@ -52,7 +52,7 @@ def answer(summaries: Mapping[str, pd.Series], tap_pos: pd.Series, currency: str
     }
     sentences = [
         f"{name} {_gain(summaries[name], bare, currency)}{broken(summaries[name])}"
-        + wording.borrowed(summaries[name]) * (summaries[name].name == "ergodic")
+        + wording.borrowed(summaries[name]) * (summaries[name].name == "ergodic" and _pays(summaries[name], bare))
         + remarks.get(name, "")
         for name in [*ranked(summaries), ALL]
         if name in summaries
@@ -88,10 +88,14 @@ def _is_same(summary: pd.Series, bare: pd.Series) -> bool:
     return bool(abs(bare.cost - summary.cost) <= NEGLIGIBLE * abs(bare.cost))
 
 
+def _pays(summary: pd.Series, bare: pd.Series) -> bool:
+    return bool(summary.cost < bare.cost and not _is_same(summary, bare))
+
+
 def _headline(summaries: Mapping[str, pd.Series], currency: str) -> str:
     bare, together = summaries[BARE], summaries.get(ALL)
     best = next((name for name in ranked(summaries) if holds(summaries[name])), None)
-    pays = best is not None and summaries[best].cost < bare.cost and not _is_same(summaries[best], bare)
+    pays = best is not None and _pays(summaries[best], bare)
     if not holds(bare):
         verdict = f"Curtailment alone cannot keep the limits.{broken(bare)} "
         verdict += f"The cheapest single measure that keeps them is {best}" if best else "No single measure keeps them"
@@ -103,6 +107,9 @@ def _headline(summaries: Mapping[str, pd.Series], currency: str) -> str:
     else:
         best = best if pays else None
         verdict = f"With curtailment alone the net {wording.costs(bare.cost, currency)} and {wording.curtails(bare)}. "
-        verdict += f"The measure that pays most is {best}" if best else "No single measure pays and keeps all limits"
+        verdict += "Most of that is curtailed because of the price, and not for the grid. " * bool(bare.for_the_price)
+        some_pay = any(_pays(summaries[name], bare) for name in ranked(summaries))
+        none = "Each single measure that pays breaks a limit" if some_pay else "No single measure pays"
+        verdict += f"The measure that pays most is {best}" if best else none
     verdict += f": it {_gain(summaries[best], bare, currency)}" if best else "."
     return verdict + ("" if together is None else f" Taking all measures together {_gain(together, bare, currency)}")

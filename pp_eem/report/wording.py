@@ -43,7 +43,9 @@ def money(amount: float, currency: str = "") -> str:
 
 
 def energy(mwh: float) -> str:
-    return f"{mwh:,.0f} MWh" if abs(mwh) >= 100 else f"{mwh:.3g} MWh" if abs(mwh) >= 1e-6 else "0 MWh"
+    if abs(mwh) < 1e-3:
+        return f"{1e3 * mwh:.2g} kWh" if abs(mwh) >= 1e-6 else "0 MWh"
+    return f"{mwh:,.0f} MWh" if abs(mwh) >= 100 else f"{mwh:.3g} MWh"
 
 
 def percent(share: float) -> str:
@@ -91,6 +93,8 @@ def described(results: Results) -> pd.Series:
     summary = results.summary()
     held = summary.filter(like="_held").all()  # to look for causes takes as long as the summary
     summary["curtailed_share"] = measures.total_curtailed_share(results)
+    lost = results.slots.curtailed_mw
+    summary["for_the_price"] = lost[results.slots.binding.str.contains("the price")].sum() > lost.sum() / 2
     summary["causes"] = "" if held else causes(results)
     return summary
 
@@ -121,7 +125,7 @@ def borrowed(summary: pd.Series) -> str:
     """Likewise, for a run of the ergodic scheme."""
     in_debt = (
         not summary.average_limits_held and summary.excursion_limits_held and "max_window_excess_pu" not in summary
-    )
+    ) and not summary.slots_limits_unreachable
     return (
         " The run ends before its means are back within their limits, so part of its saving is borrowed from later."
         * bool(in_debt)
@@ -130,7 +134,7 @@ def borrowed(summary: pd.Series) -> str:
 
 def limits_kept(summary: pd.Series) -> str:
     if failed := summary.slots_bad_input + summary.slots_diverged:
-        return f"{failed:.0f} slots without a result"
+        return f"{failed:.0f} slot{'s' * int(failed > 1)} without a result"
     if kinds := [kind for kind in ("hard", "average") if not summary[f"{kind}_limits_held"]]:
         return f"{' and '.join(kinds)} limits broken"
     others = {"excursions": summary.excursion_limits_held, "curtailment": summary.get("curtailment_limit_held", True)}

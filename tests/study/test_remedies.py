@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from pp_eem import EEMWarning, Limits, SettingsError, Thermal, remedies, simulate
+from pp_eem import EEMWarning, Limits, Prices, SettingsError, Thermal, remedies, simulate
 from pp_eem.cli import main
 from pp_eem.report import remedy_page, remedy_wording, wording
 from pp_eem.study import runner
@@ -127,3 +127,22 @@ def test_only_the_rows_batteries_and_all_control_a_battery_and_only_one_without_
         assert [name for name in plan.changes if plan.run(name).options["storages"]] == ["batteries", "all"]
     plan = remedy_runs(checked_run(net, {**sun([6]), "storage.p_mw": pd.DataFrame({0: [1.0]})}, None, {}))
     assert "every storage follows a profile" in plan.left_out["batteries"]
+
+
+def test_a_mistyped_option_is_named():
+    with pytest.raises(SettingsError, match=r"no option limit\. The options are sgens, limits"):
+        remedies(chain(), sun([3]), limit=Limits())
+
+
+def test_the_answer_says_when_it_is_the_price_that_curtails():
+    headline = sentences(remedies(chain(), sun([3]), prices=Prices(-20), limits=Limits(q_max=0)))[0]
+    assert "because of the price, and not for the grid. No single measure pays." in headline
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_a_band_that_cannot_be_reached_is_no_borrowed_saving():
+    net = chain()
+    net.ext_grid.vm_pu = 1.07
+    text = " ".join(sentences(remedies(net, sun([3, 3]), limits=Limits(q_max=0))))
+    assert "average limits broken" in text
+    assert "borrowed" not in text
