@@ -133,7 +133,7 @@ CHANGES = {
                "guess / FIRST_WEIGHT", f"{LEARNING}:debt_is_repaid"),
         Change("old prices are never forgotten", "np.exp(-weight / HORIZON)", "1.0", f"{LEARNING}:follows_it"),
         Change("idle slots lower the price", "mattered & ", "",
-               f"{LEARNING}:the_night"),
+               f"{LEARNING}:another_limit"),
         Change("no bound holds the cap", "np.minimum(terms.hard, threshold + limits.cap)", "terms.hard",
                f"{GUARANTEE}:cap[low-1]"),
         Change("debts turn into credit", "np.maximum(debt + change, 0.0)", "debt + change",

@@ -134,3 +134,14 @@ def test_a_plant_that_cannot_meet_the_share_does_not_lift_it_for_the_others():
     net = two_plants()
     pp.create_sgen(net, 10, 2, sn_mva=1)  # it loses half, whatever is done
     assert curtailed_shares(0.3, net)[0] == pytest.approx(0.3, abs=0.015)
+
+
+def test_the_price_of_debt_is_remembered_while_only_another_limit_matters():
+    """Through the night, the plant of a second feeder stays at its own limit."""
+    net = chain()
+    pp.create_line_from_parameters(net, 10, pp.create_bus(net, 20, index=50), 15, 0.42, 0.3, 10, 0.4)
+    pp.create_sgen(net, 50, 0, sn_mva=7, index=8)
+    profiles = {("sgen", "p_mw"): pd.DataFrame({7: [6] * 60 + [0] * 40 + [6] * 4, 8: 6}, dtype=float)}
+    duals = simulate(net, profiles, limits=Limits(q_max=0, max_excursion="2h"), slot="1h", engine="fast").duals
+    assert duals["vm_high", 50][99] > duals["vm_high", 40][99] == 0
+    assert duals["vm_high", 40][103] == pytest.approx(value_of_room(100), rel=0.03)
