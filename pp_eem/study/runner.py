@@ -189,8 +189,10 @@ def local_pool(workers: int | None, runs: int) -> Iterator[Executor]:
     pool = loky.ProcessPoolExecutor(min(int(workers or loky.cpu_count()), runs))
     try:
         yield pool
-    finally:
+    except BaseException:
         pool.shutdown(wait=True, kill_workers=True)
+        raise
+    pool.shutdown(wait=True, kill_workers=False)  # killed ones would leave Python a warning about their locks
 
 
 def _on_local_processes(runs: dict[str, Run], workers: int | None) -> Finished:
