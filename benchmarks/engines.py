@@ -4,7 +4,7 @@
     python benchmarks/engines.py [CODE ...]
 
 A shared machine's speed drifts, so contenders take turns. In each round a time series goes on by a day, and the others
-run all the days. A large grid runs its first day in every round.
+run all the days. A large grid runs its first day in every round. Each figure is the median of the rounds.
 """
 
 import logging
@@ -46,7 +46,7 @@ WHOLE_RUNS = {
 def measure(code):
     net = simbench_net(code)
     days = [range(DAY.start + k * len(DAY), DAY.stop + k * len(DAY)) for k in range(10)]
-    days = days if len(net.bus) < LARGE else [DAY] * 4
+    days = days if len(net.bus) < LARGE else [DAY] * 5
     steps = range(days[0].start, days[-1].stop)
     profiles = simbench_profiles(net, steps)
     del net["profiles"]
@@ -62,8 +62,9 @@ def measure(code):
         rounds.append(
             times | {name: seconds(make(net, profiles, steps)) / len(steps) for name, make in WHOLE_RUNS.items()}
         )
-    ms = 1e3 * pd.DataFrame(rounds).mean()
-    table = {"ms a step": ms, **{f"over {name}": ms / ms[name] for name in ("uncontrolled", "power-grid-model")}}
+    ms = 1e3 * pd.DataFrame(rounds)
+    ratios = {f"over {name}": ms.div(ms[name], axis=0).median() for name in ("uncontrolled", "power-grid-model")}
+    table = {"ms a step": ms.median(), **ratios}
     print(pd.DataFrame(table).to_string(float_format="{:.3f}".format), flush=True)
 
 

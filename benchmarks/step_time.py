@@ -7,6 +7,7 @@ Memory and start-up are measured in a fresh process for each.
 """
 
 import copy
+import gc
 import logging
 import pickle
 import resource
@@ -96,6 +97,7 @@ def steps_for(name, net):
 
 def seconds(action):
     """Of the processor, which other work on the machine changes less than it does the clock's."""
+    gc.collect()  # what the last contender left
     started = time.process_time()
     action()
     return time.process_time() - started

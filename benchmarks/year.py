@@ -5,9 +5,10 @@ python benchmarks/year.py [fast|pandapower] [--grid CODE] [--keep TABLE ...] [--
 
 import argparse
 import time
+import timeit
 
 import numpy as np
-from step_time import LIMITS, peak_mb, seconds
+from step_time import LIMITS, peak_mb
 
 from pp_eem.data.simbench_grids import YEAR, scaled_profiles, simbench_net
 from pp_eem.engines.simulate import ENGINES
@@ -39,7 +40,7 @@ if __name__ == "__main__":
     def after_step():
         clock.append(time.perf_counter())
         if len(clock) % DAY == 0:
-            yardsticks.append(seconds(yardstick))
+            yardsticks.append(timeit.timeit(yardstick, timer=time.process_time, number=1))
 
     engine.run(after_step)
     summary = engine.results.summary()
