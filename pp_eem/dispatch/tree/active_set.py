@@ -14,7 +14,7 @@ from pp_eem.common.jit import compiled, inlined
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.tree.border import Border, advance, factorise_border, linearise_border, solve_bordered
 from pp_eem.dispatch.tree.elimination import empty_system, factorise
-from pp_eem.dispatch.tree.equations import Blocks, hold_fixed, largest_residuals, linearise
+from pp_eem.dispatch.tree.equations import Blocks, hold_fixed, largest_residuals, linearise, right_hand_side
 from pp_eem.dispatch.tree.rows import BOUND, COMPLIANCE, PENALTY, Rows, add_weight, give, gradient_of, value_of
 from pp_eem.grid.feeder import L, P, Q, V
 
@@ -113,9 +113,7 @@ def minimise_over_q(
         hold_fixed(moves, system, residual)
         factorise(system)
         factorise_border(border, system)
-        for n in range(blocks):
-            for k in range(6):
-                step[n, 0, k] = -residual[n, k]
+        right_hand_side(residual, step)
         solve_bordered(border, system, step)
         curvature, crossings = _foresee(rows, search, state, price, step, crossing)
         if not np.isfinite(curvature):

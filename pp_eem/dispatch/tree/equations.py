@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
-from pp_eem.common.jit import internal
+from pp_eem.common.jit import inlined, internal
 from pp_eem.dispatch.tree.elimination import System
 from pp_eem.grid.feeder import L, P, Q, V
 
@@ -103,6 +103,14 @@ def hold_fixed(free: BoolArray, system: System, residual: FloatArray) -> None:
             if not free[k, sgen]:
                 a[n, P, Q] = a[n, Q, P] = coupling[n, 1 + k, k] = residual[n, k] = 0.0
                 a[n, k, k] = 1.0
+
+
+@inlined
+def right_hand_side(residual: FloatArray, step: FloatArray) -> None:
+    """Of the Newton system, in the array that its solution will replace."""
+    for n in range(len(step)):
+        for k in range(6):
+            step[n, 0, k] = -residual[n, k]
 
 
 @internal

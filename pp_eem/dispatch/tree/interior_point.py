@@ -6,7 +6,7 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.common.jit import compiled, internal
 from pp_eem.dispatch.tree.border import Border, advance, factorise_border, linearise_border, solve_bordered
 from pp_eem.dispatch.tree.elimination import System, empty_system, factorise
-from pp_eem.dispatch.tree.equations import Blocks, hold_fixed, largest_residuals, linearise
+from pp_eem.dispatch.tree.equations import Blocks, hold_fixed, largest_residuals, linearise, right_hand_side
 from pp_eem.dispatch.tree.rows import COMPLIANCE, PENALTY, Rows, add_weight, give, gradient_of, value_of
 from pp_eem.grid.feeder import P, Q, V
 
@@ -155,9 +155,7 @@ def _direction(
 ) -> float:
     """The Newton step towards products of `target`, corrected by the last `change`, and how far it may go."""
     block, penalty, compliance = rows.block, rows.table[:, PENALTY], rows.table[:, COMPLIANCE]
-    for n in range(len(step)):
-        for k in range(6):
-            step[n, 0, k] = -residual[n, k]
+    right_hand_side(residual, step)
     for i, n in enumerate(block):
         # Slack and excess, as they would be after a step that left the multiplier alone.
         slack = (target - change[i, SLACK] * change[i, MULTIPLIER]) / z[i, MULTIPLIER]

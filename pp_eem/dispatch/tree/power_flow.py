@@ -6,7 +6,7 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.common.jit import compiled
 from pp_eem.dispatch.tree.border import Border, advance, factorise_border, linearise_border, make_border, solve_bordered
 from pp_eem.dispatch.tree.elimination import empty_system, factorise
-from pp_eem.dispatch.tree.equations import Blocks, linearise
+from pp_eem.dispatch.tree.equations import Blocks, linearise, right_hand_side
 from pp_eem.grid.feeder import Feeder, P, Q, V
 from pp_eem.grid.mesh import Regulation
 
@@ -47,9 +47,7 @@ def _newton(tree: Blocks, border: Border | None, flow: FloatArray) -> bool:
         linearise_border(border, tree, flow, dual, system, residual)
         factorise(system)
         factorise_border(border, system)
-        for n in range(nodes):
-            for k in range(6):
-                step[n, 0, k] = -residual[n, k]
+        right_hand_side(residual, step)
         solve_bordered(border, system, step)
         advance(border, flow, dual, step, 1.0)
         power, power_step, v_step = 1e-2, 0.0, 0.0
