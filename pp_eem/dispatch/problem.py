@@ -95,7 +95,7 @@ class SlotProblem:
     """Likewise."""
 
     def power_flow(self, p: FloatArray, q: FloatArray, lossless: bool = False) -> FloatArray:
-        net_p, net_q = _net_demand(self.demand_p, self.demand_q, self.inverter_node, p, q)
+        net_p, net_q = net_demand(self.demand_p, self.demand_q, self.inverter_node, p, q)
         if self.feeder.mesh is None:
             return sweep(self.feeder, net_p, net_q, self.v_root, lossless)
         return self._meshed_flow(net_p, net_q)
@@ -160,7 +160,7 @@ class SlotProblem:
 
 
 @compiled
-def _net_demand(
+def net_demand(
     demand_p: FloatArray, demand_q: FloatArray, node: IntArray, p: FloatArray, q: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     net_p, net_q = demand_p.copy(), demand_q.copy()

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray, total_by
+from pp_eem.common.arrays import FloatArray
+from pp_eem.dispatch.problem import net_demand
 from pp_eem.dispatch.tree.power_flow import meshed_flow
 from pp_eem.engines.fast import FastEngine
 from pp_eem.engines.timeline import Timeline
@@ -28,17 +29,16 @@ class FastVoltVar(FastEngine):
     def __init__(self, net: pandapowerNet, timeline: Timeline, options: dict[str, Any], rating: pd.Series) -> None:
         super().__init__(net, timeline, options)
         self._followers, self._rating = self._site.sgens.get_indexer(rating.index), rating.to_numpy(float)
-        self._node = np.maximum(self._site.bus_node[self._site.sgen_bus], 0)
         self._share = np.zeros(len(rating))
 
     def _plan(self, step: Hashable, inputs: Inputs) -> Plan | str:
-        site, size = self._site, self._site.feeder.size
+        site, node = self._site, self._site.customers.inverter_node
         demand_p, demand_q = site.by_node(inputs.demand_p), site.by_node(inputs.demand_q)
-        nodes, running = self._node[self._followers], inputs.scaling[self._followers] > 0
+        nodes, running = node[self._followers], inputs.scaling[self._followers] > 0
 
         def voltage(share: FloatArray) -> FloatArray:
             p, q = self._powers(inputs, share * running)
-            net_p, net_q = demand_p - total_by(self._node, p, size), demand_q - total_by(self._node, q, size)
+            net_p, net_q = net_demand(demand_p, demand_q, node, p, q)
             if site.feeder.mesh is None:
                 return np.sqrt(sweep(site.feeder, net_p, net_q, inputs.v_root)[nodes, V])
             return np.sqrt(
