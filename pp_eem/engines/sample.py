@@ -79,7 +79,7 @@ class Sample:
         net = self._net
         # A recycled power flow saves the set-up, but sees only what changes in these tables.
         only_powers = all(table in RECYCLED_TABLES for table, _ in self._timeline.tracks) and not self._site.changers
-        may_recycle = only_powers and not net.get("user_pf_options")
+        may_recycle = only_powers and self._site.recyclable and not net.get("user_pf_options")
         for position, logged in self._picks.by_position().items():
             self._write(position, logged)
             recycle = may_recycle and bool(self._errors)
