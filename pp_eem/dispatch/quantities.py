@@ -69,8 +69,7 @@ class Quantities:
     def s_max(self, bound: FloatArray, nodes: int, inverters: int) -> FloatArray:
         """A bound on an inverter's p^2 + q^2 is never passed, so it becomes the radius of its circle."""
         quantity, block = self._circles
-        radius = np.empty(inverters)
-        radius.fill(np.inf)
+        radius = np.full(inverters, np.inf)
         radius[block - nodes] = np.sqrt(bound[quantity])
         return radius
 

@@ -185,8 +185,7 @@ class Planner:
         # A debt on the grid waits while the model cannot act on it.
         y = np.where(quantities.out_of_reach, np.nan, y)
         outcome = Outcome(y, decided.solution.shadow, decided.violations > 0, cost_per_hour)
-        slot = plan.slot if self._outlook is None else plan.slot._replace(available=plan.inputs.available)
-        return self._schemes.update(slot, outcome)
+        return self._schemes.update(plan.slot._replace(available=plan.inputs.available), outcome)
 
     def _passed_limit(self, plan: Plan, y: FloatArray) -> bool:
         """One that the plan held, and that a wider margin could therefore have kept."""
