@@ -132,7 +132,8 @@ def recorded_at(commit):
     path = folder / "results.pickle"
     if not path.exists():
         tree = subprocess.run(["git", "archive", commit, "pp_eem"], cwd=ROOT, check=True, capture_output=True).stdout
-        tarfile.open(fileobj=io.BytesIO(tree)).extractall(folder)
+        with tarfile.open(fileobj=io.BytesIO(tree)) as files:
+            files.extractall(folder)
         command = [sys.executable, __file__, "--record", str(path)]
         subprocess.run(command, env={**os.environ, "PYTHONPATH": str(folder)}, check=True)
     return pickle.loads(path.read_bytes())

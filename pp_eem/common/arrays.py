@@ -32,6 +32,13 @@ def follow(values: FloatArray, rows: IntArray, new: float = 0.0) -> FloatArray:
     return padded[..., np.minimum(rows, values.shape[-1])]
 
 
+def require_length(length: int, **arrays: NDArray[Any]) -> None:
+    """Raise unless the last axis of each array has this length. A kernel may check no index."""
+    for name, array in arrays.items():
+        if array.shape[-1] != length:
+            raise ValueError(f"{name} has {array.shape[-1]} entries, and must have {length}")
+
+
 def some(values: FloatArray | BoolArray) -> bool:
     """As `any`, in a quarter of its time on the short arrays of a slot."""
     return bool(np.count_nonzero(values))

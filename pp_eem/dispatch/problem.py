@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, require_length, total_by
 from pp_eem.common.jit import compiled
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.quantities import Quantities, Terms
@@ -94,7 +94,15 @@ class SlotProblem:
     stores: Stores | None = None
     """Likewise."""
 
+    def require_lengths(self) -> None:
+        """Raise unless its arrays agree with each other."""
+        require_length(self.feeder.size, demand_p=self.demand_p, demand_q=self.demand_q)
+        require_length(self.feeder.roots, v_root=self.v_root)
+        require_length(len(self.inverter_node), premium=self.premium, steps=self.steps, **self.capability._asdict())
+        require_length(len(self.quantities), **self.terms._asdict())
+
     def power_flow(self, p: FloatArray, q: FloatArray, lossless: bool = False) -> FloatArray:
+        require_length(len(self.inverter_node), p=p, q=q)
         net_p, net_q = net_demand(self.demand_p, self.demand_q, self.inverter_node, p, q)
         if self.feeder.mesh is None:
             return sweep(self.feeder, net_p, net_q, self.v_root, lossless)

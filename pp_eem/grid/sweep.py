@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray, IntArray
-from pp_eem.common.jit import compiled
+from pp_eem.common.arrays import FloatArray, IntArray, require_length
+from pp_eem.common.jit import unchecked
 from pp_eem.grid.feeder import Feeder, L, P, Q, V
 
 TOLERANCE = 1e-13
@@ -17,11 +17,13 @@ def sweep(
 
     Demand is net of generation, by node. All NaN if the feeder cannot carry it.
     """
+    require_length(feeder.size, demand_p=demand_p, demand_q=demand_q)
+    require_length(feeder.roots, v_root=v_root)
     f = feeder
     return _sweep(f.parent, f.r, f.x, f.gain, f.g, f.b, demand_p, demand_q, v_root, lossless)
 
 
-@compiled
+@unchecked
 def _sweep(
     parent: IntArray,
     r: FloatArray,

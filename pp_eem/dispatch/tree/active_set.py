@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
-from pp_eem.common.jit import compiled, inlined
+from pp_eem.common.jit import compiled, inlined, unchecked
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.tree.border import Border, advance, factorise_border, linearise_border, solve_bordered
 from pp_eem.dispatch.tree.elimination import empty_system, factorise
@@ -69,7 +69,7 @@ def reactive_ranges(
     return ranges, q
 
 
-@compiled
+@unchecked
 def minimise_over_q(
     tree: Blocks,
     border: Border | None,

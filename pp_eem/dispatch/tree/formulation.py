@@ -25,6 +25,7 @@ def solve_on_tree(problem: SlotProblem, penalties: Penalties, last: FloatArray |
 
     `last` says where in its range each q ended, from 0 to 1. The short path starts there, and updates it.
     """
+    problem.require_lengths()
     tree, places = _blocks(problem)
     rows, first_own = write_rows(
         places,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray
-from pp_eem.common.jit import compiled, internal
+from pp_eem.common.jit import internal, unchecked
 from pp_eem.dispatch.tree.border import Border, advance, factorise_border, linearise_border, solve_bordered
 from pp_eem.dispatch.tree.elimination import System, empty_system, factorise
 from pp_eem.dispatch.tree.equations import Blocks, hold_fixed, largest_residuals, linearise, right_hand_side
@@ -16,7 +16,7 @@ SLACK, MULTIPLIER, EXCESS, MARGIN = range(4)
 """A row's positive variables. The margin is `penalty - multiplier`; without a penalty, excess stays 0."""
 
 
-@compiled
+@unchecked
 def minimise(
     tree: Blocks,
     border: Border | None,

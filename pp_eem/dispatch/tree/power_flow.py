@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
-from pp_eem.common.jit import compiled
+from pp_eem.common.arrays import FloatArray, require_length
+from pp_eem.common.jit import unchecked
 from pp_eem.dispatch.tree.border import Border, advance, factorise_border, linearise_border, make_border, solve_bordered
 from pp_eem.dispatch.tree.elimination import empty_system, factorise
 from pp_eem.dispatch.tree.equations import Blocks, linearise, right_hand_side
@@ -20,6 +20,8 @@ def meshed_flow(
 ) -> FloatArray:
     """As `sweep`. Like `runpp`, it fixes each regulator that passes a reactive limit, and never frees it again."""
     assert feeder.mesh is not None
+    require_length(feeder.size, demand_p=demand_p, demand_q=demand_q)
+    require_length(feeder.roots, v_root=v_root)
     f, no_cost, no_sgens = feeder, np.empty((0, 4)), np.empty((2, 0), dtype=bool)
     tree = Blocks(f.parent, f.r, f.x, f.gain, f.g, f.b, demand_p, demand_q, v_root, no_cost, no_sgens)
     flow = np.zeros((feeder.size, 4))
@@ -35,7 +37,7 @@ def meshed_flow(
     return np.full_like(flow, np.nan)
 
 
-@compiled
+@unchecked
 def _newton(tree: Blocks, border: Border | None, flow: FloatArray) -> bool:
     nodes = len(flow)
     system = empty_system(tree.parent, nodes)
