@@ -9,12 +9,18 @@ import importlib
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from importlib import metadata
 from typing import Any
 
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.errors import EEMError, listed
 from pp_eem.plugin.ownership import is_eem_controller, is_profile
 from pp_eem.plugin.slot import OpenSlot
+from pp_eem.version import __version__
+
+TESTED_VERSION = "3.5.6"
+"""The newest pandapower whose loop is known to have all that is wrapped here."""
 
 Function = Callable[..., Any]
 Level = Iterable[tuple[Any, Any]]
@@ -37,35 +43,52 @@ def follow(slot: OpenSlot) -> OpenSlot:
 
 
 def install() -> None:
+    """Wrap pandapower's functions, once. If this version lacks one of them, none is wrapped."""
     with _lock:
         _install_once()
 
 
 @functools.cache
 def _install_once() -> None:
-    control, series = "pandapower.control.run_control", "pandapower.timeseries.run_time_series"
-    wrappers: list[tuple[str, str, Callable[[Function], Function]]] = [
-        (series, "control_time_step", _levels_in_turns),
-        (series, "control_time_step", _ours_first),
-        (control, "control_initialization", _levels_in_turns),
-        (control, "_reset_convergence", _level_in_turns),
-        (control, "_control_step", functools.partial(_level_in_turns, adjusting=True)),
-        (control, "_control_repair", _level_in_turns),
-        (control, "control_finalization", _levels_in_turns),
-        (series, "finalize_step", _levels_in_turns),
-        (control, "control_initialization", _reporting_errors),
-        (control, "net_initialization", _reporting_errors),
-        (control, "control_implementation", _reporting_errors),
-        (control, "control_finalization", _reporting_errors),
-        (series, "run_time_step", _reporting_errors),
-        (series, "init_time_steps", _without_our_controllers),
-        ("pandapower.run", "_powerflow", _with_setpoints),
-        ("pandapower.run", "_recycled_powerflow", _with_setpoints),
-    ]
-    for module_name, name, wrap in wrappers:
+    wrappers = _wrappers()
+    if lacking := [f"{module}.{name}" for module, name in wrappers if not _exists(module, name)]:
+        raise EEMError(
+            f"pandapower {metadata.version('pandapower')} has no {listed(lacking, len(lacking))}, which pp_eem "
+            f"{__version__} needs in the control loop. Upgrade pp_eem, or install pandapower {TESTED_VERSION}."
+        )
+    for (module_name, name), wraps in wrappers.items():
         module = importlib.import_module(module_name)
-        function = getattr(module, name)
-        setattr(module, name, functools.wraps(function)(wrap(function)))
+        for wrap in wraps:
+            function = getattr(module, name)
+            setattr(module, name, functools.wraps(function)(wrap(function)))
+
+
+def _wrappers() -> dict[tuple[str, str], list[Callable[[Function], Function]]]:
+    """Return, by module and name, what wraps each of pandapower's functions, from the inside out."""
+    control = "pandapower.control.run_control"
+    series = "pandapower.timeseries.run_time_series"
+    return {
+        (series, "init_time_steps"): [_without_our_controllers],
+        (series, "run_time_step"): [_reporting_errors],
+        (series, "control_time_step"): [_levels_in_turns, _ours_first],
+        (series, "finalize_step"): [_levels_in_turns],
+        (control, "control_initialization"): [_levels_in_turns, _reporting_errors],
+        (control, "net_initialization"): [_reporting_errors],
+        (control, "control_implementation"): [_reporting_errors],
+        (control, "control_finalization"): [_levels_in_turns, _reporting_errors],
+        (control, "_reset_convergence"): [_level_in_turns],
+        (control, "_control_step"): [functools.partial(_level_in_turns, adjusting=True)],
+        (control, "_control_repair"): [_level_in_turns],
+        ("pandapower.run", "_powerflow"): [_with_setpoints],
+        ("pandapower.run", "_recycled_powerflow"): [_with_setpoints],
+    }
+
+
+def _exists(module: str, name: str) -> bool:
+    try:
+        return callable(getattr(importlib.import_module(module), name, None))
+    except ImportError:
+        return False
 
 
 def _waiting() -> list[OpenSlot]:

@@ -11,7 +11,8 @@ from pandapower.control import run_control
 from pandapower.timeseries import OutputWriter
 from pandapower.toolbox import nets_equal
 
-from pp_eem import EEMController, EEMWarning, Limits, NetError, Prices, SettingsError, simulate
+from pp_eem import EEMController, EEMError, EEMWarning, Limits, NetError, Prices, SettingsError, simulate
+from pp_eem.plugin import loop
 from tests.support.cases import add_profiles, chain, run, sun
 
 CURTAILING = {"scheme": "deterministic", "limits": Limits(q_max=0)}
@@ -212,3 +213,17 @@ def test_pandapowers_own_arguments_are_passed_on():
     assert net.controller.loc[eem.index, ["name", "in_service", "order", "level"]].tolist() == ["eem", False, 3, 2]
     run(net, range(2))
     assert eem.results.slots.empty
+
+
+@pytest.mark.parametrize(("module", "name"), loop._wrappers())
+def test_a_pandapower_that_lacks_a_function_of_the_loop_is_named_and_left_as_it_is(module, name, monkeypatch):
+    def functions():
+        return [getattr(importlib.import_module(module), name, None) for module, name in loop._wrappers()]
+
+    monkeypatch.delattr(importlib.import_module(module), name)
+    monkeypatch.setattr(loop, "_install_once", loop._install_once.__wrapped__)
+    net, before = chain(), functions()
+    with pytest.raises(EEMError, match=f"pandapower {pp.__version__} has no {module}.{name}, "):
+        EEMController(net)
+    assert functions() == before
+    assert net.controller.empty
