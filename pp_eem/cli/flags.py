@@ -29,7 +29,7 @@ def _date(text: str) -> "pd.Timestamp":
     raise ArgumentTypeError(f"{text!r} is no date; write it as 2016-07-25 or 2016-07-25T09:30")
 
 
-def _positive(text: str) -> float:
+def _days(text: str) -> float:
     with contextlib.suppress(ValueError):
         if 0 < float(text) <= 100_000:
             return float(text)
@@ -37,18 +37,22 @@ def _positive(text: str) -> float:
 
 
 def net(parser: ArgumentParser) -> None:
+    """Add the one net that a command works on."""
     parser.add_argument("net", metavar="NET", help=NET)
 
 
 def out(parser: ArgumentParser) -> None:
+    """Add the folder for a command's files."""
     parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="default: out")
 
 
 def scheme(parser: ArgumentParser) -> None:
+    """Add the scheme of a single run."""
     parser.add_argument("--scheme", choices=SCHEME_NAMES, default="ergodic", help="default: ergodic")
 
 
 def comparison(parser: ArgumentParser) -> None:
+    """Add the runs of a comparison."""
     parser.add_argument(
         "--schemes",
         nargs="+",
@@ -61,35 +65,45 @@ def comparison(parser: ArgumentParser) -> None:
 
 
 def hosting(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--curtailed-share", type=float, default=0.03, metavar="SHARE", help="of all plants' energy; default: 0.03")
-    either = parser.add_mutually_exclusive_group().add_argument
-    either("--scheme", choices=SCHEME_NAMES, help="default: ergodic")
-    either("--remedies", action="store_true", help="search for each measure of pp-eem remedies")
+    """Add what the search for a hosting capacity allows, and which runs it makes."""
+    parser.add_argument(
+        "--curtailed-share", type=float, default=0.03, metavar="SHARE", help="of all plants' energy; default: 0.03"
+    )
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--scheme", choices=SCHEME_NAMES, help="default: ergodic")
+    either.add_argument("--remedies", action="store_true", help="search for each measure of pp-eem remedies")
 
 
 def many(parser: ArgumentParser) -> None:
+    """Add the nets, schemes and seeds of a study."""
     parser.add_argument("nets", nargs="+", metavar="NET", help=NET)
     parser.add_argument(
-        "--schemes", nargs="+", choices=ALL_SCHEMES, default=SCHEMES[2:], help="default: deterministic ergodic"
+        "--schemes",
+        nargs="+",
+        choices=ALL_SCHEMES,
+        default=("deterministic", "ergodic"),
+        help="default: deterministic ergodic",
     )
     parser.add_argument("--seeds", nargs="+", type=int, metavar="N", help="of the built-in feeders' synthetic profiles")
 
 
 def validation(parser: ArgumentParser) -> None:
+    """Add the grids, the period and the engine of the validation."""
     parser.add_argument("--grids", nargs="+", default=TEN_GRIDS, metavar="CODE", help="default: the ten of scenario 2")
-    parser.add_argument("--days", type=_positive, default=366, metavar="N", help="from 1 January; default: the year")
+    parser.add_argument("--days", type=_days, default=366, metavar="N", help="from 1 January; default: the year")
     parser.add_argument("--engine", choices=ENGINE_NAMES, default="fast", help="default: fast")
 
 
 def measured_data(parser: ArgumentParser) -> None:
+    """Add the folder of the paper's measured data."""
     parser.add_argument("--data", type=Path, metavar="DIR", help="the Smart* files; default: synthetic profiles")
 
 
 def data(parser: ArgumentParser) -> None:
+    """Add the profiles, the prices, the period, and the answers to what a file leaves open."""
     add = parser.add_argument_group("profiles and prices").add_argument
     add("--start", type=_date, metavar="DATE", help="local time; default: the profiles' first")
-    add("--days", type=_positive, metavar="N", help="default: all of your files, else 1")
+    add("--days", type=_days, metavar="N", help="default: all of your files, else 1")
     add(
         "--profiles",
         nargs="+",
@@ -106,12 +120,14 @@ def data(parser: ArgumentParser) -> None:
 
 
 def parallel(parser: ArgumentParser) -> None:
+    """Add where the runs take place: in local processes or on a Dask cluster."""
     add = parser.add_argument_group("parallel runs").add_argument
     add("--workers", type=int, metavar="N", help="local processes; default: one per core")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler instead, such as tcp://127.0.0.1:8786")
 
 
 def request_from(arguments: Namespace, name: str, seed: int) -> "Request":
+    """Return what the flags ask to load for the net of this name."""
     from pp_eem.common.validation import duration
     from pp_eem.data.case import Request
 
@@ -120,13 +136,24 @@ def request_from(arguments: Namespace, name: str, seed: int) -> "Request":
     slot = None if arguments.slot is None else duration("--slot", arguments.slot)
     form = answers.form_from(arguments)
     ambient = arguments.ambient_c if isinstance(arguments.ambient_c, Path) else None
-    period = arguments.start, arguments.days, slot
-    request = Request(name, arguments.profiles or (), arguments.prices, *period, seed, form, ambient)
-    return request._replace(taps=arguments.taps or (), storages=arguments.storages or ())
+    return Request(
+        net=name,
+        profiles=arguments.profiles or (),
+        prices=arguments.prices,
+        start=arguments.start,
+        days=arguments.days,
+        slot=slot,
+        seed=seed,
+        form=form,
+        ambient=ambient,
+        taps=arguments.taps or (),
+        storages=arguments.storages or (),
+    )
 
 
 @contextlib.contextmanager
 def executor_from(arguments: Namespace) -> Iterator[Executor | None]:
+    """Yield an executor on the Dask cluster of `--scheduler`, or None for local processes."""
     if arguments.scheduler is None:
         yield None
         return

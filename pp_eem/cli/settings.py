@@ -35,6 +35,7 @@ def _index_or_all(text: str) -> int | str:
 
 
 def limits(parser: ArgumentParser) -> None:
+    """Add the controlled elements, and a flag for each field of `Limits` and `Thermal`."""
     add = parser.add_argument_group("limits").add_argument
     add("--sgens", nargs="+", type=int, metavar="INDEX", help="default: all")
     add("--taps", nargs="+", type=_index_or_all, metavar="INDEX", help="trafos whose taps are set too, or all")
@@ -57,6 +58,10 @@ def limits(parser: ArgumentParser) -> None:
     add("--max-import-mw", type=float, metavar="MW", help="likewise")
     add("--max-switches-per-day", type=float, metavar="N", help="steps of each tap changer or shunt; default: 10")
     add("--risk", type=float, metavar="SHARE", help="of the slots that a robust forecast may get wrong; default: 0.01")
+    _thermal(parser)
+
+
+def _thermal(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("transformer temperature (each flag turns it on)").add_argument
     add("--thermal", action="store_true", help="temperature and ageing in place of the transformers' loading limit")
     add(
@@ -76,10 +81,12 @@ def limits(parser: ArgumentParser) -> None:
 
 
 def model(parser: ArgumentParser) -> None:
+    """Add the grid model alone, for a command that makes no run."""
     parser.add_argument("--model", choices=MODEL_NAMES, default="ac", help="socp and ldf need trees; default: ac")
 
 
 def control(parser: ArgumentParser, engine: str | None = "pandapower") -> None:
+    """Add how a run decides and what it keeps. `engine` is the default; with None, the net decides."""
     default = engine or "fast, where the net allows it"
     add = parser.add_argument_group("control").add_argument
     add("--model", choices=MODEL_NAMES, help="default: ac, and socp for hindsight")
@@ -91,37 +98,55 @@ def control(parser: ArgumentParser, engine: str | None = "pandapower") -> None:
     add("--keep", nargs="+", action="extend", choices=TABLE_NAMES, metavar="TABLE", help=tables)
 
 
+def _given_fields(arguments: Namespace, settings: type) -> dict[str, Any]:
+    """Return the fields of this dataclass whose flags were given."""
+    values = {field.name: getattr(arguments, field.name) for field in fields(settings)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
 def limits_from(arguments: Namespace, ambient_c: "pd.Series | None" = None) -> "pp_eem.Limits":
-    given, thermal = (
-        {f.name: value for f in fields(kind) if (value := getattr(arguments, f.name)) is not None}
-        for kind in (pp_eem.Limits, pp_eem.Thermal)
-    )
+    """Return the limits that the flags give. `ambient_c` is the content of `--ambient-c FILE`, in degrees Celsius."""
+    given = _given_fields(arguments, pp_eem.Limits)
+    thermal = _given_fields(arguments, pp_eem.Thermal)
     if isinstance(arguments.ambient_c, Path):  # `check` has no steps to read it for
         thermal["ambient_c"] = pp_eem.Thermal.ambient_c if ambient_c is None else ambient_c
     given["thermal"] = pp_eem.Thermal(**thermal) if thermal or arguments.thermal else None
-    return PRESETS[arguments.preset](**given) if arguments.preset else pp_eem.Limits(**given)
+    if arguments.preset:
+        return PRESETS[arguments.preset](**given)
+    return pp_eem.Limits(**given)
 
 
 def devices_from(arguments: Namespace) -> dict[str, Any]:
+    """Return the keywords that choose devices beside the sgens, each with its indices or "all"."""
     from pp_eem.settings import DEVICE_ARGUMENTS
 
     given = {name: getattr(arguments, name) for name in DEVICE_ARGUMENTS.values()}
     return {name: "all" if "all" in labels else labels for name, labels in given.items() if labels}
 
 
-def options_from(arguments: Namespace, case: "Case") -> dict[str, Any]:
-    """The keywords of `simulate`, without the scheme."""
+def _prices_from(arguments: Namespace, case: "Case") -> "pp_eem.Prices":
     prices: dict[str, Any] = dict(case.prices)
     for name in ("grid", "feed_in"):
-        if (price := getattr(arguments, f"{name}_price")) is not None:
-            if name in prices:
-                raise SettingsError(f"the {name} price is both in {arguments.prices} and in a flag. Keep one.")
-            prices[name] = price
-    plain = {name: getattr(arguments, name) for name in ("sgens", "forecast", "step_size", "engine", "keep")}
-    plain |= {"model": arguments.model or "ac", **devices_from(arguments)}
+        price = getattr(arguments, f"{name}_price")
+        if price is None:
+            continue
+        if name in prices:
+            raise SettingsError(f"the {name} price is both in {arguments.prices} and in a flag. Keep one.")
+        prices[name] = price
+    return pp_eem.Prices(**prices, wear=arguments.wear)
+
+
+def options_from(arguments: Namespace, case: "Case") -> dict[str, Any]:
+    """Return the keywords of `simulate`, without the scheme."""
     return {
-        **plain,
+        "sgens": arguments.sgens,
+        "forecast": arguments.forecast,
+        "step_size": arguments.step_size,
+        "engine": arguments.engine,
+        "keep": arguments.keep,
+        "model": arguments.model or "ac",
+        **devices_from(arguments),
         "limits": limits_from(arguments, case.ambient_c),
-        "prices": pp_eem.Prices(**prices, wear=arguments.wear),
+        "prices": _prices_from(arguments, case),
         "slot": case.slot,
     }
