@@ -1,4 +1,7 @@
-"""Profiles for `simulate` and `hindsight`, in SimBench's form."""
+"""Profiles for `simulate` and `hindsight`: from files, from SimBench, or synthetic.
+
+Profiles are a dict such as `{("sgen", "p_mw"): DataFrame}`, with a row per time step and a column per element index.
+"""
 
 from pp_eem.data.files.form import FileFormat
 from pp_eem.data.files.reading import read_ambient, read_prices, read_profiles

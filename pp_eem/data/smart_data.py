@@ -14,7 +14,8 @@ from pp_eem.data.synthetic import SLOT, from_shapes
 from pp_eem.engines.timeline import ProfileTables
 from pp_eem.errors import DataError, listed
 
-LOAD_FILE, PV_FILE = "smart_load_groups_2011-04-02_1min_w.csv", "smart_pv_30s.csv"
+LOAD_FILE = "smart_load_groups_2011-04-02_1min_w.csv"
+PV_FILE = "smart_pv_30s.csv"
 
 
 def smart_profiles(
@@ -24,7 +25,7 @@ def smart_profiles(
     start: Duration = "9h30min",
     duration: Duration = "5h",
 ) -> ProfileTables:
-    """Measured shapes at 30 s, each scaled so that its daily peak is the element's stored power.
+    """Return measured profiles in MW and Mvar at 30 s. Each one's daily peak is the element's stored power.
 
     The loads take the file's groups of homes in turn, and the sgens its panels.
 
@@ -34,18 +35,26 @@ def smart_profiles(
         day: The day of the PV measurements.
         start: The time of day of step 0.
         duration: The length of the run.
+
+    Example:
+        >>> from pp_eem.networks import sce56
+        >>> profiles = smart_profiles(sce56(), "smart_data", duration="1h")  # doctest: +SKIP
     """
     first = validation.duration("start", start, zero_allowed=True)
     times = pd.timedelta_range(first, first + validation.duration("duration", duration), freq=SLOT, closed="left")
-    loads, panels = (_read(Path(folder) / name) for name in (LOAD_FILE, PV_FILE))
+    load_path = Path(folder) / LOAD_FILE
+    pv_path = Path(folder) / PV_FILE
+    loads = _read(load_path)
+    panels = _read(pv_path)
     loads.index = pd.to_timedelta(loads.index, unit="min")
     stamps = pd.to_datetime(panels.index)
     days = stamps.strftime("%Y-%m-%d")
     if day not in days:
-        raise DataError(f"{Path(folder) / PV_FILE} has no day {day}. Choose from {listed(days.unique())}.")
+        raise DataError(f"{pv_path} has no day {day}. Choose from {listed(days.unique())}.")
     panels = panels.set_axis(stamps - stamps.normalize())[days == day]
-    load = _shapes(loads, times, len(net.load), Path(folder) / LOAD_FILE)
-    return from_shapes(net, load, _shapes(panels, times, len(net.sgen), Path(folder) / PV_FILE))
+    load = _shapes(loads, times, len(net.load), load_path)
+    sgen = _shapes(panels, times, len(net.sgen), pv_path)
+    return from_shapes(net, load, sgen)
 
 
 def _read(path: Path) -> pd.DataFrame:
@@ -61,6 +70,7 @@ def _read(path: Path) -> pd.DataFrame:
 
 
 def _shapes(measured: pd.DataFrame, times: pd.TimedeltaIndex, count: int, path: Path) -> FloatArray:
+    """Return shares of the peak at these times of day, for `count` elements that take the columns in turn."""
     known = measured.index
     if times[0] < known[0] or times[-1] > known[-1]:
         covered = " to ".join(str(time).split()[-1] for time in (known[0], known[-1]))
