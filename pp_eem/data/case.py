@@ -14,7 +14,7 @@ from pp_eem import networks
 from pp_eem.data import simbench_grids
 from pp_eem.data.files.form import FileFormat, quoted
 from pp_eem.data.files.locate import is_simbench_folder, locate, unused_prices
-from pp_eem.data.files.reading import cut, finest, joined, on_steps, read_files
+from pp_eem.data.files.reading import Files, cut, finest, joined, on_steps, read_files
 from pp_eem.data.files.series import at_steps, on_one_clock
 from pp_eem.data.files.sheet import require_file
 from pp_eem.data.files.workbook import require_workbook
@@ -26,6 +26,8 @@ BUILT_IN: dict[str, Callable[[], pandapowerNet]] = {"sce56": networks.sce56, "ie
 
 
 class Request(NamedTuple):
+    """What a command line asks to load. Most fields are the flags of the same name."""
+
     net: str
     profiles: Sequence[str] = ()
     prices: str | None = None
@@ -41,8 +43,15 @@ class Request(NamedTuple):
     """Whether on-load tap changers are to work where the net has any."""
     storages: Sequence[int | str] = ()
 
+    @property
+    def price_path(self) -> Path | None:
+        """The file of prices, if one is given."""
+        return Path(self.prices) if self.prices else None
+
 
 class Case(NamedTuple):
+    """All that a run needs, as loaded for a `Request`. Prices are in money per MWh, by their name in `Prices`."""
+
     net: pandapowerNet
     profiles: Profiles
     prices: dict[str, pd.Series]
@@ -57,7 +66,7 @@ class Case(NamedTuple):
 
 
 def load_net(name: str) -> pandapowerNet:
-    """A built-in feeder, a pandapower JSON or Excel file, a SimBench code, or a folder in SimBench's CSV format."""
+    """Return a built-in feeder, or the net of a pandapower JSON or Excel file, a SimBench code or a CSV folder."""
     path = Path(name)
     readers: dict[str, Callable[[], object]] = {
         ".json": lambda: pp.from_json_string(_decoded(path), convert=True),
@@ -93,28 +102,31 @@ def _decoded(path: Path) -> str:
 
 
 def inspect(request: Request) -> tuple[pandapowerNet, tuple[str, ...]]:
-    """The net, and the lines on its files. Unlike a run, it needs no profiles."""
+    """Return the net, and a line on each of its files. Unlike a run, this needs no profiles."""
     net = load_net(request.net)
     if request.profiles or ((request.prices or request.ambient) and _has_own_profiles(net, request.net)):
         return net, _case_of(net, request).files
     changes = _prepare(net, request)
     if not (request.prices or request.ambient):
         return net, tuple(changes)
-    files = read_files(net, [], Path(request.prices) if request.prices else None, request.form, None, request.ambient)
+    files = read_files(net, [], request.price_path, request.form, None, request.ambient)
     return net, (*changes, *(f"Read {one.line}" for one in [*files.series, *files.ambient]))
 
 
 def load_case(request: Request) -> Case:
+    """Return the net with its profiles, prices and temperatures at the steps of the run."""
     return _case_of(load_net(request.net), request)
 
 
 def _prepare(net: pandapowerNet, request: Request) -> list[str]:
-    """Make a SimBench grid's devices work, and say so."""
-    is_simbench = is_simbench_folder(Path(request.net)) or (
-        request.net not in BUILT_IN and not Path(request.net).is_file()
-    )
-    lines = _enable_taps(net, request) if is_simbench and (request.taps or request.any_taps) else []
-    if is_simbench and request.storages and len(plants := simbench_grids.split_storages(net)):
+    """Make a SimBench grid's devices work, and return a line on each change."""
+    is_code = request.net not in BUILT_IN and not Path(request.net).is_file()
+    if not (is_code or is_simbench_folder(Path(request.net))):
+        return []
+    lines = []
+    if request.taps or request.any_taps:
+        lines += _enable_taps(net, request)
+    if request.storages and len(plants := simbench_grids.split_storages(net)):
         lines.append(f"Each SimBench storage is now a battery and a PV plant: {named('sgen', plants)}.")
     return lines
 
@@ -133,44 +145,73 @@ def _enable_taps(net: pandapowerNet, request: Request) -> list[str]:
     return [line] if len(enabled) else []
 
 
+class _Inputs(NamedTuple):
+    """The profiles and prices of a run, at its steps."""
+
+    profiles: Profiles
+    prices: list[pd.DataFrame]
+    steps: pd.Index
+    times: pd.DatetimeIndex | None
+    slot: pd.Timedelta
+
+
 def _case_of(net: pandapowerNet, request: Request) -> Case:
-    form, changes = request.form, _prepare(net, request)
-    title = Path(request.net).resolve().name
+    lines = _prepare(net, request)
     places = [place for source in request.profiles for place in locate(source)]
     if not places and not _has_own_profiles(net, request.net):
         raise SettingsError(f"{request.net} has no profiles of its own. Give some with --profiles.")
-    files = read_files(
-        net, places, Path(request.prices) if request.prices else None, form, request.slot, request.ambient
-    )
-    lines = [*changes, *(f"Read {one.line}" for one in files.series)]
+    files = read_files(net, places, request.price_path, request.form, request.slot, request.ambient)
+    lines += [f"Read {one.line}" for one in files.series]
     if not request.prices and (unused := unused_prices(list(request.profiles), places)):
         lines.append(f"Not used: the prices in {listed(unused, 3)}. For them, give --prices {quoted(str(unused[0]))}")
 
-    profiles: Profiles
-    if places:
-        series = on_one_clock(files.series, form.timezone)
-        steps, spacing = finest(series[: len(files.keys)])
-        slot = _slot(request.slot, spacing)
-        steps = cut(steps, slot, request.start, request.days)
-        frames = at_steps(series, steps, slot)
-        profiles, prices = joined(files.keys, series, frames), frames[len(files.keys) :]
-        times = steps if isinstance(steps, pd.DatetimeIndex) else None
-        _warn_of_constant_powers(net, profiles)
-    else:
-        profiles, times, slot = _own_profiles(net, request)
-        steps = next(iter(profiles.values())).index
-        title += " with synthetic profiles" if request.net in BUILT_IN else ""
-        clock = times if all(one.has_times for one in files.prices) else steps
-        prices = [frame.set_axis(steps) for frame in on_steps(files.prices, clock, form, slot)] if files.prices else []
+    inputs = _inputs_from_files(net, files, request) if places else _inputs_from_net(net, files, request)
     net.pop("profiles", None)
-    by_name = {name: price for frame in prices for name, price in frame.items()}
     ambient_c = None
     for temperatures in files.ambient:
-        clock = times if temperatures.has_times and times is not None else steps
-        ambient_c = on_steps([temperatures], clock, form, slot)[0].iloc[:, 0].set_axis(steps)
+        clock = inputs.times if temperatures.has_times and inputs.times is not None else inputs.steps
+        (frame,) = on_steps([temperatures], clock, request.form, inputs.slot)
+        ambient_c = frame.iloc[:, 0].set_axis(inputs.steps)
         lines.append(f"Read {temperatures.line}")
-    currency = next((one.currency for one in files.prices), "")
-    return Case(net, profiles, by_name, slot, times, title, tuple(lines), currency, ambient_c)
+    title = Path(request.net).resolve().name
+    if request.net in BUILT_IN and not places:
+        title += " with synthetic profiles"
+    return Case(
+        net=net,
+        profiles=inputs.profiles,
+        prices={name: price for frame in inputs.prices for name, price in frame.items()},
+        slot=inputs.slot,
+        times=inputs.times,
+        title=title,
+        files=tuple(lines),
+        currency=next((one.currency for one in files.prices), ""),
+        ambient_c=ambient_c,
+    )
+
+
+def _inputs_from_files(net: pandapowerNet, files: Files, request: Request) -> _Inputs:
+    """Take the steps from the finest of the user's profiles."""
+    count = len(files.profiles)
+    series = on_one_clock(files.series, request.form.timezone)
+    steps, spacing = finest(series[:count])
+    slot = _slot(request.slot, spacing)
+    steps = cut(steps, slot, request.start, request.days)
+    frames = at_steps(series, steps, slot)
+    profiles = joined(files.keys, series[:count], frames[:count])
+    _warn_of_constant_powers(net, profiles)
+    times = steps if isinstance(steps, pd.DatetimeIndex) else None
+    return _Inputs(profiles, frames[count:], steps, times, slot)
+
+
+def _inputs_from_net(net: pandapowerNet, files: Files, request: Request) -> _Inputs:
+    """Take the steps from the net's own profiles. Prices may have times or step numbers."""
+    profiles, times, slot = _own_profiles(net, request)
+    steps = next(iter(profiles.values())).index
+    prices = []
+    if files.prices:
+        clock = times if all(one.has_times for one in files.prices) else steps
+        prices = [frame.set_axis(steps) for frame in on_steps(files.prices, clock, request.form, slot)]
+    return _Inputs(profiles, prices, steps, times, slot)
 
 
 def _has_own_profiles(net: pandapowerNet, name: str) -> bool:
@@ -178,12 +219,13 @@ def _has_own_profiles(net: pandapowerNet, name: str) -> bool:
 
 
 def short_name(name: str) -> str:
-    """Of a net, for the names of files. A dot in a SimBench code or a folder's name begins no suffix."""
+    """Return a net's name for use in names of files. A dot in a SimBench code or a folder begins no suffix."""
     path = Path(name)
     return path.stem if path.suffix.lower() in (".json", ".xlsx") else path.resolve().name
 
 
 def _slot(given: pd.Timedelta | None, spacing: pd.Timedelta | None) -> pd.Timedelta:
+    """Return the length of a slot, from `--slot` and the profiles' own spacing."""
     if given is None and spacing is None:
         raise SettingsError("the profiles do not say how long a step is. Give --slot, such as --slot 15min.")
     if given is not None and spacing is not None and given != spacing:
@@ -192,17 +234,13 @@ def _slot(given: pd.Timedelta | None, spacing: pd.Timedelta | None) -> pd.Timede
 
 
 def _own_profiles(net: pandapowerNet, request: Request) -> tuple[Profiles, pd.DatetimeIndex, pd.Timedelta]:
-    """A built-in feeder gets synthetic ones, and a SimBench grid has a year of its own."""
+    """Return the profiles, their times and the slot: synthetic for a built-in feeder, else SimBench's."""
     if request.net in BUILT_IN:
         start = request.start or pd.Timestamp("2016-06-21")
-        profiles = synthetic_profiles(
-            net, start - start.normalize(), pd.Timedelta(days=request.days or 1), seed=request.seed
-        )
-        return (
-            profiles,
-            pd.date_range(start, periods=len(profiles["sgen", "p_mw"]), freq=SLOT),
-            _slot(request.slot, SLOT),
-        )
+        duration = pd.Timedelta(days=request.days or 1)
+        profiles = synthetic_profiles(net, start - start.normalize(), duration, seed=request.seed)
+        times = pd.date_range(start, periods=len(profiles["sgen", "p_mw"]), freq=SLOT)
+        return profiles, times, _slot(request.slot, SLOT)
     year = simbench_grids.profile_times(net, request.net)
     slot = _slot(request.slot, year[1] - year[0] if len(year) > 1 else None)
     rest = cut(year, slot, request.start, None)
@@ -217,7 +255,8 @@ def _warn_of_constant_powers(net: pandapowerNet, profiles: Profiles) -> None:
     for table, name in (("sgen", "p_mw"), ("load", "p_mw"), ("load", "q_mvar")):
         stored = net[table][name][net[table].in_service.astype(bool)]
         given = profiles[table, name].columns if (table, name) in profiles else []
-        if len(left := stored.index[stored != 0].difference(given)):
+        left = stored.index[stored != 0].difference(given)
+        if len(left):
             constant.append(f"{name} of {named(table, left, 5)}")
     if constant:
         warnings.warn(f"Without a profile, these keep the net's stored value: {'; '.join(constant)}.", EEMWarning, 2)
