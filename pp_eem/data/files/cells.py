@@ -14,8 +14,11 @@ DASH = r"(?: - | ?\u2013 ?| TO | BIS )"
 DATE = r"(?:\d{4}[-./] ?\d\d?[-./] ?\d\d?|\d\d?[-./] ?\d\d?[-./] ?(?:\d{4}|\d\d))"
 
 _DATED = re.compile(
+    # Fri 21.06.2024 12:00
     rf"(?:[A-Z]{{2,10}}\.?,? )?{DATE}\.?(?:(?:T|,? | - |_)\d\d?[AB]?[:.]\d\d[^;,\t|]*(?:,\d{{3}})?|{DASH}{DATE}| ?Z)?"
+    # 20240621T1200
     r"|(?:19|20)\d{6}[T: _-]\d\d:?\d\d[^;,\t|]*"
+    # 21 Jun 2024 12:00, or Jun 21 2024
     rf"|(?=.*\d\d)(?:[A-Z]{{3,9}},? )?(?:\d{{1,4}}[A-Z]{{0,2}}[ ./-]*{MONTH}|{MONTH}\.? \d\d?[A-Z]{{0,2}})"
     r"[ .,/-]+\d\d[^;,\t|]*(?:, \d\d?:[^;,\t|]*)?"
 )
@@ -27,44 +30,45 @@ _MISSING = re.compile(r"(?i)#?n/?an?|#nv|n/e|n\.a\.?|null|none|[-\u2013]*")
 
 
 def is_blank(cell: Any) -> bool:
-    return (
-        cell is None
-        or not (text := str(cell).strip())
-        or (not isinstance(cell, str) and text in ("nan", "NaT", "<NA>"))
-    )
+    """Return whether a cell is empty. A workbook or a DataFrame holds None or NaN for that."""
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or str(cell).strip() in ("", "nan", "NaT", "<NA>")
 
 
 def is_missing(cell: Any) -> bool:
-    """Empty, or one of the marks that stand for no value."""
+    """Return whether a cell is empty, or holds a mark for no value, such as `n/a` or `-`."""
     return is_blank(cell) or bool(_MISSING.fullmatch(str(cell).strip()))
 
 
 def text_of(cell: Any) -> str:
+    """Return a cell as text, with single spaces."""
     return "" if is_blank(cell) else " ".join(str(cell).split())
 
 
 def is_number(cell: Any) -> bool:
+    """Return whether a cell looks like a number, with either decimal mark."""
     return bool(_NUMBER.fullmatch(text_of(cell)))
 
 
 def is_date(cell: Any) -> bool:
-    """With or without a time of day."""
+    """Return whether a cell holds a date, with or without a time of day."""
     if isinstance(cell, str):
         return len(cell) < 100 and bool(_DATED.fullmatch(text_of(cell).upper()))
     return isinstance(cell, datetime.date) and not is_blank(cell)
 
 
 def is_clock(cell: Any) -> bool:
-    """A time of day, or two of them as an interval."""
+    """Return whether a cell holds a time of day, or two of them as an interval."""
     return isinstance(cell, datetime.time | datetime.timedelta) or bool(_CLOCK.fullmatch(text_of(cell).upper()))
 
 
 def folded(text: object) -> str:
-    """For comparing names, whatever their case, spacing and Unicode form."""
+    """Return a name in a form for comparing, without differences of case, spacing and Unicode form."""
     plain = unicodedata.normalize("NFKC", str(text)).translate({0x2019: "'", 0x2013: "-", 0x200B: None})
     return " ".join(plain.casefold().split())
 
 
 def spelled_out(header: str) -> str:
-    """`HourUTC` and `DATE_TO` as `hour utc` and `date to`."""
+    """Return a header as words: `HourUTC` as `hour utc`, and `DATE_TO` as `date to`."""
     return " ".join(re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))))

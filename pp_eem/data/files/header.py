@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections import Counter
+import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +20,8 @@ _EDGE = 30
 
 
 class Header(NamedTuple):
+    """The names of a table's columns, and where its parts lie. Positions count from 0."""
+
     names: list[str]
     """Empty for a table without a header."""
     below: list[str]
@@ -31,6 +33,15 @@ class Header(NamedTuple):
     """The position of the header's first row."""
     evidence: tuple[int, int] = (0, 0)
     """How many rows look like data, and how many of them hold numbers."""
+
+
+class _Start(NamedTuple):
+    """Where a table's data may begin."""
+
+    row: int
+    time_column: int
+    data_rows: int
+    """How many rows have a time in that column."""
 
 
 def _edges(row: Row) -> list[int]:
@@ -50,28 +61,42 @@ def _date_column(row: Row) -> int | None:
 
 
 def time_column(names: Row, row: Row) -> int | None:
-    """The first column that holds a date, or else one that is named for times or steps."""
+    """Return the first column that holds a date, or else one that is named for times or steps."""
     if (dated := _date_column(row)) is not None:
         return dated
     return next((k for k in _edges(names) if _STEP_HEADERS.fullmatch(spelled_out(text_of(names[k])))), None)
 
 
 def find_header(rows: Sequence[Row]) -> Header | None:
+    """Return the header of the table in a file's first rows, or None if they hold no table."""
     filled = {k: row for k, row in enumerate(rows) if not all(map(is_blank, row))}
     plain = {k: row for k, row in filled.items() if not _is_comment(row)}
     starts = [start for start in (_start_of_dates(plain), _start_of_steps(plain)) if start]
     if not starts:
         return None
-    first, times, count = max(starts, key=lambda start: start[2])
-    above = [k for k in plain if k < first] or [k for k in filled if k < first]
+    start = max(starts, key=lambda one: one.data_rows)
+    times = start.time_column
+    above = [k for k in plain if k < start.row] or [k for k in filled if k < start.row]
     below: list[Row] = []
     while len(above) > 1 and _continues(rows[above[-1]], rows[above[-2]], times):
         below.insert(0, rows[above.pop()])
     names = list(map(text_of, rows[above[-1]])) if above else []
-    below += [rows[k] for k in above[:-1] if _has_units_for(rows[k], names, times)][-1:]
+    rows_of_units = [rows[k] for k in above[:-1] if _has_units_for(rows[k], names, times)]
+    below += rows_of_units[-1:]
     added = [" ".join(filter(None, (text_of(_cell(row, k)) for row in below))) for k in range(len(names))]
-    with_numbers = sum(_has_number(row, times) for k, row in plain.items() if k >= first)
-    return Header(names, added, times, first, above[-1] if above else 0, (count, with_numbers))
+    with_numbers = sum(_has_number(row, times) for k, row in plain.items() if k >= start.row)
+    return Header(
+        names=names,
+        below=added,
+        time_column=times,
+        first_row=start.row,
+        top_row=above[-1] if above else 0,
+        evidence=(start.data_rows, with_numbers),
+    )
+
+
+def _words(row: Row, column: int) -> str:
+    return spelled_out(text_of(_cell(row, column)))
 
 
 def _is_comment(row: Row) -> bool:
@@ -79,62 +104,72 @@ def _is_comment(row: Row) -> bool:
     return bool(re.match(r"#.", text_of(row[0])))
 
 
-def _start_of_dates(rows: dict[int, Row]) -> tuple[int, int, int] | None:
-    """The first row of data, the column of dates, and how many rows have one there."""
-    dated = {k: column for k, row in rows.items() if len(row) > 1 and (column := _date_column(row)) is not None}
-    complete = [k for k, column in dated.items() if _has_number(rows[k], column)]
+def _start_of_dates(rows: dict[int, Row]) -> _Start | None:
+    """Find data whose times are dates. The rows are by their position in the file."""
+    date_columns = {k: _date_column(row) for k, row in rows.items() if len(row) > 1}
+    dated = {k: column for k, column in date_columns.items() if column is not None}
     if not dated:
         return None
-    times = Counter(dated[k] for k in complete or dated).most_common(1)[0][0]
-    order, data = list(rows), [k for k in dated if is_date(_cell(rows[k], times))]
+    complete = [k for k, column in dated.items() if _has_number(rows[k], column)]
+    times = statistics.mode(dated[k] for k in complete or dated)
+    order = list(rows)
+    data = [k for k in dated if is_date(_cell(rows[k], times))]
     first = next((k for k in complete if dated[k] == times), data[0])
     # A title may hold a date and a number too. Then the true header comes soon after it.
     for k in [k for k in order if k > first][:5]:
-        is_header = TIME_WORD.search(spelled_out(text_of(_cell(rows[k], times)))) and k not in dated
+        is_header = TIME_WORD.search(_words(rows[k], times)) and k not in dated
         is_repeated = any(row < first and list(rows[row]) == list(rows[k]) for row in order)
-        if is_header and not is_repeated and k < data[-1] and sum(first <= row < k for row in data) == 1:
+        follows_lone_date = sum(first <= row < k for row in data) == 1
+        if is_header and not is_repeated and follows_lone_date and k < data[-1]:
             first = next(row for row in data if row > k)
     position = order.index(first)
     while position and order[position - 1] in data:  # rows whose values are missing are data too
         position -= 1
     position -= _rows_without_time([rows[k] for k in order[:position]], times)
-    return order[position], times, sum(k >= order[position] for k in data)
+    return _Start(order[position], times, sum(k >= order[position] for k in data))
 
 
 def _rows_without_time(above: list[Row], times: int) -> int:
-    """How many rows of numbers stand between a plain header and the first date. None of them is the header."""
+    """Count the rows of numbers between a plain header and the first date. None is the header."""
     for count, row in enumerate(reversed(above)):
-        if _STEP_HEADERS.fullmatch(word := spelled_out(text_of(_cell(row, times)))) or word in ("datum", "zeit"):
+        words = _words(row, times)
+        if _STEP_HEADERS.fullmatch(words) or words in ("datum", "zeit"):
             return count if len(row) >= len(above[-1]) and _date_column(row) is None else 0
         if not _has_number(row, times):
             break
     return 0
 
 
-def _start_of_steps(rows: dict[int, Row]) -> tuple[int, int, int] | None:
-    """The same for times that are plain numbers. The count leaves out rows with dates."""
+def _start_of_steps(rows: dict[int, Row]) -> _Start | None:
+    """Find data whose times are plain numbers. Rows with dates do not count."""
     order = list(rows.values())
     for position, (k, row) in enumerate(rows.items()):
-        start = next(column for column, cell in enumerate(row) if not is_blank(cell))
+        first_filled = next(column for column, cell in enumerate(row) if not is_blank(cell))
         times = time_column(order[position - 1], []) if position else None
-        times = start if times is None or times >= len(row) else times
+        if times is None or times >= len(row):
+            times = first_filled
         # A header of element indices under an empty corner cell looks like data, but the next row starts before it.
         following = order[position + 1] if position + 1 < len(order) else []
-        if not _STEP_LIKE.fullmatch(text_of(row[times])) or not all(map(is_blank, following[:start])):
+        if not _STEP_LIKE.fullmatch(text_of(row[times])) or not all(map(is_blank, following[:first_filled])):
             continue
-        steps = [text_of(_cell(later, times)) for later in order[position : position + 3]]
-        counts_on = len(steps) > 1 and all(map(str.isdecimal, steps))
-        counts_on = counts_on and len({int(b) - int(a) for a, b in itertools.pairwise(steps)} - {0}) == 1
-        counts_on = counts_on and steps[0] != steps[1]
         has_values = _has_number(row, times)
+        counts_on = _counts_on([text_of(_cell(later, times)) for later in order[position : position + 3]])
         if (position and has_values) or (counts_on and (has_values or _has_number(following, times))):
-            data = [r for r in order[position:] if _STEP_LIKE.fullmatch(text_of(_cell(r, times)))]
-            return k, times, sum(_date_column(r) is None for r in data)
+            data = [later for later in order[position:] if _STEP_LIKE.fullmatch(text_of(_cell(later, times)))]
+            return _Start(k, times, sum(_date_column(later) is None for later in data))
     return None
 
 
+def _counts_on(steps: list[str]) -> bool:
+    """Return whether these are whole numbers at even distances. A later one may repeat, as in a long table."""
+    if len(steps) < 2 or not all(map(str.isdecimal, steps)) or steps[0] == steps[1]:
+        return False
+    distances = {int(after) - int(before) for before, after in itertools.pairwise(steps)}
+    return len(distances - {0}) == 1
+
+
 def _continues(row: Row, above: Row, times: int) -> bool:
-    """Whether a row adds units or remarks to the row above, which then holds the names."""
+    """Return whether a row adds units or remarks to the row above, which then holds the names."""
     cells = {k: text for k, cell in enumerate(row) if k != times and (text := text_of(cell))}
     names = {k for k, cell in enumerate(above) if k != times and not is_blank(cell)}
     if not names or not names >= cells.keys() or any(map(is_number, cells.values())):
@@ -143,18 +178,18 @@ def _continues(row: Row, above: Row, times: int) -> bool:
         return False
     if all(whole_unit(text) or not text.strip("[]()-") for text in cells.values()):
         return True
-    says_time, said_time = (TIME_WORD.search(spelled_out(text_of(_cell(r, times)))) for r in (row, above))
-    return bool(said_time and not says_time and not any(map(str.isdigit, text_of(_cell(row, times))[:1])))
+    only_above_names_time = TIME_WORD.search(_words(above, times)) and not TIME_WORD.search(_words(row, times))
+    return bool(only_above_names_time) and not text_of(_cell(row, times))[:1].isdigit()
 
 
 def _has_units_for(row: Row, names: list[str], times: int) -> bool:
-    """Whether a row above the header has a unit over each name."""
+    """Return whether a row above the header has a unit over each name."""
     cells = [text_of(_cell(row, k)) for k, name in enumerate(names) if name and k != times]
     return len(cells) > 1 and all(map(whole_unit, cells))
 
 
 def notes_around(header: Header, head: Sequence[Row], tail: Sequence[Row]) -> list[str]:
-    """Titles, comments and a legend below the table, as lines with tabs between their cells."""
+    """Return titles, comments and a legend below the table, as lines with tabs between their cells."""
 
     def is_data(row: Row) -> bool:
         return _date_column(row) is not None or is_number(_cell(row, header.time_column))

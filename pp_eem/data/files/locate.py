@@ -24,6 +24,8 @@ _PRICES = re.compile(r"price|preis|pris|prix|prijs|precio|prezz|tarif|day.?ahead
 
 
 class Place(NamedTuple):
+    """A file or a sheet, and the table and column of the net (`key`) that its profile is for."""
+
     key: tuple[str, str]
     path: Path
     sheet: str | None = None
@@ -31,18 +33,20 @@ class Place(NamedTuple):
     @property
     def is_result(self) -> bool:
         """Whether an OutputWriter logged it from a table of results."""
-        return _key(
-            f"{self.path.parent.name}_{self.path.stem}".removeprefix("res_")
-        ) == self.key and self.path.parent.name.startswith("res_")
+        return self.path.parent.name.startswith("res_") and _logged_key(self.path) == self.key
 
 
 def _key(name: str) -> tuple[str, str] | None:
     return KEYS.get(re.sub(r"[\s.-]+", "_", folded(name)))
 
 
+def _logged_key(file: Path) -> tuple[str, str] | None:
+    """Return the key of a file that is named as by an OutputWriter: res_sgen/p_mw.csv."""
+    return _key(f"{file.parent.name.removeprefix('res_')}_{file.stem}")
+
+
 def _key_of(file: Path) -> tuple[str, str] | None:
-    """From its name, or as an OutputWriter has it: res_sgen/p_mw.csv."""
-    return _key(file.stem) or _key(f"{file.parent.name.removeprefix('res_')}_{file.stem}")
+    return _key(file.stem) or _logged_key(file)
 
 
 def _files(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
@@ -50,11 +54,14 @@ def _files(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
 
 
 def locate(source: str) -> list[Place]:
+    """Return the profiles in one word of `--profiles`: a file, a folder, or `table.column=FILE`."""
     prefix, equals, rest = source.partition("=")
     if equals and not Path(source).exists():
-        if not (key := _key(prefix)):
+        key = _key(prefix)
+        if not key:
             raise DataError(f"{prefix!r} is no column that can have a profile. Choose from {listed(KEYS, 6)}.")
-        return [Place(key, Path(rest), next((name for name in sheet_names(Path(rest)) if _key(name) == key), None))]
+        sheet = next((name for name in sheet_names(Path(rest)) if _key(name) == key), None)
+        return [Place(key, Path(rest), sheet)]
     path = Path(source)
     if is_simbench_folder(path):
         raise DataError(f"{path} holds a SimBench grid with its profiles. Give the folder as the net.")
@@ -78,7 +85,8 @@ def _in_folder(folder: Path) -> Iterator[Place]:
 
 
 def _in_file(file: Path) -> list[Place]:
-    if sheets := [Place(key, file, name) for name in sheet_names(file) if (key := _key(name))]:
+    sheets = [Place(key, file, name) for name in sheet_names(file) if (key := _key(name))]
+    if sheets:
         return sheets
     if key := _key_of(file):
         return [Place(key, file)]
@@ -88,11 +96,12 @@ def _in_file(file: Path) -> list[Place]:
 
 
 def is_simbench_folder(path: Path) -> bool:
+    """Return whether this is a grid in SimBench's CSV format."""
     return (path / "Node.csv").is_file()
 
 
 def unused_prices(sources: list[str], places: list[Place]) -> list[Path]:
-    """Files beside the profiles, and workbooks among them, that are named for prices."""
+    """Return the files beside the profiles, and the workbooks among them, that are named for prices."""
     folders = dict.fromkeys([*(Path(s) for s in sources if Path(s).is_dir()), *(place.path.parent for place in places)])
     read = dict.fromkeys(place.path for place in places)
     files = [f for folder in folders for f in _files(folder, (*_TABLES, ".json")) if f not in read]

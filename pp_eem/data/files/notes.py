@@ -16,7 +16,7 @@ _TIME_TALK = re.compile(r"(?i)time|zeit|stamp|\btz\b|clock|utc|gmt|\b(?:ces?t|me
 
 
 def _may_give_zone(text: str) -> bool:
-    """WEST may be a feeder, and the time of the export may be in another zone than the table."""
+    """Return whether a text is about the table's times. WEST may be a feeder, or the zone of the export."""
     is_moment = len(re.findall(r"(?<![-+\d])\d\d?:\d\d(?::\d\d)?", text)) == 1 and "zone" not in text.lower()
     return bool(_TIME_TALK.search(text)) and not is_moment
 
@@ -40,34 +40,44 @@ HABITS = (
 
 
 class Notes:
+    """The lines of text around a table, and the habit of its publisher."""
+
     def __init__(self, lines: list[str], header: list[str]) -> None:
-        self.lines, self.text = lines, "\n".join(lines)
+        self.lines = lines
+        self.text = "\n".join(lines)
         everything = "\n".join([*lines, *header])
         self.habit = next((habit for habit in HABITS if re.search(habit.sign, everything)), Habit(""))
 
     def about(self, name: str) -> list[str]:
-        """The entries of a legend for this column, as in `P: PV power (W)` or `time in UTC`."""
+        """Return the entries of a legend for this column, as in `P: PV power (W)` or `time in UTC`."""
         if not name or name not in self.text:
             return []
         return re.findall(rf"(?<![\w(]){re.escape(name)}\"?(?: ?[:=]| in | is )\s*\"?([^,;\t\n\"]*)", self.text)
 
     def unit_of(self, name: str) -> Unit | None:
+        """Return the unit that a legend gives for this column."""
         return next(filter(None, (whole_unit(entry) or header_unit(entry) for entry in self.about(name))), None)
 
-    def units(self, dimensions: tuple[str, ...]) -> tuple[list[Unit], list[Unit]]:
-        """Those that are stated for the table, and those that only come with a number, such as a total."""
-        found = [pair for line in self.lines for pair in units_in(line) if pair[0].dimension in dimensions]
+    def units(self, dimension: str) -> tuple[list[Unit], list[Unit]]:
+        """Return the units that are stated for the table, and those that only come with a number, such as a total."""
+        found = [(unit, has_number) for line in self.lines for unit, has_number in units_in(line)]
+        found = [(unit, has_number) for unit, has_number in found if unit.dimension == dimension]
         if habit := whole_unit(self.habit.unit):
             found.append((habit, False))
         stated = {unit._replace(text=""): unit for unit, has_number in found if not has_number}
         return list(stated.values()), [unit for unit, has_number in found if has_number]
 
     def zones(self, time_header: str) -> list[Zone]:
-        if own := zone_in(time_header) or next(filter(None, map(zone_in, self.about(time_header))), None):
-            return [own]
+        """Return the zones that the times may be in: by their header, else by the notes, else by the habit."""
+        for text in [time_header, *self.about(time_header)]:
+            if zone := zone_in(text):
+                return [zone]
         parts = [part for line in self.lines for part in re.split(r"[;,.] ", line.replace("\t", " "))]
-        found = dict.fromkeys(filter(None, map(zone_in, filter(_may_give_zone, parts))))
-        return list(found) or list(filter(None, [self.habit.zone]))
+        named = [zone_in(part) for part in parts if _may_give_zone(part)]
+        if any(named):
+            return list(dict.fromkeys(filter(None, named)))
+        return [self.habit.zone] if self.habit.zone else []
 
     def says_stamps_end(self) -> bool:
+        """Return whether a note says that each time ends its step."""
         return any(_ENDS.search(line) and not re.search(DATE, line) for line in self.lines)

@@ -25,7 +25,7 @@ def _bare(cell: str) -> str:
 
 
 def proven_mark(cells: Iterable[Any]) -> str | None:
-    """The decimal mark of the first cell that can be read in only one way."""
+    """Return the decimal mark of the first cell that can be read in only one way."""
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
             marks = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(_bare(cell))]
@@ -35,11 +35,12 @@ def proven_mark(cells: Iterable[Any]) -> str | None:
 
 
 def usual_mark(delimiter: str) -> str:
+    """Return the decimal mark that usually goes with this delimiter."""
     return "," if delimiter == ";" else "."
 
 
 def bears_out_mark(parsed: pd.DataFrame) -> bool:
-    """Whether pandas parsed all cells, and to numbers that thousands could not give."""
+    """Return whether pandas parsed all cells, and to numbers that marks between thousands could not give."""
     kinds = {dtype.kind for dtype in parsed.dtypes}
     if not kinds <= set("fi"):
         return False
@@ -47,7 +48,7 @@ def bears_out_mark(parsed: pd.DataFrame) -> bool:
 
 
 def decide_mark(cells: pd.DataFrame, delimiter: str, dialogue: Dialogue) -> str:
-    """From all cells as text, where the first rows prove nothing. Only one such as 1,250 can be read both ways."""
+    """Return the decimal mark from all cells as text. Ask if they are all like 1,250, and leave it open."""
     texts = [cell for k in cells if cells[k].dtype.kind == "O" for cell in cells[k].unique() if isinstance(cell, str)]
     if mark := proven_mark(texts):
         return mark

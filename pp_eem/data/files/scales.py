@@ -45,7 +45,10 @@ def units_of(picks: list[Pick], content: Content, notes: Notes, dialogue: Dialog
 def _table_unit(content: Content, notes: Notes, dialogue: Dialogue) -> tuple[Unit | None, str]:
     """The unit of the columns that state none of their own, or else why it is in doubt."""
     dimensions = (*content.dimensions, *["yield"] * ("power" in content.dimensions))
-    stated, mentioned = next(filter(any, (notes.units((dimension,)) for dimension in dimensions)), ([], []))
+    for dimension in dimensions:
+        stated, mentioned = notes.units(dimension)
+        if stated or mentioned:
+            break
     if len(stated) == 1:
         return stated[0], ""
     if entry := re.search(r"(?im)^\W*(?:units?|einheit)\s*[:=\t]\s*(\S+)$", notes.text):

@@ -9,14 +9,20 @@ import pandas as pd
 from pp_eem.data.files.header import Header
 from pp_eem.errors import DataError
 
-MOST_BYTES, MOST_VALUES = 4 * 2**30, 500_000_000
+MOST_BYTES = 4 * 2**30
+MOST_VALUES = 500_000_000
 """A year at 30 s has 1,051,200 rows, so either allows some 450 columns of it."""
 MOST_COLUMNS = 50_000
 """More than the largest SimBench grid has loads."""
-HEAD_ROWS, TAIL_ROWS = 200, 40
+HEAD_ROWS = 200
+"""The header is looked for in so many rows."""
+TAIL_ROWS = 40
+"""A legend is looked for in so many."""
 
 
 class Sheet(NamedTuple):
+    """One table of a file, before its columns have a meaning."""
+
     where: str
     """The file, and the sheet, for messages."""
     header: Header
@@ -31,6 +37,7 @@ class Sheet(NamedTuple):
 
 
 def require_file(path: Path) -> None:
+    """Refuse a path that is no file, or a file over the limit of bytes."""
     if not path.is_file():
         raise DataError(f"{path} is no file. Check the path.")
     if path.stat().st_size > MOST_BYTES:
@@ -38,6 +45,7 @@ def require_file(path: Path) -> None:
 
 
 def require_size(path: Path, rows: float, columns: int) -> None:
+    """Refuse a table over the limits of columns and values. The number of rows may be an estimate."""
     if columns > MOST_COLUMNS:
         raise DataError(
             f"{path} has {columns:,} columns, which is over the limit of {MOST_COLUMNS:,}. "
@@ -48,12 +56,14 @@ def require_size(path: Path, rows: float, columns: int) -> None:
 
 
 def too_large(path: Path) -> DataError:
+    """Return the error for a file over the limits."""
     return DataError(
         f"{path} is over the limit of {MOST_BYTES >> 30} GiB or {MOST_VALUES:,} values. Split it into shorter periods."
     )
 
 
 def no_table(where: object) -> DataError:
+    """Return the error for a file or sheet in which no table was found."""
     return DataError(
         f"{where} holds no table that can be read. It needs a header row, and then rows with a time or a step number "
         "and values. Save it as CSV, .xlsx, JSON or Parquet."

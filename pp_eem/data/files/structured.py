@@ -18,6 +18,7 @@ MOST_JSON_BYTES = 2**29
 
 
 def open_parquet(path: Path) -> Sheet:
+    """Return the table of a Parquet file."""
     try:
         from pyarrow import ArrowException, parquet
     except ImportError:
@@ -32,7 +33,7 @@ def open_parquet(path: Path) -> Sheet:
 
 
 def open_json(path: Path) -> Sheet:
-    """The largest table anywhere in it. All else serves as notes, which may give units."""
+    """Return the largest table anywhere in a JSON file. All else serves as notes, which may give units."""
     if path.stat().st_size > MOST_JSON_BYTES:
         raise DataError(f"{path} is over the limit of {MOST_JSON_BYTES >> 20} MiB for JSON. Save it as CSV or Parquet.")
     try:
@@ -42,14 +43,17 @@ def open_json(path: Path) -> Sheet:
     tables = [part for part in parts if isinstance(part, pd.DataFrame)]
     if not tables:
         raise no_table(path)
-    table = max(
-        tables, key=lambda one: (len(one) > HEAD_ROWS or any(map(is_date, one.head(1).to_numpy().flat)), one.size)
-    )
+    table = max(tables, key=lambda one: (_may_be_series(one), one.size))
     table = table.map(lambda cell: str(cell) if isinstance(cell, list | dict) else cell)
     return _sheet(path, table, [part for part in parts if isinstance(part, str)])
 
 
+def _may_be_series(table: pd.DataFrame) -> bool:
+    return len(table) > HEAD_ROWS or any(map(is_date, table.head(1).to_numpy().flat))
+
+
 def _parts(node: Any, key: str, parent: str) -> Iterator[pd.DataFrame | str]:
+    """Yield each table in a JSON value, and each single value as a note. `parent` is the key above `key`."""
     if isinstance(node, list):
         if node and all(isinstance(row, dict) for row in node):
             yield pd.json_normalize(node)
@@ -79,8 +83,10 @@ def _sheet(path: Path, frame: pd.DataFrame, notes: list[str]) -> Sheet:
         raise no_table(path)
     require_size(path, *frame.shape)
     names = list(map(text_of, frame.columns))
-    if (times := time_column(names, frame.iloc[0].tolist())) is None:
-        times, names = 0, [text_of(frame.index.name), *names]
+    times = time_column(names, frame.iloc[0].tolist())
+    if times is None:  # the index holds them
+        times = 0
+        names = [text_of(frame.index.name), *names]
         frame = frame.set_axis(range(1, len(names)), axis=1).rename_axis("steps").reset_index()
     body = frame.set_axis(range(len(names)), axis=1).set_axis(range(1, len(frame) + 1))
     sample = body.head(HEAD_ROWS).to_numpy(object).tolist()

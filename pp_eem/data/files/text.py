@@ -13,7 +13,11 @@ from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.header import find_header, notes_around
 from pp_eem.data.files.sheet import HEAD_ROWS, TAIL_ROWS, Sheet, no_table, require_size
 
-HEAD_BYTES, TAIL_BYTES = 2**22, 2**13
+HEAD_BYTES = 2**22
+TAIL_BYTES = 2**13
+"""So much of a file's two ends is read to find its form."""
+_DELIMITERS = ";\t|,"
+"""The first of them wins where several fit equally well."""
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -24,7 +28,9 @@ _BYTE_ORDER_MARKS = (
 
 
 def open_text(dialogue: Dialogue) -> Sheet:
-    path, size = dialogue.path, dialogue.path.stat().st_size
+    """Return the table of a CSV file, split at the delimiter that gives the most rows of data."""
+    path = dialogue.path
+    size = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
         file.seek(max(size - TAIL_BYTES, 0) // 4 * 4)  # at the start of a character in UTF-16 and UTF-32
@@ -32,20 +38,25 @@ def open_text(dialogue: Dialogue) -> Sheet:
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise dialogue.error("this is Excel's old format, or has a password. Save it as .xlsx or CSV, without one.")
     encoding = _encoding(head, dialogue.form.encoding)
-    lines, last_lines = _lines(head, encoding), _lines(tail, encoding)[1:][-TAIL_ROWS:]
+    lines = _lines(head, encoding)
+    last_lines = _lines(tail, encoding)[1:][-TAIL_ROWS:]
     rows_expected = len(lines) * size / max(len(head), 1)
-    require_size(path, 0, max((line.count(mark) + 1 for line in lines[:HEAD_ROWS] for mark in ";\t|,"), default=0))
-    lines = lines[: min(HEAD_ROWS, len(lines) - (size > len(head)))]
-    # A spreadsheet that did not know the delimiter saves each line as one quoted cell.
-    is_wrapped = bool(lines) and lines[-1].startswith('"') and all(len(row) < 2 for row in _rows(lines, ","))
-    is_wrapped = is_wrapped and not any(f'"{mark}' in lines[-1].replace('""', "") for mark in ";\t|")
+    widest = max((line.count(mark) + 1 for line in lines[:HEAD_ROWS] for mark in _DELIMITERS), default=0)
+    require_size(path, 0, widest)
+    if size > len(head):
+        lines = lines[:-1]  # it may be cut
+    lines = lines[:HEAD_ROWS]
+    is_wrapped = _is_wrapped(lines)
     if is_wrapped:
-        lines, last_lines = _unwrapped(lines), _unwrapped(last_lines)
+        lines = _unwrapped(lines)
+        last_lines = _unwrapped(last_lines)
 
-    tables = [(header, rows, mark) for mark in ";\t|," if (header := find_header(rows := _rows(lines, mark)))]
-    if not tables:
+    headers = {mark: header for mark in _DELIMITERS if (header := find_header(_rows(lines, mark)))}
+    if not headers:
         raise no_table(path)
-    header, rows, delimiter = max(tables, key=lambda table: table[0].evidence)
+    delimiter = max(headers, key=lambda mark: headers[mark].evidence)
+    header = headers[delimiter]
+    rows = _rows(lines, delimiter)
     last_rows = _rows(last_lines, delimiter)
     width = max(len(header.names), *map(len, rows[header.first_row :] + last_rows))
     require_size(path, rows_expected, width)
@@ -83,6 +94,13 @@ def open_text(dialogue: Dialogue) -> Sheet:
     return Sheet(str(path), header, rows[header.first_row :], notes, load, delimiter)
 
 
+def _is_wrapped(lines: list[str]) -> bool:
+    """Return whether each line is one quoted cell. A spreadsheet that did not know the delimiter saves them so."""
+    if not lines or not lines[-1].startswith('"') or any(len(row) > 1 for row in _rows(lines, ",")):
+        return False
+    return not any(f'"{mark}' in lines[-1].replace('""', "") for mark in ";\t|")
+
+
 def _encoding(head: bytes, given: str | None) -> str:
     for mark, name in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
@@ -102,11 +120,14 @@ def _lines(content: bytes, encoding: str) -> list[str]:
 
 
 def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
-    """A row for each line. A quoted cell that runs over several lines leaves empty rows before its own."""
-    reader, rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), list[list[str]]()
+    """Return a row for each line. A quoted cell that runs over several lines leaves empty rows before its own."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[str]] = []
     try:
         for row in reader:
-            rows += [*[[]] * (reader.line_num - len(rows) - 1), row]
+            while len(rows) < reader.line_num - 1:
+                rows.append([])
+            rows.append(row)
     except csv.Error:
         return []
     return rows

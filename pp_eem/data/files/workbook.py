@@ -17,13 +17,14 @@ from pp_eem.data.files.sheet import HEAD_ROWS, MOST_BYTES, Sheet, no_table, requ
 from pp_eem.errors import DataError, listed
 
 EXCEL = (".xlsx", ".xlsm")
-MOST_EXPANSION, HARMLESS_BYTES = 100, 2**23
+MOST_EXPANSION = 100
 """A sheet of numbers unpacks to about ten times its size."""
+HARMLESS_BYTES = 2**23
 _LAST_ROW = 2**20
 
 
 def require_workbook(path: Path) -> None:
-    """From the zip's directory alone, before anything is unpacked."""
+    """Refuse a workbook that is damaged or too large, by the zip's directory and without unpacking it."""
     try:
         with zipfile.ZipFile(path) as packed:
             members = packed.infolist()
@@ -41,7 +42,7 @@ def require_workbook(path: Path) -> None:
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[dict[str, Any]]:
-    """The visible sheets, by name."""
+    """Yield the visible sheets, by name."""
     import openpyxl  # slow to import
 
     require_workbook(path)
@@ -60,7 +61,7 @@ def _opened(path: Path) -> Iterator[dict[str, Any]]:
 
 
 def sheet_names(path: Path) -> list[str]:
-    """Empty for a file that is no workbook."""
+    """Return the names of the visible sheets; none for a file that is no workbook."""
     require_file(path)
     if path.suffix.lower() not in EXCEL:
         return []
@@ -69,14 +70,15 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def open_workbook(dialogue: Dialogue, name: str | None) -> Sheet:
-    """Without a sheet's name, the only sheet that holds a table."""
+    """Return the table on the sheet of this name, or of `--sheet`, or on the only sheet that has one."""
     path = dialogue.path
     with _opened(path) as sheets:
         if not name and dialogue.form.sheet:
             name = next((title for title in sheets if folded(title) == folded(dialogue.form.sheet)), None)
             if not name and dialogue.insists("sheet"):
                 raise dialogue.error(f"no sheet is named {dialogue.form.sheet!r}. It has {listed(map(repr, sheets))}.")
-        heads = {title: _head(sheets[title]) for title in ([name] if name else sheets)}
+        titles = [name] if name else list(sheets)
+        heads = {title: _head(sheets[title]) for title in titles}
     headers = {title: header for title, rows in heads.items() if (header := find_header(rows))}
     if not headers:
         raise no_table(f"{path}, sheet {name}" if name else path)
@@ -90,7 +92,8 @@ def open_workbook(dialogue: Dialogue, name: str | None) -> Sheet:
     width = max(map(len, head)) + 1  # one more, to notice values that have no header
 
     def load(as_text: Collection[int], decimal: str) -> pd.DataFrame:
-        filled, empty = {}, None
+        filled = {}
+        empty = None  # openpyxl yields one and the same tuple for all rows that the file skips
         with _opened(path) as sheets:
             sheets[title].reset_dimensions()
             # With a width, a formatted cell far to the right costs nothing.
