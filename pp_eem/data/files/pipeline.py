@@ -22,7 +22,7 @@ from pp_eem.data.files.text import open_text
 from pp_eem.data.files.times import time_axis
 from pp_eem.data.files.units import currency_in
 from pp_eem.data.files.workbook import EXCEL, open_workbook
-from pp_eem.data.files.zones import UTC, ZONES, zone_in
+from pp_eem.data.files.zones import REGIONS, UTC, zone_in
 from pp_eem.errors import DataError
 
 NARROW = 200
@@ -271,7 +271,7 @@ def _in_local_zone(axis: Axis, local: list[pd.Series], dialogue: Dialogue) -> Ax
         walls = [stamps.wall for stamps in parse_stamps([part[sample.index] for part in local], [], dialogue)]
     except DataError:
         return axis
-    for region in ZONES if axis.times.dtype.kind == "M" else ():
+    for region in REGIONS if axis.times.dtype.kind == "M" else ():
         if any(sample.dt.tz_convert(region).dt.tz_localize(None).equals(wall) for wall in walls):
             return axis._replace(times=axis.times.dt.tz_convert(region), zone_source="named")
     return axis

@@ -12,13 +12,17 @@ from pp_eem.data.files.cells import CLOCK, DASH, MONTH
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.zones import OFFSET, offset_of
 
-DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
+DAY = pd.Timedelta(days=1)
+HOUR = pd.Timedelta(hours=1)
 _STAMP = (
     r"(?:[A-Z]{2,10}\.?,? )?(?P<a>\d{1,4})(?P<mark>[-./]) ?(?P<b>\d{1,2})[-./] ?(?P<c>\d{1,4})\.?"
     r"(?:(?:T|,? |_)(?P<hour>\d{1,2})[AB]?[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?P<half>[AP]M)?(?: UHR)?)?"
     rf" ?\(?(?P<zone>{OFFSET})?\)?(?: ?[A-Z]{{3,4}}| \([A-Z ]+\)|\[[\w/]+\]){{0,1}}"
 )
+"""A date of three numbers a, b and c, perhaps with a weekday, a time of day and a zone."""
+_COMPACT_NUMBER = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:(?:[01]\d|2[0-4])(?:[0-5]\d){0,2})?"
+"""Such as 202406211215."""
 _COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[T: _-]?(\d\d):?(\d\d)?:?(\d\d)?)?(?!\d)"
 _NAMED_ZONE = rf"^(?P<time>.*?(?:{CLOCK}))(?: ?\(?(?P<zone>{OFFSET})\)?(?: \([A-Z ]+\))?)?(?P<year> \d{{4}})?$"
 _CALENDAR_WORDS = rf"{MONTH}|(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*|[AP]M|(?<=\d)(?:ST|ND|RD|TH|T)|\bAT\b"
@@ -27,6 +31,7 @@ _EXCEL_DAYS = (20_000, 80_000)
 _UNIX_SECONDS = (3e8, 4.2e9)
 """The years 1979 to 2103."""
 _ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}
+"""Which numbers of `_STAMP` are the year, the month and the day."""
 
 
 class Stamps(NamedTuple):
@@ -42,29 +47,41 @@ class Stamps(NamedTuple):
     zone: Any = None
     """Of a format that stores one."""
     order: str = ""
+    """Of day, month and year, as in `--date-order`."""
 
 
 def parse_stamps(start: list[pd.Series], end: list[pd.Series], dialogue: Dialogue) -> list[Stamps]:
-    """A reading for each order of day, month and year that is possible. Each list is dates and perhaps times of day."""
-    cells = start[0]
-    if (missing := cells.isna()).any():
-        raise dialogue.error("the time is missing. Fill it in, or delete the row.", missing.idxmax())
-    if len(start) == 1 and (plain := _without_parsing(cells, dialogue)):
-        ends = _without_parsing(end[0], dialogue) if len(end) == 1 and end[0].notna().all() else None
-        if not end or ends:
-            return [plain._replace(length=ends.wall - plain.wall if ends else None)]
-    first, last = _interval(_joined(start))
-    last = _joined(end) if end else last
-    readings = _from_text(first, dialogue)
-    if last is None:
+    """Return a reading for each order of day, month and year that is possible.
+
+    `start` is a column of times, or one of dates and one of times of day. `end` is the same, or empty.
+    """
+    is_missing = start[0].isna()
+    if is_missing.any():
+        raise dialogue.error("the time is missing. Fill it in, or delete the row.", is_missing.idxmax())
+    plain = _without_parsing(start[0], dialogue) if len(start) == 1 else None
+    if plain and not end:
+        return [plain]
+    if plain and len(end) == 1 and end[0].notna().all():
+        ends = _without_parsing(end[0], dialogue)
+        if ends:
+            return [plain._replace(length=ends.wall - plain.wall)]
+
+    start_text, end_text = _interval(_joined(start))
+    if end:
+        end_text = _joined(end)
+    readings = _from_text(start_text, dialogue)
+    if end_text is None:
         return readings
-    if re.fullmatch(rf"{CLOCK}|\d\d?", last.iloc[0].upper()):
-        clocks = _from_text("2000-01-01 " + last.str.replace(r"^(\d\d?)$", r"\1:00", regex=True), dialogue)[0].wall
-        return [s._replace(length=_up_to_a_day(clocks - s.wall)) for s in readings]
-    end_of = {s.order: s.wall for s in _from_text(last, dialogue)}
-    readings = [s._replace(length=end_of.get(s.order, s.wall) - s.wall) for s in readings]
-    has_own_date = len(end) < 2 or end[0] is not start[0]
-    return readings if has_own_date else [s._replace(length=_up_to_a_day(s.length)) for s in readings]
+    if re.fullmatch(rf"{CLOCK}|\d\d?", end_text.iloc[0].upper()):
+        on_any_day = "2000-01-01 " + end_text.str.replace(r"^(\d\d?)$", r"\1:00", regex=True)
+        clocks = _from_text(on_any_day, dialogue)[0].wall
+        return [one._replace(length=_up_to_a_day(clocks - one.wall)) for one in readings]
+    end_of = {one.order: one.wall for one in _from_text(end_text, dialogue)}
+    readings = [one._replace(length=end_of.get(one.order, one.wall) - one.wall) for one in readings]
+    shares_date = len(end) == 2 and end[0].name == start[0].name
+    if shares_date:
+        return [one._replace(length=_up_to_a_day(one.length)) for one in readings]
+    return readings
 
 
 def _up_to_a_day(length: pd.Series) -> pd.Series:
@@ -73,30 +90,35 @@ def _up_to_a_day(length: pd.Series) -> pd.Series:
 
 
 def _without_parsing(cells: pd.Series, dialogue: Dialogue) -> Stamps | None:
-    """Times that a format stores, plain ISO times, and numbers."""
-    first = cells.iloc[0]
-    if cells.dtype.kind == "O" and isinstance(first, datetime.datetime):
+    """Return times that a format stores, plain ISO times, and numbers. Other cells give None."""
+    if cells.dtype.kind == "O" and isinstance(cells.iloc[0], datetime.datetime):
         cells = cells.infer_objects()
     if cells.dtype.kind == "M":
-        times = cells.dt.as_unit("ns")
-        if times.dt.tz is None:
-            return Stamps(times.dt.round("s"))
-        universal = times.dt.tz_convert(None)
-        offset = times.dt.tz_localize(None) - universal
-        return Stamps(universal.dt.round("s") + offset, offset, zone=times.dt.tz)
-    if re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?", str(first)):
-        form = f"%Y-%m-%d{str(first)[10]}%H:%M{':%S' * (len(str(first)) > 16)}"
-        times = pd.to_datetime(cells, format=form, errors="coerce")
+        return _from_stored(cells.dt.as_unit("ns"))
+    first = str(cells.iloc[0])
+    if iso := re.fullmatch(r"\d{4}-\d\d-\d\d(?P<mark>[T ])\d\d:\d\d(?P<seconds>:\d\d)?", first):
+        clock = "%H:%M:%S" if iso["seconds"] else "%H:%M"
+        times = pd.to_datetime(cells, format=f"%Y-%m-%d{iso['mark']}{clock}", errors="coerce")
         return Stamps(times.dt.as_unit("ns")) if times.notna().all() else None
-    if not re.fullmatch(r"-?\d+(?:[.,]\d*)?(?:[eE]\+?\d+)?", str(first).strip()):
+    if not re.fullmatch(r"-?\d+(?:[.,]\d*)?(?:[eE]\+?\d+)?", first.strip()):
         return None
     numbers = pd.to_numeric(cells.astype(str).str.strip().str.replace(",", "."), errors="coerce")
     _require_all(numbers.abs() < 2**63, cells, dialogue)
-    if re.fullmatch(
-        r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:(?:[01]\d|2[0-4])(?:[0-5]\d){0,2})?",
-        str(first).strip(),
-    ):
-        return None  # such as 202406211215
+    if re.fullmatch(_COMPACT_NUMBER, first.strip()):
+        return None
+    return _from_numbers(numbers, cells, dialogue)
+
+
+def _from_stored(times: pd.Series) -> Stamps:
+    if times.dt.tz is None:
+        return Stamps(times.dt.round("s"))
+    universal = times.dt.tz_convert(None)
+    offset = times.dt.tz_localize(None) - universal
+    return Stamps(universal.dt.round("s") + offset, offset, zone=times.dt.tz)
+
+
+def _from_numbers(numbers: pd.Series, cells: pd.Series, dialogue: Dialogue) -> Stamps:
+    """Take numbers as Unix time, else as steps if they are whole, else as Excel's days."""
     for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if (numbers / per_second).between(*_UNIX_SECONDS).all():
             wall = pd.to_datetime(numbers, unit=unit).dt.as_unit("ns").dt.round("s")
@@ -107,7 +129,7 @@ def _without_parsing(cells: pd.Series, dialogue: Dialogue) -> Stamps | None:
     return Stamps(pd.to_datetime(numbers, unit="D", origin="1899-12-30").dt.as_unit("ns").dt.round("s"))
 
 
-def _tidy(cells: pd.Series) -> pd.Series:
+def _as_text(cells: pd.Series) -> pd.Series:
     def text(cell: Any) -> str:
         if isinstance(cell, datetime.datetime) and cell.year <= 1900:  # Excel's 24:00
             cell = cell - datetime.datetime(1899, 12, 31)
@@ -121,15 +143,17 @@ def _tidy(cells: pd.Series) -> pd.Series:
 
 
 def _joined(parts: list[pd.Series]) -> pd.Series:
+    """Return dates and times of day as one column of text. A bare number is an hour."""
     if len(parts) == 1:
-        return _tidy(parts[0])
-    dates = _tidy(parts[0]).str.replace(rf"[T ]{CLOCK}$", "", regex=True)
-    return dates + " " + _tidy(parts[1]).str.replace(r"^(\d\d?)(?= |\u2013|$)", r"\1:00", regex=True)
+        return _as_text(parts[0])
+    dates = _as_text(parts[0]).str.replace(rf"[T ]{CLOCK}$", "", regex=True)
+    return dates + " " + _as_text(parts[1]).str.replace(r"^(\d\d?)(?= |\u2013|$)", r"\1:00", regex=True)
 
 
 def _interval(text: pd.Series) -> tuple[pd.Series, pd.Series | None]:
-    """The starts, and the ends if the cells hold both."""
-    first, dash = text.iloc[0], rf"(?i){DASH}|(?<=[\dZ])/(?=\d{{4}}-)"
+    """Return the starts, and the ends if the cells hold both."""
+    first = text.iloc[0]
+    dash = rf"(?i){DASH}|(?<=[\dZ])/(?=\d{{4}}-)"
     if re.search(r"^[^:]* - \d\d?:\d\d", first) and not re.search(r" - .*[./]", first):
         return text.str.replace(" - ", " ", n=1), None  # a dash between the date and the time
     # In 12:00-12:15 the end looks like an offset from UTC, but it is the next row's start.
@@ -169,9 +193,11 @@ def _from_text(cells: pd.Series, dialogue: Dialogue) -> list[Stamps]:
     _require_all((hour <= 24) & (minute < 60) & (second <= 60), cells, dialogue)
     hour = hour.where(parts.half.isna(), hour % 12 + 12 * (parts.half == "PM"))
     time_of_day = pd.to_timedelta((3600 * hour + 60 * minute + second).round(), unit="s")
-    numbers, offset = parts[["a", "b", "c"]].astype(int), _offsets(parts.zone, cells, dialogue)
+    numbers = parts[["a", "b", "c"]].astype(int)
+    offset = _offsets(parts.zone, cells, dialogue)
 
-    readings, valid = [], []
+    readings = []
+    valid = []
     for order in _date_orders(parts, dialogue):
         year, month, day = (numbers[name] for name in _ORDERS[order])
         year = year.where(year >= 100, year + 2000)
@@ -188,9 +214,13 @@ def _date_orders(parts: pd.DataFrame, dialogue: Dialogue) -> list[str]:
     first = parts.iloc[0]
     if len(first.a) == 4:
         return ["year-first"]
-    if dialogue.form.date_order or first.mark == ".":
-        return [dialogue.form.date_order or "day-first"]
-    return ["day-first", "month-first", *["year-first"] * (len(first.a) == len(first.c) == 2)]
+    if dialogue.form.date_order:
+        return [dialogue.form.date_order]
+    if first.mark == ".":
+        return ["day-first"]
+    if len(first.a) == len(first.c) == 2:
+        return ["day-first", "month-first", "year-first"]
+    return ["day-first", "month-first"]
 
 
 def _offsets(zones: pd.Series, cells: pd.Series, dialogue: Dialogue) -> pd.Series | None:
@@ -204,7 +234,7 @@ def _offsets(zones: pd.Series, cells: pd.Series, dialogue: Dialogue) -> pd.Serie
 
 
 def _with_month_names(cells: pd.Series, dialogue: Dialogue) -> Stamps:
-    """Such as 30 Jun 2024 12:15. dateutil sees no zone, and no time without a date, to which it would add today's."""
+    """Read times like 30 Jun 2024 12:15. dateutil gets no zone, and no bare clock: it would add today."""
     parts = cells.str.upper().str.extract(_NAMED_ZONE)
     text = (parts.time + parts.year.fillna("")).fillna(cells.str.upper())
     has_other_words = text.str.replace(_CALENDAR_WORDS, "", regex=True).str.contains(r"[^\W\d]|\+")
@@ -214,4 +244,5 @@ def _with_month_names(cells: pd.Series, dialogue: Dialogue) -> Stamps:
         warnings.simplefilter("ignore")
         times = pd.to_datetime(text.str.replace(" 24:00", " 00:00"), format="mixed", dayfirst=True, errors="coerce")
     _require_all(times.notna() & pd.api.types.is_datetime64_dtype(times), cells, dialogue)
-    return Stamps(times.dt.as_unit("ns") + is_24 * DAY, _offsets(parts.zone, cells, dialogue), is_24)
+    times = times.dt.as_unit("ns")
+    return Stamps(times.mask(is_24, times + DAY), _offsets(parts.zone, cells, dialogue), is_24)

@@ -12,18 +12,23 @@ import pandas as pd
 from pp_eem.data.files.axis import ZERO, Axis, numbered, regular, usual_step
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.stamps import DAY, Stamps
-from pp_eem.data.files.zones import ZONES, Zone
+from pp_eem.data.files.zones import REGIONS, Zone
 from pp_eem.errors import DataError
 
 
 def time_axis(
     readings: list[Stamps], cells: pd.Series, empty: pd.Series, zone: Zone | None, dialogue: Dialogue
 ) -> Axis:
-    """The reading with the fewest gaps. `empty` tells for each row whether it has no values."""
-    axes, errors = {}, []
+    """Return the axis of the reading that leaves the fewest gaps.
+
+    `cells` are the times as written, `empty` tells for each row whether it has no values, and `zone` is the stated one.
+    """
+    axes = {}
+    errors = []
     for stamps in readings:
+        ordered = _in_order(stamps)
         try:
-            axes[stamps.order] = _placed(_in_order(stamps), empty, zone, dialogue)._replace(is_24=stamps.is_24)
+            axes[stamps.order] = _Placing(ordered, empty, dialogue).placed(zone)._replace(is_24=ordered.is_24)
         except DataError as error:
             errors.append(error)
     if not axes:
@@ -41,28 +46,31 @@ def time_axis(
 
 
 def _in_order(stamps: Stamps) -> Stamps:
-    """Oldest first, as far as the file is sorted at all, and without rows of totals."""
-    wall, length = stamps.wall, stamps.length
-    forward = np.diff(wall.to_numpy().view(np.int64))
+    """Put the oldest row first, as far as the file is sorted at all, and mend how days and steps are closed."""
+    forward = np.diff(stamps.wall.to_numpy().view(np.int64))
     if (forward < 0).sum() > (forward > 0).sum():
-        wall = wall[::-1]
-    if wall.dtype.kind != "M":
-        return stamps._replace(wall=wall, length=None)
-    if length is None:
-        # Some meters close a day with 00:00 under that day's own date.
-        step = usual_step(wall.diff())
-        closing = (
-            (wall == wall.dt.normalize()) & (wall.diff() == (step or DAY) - DAY) & (step is not None and step < DAY)
-        )
-        if closing.any() and stamps.is_24 is not None:
-            stamps.is_24[closing[closing].index] = True
-        return stamps._replace(wall=wall + closing * DAY)
-    # 12:14 and 12:14:59 end the same step as 12:15.
-    seconds = length.dt.total_seconds()
-    seconds = seconds + (seconds % 60 == 59) + 60 * (seconds % 300 == 240)
-    is_total = (wall == wall.dt.normalize()) & (seconds >= 23 * 3600) & (seconds.median() < 12 * 3600)
-    wall = wall[~is_total.reindex(wall.index)]
-    return stamps._replace(wall=wall, length=pd.to_timedelta(seconds, unit="s"))
+        stamps = stamps._replace(wall=stamps.wall[::-1])
+    if stamps.wall.dtype.kind != "M":
+        return stamps._replace(length=None)
+    if stamps.length is None:
+        return _with_closing_midnights(stamps)
+    seconds = stamps.length.dt.total_seconds()
+    # 12:14:59 and 12:14 end the same step as 12:15.
+    seconds = seconds.mask(seconds % 60 == 59, seconds + 1).mask(seconds % 300 == 240, seconds + 60)
+    wall = stamps.wall
+    is_days_total = (wall == wall.dt.normalize()) & (seconds >= 23 * 3600) & (seconds.median() < 12 * 3600)
+    return stamps._replace(wall=wall[~is_days_total.reindex(wall.index)], length=pd.to_timedelta(seconds, unit="s"))
+
+
+def _with_closing_midnights(stamps: Stamps) -> Stamps:
+    """Some meters close a day with 00:00 under that day's own date. Read that as 24:00."""
+    wall = stamps.wall
+    step = usual_step(wall.diff())
+    if step is None or step >= DAY:
+        return stamps
+    closes_day = (wall == wall.dt.normalize()) & (wall.diff() == step - DAY)
+    is_24 = None if stamps.is_24 is None else stamps.is_24 | closes_day
+    return stamps._replace(wall=wall.mask(closes_day, wall + DAY), is_24=is_24)
 
 
 class _Placing(NamedTuple):
@@ -72,11 +80,29 @@ class _Placing(NamedTuple):
     empty: pd.Series
     dialogue: Dialogue
 
+    def placed(self, zone: Zone | None) -> Axis:
+        """Return the axis by the stamps' offsets, else the stated zone, else `--timezone`, else the clock changes."""
+        wall = self.stamps.wall
+        if wall.dtype.kind != "M":
+            return numbered(wall, self.dialogue)
+        if self.stamps.offset is not None:
+            offset = self.stamps.offset.reindex(wall.index)
+            return self.axis(_with_offsets(wall, offset, self.stamps.zone, self.dialogue), "stated")
+        if zone and zone.fixed:
+            return self.in_standard_time(zone) if zone.region else self.at_offset(zone.fixed)
+        region = zone.region if zone else self.dialogue.form.timezone
+        if region:
+            found = self.in_region(region, "named" if zone else "stated")
+            require_clock_change(wall, found.times, region, self.dialogue)
+            return found
+        return _or_better(lambda: self.axis(wall, ""), self.fitting(REGIONS, "guessed"))
+
     def axis(self, times: pd.Series, source: str) -> Axis:
+        """Return these times as even steps. `source` is the axis's `zone_source`."""
         return regular(times, self.stamps.length, self.empty, self.dialogue)._replace(zone_source=source)
 
     def in_region(self, region: Any, source: str) -> Axis:
-        """At a clock change, the end of a step may be written in the time of its start."""
+        """Return the axis in a region. At a clock change, a step's end may be in the time of its start."""
         wall = self.stamps.wall
 
         def shifted(shift: pd.Timedelta) -> Axis:
@@ -91,16 +117,20 @@ class _Placing(NamedTuple):
         return _or_better(lambda: shifted(ZERO), as_ends())
 
     def fitting(self, regions: Iterable[Any], source: str) -> Iterator[Axis]:
+        """Yield the axis in each of these regions whose clocks allow the times."""
         for region in regions:
             with contextlib.suppress(DataError):
                 yield self.in_region(region, source)
 
     def in_standard_time(self, zone: Zone) -> Axis:
-        """A name such as MEZ may mean the time on the wall, or winter time all year."""
+        """Return the axis for a name such as MEZ, which may mean the time on the wall, or winter time all year."""
         options = [*self.fitting([zone.region], "named"), *self.fitting([zone.fixed], "stated")]
-        options = [one for one in options if one.gaps == min(other.gaps for other in options)]
-        if len({one.times.iloc[0] for one in options}) < 2:
-            return options[0] if options else self.in_region(zone.region, "named")
+        if not options:
+            return self.in_region(zone.region, "named")  # it raises why
+        fewest = min(one.gaps for one in options)
+        options = [one for one in options if one.gaps == fewest]
+        if len({one.times.iloc[0] for one in options}) == 1:
+            return options[0]
         given = [own.times.iloc[0] for own in self.fitting(filter(None, [self.dialogue.form.timezone]), "")]
         meant = [one for one in options if one.times.iloc[0] in given]
         if not meant and not zone.prefers_region:
@@ -111,11 +141,11 @@ class _Placing(NamedTuple):
         return (meant or options)[0]
 
     def at_offset(self, fixed: datetime.timezone) -> Axis:
-        """Some files give the offset of their first day, and follow the clock changes after it."""
+        """Return the axis at an offset. Some files give that of their first day, and then change clocks."""
         first = self.stamps.wall.iloc[0].tz_localize(fixed)
         alike = [
             region
-            for region in ZONES
+            for region in REGIONS
             if first.utcoffset() and first.tz_convert(region).utcoffset() == first.utcoffset()
         ]
         return _or_better(
@@ -123,23 +153,8 @@ class _Placing(NamedTuple):
         )
 
 
-def _placed(stamps: Stamps, empty: pd.Series, zone: Zone | None, dialogue: Dialogue) -> Axis:
-    wall, placing = stamps.wall, _Placing(stamps, empty, dialogue)
-    if wall.dtype.kind != "M":
-        return numbered(wall, dialogue)
-    if stamps.offset is not None:
-        return placing.axis(_with_offsets(wall, stamps.offset.reindex(wall.index), stamps.zone, dialogue), "stated")
-    if zone and zone.fixed:
-        return placing.in_standard_time(zone) if zone.region else placing.at_offset(zone.fixed)
-    if region := (zone.region if zone else dialogue.form.timezone):
-        found = placing.in_region(region, "named" if zone else "stated")
-        require_clock_change(wall, found.times, region, dialogue)
-        return found
-    return _or_better(lambda: placing.axis(wall, ""), placing.fitting(ZONES, "guessed"))
-
-
 def _or_better(plain: Callable[[], Axis], others: Iterator[Axis]) -> Axis:
-    """The axis that `plain` gives, unless another explains its gaps or repeats."""
+    """Return the axis that `plain` gives, unless another explains its gaps or repeats."""
     try:
         found = plain()
     except DataError:
@@ -150,9 +165,10 @@ def _or_better(plain: Callable[[], Axis], others: Iterator[Axis]) -> Axis:
 
 
 def _without_stray_offsets(wall: pd.Series, offset: pd.Series, dialogue: Dialogue) -> pd.Series:
-    """Energy-Charts gives a few rows the wrong offset. Unlike at a clock change, the wall time keeps its step."""
+    """Mend a few rows with a wrong offset, as of Energy-Charts. Their wall time keeps its step."""
     changes = np.flatnonzero(offset != offset.shift())[1:]
-    gaps, offset = wall.diff(), offset.copy()
+    offset = offset.copy()
+    gaps = wall.diff()
     step = usual_step(gaps)
     for first, after in itertools.pairwise(changes):
         keeps_step = gaps.iloc[first] == gaps.iloc[after] == step
@@ -167,34 +183,39 @@ def _without_stray_offsets(wall: pd.Series, offset: pd.Series, dialogue: Dialogu
 
 
 def _with_offsets(wall: pd.Series, offset: pd.Series, zone: Any, dialogue: Dialogue) -> pd.Series:
+    """Return the times in the stored `zone`, else in a region that has these offsets, else at the first."""
     offset = _without_stray_offsets(wall, offset, dialogue)
     universal = (wall - offset).dt.tz_localize("UTC")
     if zone is not None:
         return universal.dt.tz_convert(zone)
-    for region in ZONES if offset.nunique() > 1 else ():
-        if (universal.dt.tz_convert(region).dt.tz_localize(None) == wall).all():
-            return universal.dt.tz_convert(region)
+    if offset.nunique() > 1:
+        for region in REGIONS:
+            if (universal.dt.tz_convert(region).dt.tz_localize(None) == wall).all():
+                return universal.dt.tz_convert(region)
     return universal.dt.tz_convert(datetime.timezone(offset.iloc[0].to_pytimedelta()))
 
 
 def in_zone(times: pd.Series, zone: Any, empty: pd.Series, dialogue: Dialogue) -> pd.Series:
-    """The first pass through a repeated hour is summer time. Empty rows for a skipped hour are dropped."""
+    """Return wall times in a zone. A repeated hour is first summer time; empty rows of a skipped hour are dropped."""
     local = times.dt.tz_localize(zone, ambiguous=~times.duplicated().to_numpy(), nonexistent="NaT")
     skipped = local.isna()
-    if skipped.all() or (skipped & ~empty.reindex(times.index)).any():
-        row = (skipped & ~empty.reindex(times.index)).idxmax()
+    is_impossible = skipped & ~empty.reindex(times.index)
+    if skipped.all() or is_impossible.any():
+        row = is_impossible.idxmax()
         raise dialogue.error(f"the clocks of {zone} skip {times[row]}. {_standard_time(zone, dialogue)}", row)
     return local[~skipped]
 
 
 def require_clock_change(wall: pd.Series, local: pd.Series, zone: Any, dialogue: Dialogue) -> None:
-    """Even times through the night when the clocks go back show that the file does not follow them."""
-    if wall.is_unique and (longer := local.diff() > wall.reindex(local.index).diff() + pd.Timedelta(minutes=29)).any():
-        follows_in_spring = (local.diff() < wall.reindex(local.index).diff()).any()
-        if not follows_in_spring:
-            raise dialogue.error(
-                f"the times do not follow the clock change of {zone}. {_standard_time(zone, dialogue)}", longer.idxmax()
-            )
+    """Refuse times that run evenly through the night when the zone's clocks go back, unless they jump in spring."""
+    on_wall = wall.reindex(local.index).diff()
+    ignores_autumn = local.diff() > on_wall + pd.Timedelta(minutes=29)
+    follows_spring = (local.diff() < on_wall).any()
+    if wall.is_unique and ignores_autumn.any() and not follows_spring:
+        raise dialogue.error(
+            f"the times do not follow the clock change of {zone}. {_standard_time(zone, dialogue)}",
+            ignores_autumn.idxmax(),
+        )
 
 
 def _standard_time(zone: Any, dialogue: Dialogue) -> str:
