@@ -23,7 +23,7 @@ HOTTEST_C = 55.0
 
 
 def _is_air(column: Column) -> bool:
-    """Weather files hold many temperatures, so any word that is not known leaves it open."""
+    """Return whether a header names the air's temperature. Weather files hold many, so each word must be known."""
     name = without_unit(column.title)
     words = [word for word in spelled_out(name).split() if not _FILLER.fullmatch(word)]
     is_bare_unit = not name and column.unit is not None
@@ -32,6 +32,8 @@ def _is_air(column: Column) -> bool:
 
 
 class Ambient(Content):
+    """The air's temperature, in degrees Celsius."""
+
     noun = "the ambient temperature"
     unit_choices = ("degC", "degF", "K")
 
@@ -39,20 +41,25 @@ class Ambient(Content):
         super().__init__(("temperature",))
 
     def recognised(self, columns: list[Column]) -> list[Column] | None:
+        """Return the columns whose headers name the air's temperature."""
         return [column for column in columns if column.role == "value" and _is_air(column)]
 
     def unit_of(self, column: Column, stated: Unit | None) -> Unit | None:
-        """A closing letter, as in `temp_f`, is the scale. After other words it may name a sensor."""
+        """Take a closing letter, as in `temp_f`, for the scale. After other words it may name a sensor."""
         letter = _SCALE.search(spelled_out(column.name))
         if column.unit or not letter:
             return stated
         unit = whole_unit(letter[1].upper())
-        return unit if _is_air(column) or unit is None else stated or unit._replace(unclear=letter[1])
+        if unit is None or _is_air(column):
+            return unit
+        return stated or unit._replace(unclear=letter[1])
 
     def settle(
         self, pick: Pick, values: FloatArray, unit: Unit | None, rows: Sequence[int], dialogue: Dialogue
     ) -> FloatArray:
-        if unit is None and (peak := np.nanmax(values, initial=0)) > HOTTEST_C:
+        """Ask for the unit of values that are too high for degrees Celsius."""
+        peak = np.nanmax(values, initial=0)
+        if unit is None and peak > HOTTEST_C:
             dialogue.ask(
                 f"no unit is stated for {pick.column.title!r}, whose values reach {peak:g}. "
                 f"Give {dialogue.either('unit', *self.unit_choices)}."
@@ -60,4 +67,5 @@ class Ambient(Content):
         return values
 
     def base_unit(self, currency: str) -> str:
+        """Return degC."""
         return "degC"

@@ -57,7 +57,7 @@ def _days_show_ends(axis: Axis, step: pd.Timedelta, is_reading_time: bool, is_en
     elif is_energy and (begins_late or ends_at_midnight or is_reading_time):
         doubt = "meters often give the time at which an energy was read"
     if doubt:
-        dialogue.ask(f"{doubt}, so the times may mark the end of each step. Give {flags}.")
+        dialogue.ask(f"{doubt}, so the times may mark the end of each step. Give {flags}.", about="stamps")
     elif begins_late and not ends_at_midnight and len(axis.times) * step > DAY / 2:
         dialogue.warn(
             f"the times begin one step after midnight. Each is taken as the start of its step; give {flags} to "

@@ -17,7 +17,8 @@ from pp_eem.data.files.roles import Column
 from pp_eem.data.files.units import Unit, without_unit
 from pp_eem.errors import listed, named
 
-IMPLAUSIBLE_OVER_RATING, IMPLAUSIBLE_OVER_STORED = 10, 100
+IMPLAUSIBLE_OVER_RATING = 10
+IMPLAUSIBLE_OVER_STORED = 100
 """A value in kW is a thousand times too large; an ordinary one is never this many times its element's size."""
 LARGEST_SHARE = {"sgen": 1.5}
 """In a shape. A load may well pass its stored power, so other elements get `IMPLAUSIBLE_OVER_RATING`."""
@@ -27,15 +28,22 @@ _OPPOSITES = {"sgen": "consume", "gen": "consume", "load": "generate"}
 
 
 class Profile(Content):
+    """One column of a table of the net over time, such as the loads' `p_mw`."""
+
     lone_label = None
+    takes_elements = True
     must_name_all = True
 
     def __init__(self, net: pandapowerNet, table: str, name: str, is_result: bool = False) -> None:
         """A result of a power flow is headed by indices, and has the elements' `scaling` in it."""
         dimensions = {"mw": ("power", "reactive"), "mvar": ("reactive", "power")}
         super().__init__(dimensions.get(name.rsplit("_")[-1], ()))
-        self.net, self.noun, self.name, self.is_result = net, table, name, is_result
-        self.unit_choices = ("kW", "W", "kWh", "MW") if name.endswith("_mw") else ("kvar", "var", "kvarh", "Mvar")
+        self.net = net
+        self.noun = table
+        self.name = name
+        self.is_result = is_result
+        self._base = "W" if name.endswith("_mw") else "var"
+        self.unit_choices = (f"k{self._base}", self._base, f"k{self._base}h", f"M{self._base}")
         self._elements = net[table]
         self._reversed: set[Hashable] = set()
         self._names: dict[str, list[Hashable]] = defaultdict(list)
@@ -43,14 +51,16 @@ class Profile(Content):
             self._names[folded(element_name)].append(label)
 
     def is_name(self, text: str) -> bool:
+        """Return whether an element of this table has this name."""
         return folded(text) in self._names
 
     def may_be_garbled(self, text: str) -> bool:
-        """Whether it is a name but for its letters outside ASCII."""
+        """Return whether this is an element's name, but for its letters outside ASCII."""
         plain = re.sub(r"[^ -~]+", "?", folded(without_unit(text)))
         return "?" in plain and any(plain == re.sub(r"[^ -~]+", "?", name) for name in self._names)
 
     def label_of(self, column: Column, dialogue: Dialogue) -> Hashable | None:
+        """Return the index of the element that a column's header, or its rows' key, names."""
         words = [column.name, without_unit(column.name)]
         if column.key and column.role in ("value", "empty", "counter"):
             words = [column.key] if column.rows is not None else [*words, column.key]
@@ -60,11 +70,13 @@ class Profile(Content):
         # As in "Farm - AT001 - Consumption [kWh]", where the net knows one part as a name.
         parts = {folded(part) for part in re.split(r" - |[()\[\]]", column.name)} & self._names.keys()
         is_plain = column.role == "value" and column.rows is None and column.unit is not None
-        if len(parts) == 1 and is_plain and not (part := parts.pop()).isdecimal():
-            return self._label(part, dialogue)
-        return None
+        if len(parts) != 1 or not is_plain:
+            return None
+        (part,) = parts
+        return None if part.isdecimal() else self._label(part, dialogue)
 
     def labels_for(self, word: str, dialogue: Dialogue) -> list[Hashable]:
+        """Return the index of the element that a word of `--element` names, or all indices."""
         if (label := self._label(word, dialogue)) is not None:
             return [label]
         if folded(word) == "all" and len(self._elements):
@@ -77,7 +89,8 @@ class Profile(Content):
     def _label(self, word: str, dialogue: Dialogue) -> Hashable | None:
         match = dialogue.form.match or ("index" if self.is_result else None)
         number = re.fullmatch(r"(\d{1,18})(?:[.,]0+)?", word)
-        as_index = [int(number[1])] if number and match != "name" and int(number[1]) in self._elements.index else []
+        is_index = number and match != "name" and int(number[1]) in self._elements.index
+        as_index = [int(number[1])] if number and is_index else []
         as_name = self._names.get(folded(word), []) if match != "index" else []
         if as_index and as_name and as_index != as_name:
             dialogue.ask(
@@ -92,11 +105,12 @@ class Profile(Content):
         return next(iter([*as_index, *as_name]), None)
 
     def examples(self) -> str:
+        """Return some names and an index, for a message."""
         names = self._elements.get("name", pd.Series()).dropna()[:3]
         return listed([*map(repr, names), *self._elements.index[:1], "all"]).replace(" and all", " or all")
 
     def takes_shape(self, dialogue: Dialogue) -> bool:
-        """Given for all files together with elements, it is meant for the files that need those."""
+        """Return whether `--shape` is meant here. Beside `--element`, it is for the files that need that."""
         form = dialogue.form
         is_meant = dialogue.insists("shape") or form.element is None or "element" in dialogue.used
         return bool(self.dimensions) and form.shape is not None and is_meant
@@ -104,27 +118,38 @@ class Profile(Content):
     def settle(
         self, pick: Pick, values: FloatArray, unit: Unit | None, rows: Sequence[int], dialogue: Dialogue
     ) -> FloatArray:
+        """Return the values in MW or Mvar, with pandapower's sign. Ask where their unit or size is in doubt."""
         if not self.dimensions or np.isnan(values).all():
             return values
         values = self._signed(pick, values, dialogue)
         at = int(np.nanargmax(np.abs(values)))
-        peak, title = abs(values[at]), pick.column.title
         if self.takes_shape(dialogue):
-            return self._scaled(pick, values, peak, rows[at], dialogue)
-        small, smaller, energy, base = self.unit_choices
-        units = f"{dialogue.either('unit', small, smaller)}, or {dialogue.flag('unit', energy)} for energy per step"
+            return self._scaled(pick, values, abs(values[at]), rows[at], dialogue)
+        self._check_size(pick, unit, abs(values[at]), rows[at], dialogue)
+        if self.is_result and "scaling" in self._elements:
+            return values / (self._elements.scaling.get(pick.label, 1) or 1)
+        return values
+
+    def _check_size(self, pick: Pick, unit: Unit | None, peak: float, row: int, dialogue: Dialogue) -> None:
+        """Ask for a unit that is not stated, unless the file has our own format and the peak suits the element."""
+        title = pick.column.title
+        mega = self.base_unit("")
+        small = dialogue.either("unit", f"k{self._base}", self._base)
+        units = f"{small}, or {dialogue.flag('unit', f'k{self._base}h')} for energy per step"
         if unit is None and not self.is_result and not pick.is_named:
             dialogue.ask(
-                f"no unit is stated for {pick.column.name!r}. Give {dialogue.flag('unit', base)}, {units}, or "
-                f"{dialogue.flag('shape', 1)} for shares of the stored power."
+                f"no unit is stated for {pick.column.name!r}. Give {dialogue.flag('unit', mega)}, {units}, or "
+                f"{dialogue.flag('shape', 1)} for shares of the stored power.",
+                about="unit",
             )
         elif pick.label is not None and peak > self._sizes.at[pick.label, "most"]:
             size = f"a size of {self._sizes.at[pick.label, 'size']:g} MW in the net"
-            if unit is None and not any("--unit" in question for question in dialogue.questions):
+            if unit is None and "unit" not in dialogue.asked_for:
                 dialogue.ask(
                     f"{peak:g} in column {title!r} looks like kW or a smaller unit, beside {size}. Give its unit: "
-                    f"{units}, or {dialogue.flag('unit', base)} if the value is right.",
-                    rows[at],
+                    f"{units}, or {dialogue.flag('unit', mega)} if the value is right.",
+                    row,
+                    about="unit",
                 )
             elif unit and not pick.is_named:
                 dialogue.warn(
@@ -133,15 +158,12 @@ class Profile(Content):
                 )
         elif unit is None and pick.column.key and not self.is_name(pick.column.name):
             dialogue.warn(
-                f"no unit is stated for {pick.column.name!r}, so it is taken as {base}. "
-                f"To settle it, give {dialogue.flag('unit', base)}, {units}."
+                f"no unit is stated for {pick.column.name!r}, so it is taken as {mega}. "
+                f"To settle it, give {dialogue.flag('unit', mega)}, {units}."
             )
-        if self.is_result and "scaling" in self._elements and (scaling := self._elements.scaling.get(pick.label, 1)):
-            return values / scaling
-        return values
 
     def _signed(self, pick: Pick, values: FloatArray, dialogue: Dialogue) -> FloatArray:
-        """Meters count one direction as negative, and differ in which."""
+        """Return the values with pandapower's sign. Meters count one direction as negative, and differ in which."""
         is_negative = max(np.nanmax(values), 0) < -STANDBY_SHARE * np.nanmin(values)
         if not is_negative or self.name != "p_mw" or self.noun not in _OPPOSITES or self.is_result:
             return values
@@ -153,7 +175,8 @@ class Profile(Content):
         if dialogue.form.negative is None and not is_so_in_net:
             # Our own format has pandapower's signs.
             is_ours = pick.is_named and pick.column.unit is None
-            (dialogue.warn if is_ours else dialogue.ask)(
+            tell = dialogue.warn if is_ours else dialogue.ask
+            tell(
                 f"a column is negative throughout, so its {self.noun} would {_OPPOSITES[self.noun]}. Give "
                 f"{dialogue.flag('negative', 'reverse')} if the file counts the other way round, or "
                 f"{dialogue.flag('negative', 'keep')} if that is meant."
@@ -161,6 +184,7 @@ class Profile(Content):
         return values
 
     def _scaled(self, pick: Pick, values: FloatArray, peak: float, row: int, dialogue: Dialogue) -> FloatArray:
+        """Return a shape times the element's stored power."""
         dialogue.used.add("shape")
         shape = dialogue.form.shape
         whole = (peak or 1.0) if shape == "peak" else float(shape or 1)
@@ -180,7 +204,9 @@ class Profile(Content):
 
     @functools.cached_property
     def _sizes(self) -> pd.DataFrame:
-        net, elements = self.net, self._elements
+        """By element, its "size" in MW, and the "most" that a value of it may plausibly be."""
+        net = self.net
+        elements = self._elements
         rating = elements.get("sn_mva", pd.Series(np.nan, elements.index)).astype(float)
         stored = elements.filter(regex="^[pq].*_(mw|mvar)$").astype(float).abs().max(axis=1)
         # An element of unknown size is at least no larger than the grid that feeds it.
@@ -191,10 +217,16 @@ class Profile(Content):
         return pd.DataFrame({"size": size, "most": factor * size})
 
     def describe(self, labels: Sequence[Hashable]) -> str:
-        is_scaled = self.is_result and (self._elements.reindex(labels).get("scaling", pd.Series()) != 1).any()
-        text = f"{self.name} of {named(self.noun, labels, 4)}{', divided by their scaling' if is_scaled else ''}"
+        """Return the column and the elements that were read, and what was done to their values."""
+        text = f"{self.name} of {named(self.noun, labels, 4)}"
+        scaling = self._elements.reindex(labels).get("scaling", pd.Series())
+        if self.is_result and (scaling != 1).any():
+            text += ", divided by their scaling"
         turned = [label for label in labels if label in self._reversed]
-        return f"{text} (sign reversed for {listed(turned, 4)})" if turned else text
+        if turned:
+            text += f" (sign reversed for {listed(turned, 4)})"
+        return text
 
     def base_unit(self, currency: str) -> str:
-        return self.unit_choices[3] if self.dimensions else ""
+        """Return MW or Mvar, or nothing for a column such as `tap_pos`."""
+        return f"M{self._base}" if self.dimensions else ""

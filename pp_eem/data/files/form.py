@@ -16,6 +16,7 @@ from pp_eem.data.files.units import whole_unit
 from pp_eem.errors import DataError, EEMWarning, SettingsError
 
 LISTS = ("column", "element", "ignore")
+"""The answers that may be given several times."""
 Names = str | int | Sequence[str | int]
 
 
@@ -40,6 +41,9 @@ class FileFormat:
         sheet: Of a workbook with several tables.
         files: Answers for single files, by file name or path. They outrank the others.
         negative: "reverse" or "keep": the sign of a plant's or a load's power that is negative throughout.
+
+    Example:
+        >>> form = FileFormat(timezone="Europe/Berlin", files={"meter.csv": FileFormat(element="Farm", unit="kWh")})
     """
 
     encoding: str | None = None
@@ -62,9 +66,10 @@ class FileFormat:
             if getattr(self, name) is not None:
                 validation.one_of(name, getattr(self, name), allowed)
         for name in LISTS:
-            if (given := getattr(self, name)) is not None:
-                object.__setattr__(self, name, names(given))
-        if self.unit is not None and (not (unit := whole_unit(str(self.unit))) or unit.unclear):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, names(getattr(self, name)))
+        unit = whole_unit(str(self.unit))
+        if self.unit is not None and (unit is None or unit.unclear):
             raise SettingsError(
                 f"unit={self.unit!r} is unknown. Give one such as MW, kW, W, kWh, EUR/MWh, ct/kWh, money/MWh, degC, "
                 "degF or K."
@@ -84,20 +89,25 @@ class FileFormat:
 
 
 def names(given: Names | None) -> tuple[str, ...]:
+    """Return an answer that may be one name or several as a tuple of texts."""
     if given is None:
         return ()
     return tuple(map(str, given)) if pd.api.types.is_list_like(given) else (str(given),)  # type: ignore[arg-type]
 
 
 def is_named(path: Path, name: str) -> bool:
-    """Whether this is the file's path, or the end of it."""
+    """Return whether `name` is the file's path, or the end of it."""
     parts = Path(name).parts
     return path.parts[-len(parts) :] == parts or path.resolve() == Path(name).resolve()
 
 
 def quoted(text: str) -> str:
-    """As one word of a command line, in any shell."""
+    """Return a text as one word of a command line, in any shell."""
     return text if re.fullmatch(r"[\w./=:+,-]+", text) else f'"{text}"'
+
+
+def _at(row: object) -> str:
+    return "" if row is None else f", row {row}"
 
 
 class Dialogue:
@@ -107,9 +117,13 @@ class Dialogue:
     """
 
     def __init__(self, path: Path, form: FileFormat, others: Sequence[Path] = ()) -> None:
-        self.path, self.where = path, str(path)
+        """`others` are all files of the run, for which `form` holds too."""
+        self.path = path
+        self.where = str(path)
+        """The file, and its sheet once that is known."""
         self.is_alone = all(other == path for other in others)
-        self._name = str(path) if any(other != path and other.name == path.name for other in others) else path.name
+        has_namesake = any(other != path and other.name == path.name for other in others)
+        self._name = str(path) if has_namesake else path.name
         self.own = {
             f.name: getattr(answers, f.name)
             for name, answers in form.files.items()
@@ -124,36 +138,45 @@ class Dialogue:
         self.contradiction = ""
         """How the file contradicts a unit that is given for all files. It matters if no file has a use for that."""
         self.questions: list[str] = []
+        self.asked_for: set[str] = set()
+        """Answers that the questions ask for, where a later step must know it."""
         self._warnings: list[str] = []
 
     def insists(self, answer: str) -> bool:
-        """Whether this answer was given, and can be meant for no other file."""
+        """Return whether this answer was given, and can be meant for no other file."""
         return getattr(self.form, answer) is not None and (self.is_alone or answer in self.own)
 
     def flag(self, answer: str, value: object) -> str:
-        """Beside other files it names this one, so that it cannot change how they are read."""
+        """Return an answer as a flag. Beside other files it names this one, so that they are not affected."""
         return f"--{answer.replace('_', '-')} {quoted(str(value) if self.is_alone else f'{self._name}={value}')}"
 
     def own_flag(self, answer: str, value: object) -> str:
+        """Return an answer as a flag that names this file."""
         return f"--{answer} {quoted(f'{self._name}={value}')}"
 
     def either(self, answer: str, *values: object) -> str:
+        """Return a flag for each of these values, joined by "or"."""
         return " or ".join(self.flag(answer, value) for value in values)
 
-    def ask(self, question: str, row: object = None) -> None:
-        text = f"{'' if row is None else f', row {row}'}: {question}"
+    def ask(self, question: str, row: object = None, about: str = "") -> None:
+        """Keep a question for the error that ends `settled`. `about` is the answer that it asks for."""
+        text = f"{_at(row)}: {question}"
         if text not in self.questions:
             self.questions.append(text)
+        if about:
+            self.asked_for.add(about)
 
     def warn(self, text: str) -> None:
+        """Keep a warning. It is given only if the file is read."""
         self._warnings.append(f"{self.where}: {text}")
 
     def error(self, text: str, row: object = None) -> DataError:
-        return DataError(f"{self.where}{'' if row is None else f', row {row}'}: {text}")
+        """Return an error that names the file and the row."""
+        return DataError(f"{self.where}{_at(row)}: {text}")
 
     @contextlib.contextmanager
     def settled(self) -> Iterator[None]:
-        """Nothing that was read with a guess leaves this block."""
+        """Raise all questions as one error when the block ends, so that nothing guessed leaves it."""
         try:
             yield
         except DataError as error:

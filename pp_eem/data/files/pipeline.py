@@ -20,10 +20,10 @@ from pp_eem.data.files.stamps import HOUR, parse_stamps
 from pp_eem.data.files.structured import PARQUET, open_json, open_parquet
 from pp_eem.data.files.text import open_text
 from pp_eem.data.files.times import time_axis
-from pp_eem.data.files.units import currency_in
+from pp_eem.data.files.units import Unit, currency_in
 from pp_eem.data.files.workbook import EXCEL, open_workbook
 from pp_eem.data.files.zones import REGIONS, UTC, zone_in
-from pp_eem.errors import DataError
+from pp_eem.errors import DataError, listed
 
 NARROW = 200
 """A table with more columns is not parsed while a question on its header is open."""
@@ -200,12 +200,18 @@ def _series(table: Table, picks: list[Pick], content: Content, slot: pd.Timedelt
 
     currency = _currency(picks, [unit.currency if unit else "" for unit in units], table.notes, content, dialogue)
     series = Series(dialogue, frame, rows, axis.step, axis.zone_source, [pick.column.title for pick in picks], currency)
-    stated = ["a shape"] if content.takes_shape(dialogue) else [unit.text if unit else "" for unit in units]
-    shown = [pick.column.title for pick in picks if not pick.is_named]
-    line = describe(
-        series, content.describe(frame.columns), shown, stated, content.base_unit(currency), at_end, table.left_out
-    )
-    return series._replace(line=line)
+    base_unit = content.base_unit(currency)
+    what = content.describe(frame.columns)
+    shown = dict.fromkeys(repr(pick.column.title) for pick in picks if not pick.is_named)
+    if shown:
+        what += f" from {listed(shown, 4)}"
+    unit_text = "a shape" if content.takes_shape(dialogue) else _units_text(units, base_unit, currency)
+    return series._replace(line=describe(series, what, unit_text, base_unit, at_end, table.left_out))
+
+
+def _units_text(units: list[Unit | None], base_unit: str, currency: str) -> str:
+    texts = dict.fromkeys(unit.text if unit else f"{base_unit} (not stated)" for unit in units)
+    return f"in {listed(texts)}".replace("money/", f"{currency or 'money'}/")
 
 
 def _currency(picks: list[Pick], of_units: list[str], notes: Notes, content: Content, dialogue: Dialogue) -> str:

@@ -29,6 +29,8 @@ _OTHER = re.compile(
     r"|unnamed \d+|index|(?:time ?)?step|nr|no|row|year|month|day|weekday|\w*nummer|\w+ (?:number|no|nr)|sequence"
 )
 _COUNTER = re.compile(r"z(?:\u00e4|ae)hlerstand|cumulat|kumul|register|meterstand|counter")
+_TIME_OF_DAY = re.compile(r"[1-9]\d?:\d\d|:\d?[1-9]")
+"""Any but midnight."""
 _UNIX_LOW = 3e8
 """In 1979."""
 
@@ -41,6 +43,8 @@ class Rows:
 
 
 class Column(NamedTuple):
+    """A column that holds no times. In a long table, there is one for each element."""
+
     position: int
     name: str
     role: str
@@ -55,6 +59,7 @@ class Column(NamedTuple):
 
     @property
     def title(self) -> str:
+        """Its name in messages and for `--column`."""
         return self.name if self.rows is None else f"{self.key} {self.name}"
 
 
@@ -65,59 +70,80 @@ class Clock(NamedTuple):
     header: str
     is_end: bool
     is_start: bool
+    """Both are false if the header does not say which edge of its step a time marks."""
 
 
 class Roles(NamedTuple):
+    """What a table's columns are for."""
+
     blocks: list[list[Clock]]
+    """The clocks of each of the tables that stand side by side. Most files have one table."""
     columns: list[Column]
 
 
 def find_roles(sheet: Sheet, notes: Notes, is_name: Callable[[str], bool]) -> Roles:
-    """From the header and the first rows alone. An element's name holds no unit, whatever it looks like."""
+    """Return the roles, from the header and the first rows alone. `is_name` knows the names of the net's elements."""
     header = sheet.header
     width = max(len(header.names), *map(len, sheet.sample))
-    names, below = ([*row, *[""] * (width - len(row))] for row in (header.names, header.below))
-    rows = [
-        row for row in sheet.sample if len(row) > header.time_column and re.search(r"\d", str(row[header.time_column]))
-    ]
-
-    def sample(k: int) -> Iterator[Any]:
-        return (row[k] for row in rows if k < len(row) and not cells.is_missing(row[k]))
-
-    kinds = [_kind(names[k], list(itertools.islice(sample(k), 3))) for k in range(width)]
+    names = _padded(header.names, width)
+    below = _padded(header.below, width)
+    sample = _Sample(sheet)
+    kinds = [_kind(names[k], list(itertools.islice(sample.of(k), 3))) for k in range(width)]
     kinds[header.time_column] = "date"
     dates = [k for k in range(width) if kinds[k] == "date"]
     # An hour is a time only beside bare dates.
-    has_times = "clock" in kinds or any(re.search(r"[1-9]\d?:\d\d|:\d?[1-9]", str(cell)) for cell in sample(dates[0]))
+    has_times = "clock" in kinds or any(_TIME_OF_DAY.search(str(cell)) for cell in sample.of(dates[0]))
     times_of_day = [k for k in range(width) if kinds[k] == "clock" or (kinds[k] == "hour" and not has_times)]
     clocks = _clocks([f"{name} {more}".strip() for name, more in zip(names, below, strict=True)], dates, times_of_day)
-    varying = [c for c in clocks if len({str(cell) for cell in sample(c.positions[-1])}) > 1]
-    blocks: list[list[Clock]] = [[]]
-    for clock in varying or clocks:
-        if any(
-            _same_header(clock, other) and "number" in kinds[other.positions[-1] : clock.positions[0]]
-            for other in blocks[-1][:1]
-        ):
-            blocks.append([])
-        blocks[-1].append(clock)
+    varying = [clock for clock in clocks if len(set(map(str, sample.of(clock.positions[-1])))) > 1]
+    blocks = _blocks(varying or clocks, kinds)
 
-    columns, taken = [], {*dates, *times_of_day}
-    for k in range(width):
-        if k not in taken and (names[k] or kinds[k] != "empty"):
-            in_name = None if is_name(names[k]) else header_unit("[W]" if names[k] == "W" else names[k])
-            unit = whole_unit(below[k]) or header_unit(below[k]) or in_name or notes.unit_of(names[k])
-            block = max(sum(group[0].positions[0] < k for group in blocks) - 1, 0)
-            role = _role(names[k], kinds[k], unit, is_first=k < header.time_column)
-            if role == "value" and not unit and _is_serial_number(sample(k)):
-                role = "other"
-            is_number = kinds[k] == "number"
-            if is_number and (is_name(names[k]) or (role == "element" and not _numbers_elements(sample(k), kinds))):
-                role = "value"
-            columns.append(Column(k, names[k] or f"#{k + 1}", role, unit, block))
+    columns = []
+    for k, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        if k in dates or k in times_of_day or (not name and kind == "empty"):
+            continue
+        # An element's name holds no unit, whatever it looks like.
+        in_name = None if is_name(name) else header_unit("[W]" if name == "W" else name)
+        unit = whole_unit(below[k]) or header_unit(below[k]) or in_name or notes.unit_of(name)
+        role = _role(name, kind, unit, is_first=k < header.time_column)
+        if role == "value" and not unit and _is_serial_number(sample.of(k)):
+            role = "other"
+        if kind == "number" and (is_name(name) or (role == "element" and not _numbers_elements(sample.of(k), kinds))):
+            role = "value"
+        blocks_begun = sum(block[0].positions[0] < k for block in blocks)
+        columns.append(Column(k, name or f"#{k + 1}", role, unit, block=max(blocks_begun - 1, 0)))
     return Roles(blocks, columns)
 
 
+class _Sample:
+    """The first rows that have a time."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        times = sheet.header.time_column
+        self._rows = [row for row in sheet.sample if len(row) > times and re.search(r"\d", str(row[times]))]
+
+    def of(self, column: int) -> Iterator[Any]:
+        """Yield this column's cells that are not missing."""
+        return (row[column] for row in self._rows if column < len(row) and not cells.is_missing(row[column]))
+
+
+def _padded(row: list[str], width: int) -> list[str]:
+    return row + [""] * (width - len(row))
+
+
+def _blocks(clocks: list[Clock], kinds: list[str]) -> list[list[Clock]]:
+    """Begin another table where the first clock's header comes again after some values."""
+    blocks = [clocks[:1]]
+    for clock in clocks[1:]:
+        first = blocks[-1][0]
+        if _same_header(clock, first) and "number" in kinds[first.positions[-1] : clock.positions[0]]:
+            blocks.append([])
+        blocks[-1].append(clock)
+    return blocks
+
+
 def _kind(name: str, sample: list[Any]) -> str:
+    """Return what a column's first cells are: "empty", "date", "clock", "hour", "number" or "text"."""
     if not sample:
         return "empty"
     first = sample[0]
@@ -135,7 +161,7 @@ def _kind(name: str, sample: list[Any]) -> str:
 
 
 def _numbers_elements(sample: Iterator[Any], kinds: list[str]) -> bool:
-    """A column headed `load` may hold powers. Indices are whole, and stand beside other numbers."""
+    """A column headed `load` may hold powers. It holds indices if they are whole, beside other numbers."""
     texts = [text_of(cell).removesuffix(".0") for cell in sample]
     return kinds.count("number") > 1 and all(map(str.isdecimal, texts))
 
@@ -161,18 +187,26 @@ def _role(name: str, kind: str, unit: Unit | None, is_first: bool) -> str:
     return "empty" if kind == "empty" else "value"
 
 
-def _clocks(names: list[str], dates: list[int], times_of_day: list[int]) -> list[Clock]:
-    def edge(k: int) -> tuple[bool, bool]:
-        words = spelled_out(names[k])
-        return bool(_END.search(words) and not _START.search(words)), bool(_START.search(words))
+def _edges(header: str) -> tuple[bool, bool]:
+    """Return whether a header names the end of a step, and whether it names the start."""
+    words = spelled_out(header)
+    is_start = bool(_START.search(words))
+    return bool(_END.search(words)) and not is_start, is_start
 
-    clocks, paired = [], set()
+
+def _clocks(names: list[str], dates: list[int], times_of_day: list[int]) -> list[Clock]:
+    """Pair each time of day with the nearest date before it that marks the same edge."""
+    clocks = []
+    paired = set()
     for k in times_of_day:
-        fitting = [date for date in dates if edge(date)[0] == edge(k)[0] or not any(edge(k))] or dates
+        is_end, is_start = _edges(names[k])
+        names_edge = is_end or is_start
+        end_dates = [date for date in dates if _edges(names[date])[0]]
+        fitting = [date for date in dates if (date in end_dates) == is_end or not names_edge] or dates
         date = max((date for date in fitting if date < k), default=fitting[0])
         paired.add(date)
-        clocks.append(Clock((date, k), f"{names[date]} {names[k]}", *(edge(k) if any(edge(k)) else edge(date))))
-    clocks += [Clock((k,), names[k], *edge(k)) for k in dates if k not in paired]
+        clocks.append(Clock((date, k), f"{names[date]} {names[k]}", *_edges(names[k if names_edge else date])))
+    clocks += [Clock((k,), names[k], *_edges(names[k])) for k in dates if k not in paired]
     return sorted(clocks, key=lambda clock: clock.positions[-1])
 
 

@@ -24,17 +24,18 @@ _FEWEST_RISES = 4
 
 
 def units_of(picks: list[Pick], content: Content, notes: Notes, dialogue: Dialogue) -> list[Unit | None]:
-    """None for values that are to be taken as they stand."""
+    """Return the unit of each pick, or None for values that are to be taken as they stand."""
     if not content.dimensions:
         return [None] * len(picks)
     for_table, doubt = _table_unit(content, notes, dialogue)
     stated = [content.unit_of(pick.column, pick.column.unit or for_table) for pick in picks]
-    units = _with_answer(stated, [content.unit_of(pick.column, pick.column.unit) for pick in picks], content, dialogue)
+    in_headers = [content.unit_of(pick.column, pick.column.unit) for pick in picks]
+    units = _with_answer(stated, in_headers, content, dialogue)
     if content.takes_shape(dialogue):
         return [unit if unit and unit.dimension in SHARES and dialogue.form.shape == 1 else None for unit in units]
     if doubt and None in units:
-        choices = dialogue.either("unit", *content.unit_choices or ["UNIT"])
-        dialogue.ask(f"{doubt}, but no unit is stated for the values. Give {choices}.")
+        choices = dialogue.either("unit", *content.unit_choices)
+        dialogue.ask(f"{doubt}, but no unit is stated for the values. Give {choices}.", about="unit")
         return [unit or whole_unit("MW") for unit in units]
     for pick, unit in zip(picks, units, strict=True):
         if unit:
@@ -43,8 +44,10 @@ def units_of(picks: list[Pick], content: Content, notes: Notes, dialogue: Dialog
 
 
 def _table_unit(content: Content, notes: Notes, dialogue: Dialogue) -> tuple[Unit | None, str]:
-    """The unit of the columns that state none of their own, or else why it is in doubt."""
-    dimensions = (*content.dimensions, *["yield"] * ("power" in content.dimensions))
+    """Return the unit of the columns that state none of their own, or else why it is in doubt."""
+    dimensions = list(content.dimensions)
+    if "power" in dimensions:
+        dimensions.append("yield")
     for dimension in dimensions:
         stated, mentioned = notes.units(dimension)
         if stated or mentioned:
@@ -65,8 +68,9 @@ def _table_unit(content: Content, notes: Notes, dialogue: Dialogue) -> tuple[Uni
 def _with_answer(
     stated: list[Unit | None], in_headers: list[Unit | None], content: Content, dialogue: Dialogue
 ) -> list[Unit | None]:
-    """`--unit` is for the columns whose unit is open. If there are none, one that names the file is for all."""
-    given, is_own = whole_unit(dialogue.form.unit or ""), "unit" in dialogue.own
+    """Give `--unit` to the columns whose unit is open. If there are none, one that names the file is for all."""
+    given = whole_unit(dialogue.form.unit or "")
+    is_own = "unit" in dialogue.own
     if given is None:
         return stated
     given = content.as_wanted(given) if is_own else given
@@ -77,7 +81,8 @@ def _with_answer(
     if any(is_open):
         dialogue.used.add("unit")
         return [given if asks else unit for unit, asks in zip(stated, is_open, strict=True)]
-    if others := listed(dict.fromkeys(unit.text for unit in stated if unit and unit.size != given.size)):
+    others = listed(dict.fromkeys(unit.text for unit in stated if unit and unit.size != given.size))
+    if others:
         if is_own:
             dialogue.warn(f"it states {others}, but is read in {given.text} as --unit says.")
         else:
@@ -89,9 +94,12 @@ def _with_answer(
 
 
 def _require_fit(pick: Pick, unit: Unit, content: Content, dialogue: Dialogue) -> None:
-    title, another = pick.column.title, f"another column with {dialogue.flag('column', 'NAME')}"
+    """Ask about a unit that does not suit the content, or is not understood."""
+    title = pick.column.title
+    another = f"another column with {dialogue.flag('column', 'NAME')}"
     if unit.dimension not in content.dimensions:
-        wanted, remedy = content.dimensions[0], f"Choose {another}"
+        wanted = content.dimensions[0]
+        remedy = f"Choose {another}"
         if "power" in content.dimensions:
             wanted = "power or energy"
             if unit.dimension in SHARES:
@@ -123,25 +131,34 @@ def _require_fit(pick: Pick, unit: Unit, content: Content, dialogue: Dialogue) -
 def converted(
     values: FloatArray, unit: Unit | None, hours: FloatArray | float | None, dialogue: Dialogue
 ) -> FloatArray:
+    """Return the values in our units. Energy becomes the mean power over the `hours` of each step."""
     if unit is None:
         return values
+    # A factor of 1000 is exact, and a divisor of 0.001 is not.
     values = (values - unit.zero) / unit.per_base if unit.per_base >= 1 else values * round(1 / unit.per_base)
-    if unit.is_energy and hours is None:
+    if not unit.is_energy:
+        return values
+    if hours is None:
         raise dialogue.error(f"{unit.text} per step is no power without the length of a step. Give --slot.")
-    return values / hours if unit.is_energy and hours is not None else values
+    return values / hours
 
 
 def is_running_total(pick: Pick, values: FloatArray, unit: Unit | None, step: pd.Timedelta) -> bool:
-    """A register falls only to start again. It stands far above what one step adds, or rises for most of a day."""
+    """Return whether a column holds a meter's readings.
+
+    They fall only to start again. They stand far above what one step adds, or rise for most of a day.
+    """
     if pick.column.role == "counter" and not (pick.is_named and pick.column.unit is None):
         return True
     known = np.abs(values[~np.isnan(values)])
     if not (unit and unit.is_energy) or len(known) < 4:
         return False
     changes = np.diff(known)
-    rises, falls = int((changes > 0).sum()), np.flatnonzero(changes < 0)
+    rises = int((changes > 0).sum())
+    falls = np.flatnonzero(changes < 0)
     starts_again = known[falls + 1] <= np.minimum(2 * changes.max(), known[falls] / 2)
-    if not rises or not starts_again.all() or (np.diff(falls) < max(DAY / 2 / step, _FEWEST_RISES)).any():
+    falls_often = (np.diff(falls) < max(DAY / 2 / step, _FEWEST_RISES)).any()
+    if not rises or not starts_again.all() or falls_often:
         return False
     if step < DAY and _SO_FAR.search(spelled_out(pick.column.name)):
         return True

@@ -15,8 +15,13 @@ from pp_eem.data.files.stamps import DAY
 from pp_eem.data.files.times import in_zone, require_clock_change
 from pp_eem.errors import DataError, EEMWarning, listed
 
+_STATED = ("stated", "named")
+"""The sources of a zone that the file or a flag gives."""
+
 
 class Series(NamedTuple):
+    """The values of one file that share their times, with a column for each element or price."""
+
     dialogue: Dialogue
     values: pd.DataFrame
     """By the start of each step, or by its number. Rows and values may be missing."""
@@ -33,15 +38,17 @@ class Series(NamedTuple):
 
     @property
     def where(self) -> str:
+        """The file and its sheet, for messages."""
         return self.dialogue.where
 
     @property
     def has_times(self) -> bool:
+        """Whether the rows have times, and not step numbers."""
         return isinstance(self.values.index, pd.DatetimeIndex)
 
     @property
     def all_steps(self) -> pd.Index:
-        """From the first to the last, with those that the file lacks."""
+        """The steps from the first to the last, with those that the file lacks."""
         index = self.values.index
         if self.step is None or not self.has_times or (index[-1] - index[0]) // self.step < len(index):
             return index
@@ -49,7 +56,7 @@ class Series(NamedTuple):
 
 
 def of_run(steps: pd.Index) -> Series:
-    """The run's own steps, to be put on one clock with files."""
+    """Return the run's own steps as a series without values, to be put on one clock with files."""
     has_step = isinstance(steps, pd.DatetimeIndex) and len(steps) > 1
     step = abs(steps[1:] - steps[:-1]).min() if has_step else None
     source = "stated" if getattr(steps, "tz", None) else ""
@@ -59,58 +66,62 @@ def of_run(steps: pd.Index) -> Series:
 
 
 def duration_text(step: pd.Timedelta) -> str:
+    """Return a duration in its largest whole unit, such as `15 min`."""
     seconds = step.total_seconds()
-    return (
-        f"{seconds / 3600:g} h"
-        if seconds % 3600 == 0
-        else f"{seconds / 60:g} min"
-        if seconds % 60 == 0
-        else f"{seconds:g} s"
-    )
+    if seconds % 3600 == 0:
+        return f"{seconds / 3600:g} h"
+    if seconds % 60 == 0:
+        return f"{seconds / 60:g} min"
+    return f"{seconds:g} s"
 
 
-def describe(
-    series: Series, what: str, columns: list[str], units: list[str], base: str, at_end: bool, left_out: list[str]
-) -> str:
-    """One line, by which a user can tell whether the file was understood."""
-    index, values = series.values.index, series.values.to_numpy()
-    parts = [what + (f" from {listed(map(repr, dict.fromkeys(columns)), 4)}" if columns else "")]
-    if not series.has_times:
-        parts.append(f"steps {index[0]} to {index[-1]}")
-    else:
-        parts.append(f"{index[0]:%Y-%m-%d %H:%M} to {index[-1] + (series.step or pd.Timedelta(0)):%Y-%m-%d %H:%M}")
-        if series.step:
-            parts.append(f"step {duration_text(series.step)}{', stamped at its end' if at_end else ''}")
-        guessed = f"local time with the clock changes of {index.tz}"
-        parts.append(
-            "local time" if index.tz is None else guessed if series.zone_source == "guessed" else str(index.tz)
-        )
-    if base:
-        parts.append(
-            f"in {listed(dict.fromkeys(unit or f'{base} (not stated)' for unit in units))}".replace(
-                "in a shape", "a shape"
-            )
-        )
-        parts[-1] = parts[-1].replace("money/", f"{series.currency or 'money'}/")
+def describe(series: Series, what: str, unit: str, base_unit: str, at_end: bool, left_out: list[str]) -> str:
+    """Return one line by which a user can tell whether the file was understood. `what` and `unit` are phrases."""
+    parts = [what, *_times_text(series, at_end)]
+    if base_unit:
+        parts.append(unit)
+    values = series.values.to_numpy()
     is_known = ~np.isnan(values)
     if is_known.any():
         peak = values.flat[np.nanargmax(np.abs(values))]
-        parts.append(f"peak {peak:.5g} {base}".strip())
-    if gaps := len(series.all_steps) - int(is_known.all(axis=1).sum()):
+        parts.append(f"peak {peak:.5g} {base_unit}".strip())
+    gaps = len(series.all_steps) - int(is_known.all(axis=1).sum())
+    if gaps:
         parts.append(f"{gaps:,} steps without a value")
-    return f"{series.where}: {'; '.join(parts)}; left out: {listed(left_out, 8) or 'nothing'}"
+    parts.append(f"left out: {listed(left_out, 8) or 'nothing'}")
+    return f"{series.where}: {'; '.join(parts)}"
+
+
+def _times_text(series: Series, at_end: bool) -> list[str]:
+    index = series.values.index
+    if not series.has_times:
+        return [f"steps {index[0]} to {index[-1]}"]
+    end = index[-1] + (series.step or pd.Timedelta(0))
+    parts = [f"{index[0]:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}"]
+    if series.step:
+        edge = ", stamped at its end" if at_end else ""
+        parts.append(f"step {duration_text(series.step)}{edge}")
+    if index.tz is None:
+        parts.append("local time")
+    elif series.zone_source == "guessed":
+        parts.append(f"local time with the clock changes of {index.tz}")
+    else:
+        parts.append(str(index.tz))
+    return parts
 
 
 def on_one_clock(series: list[Series], zone: Any = None) -> list[Series]:
-    """All with steps, all with plain times, or all in one time zone. A `zone` settles what local times mean."""
-    timed = [s for s in series if s.has_times]
-    if timed and len(timed) < len(series):
-        stepped = next(s for s in series if not s.has_times)
+    """Return all with step numbers, all with plain times, or all in one zone. `zone` is that of local times."""
+    timed = [one for one in series if one.has_times]
+    if not timed:
+        return series
+    if len(timed) < len(series):
+        stepped = next(one for one in series if not one.has_times)
         raise DataError(f"{timed[0].where} has times, but {stepped.where} has step numbers. Use the same in both.")
-    stated = [s for s in timed if s.zone_source in ("stated", "named")]
-    local = [s for s in timed if s.zone_source in ("", "guessed")]
+    stated = [one for one in timed if one.zone_source in _STATED]
+    local = [one for one in timed if one.zone_source not in _STATED]
     if stated and local and zone is None:
-        regions = {str(s.values.index.tz): s for s in stated if s.zone_source == "named"}
+        regions = {str(one.values.index.tz): one for one in stated if one.zone_source == "named"}
         if len(regions) != 1:
             raise DataError(
                 f"{stated[0].where} has times with an offset from UTC, but {local[0].where} has local ones. "
@@ -123,31 +134,34 @@ def on_one_clock(series: list[Series], zone: Any = None) -> list[Series]:
             EEMWarning,
             3,
         )
-    zone = zone or next((s.values.index.tz for s in timed if s.values.index.tz is not None), None)
-    if zone is None or not timed:
+    zone = zone or next((one.values.index.tz for one in timed if one.values.index.tz is not None), None)
+    return series if zone is None else [_moved_to(zone, one) for one in series]
+
+
+def _moved_to(zone: Any, series: Series) -> Series:
+    """Convert the times of a stated zone, and take local times to be in this one."""
+    index = series.values.index
+    dialogue = series.dialogue
+    if series.zone_source in _STATED:
+        return series._replace(values=series.values.tz_convert(zone))
+    is_guessed = series.zone_source == "guessed"
+    if is_guessed and str(index.tz) == str(zone):
         return series
-
-    def converted(s: Series) -> Series:
-        if s.zone_source in ("stated", "named"):
-            return s._replace(values=s.values.tz_convert(zone))
-        if s.zone_source and str(s.values.index.tz) == str(zone):
-            return s
-        wall = pd.Series(s.values.index.tz_localize(None), s.rows)
-        times = in_zone(wall, zone, pd.Series(False, s.rows), s.dialogue)
-        require_clock_change(wall, times, zone, s.dialogue)
-        if s.zone_source and not np.array_equal(times.diff().iloc[1:], s.values.index.diff()[1:]):
-            raise s.dialogue.error(
-                f"its clock changes are those of {s.values.index.tz}, not of {zone}. "
-                f"Give its zone with {s.dialogue.flag('timezone', 'ZONE')}."
-            )
-        return s._replace(values=s.values.set_axis(pd.DatetimeIndex(times)))
-
-    return [converted(s) for s in series]
+    wall = pd.Series(index.tz_localize(None), series.rows)
+    times = in_zone(wall, zone, pd.Series(False, series.rows), dialogue)
+    require_clock_change(wall, times, zone, dialogue)
+    if is_guessed and not np.array_equal(times.diff().iloc[1:], index.diff()[1:]):
+        raise dialogue.error(
+            f"its clock changes are those of {index.tz}, not of {zone}. "
+            f"Give its zone with {dialogue.flag('timezone', 'ZONE')}."
+        )
+    return series._replace(values=series.values.set_axis(pd.DatetimeIndex(times)))
 
 
 def _positions(series: Series, steps: pd.Index, slot: pd.Timedelta | None) -> IntArray:
-    """For each step the rows that serve it, or -1. A value serves every slot until the file's next time."""
-    index, spacing = series.values.index, series.step or slot
+    """Return for each step the rows that serve it, or -1. A value serves every slot until the next time."""
+    index = series.values.index
+    spacing = series.step or slot
     if not isinstance(steps, pd.DatetimeIndex) or spacing is None:
         return index.get_indexer(steps)[:, None]
     slot = slot or spacing
@@ -168,7 +182,7 @@ def _is_covered(series: Series, positions: IntArray) -> BoolArray:
 
 
 def at_steps(series: list[Series], steps: pd.Index, slot: pd.Timedelta | None) -> list[pd.DataFrame]:
-    """Each with a row for each step; a finer one is averaged. What they lack at other times does not matter."""
+    """Return each series with a row for each step; a finer one is averaged. Other times do not matter."""
     positions = [_positions(one, steps, slot) for one in series]
     covered = [_is_covered(one, rows) for one, rows in zip(series, positions, strict=True)]
     frames = []
@@ -179,18 +193,21 @@ def at_steps(series: list[Series], steps: pd.Index, slot: pd.Timedelta | None) -
             raise one.dialogue.error(text + _period(np.all(covered, axis=0), steps, slot), row)
         if rows.shape[1] > 1:
             frames.append(pd.DataFrame(one.values.to_numpy()[rows].mean(axis=1), steps, one.values.columns))
+        elif one.values.index.equals(steps):
+            frames.append(one.values)
         else:
-            frames.append(one.values if one.values.index.equals(steps) else one.values.iloc[rows[:, 0]].set_axis(steps))
+            frames.append(one.values.iloc[rows[:, 0]].set_axis(steps))
     return frames
 
 
 def ask_for_period(series: Series, dialogue: Dialogue) -> None:
-    """So that a message that asks for other flags names these too."""
+    """Ask about the first step without a value, so that a message that asks for other flags names it too."""
     steps = series.all_steps
     positions = _positions(series, steps, series.step)
-    if not (covered := _is_covered(series, positions)).all():
+    covered = _is_covered(series, positions)
+    if not covered.all():
         text, row = _lack(series, steps[covered.argmin()], positions[covered.argmin()])
-        if any("--stamps" in question for question in dialogue.questions):
+        if "stamps" in dialogue.asked_for:
             covered &= np.append(covered[1:], False)  # so that it holds for either answer
         dialogue.ask(text + _period(covered, steps, series.step), row)
 
@@ -208,7 +225,7 @@ def _lack(series: Series, step: Any, positions: IntArray) -> tuple[str, object]:
 
 
 def _period(is_covered: BoolArray, steps: pd.Index, slot: pd.Timedelta | None) -> str:
-    """The flags for the longest stretch that lacks nothing."""
+    """Return the end of a message, with the flags for the longest stretch that lacks nothing."""
     if not is_covered.any() or slot is None or not isinstance(steps, pd.DatetimeIndex):
         return ", or choose files or --start and --days for which nothing is missing."
     edges = np.flatnonzero(np.diff(np.concatenate([[0], is_covered, [0]]))).reshape(-1, 2)
