@@ -30,7 +30,7 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 from pp_eem import EEMController, Limits, simulate
 from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
 from pp_eem.dispatch import MODELS
-from pp_eem.dispatch.linearised import LinearisedModel
+from pp_eem.dispatch.convex.linearised import LinearisedModel
 from pp_eem.engines.volt_var_curve import Q_POINTS_PU, VM_POINTS_PU
 
 GRIDS = ("1-LV-rural1--2-sw", "1-MV-rural--2-sw", "1-MVLV-rural-all-0-sw")

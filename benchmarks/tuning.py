@@ -17,7 +17,7 @@ import pandas as pd
 
 from pp_eem import Limits, Prices, hindsight, simulate
 from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
-from pp_eem.dispatch.socp import RelaxedProgram
+from pp_eem.dispatch.convex.socp import RelaxedProgram
 from pp_eem.networks import ieee123, sce56
 from pp_eem.profiles import smart_profiles, synthetic_profiles
 from pp_eem.schemes import ergodic

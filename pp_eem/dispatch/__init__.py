@@ -7,13 +7,13 @@ from pp_eem.dispatch.problem import Model
 
 
 def _socp() -> Model:
-    from pp_eem.dispatch.socp import SocpModel  # cvxpy is slow to import, and most runs never need it
+    from pp_eem.dispatch.convex.socp import SocpModel  # cvxpy is slow to import, and most runs never need it
 
     return SocpModel()
 
 
 def _ldf() -> Model:
-    from pp_eem.dispatch.ldf import LdfModel
+    from pp_eem.dispatch.convex.ldf import LdfModel
 
     return LdfModel()
 

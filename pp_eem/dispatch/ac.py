@@ -11,7 +11,9 @@ from pp_eem.dispatch.tree.formulation import solve_on_tree
 
 
 def linearised_model() -> Model:
-    from pp_eem.dispatch.linearised import LinearisedModel  # cvxpy is slow to import, and most runs never need it
+    from pp_eem.dispatch.convex.linearised import (
+        LinearisedModel,
+    )  # cvxpy is slow to import, and most runs never need it
 
     return LinearisedModel()
 

@@ -14,7 +14,7 @@ from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.common.clock import window_numbers
 from pp_eem.common.validation import Duration
 from pp_eem.dispatch.ac import linearised_model
-from pp_eem.dispatch.horizon import solve_together
+from pp_eem.dispatch.convex.horizon import solve_together
 from pp_eem.dispatch.priorities import assess
 from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, Solution, SolverFailure, Stores
 from pp_eem.dispatch.quantities import Terms

@@ -8,7 +8,7 @@ import pytest
 
 from pp_eem import EEMWarning, Limits, Prices, simulate
 from pp_eem.dispatch import ac
-from pp_eem.dispatch.linearised import LinearisedModel
+from pp_eem.dispatch.convex.linearised import LinearisedModel
 from pp_eem.dispatch.problem import SolverFailure
 from pp_eem.dispatch.tree import elimination, formulation
 from pp_eem.dispatch.tree.formulation import solve_on_tree

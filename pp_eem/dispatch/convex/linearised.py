@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 
 from pp_eem.common.arrays import ComplexArray, FloatArray
-from pp_eem.dispatch.convex import Data, Program, summing
+from pp_eem.dispatch.convex.program import Data, Program, summing
+from pp_eem.dispatch.convex.programs import Programs
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
-from pp_eem.dispatch.programs import Programs
 from pp_eem.grid.feeder import L, P, Q, V
 
 MAX_ROUNDS = 30

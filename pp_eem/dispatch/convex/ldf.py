@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray
-from pp_eem.dispatch.convex import Program
+from pp_eem.dispatch.convex.program import Program
+from pp_eem.dispatch.convex.programs import Programs
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution
-from pp_eem.dispatch.programs import Programs
 
 
 class LosslessProgram(Program):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, total_by
-from pp_eem.dispatch.convex import Data, Parts, Program
+from pp_eem.dispatch.convex.program import Data, Parts, Program
 from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
 from pp_eem.grid.feeder import P, Q
 
