@@ -60,7 +60,7 @@ def best_within_caps(net, profiles, options):
         coupling = program.first.coupling
         program.first = replace(program.first, coupling=coupling._replace(bound=coupling.bound + cap))
         add_terms(program)
-        for nodes in program.first.inverter_node.reshape(-1, slots):
+        for nodes in program.first.grid.inverter_node.reshape(-1, slots):
             v, debt = program.v[nodes], cp.Variable(slots + 1)
             program.constraints += [debt[1:] >= debt[:-1] + v - 1.02**2, debt >= 0, debt <= cap]
 

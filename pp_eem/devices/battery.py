@@ -9,6 +9,7 @@ from pp_eem.common.arrays import BoolArray, FloatArray, first_known, total_by
 from pp_eem.devices.day_ahead import RESERVE, DayAhead
 from pp_eem.devices.device import Decision, Device, Moment, Setpoint
 from pp_eem.devices.headroom import headroom, large_parts
+from pp_eem.dispatch.balanced_model import balanced_grid
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.problem import Stores
 from pp_eem.errors import DataError, named
@@ -97,7 +98,6 @@ class Battery(Device):
         q_reach *= limits.min_power_factor is None and self.rule not in ("idle", "self-consumption")
         q_min, q_max = np.clip([b.q_min, b.q_max], -q_reach, q_reach)
         return Offer(
-            bus=b.bus,
             p_min=reach[0],
             p_kept=reach[0],
             p_max=reach[1],
@@ -107,7 +107,6 @@ class Battery(Device):
             cuts=np.zeros((0, 3, len(stored))),
             premium=premium,
             steps=steps,
-            is_plant=np.zeros(len(stored), bool),
         )
 
     def setpoints(self, decision: Decision) -> list[Setpoint]:
@@ -129,8 +128,7 @@ class Battery(Device):
 
     def _remember(self, decision: Decision, true: Measurement) -> None:
         (_, position, inputs), site, rating = decision.moment, decision.site, self.batteries.rating
-        demand_p, demand_q = map(site.by_node, (inputs.demand_p, inputs.demand_q))
-        problem = replace(decision.problem, demand_p=demand_p, demand_q=demand_q)
+        problem = replace(decision.problem, grid=balanced_grid(site, inputs))
         if self._parts is None:
             self._parts = large_parts(problem, rating)
         plants = np.minimum(inputs.available, problem.s_max[: len(site.sgens)])

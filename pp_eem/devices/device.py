@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_eem.common.arrays import FloatArray, IntArray, follow
 from pp_eem.dispatch.capability import Offer
-from pp_eem.dispatch.problem import SlotProblem
+from pp_eem.dispatch.priorities import Problem
 from pp_eem.grid.inputs import Inputs
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
@@ -31,7 +31,7 @@ class Decision(NamedTuple):
     moment: Moment
     """With the true inputs."""
     site: Site
-    problem: SlotProblem
+    problem: Problem
     p: FloatArray
     """What its inverters feed in."""
     q: FloatArray

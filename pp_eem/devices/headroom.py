@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray
 from pp_eem.common.jit import compiled
-from pp_eem.dispatch.problem import SlotProblem
+from pp_eem.dispatch.priorities import Problem
 
 LARGE_PART = 0.3
 """Of the effect that a MW has from the battery that has the most."""
@@ -16,13 +16,13 @@ REACTIVE_RELIEF = 0.5
 """The share of what reactive power could still do for a limit that is counted on."""
 
 
-def _values(problem: SlotProblem, p: FloatArray, q: FloatArray) -> FloatArray:
-    return problem.quantities.values(problem.power_flow(p, q), p, q)
+def _values(problem: Problem, p: FloatArray, q: FloatArray) -> FloatArray:
+    return problem.quantities_at(p, q)
 
 
-def large_parts(problem: SlotProblem, rating: FloatArray) -> BoolArray:
+def large_parts(problem: Problem, rating: FloatArray) -> BoolArray:
     """By quantity and battery. The batteries are the problem's last inverters."""
-    none, step = np.zeros(len(problem.inverter_node)), rating.min()
+    none, step = np.zeros(len(problem.is_plant)), rating.min()
     effects = np.empty((len(problem.quantities), len(rating)))
     for battery in range(len(rating)):
         p = none.copy()
@@ -32,9 +32,7 @@ def large_parts(problem: SlotProblem, rating: FloatArray) -> BoolArray:
     return (effects > LARGE_PART * effects.max(axis=1, keepdims=True)) & (problem.quantities.weight > 0)[:, None]
 
 
-def headroom(
-    problem: SlotProblem, plants: FloatArray, q: FloatArray, rating: FloatArray, parts: BoolArray
-) -> FloatArray:
+def headroom(problem: Problem, plants: FloatArray, q: FloatArray, rating: FloatArray, parts: BoolArray) -> FloatArray:
     """The most and the least output of each battery. A negative most means that plants are curtailed without it."""
     down, idle, up = (_values(problem, np.concatenate([plants, share * rating]), q) for share in (-1, 0, 1))
     limits, relief = problem.capability, np.zeros(len(idle))

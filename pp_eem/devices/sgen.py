@@ -75,18 +75,20 @@ class Sgens(Device):
         rating, before = self.rating(moment.inputs), limits.parts[INVERTER].average
         if self.all_rated or np.array_equal(rating, before):
             return limits
-        return limits.replacing(INVERTER, INVERTER.rated(self._site, self.settings, rating))
+        return limits.replacing(
+            INVERTER, INVERTER.rated(self._site, limits.parts[INVERTER].coefficients, self.settings, rating)
+        )
 
     def offer(self, moment: Moment) -> Offer:
         inputs = moment.inputs
         if self._standing is None or not self.all_rated or self._standing[0] != inputs.scaling.tobytes():
             self._standing = inputs.scaling.tobytes(), self._offer_at_any_power(inputs)
-        bus, p_min, _, p_max, q_min, q_max, q_per_p, cuts, premium, steps, is_plant = self._standing[1]
+        p_min, _, p_max, q_min, q_max, q_per_p, cuts, premium, steps = self._standing[1]
         p_max = np.minimum(inputs.available, p_max)
         p_min = np.minimum(p_min, p_max)
         if self._curves:
             cuts = self._cuts(p_max, inputs.scaling)
-        return Offer(bus, p_min, p_min, p_max, q_min, q_max, q_per_p, cuts, premium, steps, is_plant)
+        return Offer(p_min, p_min, p_max, q_min, q_max, q_per_p, cuts, premium, steps)
 
     def _offer_at_any_power(self, inputs: Inputs) -> Offer:
         limits, own = self.settings.limits, self._site.sgen_limits
@@ -109,9 +111,7 @@ class Sgens(Device):
             reach[compensator], q_per_p[compensator] = self.rating(inputs)[compensator], math.inf
         reach *= inputs.scaling != 0
         q_min, q_max = (np.minimum(np.maximum(q, -reach), reach) for q in (q_min, q_max))
-        cuts = np.zeros((0, 3, len(reach)))
-        free = np.zeros(len(reach)), np.zeros((0, 2, len(reach))), np.ones(len(reach), bool)
-        return Offer(self._site.sgen_bus, p_min, p_min, p_max, q_min, q_max, q_per_p, cuts, *free)
+        return Offer.box(p_min, p_max, q_min, q_max)._replace(q_per_p=q_per_p)
 
     def _cuts(self, p_max: FloatArray, scaling: FloatArray) -> FloatArray:
         running, scaling = scaling != 0, np.where((scaling > 0) & self._site.sgen_limits.enforce_q, scaling, 1.0)

@@ -38,7 +38,7 @@ class TransformerHeat(Device):
         self._last: _Slot | None = None
 
     def adopt(self, site: Site) -> None:
-        trafos = site.rated["trafo"]
+        trafos = site.rated.elements["trafo"]
         if trafos.empty:
             raise SettingsError("thermal= is for two-winding transformers, and the net has none. Leave it out.")
         if site.ends.by_power.any():

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from pp_eem.dispatch.ac import AcModel
-from pp_eem.dispatch.problem import Model
+from pp_eem.dispatch.model import Model
 
 
 def _socp() -> Model:

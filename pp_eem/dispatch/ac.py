@@ -4,43 +4,42 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
-from pp_eem.dispatch.problem import Model, Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.balanced import BalancedProblem
+from pp_eem.dispatch.balanced_model import BalancedModel
+from pp_eem.dispatch.problem import Penalties, Solution, SolverFailure
 from pp_eem.dispatch.reactive_limits import solve_within_reactive_limits
 from pp_eem.dispatch.tree.formulation import solve_on_tree
 
 
-def linearised_model() -> Model:
-    from pp_eem.dispatch.convex.linearised import (
-        LinearisedModel,
-    )  # cvxpy is slow to import, and most runs never need it
+def linearised_model() -> BalancedModel:
+    """Return the model that solves the exact equations through Clarabel."""
+    from pp_eem.dispatch.convex.linearised import LinearisedModel  # cvxpy is slow to import
 
     return LinearisedModel()
 
 
-class AcModel:
+class AcModel(BalancedModel):
     """The tree solver, and Clarabel for a slot that it cannot solve. Both end in the same AC power flow."""
 
-    relaxed = False
+    is_exact = True
 
     def __init__(self) -> None:
-        self._last = np.empty(0)
-        """Where the last solution was. It only saves iterations, so it is not saved with a net."""
+        self._last_q_share = np.empty(0)
+        """Where in its range each q last was. It only saves iterations, so it is not saved with a net."""
 
     @cached_property
-    def _stand_in(self) -> Model:
+    def _stand_in(self) -> BalancedModel:
         return linearised_model()
 
-    def solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
+    def solve(self, problem: BalancedProblem, penalties: Penalties) -> Solution:
+        """Return the optimum of a normalised problem, or raise `SolverFailure`."""
         return solve_within_reactive_limits(self._solve, problem, penalties)
 
-    def _solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
-        if len(self._last) != len(problem.inverter_node):
-            self._last = np.full(len(problem.inverter_node), 0.5)
+    def _solve(self, problem: BalancedProblem, penalties: Penalties) -> Solution:
+        inverters = len(problem.is_plant)
+        if len(self._last_q_share) != inverters:
+            self._last_q_share = np.full(inverters, 0.5)
         try:
-            return solve_on_tree(problem, penalties, self._last)
+            return solve_on_tree(problem, penalties, self._last_q_share)
         except SolverFailure:
             return self._stand_in.solve(problem, penalties)
-
-    def predict(self, problem: SlotProblem, p: FloatArray, q: FloatArray) -> FloatArray:
-        return problem.power_flow(p, q)

@@ -1,24 +1,200 @@
-"""The problem of one slot, as every model receives it."""
+"""The problem of one slot, after problem (7) of the paper. Every model solves this, and nothing else.
 
-from dataclasses import dataclass
+Choose each inverter's active power p (MW) and reactive power q (Mvar), both as fed in, to minimise the cost per hour
+
+      loss_price * losses                                             what the grid loses
+    - sum over inverters of (grid_price + premium) * p                what their output earns
+    + sum over inverters and steps of step_price * max(0, p - step)   a cost that rises with the output
+    + sum over customers of feed_in_price * max(0, sum of p - load)   (5a): what a surplus is paid
+    + sum over quantities of price * y                                the schemes' `Terms`, ...
+        + linear_penalty * over + quadratic_penalty / 2 * over^2      ... with over = max(0, y - threshold)
+
+subject to
+
+    p_min <= p <= p_max,  q_min <= q <= q_max                         (5b), (5c): the `Capability`
+    p^2 + q^2 <= s_max^2,  |q| <= q_per_p * p,  and its cuts          (5d)
+    state = grid.power_flow(p, q)                                     (14), for a balanced grid
+    y = quantities.values(state, p, q)                                squared voltages, squared currents, ...
+    y <= hard,  y <= bound                                            (5e), elastic by `Penalties`
+
+`priorities.py` decides what gives way when not all of these can be held.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, require_length, total_by
-from pp_eem.common.jit import compiled
-from pp_eem.dispatch.capability import Capability
+from pp_eem.dispatch.capability import STEP_POWER, STEP_PRICE, Capability
 from pp_eem.dispatch.quantities import Quantities, Terms
-from pp_eem.dispatch.tree.power_flow import meshed_flow
-from pp_eem.grid.feeder import Feeder, V, losses
-from pp_eem.grid.mesh import Regulation
-from pp_eem.grid.sweep import sweep
+
+Grid = TypeVar("Grid", bound="SlotGrid", covariant=True)
+SameGrid = TypeVar("SameGrid", bound="SlotGrid")
 
 
-class SolverFailure(Exception):
-    """A model found no solution. It never reaches the user: the slot falls back to a safe setpoint."""
+class SlotGrid(Protocol):
+    """A model of the grid under one slot's demand: setpoints go in, and a state comes out.
+
+    A state is an array that only the model and its `Quantities` can read.
+    """
+
+    def size_mva(self, capability: Capability) -> float:
+        """Return the size of all demand and of all that the inverters can do, together."""
+
+    def power_flow(self, p: FloatArray, q: FloatArray) -> FloatArray:
+        """Return the state under the AC equations; all NaN if the grid cannot carry these setpoints."""
+
+    def voltages(self, state: FloatArray) -> FloatArray:
+        """Return each bus's voltage in pu; NaN for a bus that is not modelled."""
+
+    def loss_mw(self, state: FloatArray) -> float:
+        """Return what the branches and the shunts take."""
+
+    def invented_loss_mw(self, state: FloatArray) -> float:
+        """Return the losses in a relaxed state that its own flows do not cause."""
+
+    def import_mw(self, p: FloatArray, state: FloatArray) -> float:
+        """Return what all slacks together feed in."""
+
+    def marginal_losses(self, state: FloatArray) -> FloatArray:
+        """Return the share of one more MW from each inverter that is lost on its way to the slack."""
+
+    def q_per_p_at_same_voltage(self) -> FloatArray:
+        """Return the Mvar that each inverter must absorb to undo what one MW does to its own voltage."""
+
+    def state_units(self, base_mva: float) -> FloatArray:
+        """Return what one unit of each column of a state on this base is on 1 MVA."""
+
+    def rebased(self: SameGrid, base_mva: float) -> SameGrid:
+        """Return the same grid, per unit on another base."""
+
+
+class Coupling(NamedTuple):
+    """Limits across the slots of a schedule: `matrix @ y <= bound`."""
+
+    matrix: sp.csr_matrix
+    bound: FloatArray
+
+
+class Stores(NamedTuple):
+    """The energy stores of a schedule. Energy counts as power for one slot; arrays are (stores, 1)."""
+
+    inverters: IntArray
+    """(stores, slots): the inverter of each."""
+    first: FloatArray
+    least: FloatArray
+    most: FloatArray
+    efficiency: FloatArray
+    kept: FloatArray
+    """The share of the charge that is left after an idle slot."""
+    wear: float
+    closing_price: float
+    """What a MWh is worth that is left at the end."""
+    discharging: BoolArray | None = None
+    """As `inverters`. Without it, a store may charge and discharge in one slot, which keeps the problem convex."""
+
+    def rebased(self, base_mva: float, price: float) -> "Stores":
+        """Return them per unit of this power and this price."""
+        return self._replace(
+            first=self.first / base_mva,
+            least=self.least / base_mva,
+            most=self.most / base_mva,
+            wear=self.wear / price,
+            closing_price=self.closing_price / price,
+        )
+
+
+class Scales(NamedTuple):
+    """The size of a problem's power, in MVA, and of its prices, in money per MWh."""
+
+    power: float
+    price: float
+
+
+@dataclass(frozen=True)
+class SlotProblem(Generic[Grid]):
+    """The data of the problem at the top of this module. Prices are money per MWh."""
+
+    grid: Grid
+    capability: Capability
+    is_plant: BoolArray
+    """By inverter, like `premium` and `customer`."""
+    premium: FloatArray
+    steps: FloatArray
+    """(steps, 2, inverters): a `STEP_POWER`, and the `STEP_PRICE` of each MW above it. No price is negative."""
+    customer: IntArray
+    customer_load: FloatArray
+    """MW by customer."""
+    grid_price: float
+    feed_in_price: float
+    loss_price: float
+    quantities: Quantities
+    terms: Terms
+    coupling: Coupling | None = None
+    """Only where many slots are solved as one, and only for the models in cvxpy."""
+    stores: Stores | None = None
+    """Likewise."""
+
+    def cost(self, p: FloatArray, state: FloatArray) -> float:
+        """Return the objective per hour, without the schemes' terms."""
+        surplus = total_by(self.customer, p, len(self.customer_load)) - self.customer_load
+        above_steps = np.maximum(p - self.steps[:, STEP_POWER], 0.0)
+        lost = self.loss_price * self.grid.loss_mw(state)
+        earned = (self.grid_price + self.premium) @ p
+        paid = self.feed_in_price * np.maximum(surplus, 0.0).sum() + (self.steps[:, STEP_PRICE] * above_steps).sum()
+        return float(lost - earned + paid)
+
+    def quantities_at(self, p: FloatArray, q: FloatArray) -> FloatArray:
+        """Return y under the AC equations."""
+        return self.quantities.values(self.grid.power_flow(p, q), p, q)
+
+    def with_terms(self, terms: Terms) -> "SlotProblem[Grid]":
+        """Return the same problem under other bounds and prices."""
+        return replace(self, terms=terms)
+
+    def require_lengths(self) -> None:
+        """Raise unless its arrays agree with each other."""
+        inverters = len(self.is_plant)
+        require_length(inverters, premium=self.premium, steps=self.steps, customer=self.customer)
+        require_length(inverters, **self.capability._asdict())
+        require_length(len(self.quantities), **self.terms._asdict())
+
+    @property
+    def s_max(self) -> FloatArray:
+        """The most apparent power that the terms allow each inverter, in MVA."""
+        return self.quantities.s_max(self.terms.bound, len(self.is_plant))
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The sizes by which it is normalised."""
+        power = self.grid.size_mva(self.capability) / 2
+        return Scales(power or 1.0, max(abs(self.grid_price), self.feed_in_price, self.loss_price))
+
+    @cached_property
+    def units(self) -> FloatArray:
+        """The size of each quantity."""
+        return self.quantities.units(self.scales.power)
+
+    def normalised(self, scales: Scales, units: FloatArray) -> "SlotProblem[Grid]":
+        """Return one slot in these units, so that solvers see the same sizes in a street and in a region."""
+        base, price = scales
+        return SlotProblem(
+            grid=self.grid.rebased(base),
+            capability=self.capability.rebased(base),
+            is_plant=self.is_plant,
+            premium=self.premium / price,
+            steps=self.steps / np.array([[base], [price]]) if len(self.steps) else self.steps,
+            customer=self.customer,
+            customer_load=self.customer_load / base,
+            grid_price=self.grid_price / price,
+            feed_in_price=self.feed_in_price / price,
+            loss_price=self.loss_price / price,
+            quantities=self.quantities.rebased(self.grid.state_units(base), units),
+            terms=self.terms.rescaled(units, price * base),
+        )
 
 
 class Penalties(NamedTuple):
@@ -33,183 +209,20 @@ class Penalties(NamedTuple):
     """For the hard limits, on top of `bound`; zero leaves them to the scheme's bounds, which lie inside them."""
 
 
-class Coupling(NamedTuple):
-    """`matrix @ y <= bound`."""
-
-    matrix: sp.csr_matrix
-    bound: FloatArray
-
-
-class Stores(NamedTuple):
-    """The batteries in a forest of slots. Energy counts as power for one slot; arrays are (batteries, 1)."""
-
-    inverters: IntArray
-    """(batteries, slots)."""
-    first: FloatArray
-    least: FloatArray
-    most: FloatArray
-    efficiency: FloatArray
-    kept: FloatArray
-    """Over one slot."""
-    wear: float
-    closing_price: float
-    discharging: BoolArray | None = None
-    """As `inverters`. Without it, a battery may charge and discharge in one slot, which keeps the problem convex."""
-
-    def rebased(self, base: float, price: float) -> "Stores":
-        energies = {name: getattr(self, name) / base for name in ("first", "least", "most")}
-        return self._replace(**energies, wear=self.wear / price, closing_price=self.closing_price / price)
-
-
-@dataclass(frozen=True)
-class SlotProblem:
-    """Problem (7): minimise, per hour,
-
-    `loss_price * losses - (grid_price + premium) . p + feed_in_price * sum of surpluses + steps + terms`.
-    """
-
-    feeder: Feeder
-    demand_p: FloatArray
-    """By node."""
-    demand_q: FloatArray
-    v_root: FloatArray
-    regulation: Regulation
-    inverter_node: IntArray
-    """An inverter outside the feeder sits at node 0, without power."""
-    inverter_customer: IntArray
-    customer_node: IntArray
-    customer_load: FloatArray
-    capability: Capability
-    premium: FloatArray
-    """What each inverter's output is worth beyond the grid price."""
-    steps: FloatArray
-    """(steps, 2, inverters): a power, and a further cost of each MW above it. None is negative."""
-    grid_price: float
-    feed_in_price: float
-    loss_price: float
-    quantities: Quantities
-    terms: Terms
-    coupling: Coupling | None = None
-    """Only where the feeder is a forest of slots, and only for the models in cvxpy."""
-    stores: Stores | None = None
-    """Likewise."""
-
-    def require_lengths(self) -> None:
-        """Raise unless its arrays agree with each other."""
-        require_length(self.feeder.size, demand_p=self.demand_p, demand_q=self.demand_q)
-        require_length(self.feeder.roots, v_root=self.v_root)
-        require_length(len(self.inverter_node), premium=self.premium, steps=self.steps, **self.capability._asdict())
-        require_length(len(self.quantities), **self.terms._asdict())
-
-    def power_flow(self, p: FloatArray, q: FloatArray, lossless: bool = False) -> FloatArray:
-        require_length(len(self.inverter_node), p=p, q=q)
-        net_p, net_q = net_demand(self.demand_p, self.demand_q, self.inverter_node, p, q)
-        if self.feeder.mesh is None:
-            return sweep(self.feeder, net_p, net_q, self.v_root, lossless)
-        return self._meshed_flow(net_p, net_q)
-
-    def _meshed_flow(self, net_p: FloatArray, net_q: FloatArray) -> FloatArray:
-        return meshed_flow(self.feeder, net_p, net_q, self.v_root, self.regulation)
-
-    def starting_point(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Setpoints inside the capability, and their flow; no flow at all if the feeder cannot carry them."""
-        c = self.capability
-        p, q = c.p_max - 0.15 * (c.p_max - c.p_min), (c.q_min + c.q_max) / 2
-        flow = self.power_flow(p, q)
-        if np.isnan(flow[0, V]):
-            flow[:] = 0.0, 0.0, 1.0, 0.0
-        return p, q, flow
-
-    def cost(self, p: FloatArray, flow: FloatArray) -> float:
-        """The objective without the scheme's terms."""
-        lost = losses(flow, self.feeder.r, self.feeder.g)
-        surplus = total_by(self.inverter_customer, p, len(self.customer_load)) - self.customer_load
-        paid = self.feed_in_price * np.maximum(surplus, 0.0).sum()
-        paid += (self.steps[:, 1] * np.maximum(p - self.steps[:, 0], 0.0)).sum()
-        return float(self.loss_price * lost - (self.grid_price + self.premium) @ p + paid)
-
-    @property
-    def s_max(self) -> FloatArray:
-        return self.quantities.s_max(self.terms.bound, self.feeder.size, len(self.inverter_node))
-
-    @cached_property
-    def scales(self) -> tuple[float, float]:
-        """The size of its power, in MVA, and of its prices."""
-        c = self.capability
-        power = _total_power(self.demand_p, self.demand_q, c.p_min, c.p_max, c.q_min, c.q_max) / 2
-        return power or 1.0, max(abs(self.grid_price), self.feed_in_price, self.loss_price)
-
-    @cached_property
-    def units(self) -> FloatArray:
-        """The size of each quantity."""
-        return self.quantities.units(self.scales[0])
-
-    def normalised(self, base: float, price: float, units: FloatArray) -> "SlotProblem":
-        """One slot in these units, so that solvers see the same sizes in a street and in a region."""
-        return SlotProblem(
-            feeder=self.feeder.rebased(base),
-            demand_p=self.demand_p / base,
-            demand_q=self.demand_q / base,
-            v_root=self.v_root,
-            regulation=self.regulation.rebased(base),
-            inverter_node=self.inverter_node,
-            inverter_customer=self.inverter_customer,
-            customer_node=self.customer_node,
-            customer_load=self.customer_load / base,
-            capability=self.capability.rebased(base),
-            premium=self.premium / price,
-            steps=self.steps / np.array([[base], [price]]) if len(self.steps) else self.steps,
-            grid_price=self.grid_price / price,
-            feed_in_price=self.feed_in_price / price,
-            loss_price=self.loss_price / price,
-            quantities=self.quantities.rebased(base, units),
-            terms=self.terms.rescaled(units, price * base),
-        )
-
-
-@compiled
-def net_demand(
-    demand_p: FloatArray, demand_q: FloatArray, node: IntArray, p: FloatArray, q: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    net_p, net_q = demand_p.copy(), demand_q.copy()
-    for k, n in enumerate(node):
-        net_p[n] -= p[k]
-        net_q[n] -= q[k]
-    return net_p, net_q
-
-
 class Solution(NamedTuple):
+    """Setpoints by inverter, and what the model expects of them."""
+
     p: FloatArray
     q: FloatArray
-    flow: FloatArray
-    """What the model predicts."""
+    state: FloatArray
     shadow: FloatArray
     """What one more unit of room for each quantity would save per hour."""
 
 
-class Model(Protocol):
-    relaxed: bool
-    """Whether a solution's flow may differ from what `predict` gives for its setpoints."""
-
-    def solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
-        """The optimum of a normalised problem, or `SolverFailure`."""
-
-    def predict(self, problem: SlotProblem, p: FloatArray, q: FloatArray) -> FloatArray:
-        """The flow that this model expects of given setpoints."""
+class SolverFailure(Exception):
+    """A model found no solution. It never reaches the user: the slot falls back to a safe setpoint."""
 
 
-@compiled
-def _total_power(
-    demand_p: FloatArray,
-    demand_q: FloatArray,
-    p_min: FloatArray,
-    p_max: FloatArray,
-    q_min: FloatArray,
-    q_max: FloatArray,
-) -> float:
-    total = 0.0
-    for n in range(len(demand_p)):
-        total += abs(demand_p[n]) + abs(demand_q[n])
-    for k in range(len(p_max)):
-        total += max(abs(p_max[k]), -p_min[k]) + abs(q_min[k]) + abs(q_max[k])
-    return total
+def is_carried(state: FloatArray) -> bool:
+    """Return whether a power flow has a solution."""
+    return not np.isnan(state.flat[0])

@@ -1,5 +1,6 @@
 """The limited quantities as a model sees them, and what a scheme may ask of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,13 +9,17 @@ import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known
 from pp_eem.common.jit import compiled
-from pp_eem.grid.feeder import L, flow_units
+
+WIDTH = 4
+"""The entries of one block's state."""
+SQUARED_POWER = 3
+"""The entry of an inverter's state that is p^2 + q^2."""
 
 
 class Coefficients(NamedTuple):
     """Linear forms `on_state . state[block] + offset`. A quantity is the largest of its forms.
 
-    The blocks are the feeder's nodes, whose state is (P, Q, v, l), and then the inverters, with (p, q, 1, p^2 + q^2).
+    The blocks are the rows of the model's state, and then the inverters, whose state is (p, q, 1, p^2 + q^2).
     """
 
     quantity: IntArray
@@ -23,19 +28,38 @@ class Coefficients(NamedTuple):
     offset: FloatArray
 
     @classmethod
-    def picking(cls, quantity: IntArray, block: IntArray, column: int, factor: FloatArray | float) -> "Coefficients":
-        """Forms that are a multiple of one entry of their block's state."""
-        on_state = np.zeros((len(block), 4))
+    def picking(
+        cls, quantity: IntArray, block: IntArray, column: int, factor: FloatArray | float = 1.0
+    ) -> "Coefficients":
+        """Return forms that are a multiple of one entry of their block's state."""
+        on_state = np.zeros((len(block), WIDTH))
         on_state[:, column] = factor
         return cls(quantity, block, on_state, np.zeros(len(block)))
+
+    @classmethod
+    def none(cls) -> "Coefficients":
+        """Return no forms at all, for quantities that no model sees."""
+        return cls.picking(np.empty(0, np.int64), np.empty(0, np.int64), 0)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Coefficients"]) -> "Coefficients":
+        """Return the forms of all parts."""
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls._fields))
+
+    def times(self, factor: float) -> "Coefficients":
+        """Return the forms of a multiple of the quantities."""
+        return self._replace(on_state=self.on_state * factor + 0.0, offset=self.offset * factor + 0.0)
 
 
 @dataclass(frozen=True)
 class Quantities:
-    """The vector y. Signs make every limit an upper one. Arrays but `coefficients` have one entry a quantity."""
+    """The vector y. Signs make every limit an upper one. All arrays but `coefficients` have one entry a quantity."""
 
     coefficients: Coefficients
+    first_inverter: int
+    """The first block that is an inverter."""
     kind: IntArray
+    """Equal for the quantities of one kind of limit."""
     weight: FloatArray
     """What an excess of one unit counts beside one in squared voltage. Zero: the model does not hold its bound."""
     near: FloatArray
@@ -48,47 +72,62 @@ class Quantities:
     eased_by_output: BoolArray
     """Whether it is load that presses on it, so that curtailing can help only by making room for reactive power."""
 
+    BY_QUANTITY = ("kind", "weight", "near", "size", "degree", "corrected", "eased_by_output")
+
     def __len__(self) -> int:
         return len(self.kind)
 
     @cached_property
     def modelled(self) -> BoolArray:
+        """Which of them have a form."""
         return np.bincount(self.coefficients.quantity, minlength=len(self)) > 0
 
     @cached_property
     def out_of_reach(self) -> BoolArray:
-        """Those on the grid that are not `modelled`."""
+        """Which of them are on the grid, but not `modelled`."""
         return ~self.modelled & (self.weight > 0)
 
     @cached_property
     def _circles(self) -> tuple[IntArray, IntArray]:
-        quantity, block, on_state, _ = self.coefficients
-        squared_power = (self.weight[quantity] == 0) & (on_state[:, L] == 1)
-        return quantity[squared_power], block[squared_power]
+        """The quantities that are an inverter's p^2 + q^2, and those inverters."""
+        forms = self.coefficients
+        is_circle = (self.weight[forms.quantity] == 0) & (forms.on_state[:, SQUARED_POWER] == 1)
+        is_circle &= forms.block >= self.first_inverter
+        return forms.quantity[is_circle], forms.block[is_circle] - self.first_inverter
 
-    def s_max(self, bound: FloatArray, nodes: int, inverters: int) -> FloatArray:
-        """A bound on an inverter's p^2 + q^2 is never passed, so it becomes the radius of its circle."""
-        quantity, block = self._circles
+    def s_max(self, bound: FloatArray, inverters: int) -> FloatArray:
+        """Return each inverter's most apparent power. A bound on its p^2 + q^2 is never passed."""
+        quantity, inverter = self._circles
         radius = np.full(inverters, np.inf)
-        radius[block - nodes] = np.sqrt(bound[quantity])
+        radius[inverter] = np.sqrt(bound[quantity])
         return radius
 
-    def values(self, flow: FloatArray, p: FloatArray, q: FloatArray) -> FloatArray:
-        """NaN for a quantity that is not `modelled`."""
-        return _values(self.coefficients, len(self), flow, p, q)
+    def values(self, state: FloatArray, p: FloatArray, q: FloatArray) -> FloatArray:
+        """Return y; NaN for a quantity that is not `modelled`."""
+        return _values(*self.coefficients, len(self), state, p, q)
 
     def units(self, base_mva: float) -> FloatArray:
+        """Return the size of each quantity in a problem of this many MVA."""
         return self.size * np.array([1.0, base_mva, base_mva**2])[self.degree]
 
-    def rebased(self, base_mva: float, units: FloatArray) -> "Quantities":
-        """In these units, on a state that is per unit on that base."""
-        quantity, block, on_state, offset = self.coefficients
-        rebased = Coefficients(quantity, block, *_rebased(quantity, on_state, offset, flow_units(base_mva), units))
-        rest = self.kind, self.weight, self.near, self.size, self.degree, self.corrected, self.eased_by_output
-        return Quantities(rebased, *rest)
+    def rebased(self, state_units: FloatArray, units: FloatArray) -> "Quantities":
+        """Return them counted in `units`, on a state that is counted in `state_units`."""
+        forms = self.coefficients
+        on_state, offset = _rebased(forms.quantity, forms.on_state, forms.offset, state_units, units)
+        return Quantities(
+            coefficients=Coefficients(forms.quantity, forms.block, on_state, offset),
+            first_inverter=self.first_inverter,
+            kind=self.kind,
+            weight=self.weight,
+            near=self.near,
+            size=self.size,
+            degree=self.degree,
+            corrected=self.corrected,
+            eased_by_output=self.eased_by_output,
+        )
 
     def violations(self, y: FloatArray, bound: FloatArray, units: FloatArray, tolerance: float) -> FloatArray:
-        """The weighted excess over the bound; zero within the tolerance."""
+        """Return the weighted excess over the bound; zero within the tolerance."""
         return _violations(y, bound, self.weight, units, tolerance)
 
 
@@ -96,10 +135,11 @@ class Quantities:
 def _rebased(
     quantity: IntArray, on_state: FloatArray, offset: FloatArray, state_units: FloatArray, units: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    on_state, offset = on_state.copy(), offset.copy()
+    on_state = on_state.copy()
+    offset = offset.copy()
     for form, k in enumerate(quantity):
         offset[form] /= units[k]
-        for column in range(4):
+        for column in range(WIDTH):
             if on_state[form, column]:
                 on_state[form, column] = on_state[form, column] * state_units[column] / units[k]
     return on_state, offset
@@ -111,28 +151,37 @@ def _violations(
 ) -> FloatArray:
     violations = np.zeros(len(y))
     for k in range(len(y)):
-        if weight[k] * (y[k] - bound[k]) > tolerance * units[k]:
-            violations[k] = weight[k] * (y[k] - bound[k]) / units[k]
+        excess = weight[k] * (y[k] - bound[k])
+        if excess > tolerance * units[k]:
+            violations[k] = excess / units[k]
     return violations
 
 
 @compiled
-def _values(coefficients: Coefficients, size: int, flow: FloatArray, p: FloatArray, q: FloatArray) -> FloatArray:
-    quantity, block, a, offset = coefficients
+def _values(
+    quantity: IntArray,
+    block: IntArray,
+    a: FloatArray,
+    offset: FloatArray,
+    size: int,
+    state: FloatArray,
+    p: FloatArray,
+    q: FloatArray,
+) -> FloatArray:
     y = np.full(size, np.nan)
     for i, n in enumerate(block):
-        if n < len(flow):
-            value = a[i, 0] * flow[n, 0] + a[i, 1] * flow[n, 1] + a[i, 2] * flow[n, 2] + a[i, 3] * flow[n, 3]
+        if n < len(state):
+            value = a[i, 0] * state[n, 0] + a[i, 1] * state[n, 1] + a[i, 2] * state[n, 2] + a[i, 3] * state[n, 3]
         else:
-            k = n - len(flow)
+            k = n - len(state)
             value = a[i, 0] * p[k] + a[i, 1] * q[k] + a[i, 2] + a[i, 3] * (p[k] ** 2 + q[k] ** 2)
-        if not y[quantity[i]] > value + offset[i]:
+        if not y[quantity[i]] > value + offset[i]:  # also while y is NaN
             y[quantity[i]] = value + offset[i]
     return y
 
 
 class Terms(NamedTuple):
-    """What a scheme asks of one slot: `y <= hard`, then `y <= bound`, at a cost per hour of
+    """What the schemes ask of one slot, by quantity: `y <= hard`, then `y <= bound`, at a cost per hour of
 
     `price * y + linear_penalty * over + quadratic_penalty / 2 * over^2`, where `over = max(0, y - threshold)`.
     """
@@ -146,36 +195,40 @@ class Terms(NamedTuple):
 
     @classmethod
     def within(cls, hard: FloatArray) -> "Terms":
-        """The hard limits alone."""
+        """Return the hard limits alone."""
         zero = np.zeros(len(hard))
-        return cls(hard, hard, zero, zero, zero, zero)
+        return cls(hard=hard, bound=hard, price=zero, threshold=zero, linear_penalty=zero, quadratic_penalty=zero)
 
     def with_values(self, where: slice | BoolArray, **values: FloatArray | float) -> "Terms":
-        """These terms, with other values for the quantities in `where`."""
+        """Return these terms, with other values for the quantities in `where`."""
         changed = {name: getattr(self, name).copy() for name in values}
         for name, part in changed.items():
             part[where] = values[name]
         return self._replace(**changed)
 
     def bounded(self, where: slice | BoolArray, bound: FloatArray) -> "Terms":
-        """These terms, but with nothing else than a bound on some quantities."""
+        """Return these terms, but with nothing else than a bound on some quantities."""
         return self.with_values(where, bound=bound[where], price=0.0, linear_penalty=0.0, quadratic_penalty=0.0)
 
     def cost(self, y: FloatArray) -> float:
-        """A quantity that is NaN costs nothing."""
+        """Return their cost per hour. A quantity that is NaN costs nothing."""
         over = np.fmax(y - self.threshold, 0.0)
-        return float(
-            self.price @ first_known(y, 0.0) + over @ (self.linear_penalty + self.quadratic_penalty / 2 * over)
-        )
+        penalty = over @ (self.linear_penalty + self.quadratic_penalty / 2 * over)
+        return float(self.price @ first_known(y, 0.0) + penalty)
 
     def marginal_penalty(self, y: FloatArray) -> FloatArray:
+        """Return what one more unit of each quantity adds to the penalty."""
         over = y - self.threshold
         return np.where(over > 0, self.linear_penalty + self.quadratic_penalty * np.fmax(over, 0.0), 0.0)
 
     def rescaled(self, unit: FloatArray, money: float) -> "Terms":
-        """With quantities counted in `unit`, and cost in `money`."""
-        hard, bound, price, threshold, linear, quadratic = self
+        """Return them with quantities counted in `unit`, and cost in `money`."""
         worth = money / unit
         return Terms(
-            hard / unit, bound / unit, price / worth, threshold / unit, linear / worth, quadratic * unit / worth
+            hard=self.hard / unit,
+            bound=self.bound / unit,
+            price=self.price / worth,
+            threshold=self.threshold / unit,
+            linear_penalty=self.linear_penalty / worth,
+            quadratic_penalty=self.quadratic_penalty * unit / worth,
         )

@@ -5,14 +5,14 @@ the choice true. A generator whose bound is in the way changes sides, and the sl
 """
 
 from collections.abc import Callable
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
-from pp_eem.dispatch.problem import Coupling, Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.balanced import BalancedProblem, starting_point
+from pp_eem.dispatch.problem import Coupling, Penalties, Solution, SolverFailure
 from pp_eem.dispatch.quantities import Coefficients, Quantities, Terms
 from pp_eem.grid.feeder import Q, V
 from pp_eem.grid.mesh import Regulation
@@ -27,24 +27,24 @@ SAME = 2e-6
 
 
 def solve_within_reactive_limits(
-    solve: Callable[[SlotProblem, Penalties], Solution], problem: SlotProblem, penalties: Penalties
+    solve: Callable[[BalancedProblem, Penalties], Solution], problem: BalancedProblem, penalties: Penalties
 ) -> Solution:
     """`solve` must be given each regulator's side, and knows nothing of its limits."""
-    if problem.feeder.mesh is None or not problem.regulation.has_limits:
+    if problem.grid.feeder.mesh is None or not problem.grid.regulation.has_limits:
         return solve(problem, penalties)
-    node, count = problem.feeder.mesh.regulator, len(problem.quantities)
-    side, unbounded = _sides(problem.regulation, problem.starting_point()[-1][node])
+    node, count = problem.grid.feeder.mesh.regulator, len(problem.quantities)
+    side, unbounded = _sides(problem.grid.regulation, starting_point(problem)[-1][node])
     tried: set[tuple[bytes, bytes]] = set()
     best = None
     while (choice := (side.tobytes(), unbounded.tobytes())) not in tried and len(tried) < MAX_ROUNDS:
         tried.add(choice)
         solution = solve(_on_sides(problem, node, side, unbounded), penalties)
-        true = problem.power_flow(solution.p, solution.q)
+        true = problem.grid.power_flow(solution.p, solution.q)
         upper, lower = solution.shadow[count:].reshape(2, -1) > LEAST_PRICE
-        if np.abs(true[:, V] - solution.flow[:, V]).max() < SAME:
+        if np.abs(true[:, V] - solution.state[:, V]).max() < SAME:
             best = solution._replace(shadow=solution.shadow[:count])
         elif not np.isnan(true[0, V]):
-            true_side, stuck = _sides(problem.regulation, true[node])
+            true_side, stuck = _sides(problem.grid.regulation, true[node])
             if stuck.any() or not (upper | lower).any():
                 side, unbounded = true_side, stuck
                 continue
@@ -62,9 +62,9 @@ def _sides(regulation: Regulation, state: FloatArray) -> tuple[IntArray, BoolArr
     return side, side * too_low < -SAME
 
 
-def _on_sides(problem: SlotProblem, node: IntArray, side: IntArray, unbounded: BoolArray) -> SlotProblem:
+def _on_sides(problem: BalancedProblem, node: IntArray, side: IntArray, unbounded: BoolArray) -> BalancedProblem:
     """Each regulator gets an upper and a lower bound: on its q while it holds its voltage, and else on its v."""
-    v, q_min, q_max, _ = problem.regulation
+    v, q_min, q_max, _ = problem.grid.regulation
     ours, added, none = problem.quantities, 2 * len(node), np.full(len(node), np.inf)
     q_fixed = np.select([side > 0, side < 0], [q_max, q_min], np.nan)
     upper, lower = (
@@ -77,19 +77,18 @@ def _on_sides(problem: SlotProblem, node: IntArray, side: IntArray, unbounded: B
     forms = Coefficients(
         len(ours) + np.arange(added), np.tile(node, 2), np.vstack([on_state, -on_state]), np.zeros(added)
     )
-    joined: list[Any] = [np.concatenate(pair) for pair in zip(ours.coefficients, forms, strict=True)]
     alike = {"kind": -1, "weight": WEIGHT, "near": np.inf, "size": 1.0}
     by_quantity = {
-        field.name: np.pad(getattr(ours, field.name), (0, added), constant_values=alike.get(field.name, 0))
-        for field in fields(Quantities)[1:]
+        name: np.pad(getattr(ours, name), (0, added), constant_values=alike.get(name, 0))
+        for name in Quantities.BY_QUANTITY
     }
     if (coupling := problem.coupling) is not None:
         wider = sp.hstack([coupling.matrix, sp.csr_matrix((len(coupling.bound), added))], format="csr")
         coupling = Coupling(wider, coupling.bound)
     return replace(
         problem,
-        regulation=Regulation(v, -none, none, q_fixed),
-        quantities=Quantities(Coefficients(*joined), **by_quantity),
+        grid=replace(problem.grid, regulation=Regulation(v, -none, none, q_fixed)),
+        quantities=Quantities(Coefficients.joined([ours.coefficients, forms]), ours.first_inverter, **by_quantity),
         terms=Terms(*map(np.concatenate, zip(problem.terms, Terms.within(bound), strict=True))),
         coupling=coupling,
     )

@@ -8,15 +8,12 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import FloatArray
-from pp_eem.dispatch.problem import net_demand
-from pp_eem.dispatch.tree.power_flow import meshed_flow
+from pp_eem.dispatch.balanced_model import balanced_grid
 from pp_eem.engines.fast import FastEngine
 from pp_eem.engines.timeline import Timeline
 from pp_eem.engines.volt_var_curve import Q_POINTS_PU, active_power, settle
 from pp_eem.grid.feeder import V
 from pp_eem.grid.inputs import Inputs
-from pp_eem.grid.mesh import Regulation
-from pp_eem.grid.sweep import sweep
 from pp_eem.operation.plan import Plan
 
 OTHER_STARTS = (0.0, Q_POINTS_PU.max(), Q_POINTS_PU.min())
@@ -32,18 +29,11 @@ class FastVoltVar(FastEngine):
         self._share = np.zeros(len(rating))
 
     def _plan(self, step: Hashable, inputs: Inputs) -> Plan | str:
-        site, node = self._site, self._site.customers.inverter_node
-        demand_p, demand_q = site.by_node(inputs.demand_p), site.by_node(inputs.demand_q)
-        nodes, running = node[self._followers], inputs.scaling[self._followers] > 0
+        grid = balanced_grid(self._site, inputs)
+        nodes, running = grid.inverter_node[self._followers], inputs.scaling[self._followers] > 0
 
         def voltage(share: FloatArray) -> FloatArray:
-            p, q = self._powers(inputs, share * running)
-            net_p, net_q = net_demand(demand_p, demand_q, node, p, q)
-            if site.feeder.mesh is None:
-                return np.sqrt(sweep(site.feeder, net_p, net_q, inputs.v_root)[nodes, V])
-            return np.sqrt(
-                meshed_flow(site.feeder, net_p, net_q, inputs.v_root, Regulation(*inputs.regulation))[nodes, V]
-            )
+            return np.sqrt(grid.power_flow(*self._powers(inputs, share * running))[nodes, V])
 
         for start in (self._share, *OTHER_STARTS):
             share, settled = settle(voltage, np.full(len(nodes), start))

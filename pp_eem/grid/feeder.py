@@ -59,6 +59,16 @@ class Feeder:
     def roots(self) -> int:
         return int(np.count_nonzero(self.parent < 0))
 
+    @cached_property
+    def path_r(self) -> FloatArray:
+        """The resistance between each node and its root."""
+        return self.along_path(self.r)
+
+    @cached_property
+    def path_x(self) -> FloatArray:
+        """The reactance between each node and its root."""
+        return self.along_path(self.x)
+
     def along_path(self, values: FloatArray) -> FloatArray:
         """Sum of the values between each node and its root."""
         total = values.tolist()
@@ -90,3 +100,12 @@ def losses(flow: FloatArray, r: FloatArray, g: FloatArray) -> float:
     for n in range(len(r)):
         total += r[n] * flow[n, L] + g[n] * flow[n, V]
     return total
+
+
+@compiled
+def voltages(flow: FloatArray, bus_node: IntArray) -> FloatArray:
+    """By bus; NaN where it has no node."""
+    vm_pu = np.empty(len(bus_node))
+    for bus, n in enumerate(bus_node):
+        vm_pu[bus] = np.sqrt(flow[n, V]) if n >= 0 and flow[n, V] > 0 else np.nan
+    return vm_pu

@@ -7,7 +7,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 from pp_eem.common.jit import compiled
-from pp_eem.grid.feeder import P, V, losses
+from pp_eem.grid.feeder import P, losses, voltages
 from pp_eem.grid.internals import values_of
 from pp_eem.grid.site import RATED, Site
 
@@ -54,7 +54,9 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
     if len(net.switch.index) and values_of(net.switch, "z_ohm").any():
         resistive = (net.switch.et.values == "b") & (net.switch.z_ohm.values > 0)
         loss += np.nansum((result("switch", "p_from_mw") + result("switch", "p_to_mw"))[resistive])
-    loading = {table: result(table, "loading_percent") if len(site.rated[table]) else np.empty(0) for table in RATED}
+    loading = {
+        table: result(table, "loading_percent") if len(site.rated.elements[table]) else np.empty(0) for table in RATED
+    }
     rows = site.batteries.rows
     storage_p, storage_q = (result("storage", name)[rows] if len(rows) else np.empty(0) for name in ("p_mw", "q_mvar"))
     return Measurement(
@@ -73,28 +75,19 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
 def measure_flow(site: Site, flow: FloatArray, p: FloatArray, q: FloatArray) -> Measurement:
     """The same from our own power flow, for a site that is `complete`."""
     plants, p_root = len(site.sgen_rows), flow[: site.feeder.roots, P]
-    vm_pu, loading = voltages(flow, site.bus_node), _loading(flow, *site.ends, site.end_element, site.rated_count)
+    vm_pu, loading = voltages(flow, site.bus_node), _loading(flow, *site.ends, site.end_element, site.rated.size)
     r, g = site.branch_losses
     return Measurement(
         vm_pu=vm_pu,
         p_mw=p[:plants],
         q_mvar=q[:plants],
-        loading_percent={table: loading[rows] for table, rows in site.rated_rows.items()},
+        loading_percent={table: loading[rows] for table, rows in site.rated.of.items()},
         p_ext_grid_mw=flow[site.ext_grid_root, P] * site.ext_grid_share,
         p_grid_mw=sum(p_root.tolist()),
         loss_mw=losses(flow, r, g),
         storage_p_mw=0.0 - p[plants:],
         storage_q_mvar=0.0 - q[plants:],
     )
-
-
-@compiled
-def voltages(flow: FloatArray, bus_node: IntArray) -> FloatArray:
-    """By bus; NaN where it has no node."""
-    vm_pu = np.empty(len(bus_node))
-    for bus, n in enumerate(bus_node):
-        vm_pu[bus] = np.sqrt(flow[n, V]) if n >= 0 and flow[n, V] > 0 else np.nan
-    return vm_pu
 
 
 @compiled

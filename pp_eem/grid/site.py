@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, spans, total_by
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
+from pp_eem.common.layout import Layout
 from pp_eem.errors import NetError
 from pp_eem.grid import internals
 from pp_eem.grid.changers import Changers
@@ -18,6 +19,7 @@ from pp_eem.grid.conversion import to_feeder
 from pp_eem.grid.feeder import BranchEnds, Feeder
 from pp_eem.grid.generators import Generators, find_generators, held_nodes
 from pp_eem.grid.ignored import find_ignored, voltage_dependent_loads
+from pp_eem.grid.inverters import InverterGroup, Inverters
 from pp_eem.grid.obstacles import find_mesh, find_obstacle, unsupported_nodes
 from pp_eem.grid.sgen_limits import SgenLimits, read_sgen_limits
 from pp_eem.grid.storages import NO_BATTERIES, Batteries
@@ -36,16 +38,6 @@ class Placement(NamedTuple):
     energised: BoolArray
     live: BoolArray
     """Energised and in service."""
-
-
-class Customers(NamedTuple):
-    """The buses that have a controlled inverter. One outside the feeder counts as at node 0."""
-
-    bus: IntArray
-    node: IntArray
-    of_inverter: IntArray
-    """By sgen and then by battery, like `inverter_node`."""
-    inverter_node: IntArray
 
 
 Positions = tuple[tuple[float, ...], ...]
@@ -82,7 +74,7 @@ class Site:
     """The net's own limits and ratings, NaN where it has none. For sgens, of the controlled ones."""
     names: dict[str, list[str]]
     """Of the buses and the controlled sgens; empty where there is none."""
-    rated: dict[str, pd.Index]
+    rated: Layout
     """The lines and transformers, by table. Arrays by rated element follow this order."""
     end_element: IntArray
     """Position in `rated` of each of `ends`."""
@@ -117,24 +109,12 @@ class Site:
         return self.placements["sgen"].bus[self.sgen_rows]
 
     @cached_property
-    def sgen_r_over_x(self) -> FloatArray:
-        """Of the path to the slack: the reactive power that undoes a unit of output's effect on the sgen's voltage."""
-        r, x = (self.feeder.along_path(part)[self.bus_node[self.sgen_bus]] for part in (self.feeder.r, self.feeder.x))
-        return np.divide(r, x, out=np.full(len(r), np.inf), where=x > 0)
-
-    @cached_property
     def rated_index(self) -> pd.MultiIndex:
-        tables = np.repeat(list(self.rated), [len(labels) for labels in self.rated.values()]).astype(object)
-        labels = np.concatenate([labels.to_numpy(np.int64) for labels in self.rated.values()])
+        tables = np.repeat(list(self.rated.elements), [len(labels) for labels in self.rated.elements.values()]).astype(
+            object
+        )
+        labels = np.concatenate([labels.to_numpy(np.int64) for labels in self.rated.elements.values()])
         return pd.MultiIndex.from_arrays([tables, labels], names=["table", "element"])
-
-    @cached_property
-    def rated_rows(self) -> dict[str, slice]:
-        return spans({table: len(labels) for table, labels in self.rated.items()})
-
-    @cached_property
-    def rated_count(self) -> int:
-        return sum(map(len, self.rated.values()))
 
     @cached_property
     def branch_losses(self) -> tuple[FloatArray, FloatArray]:
@@ -142,16 +122,33 @@ class Site:
         return self.feeder.r - self.element_r, self.feeder.g - self.element_g
 
     @cached_property
-    def customers(self) -> Customers:
-        inverter_bus = np.concatenate([self.sgen_bus, self.batteries.bus])
-        bus, of_inverter = np.unique(inverter_bus, return_inverse=True)
-        node = np.maximum(self.bus_node, 0)
-        return Customers(bus, node[bus], of_inverter, node[inverter_bus])
+    def inverters(self) -> Inverters:
+        groups = {"sgen": InverterGroup("sgen", self.sgens, self.sgen_rows, self.sgen_bus, self.sgen_live, True)}
+        if len((b := self.batteries).rows):
+            groups["storage"] = InverterGroup("storage", b.elements, b.rows, b.bus, b.live, False)
+        return Inverters(groups)
+
+    @cached_property
+    def inverter_node(self) -> IntArray:
+        """An inverter outside the feeder counts as at node 0."""
+        return np.maximum(self.bus_node[self.inverters.bus], 0)
+
+    @cached_property
+    def customer_node(self) -> IntArray:
+        """Likewise, by customer."""
+        return np.maximum(self.bus_node[self.inverters.customer_bus], 0)
 
     def has_elements_of(self, other: "Site") -> bool:
         def elements(site: Site) -> list[pd.Index]:
             stepped = [changers.elements for changers in site.changers.values()]
-            return [site.buses, site.sgens, site.ext_grids, site.batteries.elements, *site.rated.values(), *stepped]
+            return [
+                site.buses,
+                site.sgens,
+                site.ext_grids,
+                site.batteries.elements,
+                *site.rated.elements.values(),
+                *stepped,
+            ]
 
         return all(map(pd.Index.equals, elements(self), elements(other)))
 
@@ -238,7 +235,7 @@ def survey_site(net: pandapowerNet, sgens: pd.Index, trees_only: bool = False) -
         placements=placements,
         columns=columns,
         names={"bus": _names(net.bus), "sgen": _names(net.sgen.iloc[sgen_rows])},
-        rated=rated,
+        rated=Layout(rated.items()),
         end_element=np.array([position[e.table, e.label] for e in converted.end_elements], dtype=np.int64),
         element_g=converted.element_g,
         element_r=converted.element_r,

@@ -1,5 +1,6 @@
 """The limited quantities. Each kind is a module, which writes its rows of one table, measures them and names them."""
 
+from pp_eem.dispatch.model import Forms
 from pp_eem.grid.site import Site
 from pp_eem.limits.curtailment import CURTAILMENT
 from pp_eem.limits.exchange import EXCHANGES
@@ -29,5 +30,6 @@ KINDS: dict[str, Kind] = {
 }
 
 
-def limit_table(site: Site, settings: Settings) -> LimitTable:
-    return LimitTable({kind: rows for kind in KINDS.values() if (rows := kind.rows(site, settings)) is not None})
+def limit_table(site: Site, forms: Forms, settings: Settings) -> LimitTable:
+    parts = {kind: kind.rows(site, forms, settings) for kind in KINDS.values()}
+    return LimitTable({kind: rows for kind, rows in parts.items() if rows is not None}, forms.first_inverter)

@@ -2,10 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
-from pp_eem.dispatch.quantities import Coefficients
-from pp_eem.grid.feeder import P
+from pp_eem.dispatch.model import Forms
 from pp_eem.grid.site import Site
 from pp_eem.limits.kind import Kind, Rows
 from pp_eem.settings import Settings
@@ -18,9 +15,8 @@ class Curtailment(Kind):
     name, table = "curtailment", "sgen"
     sign, exponent, degree = -1.0, 1, 1
 
-    def rows(self, site: Site, settings: Settings) -> Rows:
-        sgen = np.arange(len(site.sgens))
-        return Rows(site.sgens, Coefficients.picking(sgen, site.feeder.size + sgen, P, self.sign))
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows:
+        return Rows(site.sgens, forms.output("sgen").times(self.sign))
 
     def measure(self, true: Any) -> Any:
         return true.p_mw

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_eem.dispatch.quantities import Coefficients
+from pp_eem.dispatch.model import Forms
 from pp_eem.errors import NetError, named
-from pp_eem.grid.feeder import P
 from pp_eem.grid.site import Site
 from pp_eem.limits.kind import Kind, Rows, by_element
 from pp_eem.settings import Settings
@@ -23,7 +22,7 @@ class Exchange(Kind):
         self.name, self.wording, self._direction = name, f"{name} limit", direction
         self.eased_by_output = direction > 0
 
-    def rows(self, site: Site, settings: Settings) -> Rows | None:
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows | None:
         setting = f"max_{self.name}_mw"
         if (given := getattr(settings.limits, setting)) is None:
             return None
@@ -40,7 +39,7 @@ class Exchange(Kind):
                 f"{setting} cannot be held at {named(self.table, site.ext_grids[limited[np.isnan(share)]])}, which "
                 "also feeds a part that is not modelled; pp_eem.check(net) names it. Leave it out of the limit."
             )
-        coefficients = Coefficients.picking(limited, site.ext_grid_root[limited], P, self._direction * share)
+        coefficients = forms.active_import(limited).coefficients.times(self._direction)
         return Rows(site.ext_grids, coefficients, limit)
 
     def measure(self, true: Any) -> Any:

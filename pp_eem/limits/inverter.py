@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray
+from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.quantities import Coefficients
-from pp_eem.grid.feeder import L
 from pp_eem.grid.site import Site
 from pp_eem.limits.kind import Kind, Rows
 from pp_eem.settings import Settings
@@ -17,16 +17,16 @@ class Inverter(Kind):
     value_format = limit_format = ".4g"
     degree = 2
 
-    def rows(self, site: Site, settings: Settings) -> Rows | None:
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows | None:
         """The site's rating; `rated` takes one that stands in where the net has none."""
-        return self.rated(site, settings, site.columns["sgen", "sn_mva"])
+        return self.rated(site, forms.squared_apparent_power("sgen"), settings, site.columns["sgen", "sn_mva"])
 
-    def rated(self, site: Site, settings: Settings, rating: FloatArray) -> Rows:
-        limits, sgen = settings.limits, np.arange(len(site.sgens))
+    def rated(self, site: Site, circles: Coefficients, settings: Settings, rating: FloatArray) -> Rows:
+        limits = settings.limits
         slots = settings.in_slots(limits.max_overload_time)
         return Rows(
             site.sgens,
-            Coefficients.picking(sgen, site.feeder.size + sgen, L, 1.0),
+            circles,
             hard=rating * limits.overload,
             average=rating,
             cap=self.cap(rating, limits.overload, slots),
@@ -49,10 +49,10 @@ class StorageInverter(Inverter):
 
     name, table = "storage_inverter", "storage"
 
-    def rows(self, site: Site, settings: Settings) -> Rows | None:
-        if not len(own := np.arange(len(site.batteries.elements))):
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows | None:
+        if not len(site.batteries.elements):
             return None
-        circles = Coefficients.picking(own, site.feeder.size + len(site.sgens) + own, L, 1.0)
+        circles = forms.squared_apparent_power("storage")
         return Rows(site.batteries.elements, circles, hard=site.batteries.rating)
 
     def measure(self, true: Any) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import FloatArray
+from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.quantities import Coefficients
 from pp_eem.errors import SettingsError, named
 from pp_eem.grid.site import Site
@@ -52,7 +53,7 @@ class Kind(ABC):
     """A shorter run has the allowance of this span."""
 
     @abstractmethod
-    def rows(self, site: Site, settings: Settings) -> Rows | None:
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows | None:
         """None where the run has no such limit."""
 
     @abstractmethod

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, first_known
-from pp_eem.dispatch.quantities import Coefficients
-from pp_eem.grid.feeder import L
+from pp_eem.dispatch.model import Forms
 from pp_eem.grid.site import RATED, Site
 from pp_eem.limits.kind import Kind, Rows
 from pp_eem.settings import Settings
@@ -22,26 +21,18 @@ class Loading(Kind):
     def __init__(self, table: str) -> None:
         self.name, self.table = f"{table}_loading", table
 
-    def rows(self, site: Site, settings: Settings) -> Rows | None:
-        return self.within(site, self.limit(site, settings)) if len(site.rated[self.table]) else None
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows | None:
+        return self.within(site, forms, self.limit(site, settings)) if len(site.rated.elements[self.table]) else None
 
-    def within(self, site: Site, percent: FloatArray) -> Rows:
-        elements = site.rated[self.table]
+    def within(self, site: Site, forms: Forms, percent: FloatArray) -> Rows:
+        elements = site.rated.elements[self.table]
         limit = np.where(percent < np.inf, self.quantity(percent), np.nan)
-        element = site.end_element - site.rated_rows[self.table].start
-        ours = np.isin(element, np.flatnonzero(percent < np.inf))
-        element, ends = element[ours], site.ends
-        node, current, voltage = ends.node[ours], ends.current[ours], ends.voltage[ours]
-        # A limit on power is i^2 v <= limit. With 2 - v, the tangent of 1 / v, it is linear and errs on the safe side.
-        tangent = ends.by_power[ours] * limit[element]
-        sensitivity = np.zeros(len(elements))
-        sensitivity[element] = 2 * np.sqrt(limit[element] * current[:, L])
-        coefficients = Coefficients(element, node, current + tangent[:, None] * voltage, -tangent)
+        coefficients, sensitivity = forms.squared_loading(self.table, limit)
         return Rows(elements, coefficients, percent, sensitivity=sensitivity, size=first_known(limit, 1.0))
 
     def limit(self, site: Site, settings: Settings) -> FloatArray:
         if (thermal := settings.limits.thermal) is not None and self.table == "trafo":
-            return np.full(len(site.rated["trafo"]), 100.0 * thermal.max_current)
+            return np.full(len(site.rated.elements["trafo"]), 100.0 * thermal.max_current)
         return self.stated_limit(site, settings)
 
     def stated_limit(self, site: Site, settings: Settings) -> FloatArray:

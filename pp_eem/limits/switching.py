@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.quantities import Coefficients
 from pp_eem.grid.site import Site
 from pp_eem.limits.kind import Kind, Rows
@@ -20,11 +20,11 @@ class Switching(Kind):
     def __init__(self, prefix: str, table: str) -> None:
         self.name, self.table, self._logged = f"{prefix}_switching", table, f"{prefix}_moves"
 
-    def rows(self, site: Site, settings: Settings) -> Rows | None:
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows | None:
         if (changers := site.changers.get(self.table)) is None:
             return None
-        per_day, day, none = settings.limits.max_switches_per_day, settings.in_slots("1D"), np.empty(0, np.int64)
-        rows = Rows(changers.elements, Coefficients.picking(none, none, 0, 0.0), sensitivity=1 / changers.size_mva)
+        per_day, day = settings.limits.max_switches_per_day, settings.in_slots("1D")
+        rows = Rows(changers.elements, Coefficients.none(), sensitivity=1 / changers.size_mva)
         return rows if per_day == math.inf else rows._replace(average=per_day / day, cap=per_day, cap_slots=day)
 
     def measure(self, true: Any) -> Any:

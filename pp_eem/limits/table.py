@@ -17,7 +17,8 @@ from pp_eem.limits.link import Link
 class LimitTable:
     """Its arrays have the names and the meaning of the fields of `Rows`, but count in y, with `inf` for no limit."""
 
-    def __init__(self, parts: dict[Kind, Rows]) -> None:
+    def __init__(self, parts: dict[Kind, Rows], first_inverter: int) -> None:
+        self._first_inverter = first_inverter
         self.parts = parts
         self._spans = spans({kind.name: len(rows.elements) for kind, rows in parts.items()})
         self.links: dict[Kind, Link] = {}
@@ -44,7 +45,8 @@ class LimitTable:
         firsts = [span.start for span in self._spans.values()]
         forms = [part._replace(quantity=part.quantity + first) for part, first in zip(forms, firsts, strict=True)]
         return Quantities(
-            Coefficients(*map(np.concatenate, zip(*forms, strict=True))),
+            Coefficients.joined(forms),
+            self._first_inverter,
             kind=self._joined(iter(range(len(self.parts)))).astype(np.int64),
             weight=self._joined(kind.weight for kind in self.parts),
             near=self._joined(kind.near for kind in self.parts),
@@ -86,7 +88,7 @@ class LimitTable:
         return self._masks[kinds]
 
     def replacing(self, kind: Kind, rows: Rows) -> "LimitTable":
-        return LimitTable({**self.parts, kind: rows})
+        return LimitTable({**self.parts, kind: rows}, self._first_inverter)
 
     def linked(self, links: dict[Kind, Link]) -> "LimitTable":
         _ = self.quantities, self.tightest, self.only_hard, self._units  # so that the copies share them

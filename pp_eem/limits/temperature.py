@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pp_eem.dispatch.model import Forms
 from pp_eem.grid.heating import KELVIN_PER_LOAD
 from pp_eem.grid.site import Site
 from pp_eem.limits.kind import Kind, Rows
@@ -25,10 +26,10 @@ class Temperature(Kind):
     def __init__(self, name: str, wording: str) -> None:
         self.name, self.wording = name, wording
 
-    def rows(self, site: Site, settings: Settings) -> Rows | None:
-        if (thermal := settings.limits.thermal) is None or site.rated["trafo"].empty:
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows | None:
+        if (thermal := settings.limits.thermal) is None or site.rated.elements["trafo"].empty:
             return None
-        loading = TRAFO_LOADING.within(site, np.full(len(site.rated["trafo"]), 100.0))
+        loading = TRAFO_LOADING.within(site, forms, np.full(len(site.rated.elements["trafo"]), 100.0))
         return loading._replace(
             hard=getattr(thermal, f"max_{self.name}_c"), sensitivity=KELVIN_PER_LOAD * loading.sensitivity
         )
@@ -44,8 +45,8 @@ class Ageing(Kind):
     name, table, wording, unit, value_format = "ageing", "trafo", "ageing limit", "times normal", ".3g"
     exponent, weight, near = 1, TRAFO_LOADING.weight, TRAFO_LOADING.near
 
-    def rows(self, site: Site, settings: Settings) -> Rows | None:
-        hot_spot, thermal = HOT_SPOT.rows(site, settings), settings.limits.thermal
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows | None:
+        hot_spot, thermal = HOT_SPOT.rows(site, forms, settings), settings.limits.thermal
         if hot_spot is None or thermal is None or thermal.max_ageing == math.inf:
             return None
         cap, rate = settings.in_slots(thermal.max_ageing_debt), thermal.max_ageing

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, first_known
-from pp_eem.dispatch.quantities import Coefficients
+from pp_eem.dispatch.model import Forms
 from pp_eem.errors import SettingsError, named
-from pp_eem.grid.feeder import V
 from pp_eem.grid.site import Site
 from pp_eem.limits.kind import Kind, Rows, by_element
 from pp_eem.settings import Limits, Settings
@@ -30,21 +29,19 @@ class Voltage(Kind):
         self.name, self.wording, self.sign = name, wording, sign
         self.eased_by_output = sign < 0
 
-    def rows(self, site: Site, settings: Settings) -> Rows:
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows:
         average, hard = bands(site, settings.limits)
         side, slots = int(self.sign > 0), settings.in_slots(settings.limits.max_excursion)
-        modelled = np.flatnonzero(site.limited & (site.bus_node >= 0))
-        feeder, node = site.feeder, np.maximum(site.bus_node, 0)
-        path_r, path_x = (feeder.along_path(np.abs(part))[node] for part in (feeder.r, feeder.x))
+        form = forms.squared_voltage(np.flatnonzero(site.limited))
         return Rows(
             site.buses,
-            Coefficients.picking(modelled, node[modelled], V, self.sign),
+            form.coefficients.times(self.sign),
             hard=hard[side],
             average=average[side],
             cap=self.cap(average[side], hard[side], slots),
             cap_slots=slots,
             max_tightening=np.minimum(average[1] ** 2 - average[0] ** 2, 1.0) / 2,  # to the middle of the band
-            sensitivity=2 * np.maximum(path_r, path_x / 10),  # a lossless path still has a price
+            sensitivity=form.sensitivity,
         )
 
     def cap(self, average: FloatArray, hard: FloatArray, slots: float) -> FloatArray:

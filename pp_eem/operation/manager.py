@@ -103,7 +103,7 @@ class Manager:
         if limits.thermal is None:
             return
         stated = TRAFO_LOADING.stated_limit(self.site, self.settings)
-        if len(trafos := self.site.rated["trafo"][stated != DEFAULT_LOADING]):
+        if len(trafos := self.site.rated.elements["trafo"][stated != DEFAULT_LOADING]):
             self._warn_once(
                 "ignored trafo loading",
                 f"With thermal=, max_loading_percent is ignored for {named('trafo', trafos)}. "
@@ -125,7 +125,8 @@ class Manager:
         y, (vm_excess, loading_excess) = limits.quantity(values), limits.excesses(values, VOLTAGES, LOADINGS)
         vm_pred_pu, loading = plan.vm_pred_pu, np.concatenate([*true.loading_percent.values()])
         figures = Figures(
-            cost=hours * seen.tariff.cost_per_hour(true.p_grid_mw, seen.offer, true.fed_in[0], plan.inputs.load_p),
+            cost=hours
+            * seen.tariff.cost_per_hour(true.p_grid_mw, seen.site.inverters, true.fed_in[0], plan.inputs.load_p),
             cost_pred=hours * plan.cost_pred_per_hour,
             p_grid_mw=true.p_grid_mw,
             loss_mw=true.loss_mw,

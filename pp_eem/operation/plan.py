@@ -6,12 +6,9 @@ import numpy as np
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.devices.device import Moment
-from pp_eem.dispatch.priorities import Dispatch
-from pp_eem.dispatch.problem import SlotProblem
+from pp_eem.dispatch.priorities import Dispatch, Problem
 from pp_eem.dispatch.quantities import Terms
-from pp_eem.grid.feeder import L, P, Q, V
 from pp_eem.grid.inputs import Inputs
-from pp_eem.grid.measurement import voltages
 from pp_eem.operation.situation import Situation, curtailed
 from pp_eem.schemes.base import Outcome, Slot
 
@@ -28,7 +25,7 @@ class Plan(NamedTuple):
     moment: Moment
     """What it really is."""
     terms: Terms
-    problem: SlotProblem
+    problem: Problem
     dispatch: Dispatch
     p: FloatArray
     """What the inverters give."""
@@ -44,7 +41,7 @@ class Plan(NamedTuple):
     solve_s: float = np.nan
 
     @classmethod
-    def foreseen(cls, seen: Situation, moment: Moment, terms: Terms, problem: SlotProblem, decided: Dispatch) -> "Plan":
+    def foreseen(cls, seen: Situation, moment: Moment, terms: Terms, problem: Problem, decided: Dispatch) -> "Plan":
         """For a slot that goes as it was solved."""
         p, q, flow, _ = decided.solution
         available = moment.inputs.available
@@ -60,13 +57,13 @@ class Plan(NamedTuple):
         """The AC power flow of what really happens."""
         settings = self.seen.settings
         if settings.model == "ac" and settings.has_foresight and self.slot is not None:
-            return self.dispatch.solution.flow
-        return self.seen.flow_of(self.problem, self.inputs, self.p, self.q)
+            return self.dispatch.solution.state
+        return self.seen.flow_of(self.inputs, self.p, self.q)
 
     @property
     def vm_pred_pu(self) -> FloatArray:
         node = self.seen.site.bus_node
-        return np.full(len(node), np.nan) if self.prediction is None else voltages(self.prediction.flow, node)
+        return np.full(len(node), np.nan) if self.prediction is None else self.seen.grid.voltages(self.prediction.flow)
 
     @property
     def cost_pred_per_hour(self) -> float:
@@ -83,6 +80,4 @@ class Plan(NamedTuple):
         """The relaxation gap: losses in the model that its own flows do not cause."""
         if self.seen.settings.model != "socp":
             return 0.0
-        flow = self.dispatch.solution.flow
-        surplus_current = flow[:, L] - (flow[:, P] ** 2 + flow[:, Q] ** 2) / flow[:, V]
-        return float(np.abs(self.problem.feeder.r) @ np.maximum(surplus_current, 0.0))
+        return self.seen.grid.invented_loss_mw(self.dispatch.solution.state)

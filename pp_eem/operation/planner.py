@@ -71,7 +71,7 @@ class Planner:
 
     def adopt(self, site: Site) -> None:
         """Work on this site from now on. Each element keeps what is remembered about it."""
-        limits = limit_table(site, self.settings)
+        limits = limit_table(site, self._model.forms(site), self.settings)
         if self._outlook is not None:
             self._outlook.adopt(site)
         for device in self.devices:
@@ -108,7 +108,7 @@ class Planner:
 
     def _situation_at(self, site: Site, moment: Moment, offer: Offer, outlook: Range | None) -> Situation:
         if (limits := self._tables.get(site)) is None:
-            limits = self._tables[site] = limit_table(site, self.settings)
+            limits = self._tables[site] = limit_table(site, self._model.forms(site), self.settings)
         for device in self.devices:
             limits = device.update_limits(limits, moment)
         parts = site, self.settings, self._model, limits, moment.inputs, offer, self.tariff(moment.step)
@@ -145,9 +145,9 @@ class Planner:
     def _under_rule(self, plan: Plan, seen: UncertainSituation, rule: Rule) -> Plan:
         """What the plants make of their rule, which they follow knowing their own power."""
         expected, own = seen.range.expected, self.sgens.offer(plan.moment)
-        p, q = rule.follow(np.minimum(expected.available, seen.offer.p_max[: len(own.bus)]))
-        prediction = Prediction(expected, p, seen.flow_of(plan.problem, expected, p, q))
-        s_max = np.where(self.sgens.has_no_rating, self.sgens.rating(plan.inputs), plan.problem.s_max[: len(own.bus)])
+        p, q = rule.follow(np.minimum(expected.available, seen.offer.p_max[: len(own.p_max)]))
+        prediction = Prediction(expected, p, seen.flow_of(expected, p, q))
+        s_max = np.where(self.sgens.has_no_rating, self.sgens.rating(plan.inputs), plan.problem.s_max[: len(own.p_max)])
         p, q = rule.within(own, s_max)
         without_margins = replace(plan.problem, terms=seen.limits.for_model(plan.terms))
         return plan._replace(problem=without_margins, p=p, q=q, ceiling=rule.ceiling, prediction=prediction)

@@ -11,8 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, IntArray, first_known
-from pp_eem.dispatch.priorities import LEAST_GAIN, NEGLIGIBLE, TOLERANCE, Dispatch, assess
-from pp_eem.dispatch.problem import SlotProblem
+from pp_eem.dispatch.priorities import LEAST_GAIN, NEGLIGIBLE, TOLERANCE, Dispatch, Problem, assess
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.site import Positions, Site
 from pp_eem.limits.switching import SWITCHINGS
@@ -41,7 +40,7 @@ _MOVES: WeakKeyDictionary[Site, list[Move]] = WeakKeyDictionary()
 
 class Trial(NamedTuple):
     seen: Situation
-    problem: SlotProblem
+    problem: Problem
     decided: Dispatch
 
     def excess(self, limit: FloatArray) -> float:
@@ -122,7 +121,7 @@ def _try(best: Trial, seen: Situation, terms: Terms, worth_solving: float) -> tu
     The estimate keeps the setpoints, and values what the move does to each limit at its shadow price.
     """
     problem, (p, q, _, shadow) = seen.pose(terms), best.decided.solution
-    rough = Trial(seen, problem, assess(problem, p, q, problem.power_flow(p, q)))
+    rough = Trial(seen, problem, assess(problem, p, q))
     estimate = (
         best.cost - rough.cost - (shadow + problem.terms.price) @ first_known(rough.decided.y - best.decided.y, 0.0)
     )

@@ -7,10 +7,8 @@ import numpy as np
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.capability import Offer
-from pp_eem.dispatch.priorities import TOLERANCE, Dispatch, dispatch
-from pp_eem.dispatch.problem import SlotProblem
+from pp_eem.dispatch.priorities import TOLERANCE, Dispatch, Problem, dispatch
 from pp_eem.dispatch.quantities import Terms
-from pp_eem.grid.feeder import P, V
 from pp_eem.operation.outlook import Range
 from pp_eem.operation.situation import Situation, curtailed
 
@@ -64,15 +62,15 @@ class UncertainSituation(Situation):
         self.rules: dict[int, Rule] = {}
         """By the `id` of what `solve` decided, which it keeps."""
 
-    def decide(self, terms: Terms) -> tuple[SlotProblem, Dispatch]:
-        if self.range.low is not self.range.high and not self.offer.is_plant.all():
+    def decide(self, terms: Terms) -> tuple[Problem, Dispatch]:
+        if self.range.low is not self.range.high and not self.site.inverters.is_plant.all():
             self.offer = self._with_batteries_as_expected(terms)
         problem, decided = super().decide(terms)
         if self.range.low is self.range.high:
             self.rules[id(decided)] = self._plain_rule(problem, decided)
             return problem, decided
         if curtailed(problem.capability.p_max, decided.solution.p)[: len(self.site.sgens)].any():
-            problem = self._valued_by_chance(problem, decided.solution.flow)
+            problem = self._valued_by_chance(problem, decided.solution.state)
             decided = dispatch(self.model, problem, self.offer)
         kept = problem.terms.bound if self.settings.holds_each_window else problem.terms.hard
         rule, excess = self._supporting_rule(problem, decided, kept)
@@ -95,15 +93,18 @@ class UncertainSituation(Situation):
         """
         offer, expected = self._whole_offer, self.range.expected
         most = np.concatenate(
-            [np.minimum(expected.available, offer.p_max[offer.is_plant]), offer.p_max[~offer.is_plant]]
+            [
+                np.minimum(expected.available, offer.p_max[self.site.inverters.is_plant]),
+                offer.p_max[~self.site.inverters.is_plant],
+            ]
         )
         least = np.minimum(offer.p_min, most)
         likely = offer._replace(p_min=least, p_kept=least, p_max=most)
         seen = Situation(self.site, self.settings, self.model, self.limits, expected, likely, self.tariff)
         p = seen.solve(terms)[1].solution.p
-        return offer.holding(np.minimum(p, 0.0), np.maximum(MOST_DISCHARGE * p, 0.0))
+        return offer.holding(~self.site.inverters.is_plant, np.minimum(p, 0.0), np.maximum(MOST_DISCHARGE * p, 0.0))
 
-    def _plain_rule(self, problem: SlotProblem, decided: Dispatch) -> Rule:
+    def _plain_rule(self, problem: Problem, decided: Dispatch) -> Rule:
         """A plant absorbs reactive power in proportion to its output."""
         (p, q, _, _), plants, offer = decided.solution, slice(len(self.site.sgens)), self.offer
         # A plant keeps its own rating by itself, so only the grid asks for a ceiling.
@@ -122,7 +123,7 @@ class UncertainSituation(Situation):
         q_max = np.where(offer.q_per_p < np.inf, np.clip(offer.q_max, None, np.maximum(q, 0.0)), offer.q_max)[plants]
         return Rule(p, q, np.where(needed, np.maximum(p[plants], 0.0), np.inf), q_per_p, q_max)
 
-    def _supporting_rule(self, problem: SlotProblem, decided: Dispatch, kept: FloatArray) -> tuple[Rule, FloatArray]:
+    def _supporting_rule(self, problem: Problem, decided: Dispatch, kept: FloatArray) -> tuple[Rule, FloatArray]:
         """With the least further support under a cloud that keeps the limits, and the excess that is left."""
         weight, plain = (
             problem.quantities.weight / problem.units * (decided.violations == 0),
@@ -143,28 +144,28 @@ class UncertainSituation(Situation):
             best, least = rule, excess
         return best, least
 
-    def _valued_by_chance(self, problem: SlotProblem, flow: FloatArray) -> SlotProblem:
+    def _valued_by_chance(self, problem: Problem, flow: FloatArray) -> Problem:
         """Room on the grid goes first to power that is sure to come. A ceiling that is seldom reached earns little."""
-        steps, plants = np.zeros((len(ERRORS), 2, len(self.offer.bus))), slice(len(self.site.sgens))
-        lost = problem.feeder.along_path(-2 * problem.feeder.r * flow[:, P] / flow[:, V])[problem.inverter_node[plants]]
+        steps, plants = np.zeros((len(ERRORS), 2, len(self.site.inverters))), slice(len(self.site.sgens))
+        lost = problem.grid.marginal_losses(flow)[plants]
         value = np.maximum(problem.grid_price - problem.feed_in_price - problem.loss_price * np.maximum(lost, 0.0), 0.0)
         steps[:, 0, plants] = self.range.expected.available + ERRORS[:, None] * self.range.spread
         steps[:, 1, plants] = -np.diff(CHANCES, prepend=1.0)[:, None] * value
         return replace(problem, steps=np.concatenate([problem.steps, steps]))
 
-    def _worst(self, problem: SlotProblem, rule: Rule) -> FloatArray:
+    def _worst(self, problem: Problem, rule: Rule) -> FloatArray:
         """Each quantity's highest value, over the ends of the range that the plan itself was not made for."""
         high, low = self.range.high, self.range.low
         cases = [(low, low.available), (low, high.available)]
         # A plant that lowers voltages, by what it absorbs, may have sun while the others have none.
         if (
             lowering := -rule.q[: len(rule.ceiling)]
-            > self.site.sgen_r_over_x * np.maximum(rule.p[: len(rule.ceiling)], 1e-9)
+            > self.grid.q_per_p_at_same_voltage()[: len(rule.ceiling)] * np.maximum(rule.p[: len(rule.ceiling)], 1e-9)
         ).any():
             cases.append((low, np.where(lowering, high.available, low.available)))
             cases.append((high, np.where(lowering, low.available, high.available)))
         values = []
         for inputs, available in cases:
             p, q = rule.follow(np.minimum(available, self.offer.p_max[: len(available)]))
-            values.append(problem.quantities.values(self.flow_of(problem, inputs, p, q), p, q))
+            values.append(problem.quantities.values(self.flow_of(inputs, p, q), p, q))
         return np.fmax.reduce(values)

@@ -7,6 +7,7 @@ import numpy as np
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
 from pp_eem.common.jit import compiled
 from pp_eem.dispatch.capability import Offer
+from pp_eem.grid.inverters import Inverters
 
 LOSS_SHARE = 0.05
 """Roughly the share of a plant's output that a feeder loses."""
@@ -41,7 +42,7 @@ class Tariff(NamedTuple):
         """With both prices at zero every schedule is free. A nominal price then curtails the surplus."""
         return self.feed_in if self.grid or self.feed_in else self.scale
 
-    def cost_per_hour(self, p_grid: float, offer: Offer, p: FloatArray, load_by_bus: FloatArray) -> float:
+    def cost_per_hour(self, p_grid: float, offer: Inverters, p: FloatArray, load_by_bus: FloatArray) -> float:
         """(4a) and the batteries' wear, for the inverters of this offer."""
         cost = self.grid * p_grid
         if self.feed_in:
@@ -55,10 +56,12 @@ class Tariff(NamedTuple):
         return self.grid, self._nominal_feed_in, max(self.grid + premium * real_losses, premium)
 
 
-def protect(offer: Offer, load_by_bus: FloatArray, rating: FloatArray) -> Offer:
+def protect(offer: Offer, inverters: Inverters, load_by_bus: FloatArray, rating: FloatArray) -> Offer:
     """(5b): a customer outside the set (3), who has no surplus, is not curtailed, nor made to overload an inverter."""
-    bus, p_min, p_kept, p_max, q_min, q_max, *_, is_plant = offer
-    return Offer(bus, p_min, _kept(bus, p_kept, p_max, q_min, q_max, is_plant, load_by_bus, rating), *offer[3:])
+    p_kept = _kept(
+        inverters.bus, offer.p_kept, offer.p_max, offer.q_min, offer.q_max, inverters.is_plant, load_by_bus, rating
+    )
+    return offer._replace(p_kept=p_kept)
 
 
 @compiled

@@ -111,8 +111,10 @@ def check(
     for heat in (device for device in planner.devices if isinstance(device, TransformerHeat)):
         constants = {"sn_mva": site.columns["trafo", "sn_mva"], **heat.constants._asdict()}
         tables["trafos"] = pd.DataFrame(constants, heat.elements.rename("trafo"))
-        if len(site.rated["trafo3w"]):
-            notes.append(f"{named('trafo3w', site.rated['trafo3w'])}: no thermal model, so the loading limit holds.")
+        if len(site.rated.elements["trafo3w"]):
+            notes.append(
+                f"{named('trafo3w', site.rated.elements['trafo3w'])}: no thermal model, so the loading limit holds."
+            )
     return Check(problems, notes, **tables)
 
 
@@ -177,7 +179,7 @@ def _buses(site: Site, limits: Limits) -> pd.DataFrame:
 def _branches(site: Site, settings: Settings) -> pd.DataFrame:
     given = np.full(len(site.rated_index), settings.limits.max_loading_percent, dtype=float)
     if settings.limits.thermal is not None:
-        given[site.rated_rows["trafo"]] = settings.limits.thermal.max_current
+        given[site.rated.of["trafo"]] = settings.limits.thermal.max_current
     columns = {
         "max_loading_percent": np.concatenate([kind.limit(site, settings) for kind in LOADINGS]),
         "limit_from": _source(given, np.concatenate([kind.net_limit(site) for kind in LOADINGS]), "net"),

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +17,7 @@ from pp_eem.common.validation import Duration
 from pp_eem.dispatch.ac import linearised_model
 from pp_eem.dispatch.convex.horizon import solve_together
 from pp_eem.dispatch.priorities import assess
-from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, Solution, SolverFailure, Stores
+from pp_eem.dispatch.problem import Coupling, Solution, SolverFailure, Stores
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.engines.fast import static_site
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
@@ -33,7 +34,7 @@ from pp_eem.results import Results, with_settings
 from pp_eem.settings import Limits, Prices, Settings
 
 MOST_NODE_SLOTS = 200_000
-MODELS: dict[str, Callable[[], Model]] = {"socp": dispatch.MODELS["socp"], "ac": linearised_model}
+MODELS: dict[str, Callable[[], Any]] = {"socp": dispatch.MODELS["socp"], "ac": linearised_model}
 
 
 class _Settings(Settings):
@@ -137,7 +138,7 @@ def _burns_energy(stores: Stores, solutions: list[Solution]) -> bool:
     return False
 
 
-def _pose(seen: Situation) -> SlotProblem:
+def _pose(seen: Situation) -> Any:
     """Without the nominal price on a surplus, which would weigh against the real prices of other slots."""
     return replace(seen.pose(Terms.within(seen.limits.hard)), feed_in_price=seen.tariff.feed_in)
 

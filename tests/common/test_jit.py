@@ -13,7 +13,7 @@ import pp_eem
 from pp_eem import simulate
 from pp_eem.common import jit
 from pp_eem.dispatch import ac
-from pp_eem.dispatch.problem import net_demand
+from pp_eem.dispatch.balanced import net_demand
 from pp_eem.dispatch.tree.formulation import solve_on_tree
 from tests.support.cases import ROOT, chain, sun
 
@@ -63,7 +63,9 @@ def test_a_kernel_refuses_an_index_beyond_its_array():
 @pytest.mark.parametrize("name", ["premium", "demand_p", "v_root"])
 def test_lengths_are_checked_before_the_solver_sees_them(name, monkeypatch):
     def with_one_more(problem, *others):
-        return solve_on_tree(replace(problem, **{name: np.append(getattr(problem, name), 1.0)}), *others)
+        owner = problem if hasattr(problem, name) else problem.grid
+        wrong = replace(owner, **{name: np.append(getattr(owner, name), 1.0)})
+        return solve_on_tree(wrong if owner is problem else replace(problem, grid=wrong), *others)
 
     monkeypatch.setattr(ac, "solve_on_tree", with_one_more)
     with pytest.raises(ValueError, match=f"{name} has . entries, and must have"):

@@ -46,10 +46,10 @@ def slot_problems(seed, monkeypatch):
 
 def objective(problem, penalties, solution):
     """Cost and penalty of setpoints, from the sweep and the problem's definition."""
-    feeder, terms, (p, q, *_) = problem.feeder, problem.terms, solution
-    flow = problem.power_flow(p, q)
+    feeder, terms, (p, q, *_) = problem.grid.feeder, problem.terms, solution
+    flow = problem.grid.power_flow(p, q)
     y = np.nan_to_num(problem.quantities.values(flow, p, q))
-    surplus = np.bincount(problem.inverter_customer, p) - problem.customer_load
+    surplus = np.bincount(problem.customer, p) - problem.customer_load
     cost = problem.loss_price * (feeder.r @ flow[:, 3] + feeder.g @ flow[:, 2])
     cost += problem.feed_in_price * surplus.clip(0).sum() - (problem.grid_price + problem.premium) @ p
     cost += (problem.steps[:, 1] * (p - problem.steps[:, 0]).clip(0)).sum()

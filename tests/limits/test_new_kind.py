@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from pp_eem import Limits, limits, simulate
-from pp_eem.dispatch.quantities import Coefficients
-from pp_eem.grid.feeder import Q
 from pp_eem.limits.kind import Kind, Rows
 from tests.support.cases import chain, replay, sun
 
@@ -14,8 +12,8 @@ class ReactiveImport(Kind):
     name, table = "reactive_import", "ext_grid"
     exponent, weight, degree, corrected = 1, 1.0, 1, True
 
-    def rows(self, site, settings):
-        return Rows(site.ext_grids, Coefficients.picking(np.array([0]), site.ext_grid_root, Q, 1.0), hard=0.8)
+    def rows(self, site, forms, settings):
+        return Rows(site.ext_grids, forms.reactive_import(np.array([0])).coefficients, hard=0.8)
 
     def measure(self, true):
         return true.p_ext_grid_mw * np.nan  # the test measures it with runpp

@@ -4,7 +4,7 @@ Entry `k` of slot `t` lies at `k * slots + t`, which keeps roots first and paren
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
 
@@ -12,9 +12,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.dispatch.balanced import BalancedGrid, BalancedProblem
+from pp_eem.dispatch.balanced_model import BalancedModel
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.priorities import MILD
-from pp_eem.dispatch.problem import Coupling, Model, SlotProblem, Solution, Stores
+from pp_eem.dispatch.problem import Coupling, Scales, SlotProblem, Solution, Stores
 from pp_eem.dispatch.quantities import Coefficients, Quantities, Terms
 from pp_eem.dispatch.reactive_limits import solve_within_reactive_limits
 from pp_eem.dispatch.tree.power_flow import meshed_flow
@@ -23,7 +25,9 @@ from pp_eem.grid.mesh import Mesh, Regulation
 
 
 @dataclass(frozen=True, kw_only=True)
-class Forest(SlotProblem):
+class Forest(BalancedGrid):
+    """The grids of many slots, side by side."""
+
     one: Feeder
     """The feeder of a single slot."""
 
@@ -38,13 +42,13 @@ class Forest(SlotProblem):
 
 
 def solve_together(
-    model: Model, problems: Sequence[SlotProblem], coupling: Coupling, stores: Stores | None
+    model: BalancedModel, problems: Sequence[BalancedProblem], coupling: Coupling, stores: Stores | None
 ) -> list[Solution]:
     """Each slot's part of the joint optimum. The problems share one feeder."""
     slots = len(problems)
     base, price = (max(scale) for scale in zip(*(problem.scales for problem in problems), strict=True))
     unit = problems[0].quantities.units(base)
-    scaled = [problem.normalised(base, price, unit) for problem in problems]
+    scaled = [problem.normalised(Scales(base, price), unit) for problem in problems]
     matrix = coupling.matrix.multiply(np.repeat(unit, slots)).tocsr()
     size = abs(matrix).max(axis=1).toarray().ravel()
     coupling = Coupling(matrix.multiply(1 / size[:, None]).tocsr(), coupling.bound / size)
@@ -55,13 +59,13 @@ def solve_together(
     for t, problem in enumerate(problems):
         p, q = problem.capability.nearest(joint.p[t::slots] * base, joint.q[t::slots] * base)
         shadow = joint.shadow[t::slots] * price * base / unit
-        solutions.append(Solution(p, q, joint.flow[t::slots] * flow_units(base), shadow))
+        solutions.append(Solution(p, q, joint.state[t::slots] * flow_units(base), shadow))
     return solutions
 
 
-def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> Forest:
+def _forest(problems: Sequence[BalancedProblem], coupling: Coupling | None) -> BalancedProblem:
     slots, first = len(problems), problems[0]
-    feeder, quantities = first.feeder, first.quantities
+    feeder, quantities = first.grid.feeder, first.quantities
 
     def copies(values: Any) -> Any:
         return np.repeat(values, slots, axis=0)
@@ -69,36 +73,41 @@ def _forest(problems: Sequence[SlotProblem], coupling: Coupling | None) -> Fores
     def pointers(index: IntArray) -> IntArray:
         return np.where(index[:, None] < 0, -1, index[:, None] * slots + np.arange(slots)).ravel()
 
-    def interleaved(part: Callable[[SlotProblem], Any], size: int | None = None) -> Any:
+    def interleaved(part: Callable[[BalancedProblem], Any], size: int | None = None) -> Any:
         """Slots run along the last axis; a number for each slot is spread over `size` entries."""
         values = np.stack([part(problem) for problem in problems], axis=-1)
         return np.tile(values, size) if size else values.reshape(*values.shape[:-2], values.shape[-2] * slots)
 
     quantity, block, on_state, offset = quantities.coefficients
     coefficients = Coefficients(pointers(quantity), pointers(block), copies(on_state), copies(offset))
-    by_quantity = {f.name: copies(getattr(quantities, f.name)) for f in fields(Quantities)[1:]}
+    by_quantity = {name: copies(getattr(quantities, name)) for name in Quantities.BY_QUANTITY}
     if (mesh := feeder.mesh) is not None:
         paths = sp.kron(mesh.paths, sp.identity(slots), format="csr")
         mesh = Mesh(pointers(mesh.copy), pointers(mesh.far), paths, copies(mesh.angle), pointers(mesh.regulator))
     r, x, gain, g, b = map(copies, (feeder.r, feeder.x, feeder.gain, feeder.g, feeder.b))
-    return Forest(
+    forest = Forest(
         one=feeder,
         feeder=Feeder(pointers(feeder.parent), r, x, gain, g, b, mesh),
-        inverter_node=pointers(first.inverter_node),
-        inverter_customer=pointers(first.inverter_customer),
-        customer_node=pointers(first.customer_node),
-        quantities=Quantities(coefficients, **by_quantity),
+        demand_p=interleaved(lambda s: s.grid.demand_p),
+        demand_q=interleaved(lambda s: s.grid.demand_q),
+        v_root=interleaved(lambda s: s.grid.v_root),
+        regulation=Regulation(*interleaved(lambda s: s.grid.regulation)),
+        bus_node=pointers(first.grid.bus_node),
+        inverter_node=pointers(first.grid.inverter_node),
+        customer_node=pointers(first.grid.customer_node),
+    )
+    return SlotProblem(
+        grid=forest,
+        is_plant=copies(first.is_plant),
+        customer=pointers(first.customer),
+        quantities=Quantities(coefficients, quantities.first_inverter * slots, **by_quantity),
         steps=interleaved(lambda s: s.steps),
         premium=interleaved(lambda s: s.premium),
-        demand_p=interleaved(lambda s: s.demand_p),
-        demand_q=interleaved(lambda s: s.demand_q),
-        v_root=interleaved(lambda s: s.v_root),
-        regulation=Regulation(*interleaved(lambda s: s.regulation)),
         customer_load=interleaved(lambda s: s.customer_load),
         capability=Capability(*(interleaved(attrgetter(f"capability.{name}")) for name in Capability._fields)),
         # cvxpy multiplies elementwise, so here a price may be an array.
-        grid_price=interleaved(lambda s: s.grid_price, len(first.inverter_node)),
-        feed_in_price=interleaved(lambda s: s.feed_in_price, len(first.customer_node)),
+        grid_price=interleaved(lambda s: s.grid_price, len(first.grid.inverter_node)),
+        feed_in_price=interleaved(lambda s: s.feed_in_price, len(first.grid.customer_node)),
         loss_price=interleaved(lambda s: s.loss_price, feeder.size),
         terms=Terms(*interleaved(lambda s: s.terms)),
         coupling=coupling,

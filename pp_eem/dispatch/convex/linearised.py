@@ -6,9 +6,11 @@ import cvxpy as cp
 import numpy as np
 
 from pp_eem.common.arrays import ComplexArray, FloatArray
+from pp_eem.dispatch.balanced import BalancedProblem, starting_point
+from pp_eem.dispatch.balanced_model import BalancedModel
 from pp_eem.dispatch.convex.program import Data, Program, summing
 from pp_eem.dispatch.convex.programs import Programs
-from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.problem import Penalties, Solution, SolverFailure
 from pp_eem.grid.feeder import L, P, Q, V
 
 MAX_ROUNDS = 30
@@ -17,7 +19,7 @@ AGREEMENT = 1e-6
 
 
 class TangentProgram(Program):
-    def carried(self, factor: Callable[[SlotProblem], FloatArray]) -> cp.Expression:
+    def carried(self, factor: Callable[[BalancedProblem], FloatArray]) -> cp.Expression:
         """The tangent of l = (P^2 + Q^2) / v, which has no constant term."""
 
         def slope(column: int, scale: float) -> Callable[[Data], FloatArray]:
@@ -28,7 +30,7 @@ class TangentProgram(Program):
 
     def close_mesh(self) -> tuple[cp.Expression | float, cp.Expression | float]:
         free_p, free_q = super().close_mesh()
-        if (mesh := self.first.feeder.mesh) is None:
+        if (mesh := self.first.grid.feeder.mesh) is None:
             return free_p, free_q
         size = self.v.size
         if loops := len(mesh.copy):
@@ -37,16 +39,16 @@ class TangentProgram(Program):
             self.constraints += [across.T @ self.v == 0, mesh.paths @ self._fall() == self.given(loops, _angle)]
         if count := len(mesh.regulator):
             free_q = free_q + summing(mesh.regulator, size) @ cp.Variable(count)
-            held = self.times(lambda d: np.isnan(d.problem.regulation.q_fixed), self.v[mesh.regulator])
-            fixed = self.times(lambda d: ~np.isnan(d.problem.regulation.q_fixed), self.flow_q[mesh.regulator])
-            self.constraints.append(held + fixed == self.given(count, lambda d: d.problem.regulation.target))
+            held = self.times(lambda d: np.isnan(d.problem.grid.regulation.q_fixed), self.v[mesh.regulator])
+            fixed = self.times(lambda d: ~np.isnan(d.problem.grid.regulation.q_fixed), self.flow_q[mesh.regulator])
+            self.constraints.append(held + fixed == self.given(count, lambda d: d.problem.grid.regulation.target))
         return free_p, free_q
 
     def _fall(self) -> cp.Expression:
         """The tangent of each node's fall in angle."""
 
         def impedance(d: Data) -> ComplexArray:
-            return d.problem.feeder.r + 1j * d.problem.feeder.x
+            return d.problem.grid.feeder.r + 1j * d.problem.grid.feeder.x
 
         def product(d: Data) -> ComplexArray:
             return d.around[:, V] + impedance(d) * (d.around[:, P] - 1j * d.around[:, Q])
@@ -58,7 +60,7 @@ class TangentProgram(Program):
 
     def line_losses(self) -> cp.Expression:
         """Quadratic as they are, plus the damping that ends an oscillation between rounds."""
-        weight = self.given(self.v.size, lambda d: np.sqrt(d.damping * np.abs(d.problem.feeder.r)))
+        weight = self.given(self.v.size, lambda d: np.sqrt(d.damping * np.abs(d.problem.grid.feeder.r)))
         moves = [
             cp.multiply(weight, flow) - self.given(self.v.size, self._weighted(column))
             for column, flow in ((P, self.flow_p), (Q, self.flow_q))
@@ -67,35 +69,32 @@ class TangentProgram(Program):
 
     @staticmethod
     def _weighted(column: int) -> Callable[[Data], FloatArray]:
-        return lambda d: np.sqrt(d.damping * np.abs(d.problem.feeder.r)) * d.around[:, column]
+        return lambda d: np.sqrt(d.damping * np.abs(d.problem.grid.feeder.r)) * d.around[:, column]
 
 
 def _angle(data: Data) -> FloatArray:
-    mesh = data.problem.feeder.mesh
+    mesh = data.problem.grid.feeder.mesh
     return np.empty(0) if mesh is None else mesh.angle
 
 
-class LinearisedModel:
+class LinearisedModel(BalancedModel):
     """The reference for the tree solver, and its stand-in for a slot that it cannot solve."""
 
-    relaxed = False
+    is_exact = True
 
     def __init__(self) -> None:
         self.programs = Programs(TangentProgram)
 
-    def solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
-        around = problem.starting_point()[-1]
+    def solve(self, problem: BalancedProblem, penalties: Penalties) -> Solution:
+        around = starting_point(problem)[-1]
         for done in range(MAX_ROUNDS):
             solution = self.programs.solve(problem, penalties, around, damping=4.0 ** (done - 5) if done > 3 else 0.0)
-            exact = problem.power_flow(solution.p, solution.q)
-            linear = solution.flow
+            exact = problem.grid.power_flow(solution.p, solution.q)
+            linear = solution.state
             linear[:, L] = (linear[:, P] ** 2 + linear[:, Q] ** 2) / linear[:, V]
             true, modelled = (problem.quantities.values(flow, solution.p, solution.q) for flow in (exact, linear))
             errors = np.concatenate([exact[:, V] - linear[:, V], (true - modelled)[problem.quantities.modelled]])
             if np.abs(errors).max() < AGREEMENT:
-                return solution._replace(flow=exact)
+                return solution._replace(state=exact)
             around = linear if np.isnan(exact).any() else exact
         raise SolverFailure(f"the linear model and the AC power flow still disagreed after {MAX_ROUNDS} rounds")
-
-    def predict(self, problem: SlotProblem, p: FloatArray, q: FloatArray) -> FloatArray:
-        return problem.power_flow(p, q)

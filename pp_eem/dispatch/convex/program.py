@@ -10,8 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
+from pp_eem.dispatch.balanced import BalancedProblem
 from pp_eem.dispatch.capability import Capability
-from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure, Stores
+from pp_eem.dispatch.problem import Penalties, Solution, SolverFailure, Stores
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.feeder import L
 
@@ -24,7 +25,7 @@ MAX_COMPILED_NODES = 1500
 class Data(NamedTuple):
     """What the parameters are filled from."""
 
-    problem: SlotProblem
+    problem: BalancedProblem
     penalties: Penalties
     reach: FloatArray
     """The size of the flow that each branch may carry. Cones in these units are well conditioned."""
@@ -50,7 +51,7 @@ class Parts(NamedTuple):
     """The kinds of quantity that have a penalty above a threshold."""
 
     @classmethod
-    def of(cls, problem: SlotProblem, elastic: bool) -> "Parts":
+    def of(cls, problem: BalancedProblem, elastic: bool) -> "Parts":
         penalised = problem.quantities.kind[problem.terms.linear_penalty + problem.terms.quadratic_penalty > 0]
         power_factor = bool(np.isfinite(problem.capability.q_per_p).any())
         counts = len(problem.capability.cuts), len(problem.steps)
@@ -67,11 +68,11 @@ def summing(group: IntArray, size: int) -> sp.csr_matrix:
 class Program(ABC):
     """One topology's problem, built once. Impedances are parameters too, so a tap change compiles nothing."""
 
-    def __init__(self, problem: SlotProblem, parts: Parts) -> None:
+    def __init__(self, problem: BalancedProblem, parts: Parts) -> None:
         self.first, self.parts = problem, parts
         """Of the first problem only the shape is used."""
         self._parameters: list[tuple[cp.Parameter, Callable[[Data], Any]]] = []
-        nodes, inverters = problem.feeder.size, len(problem.inverter_node)
+        nodes, inverters = problem.grid.feeder.size, len(problem.grid.inverter_node)
         self.p, self.q, self.apparent = (cp.Variable(inverters) for _ in range(3))
         """`apparent` is at least p^2 + q^2, in units of `_extent` squared."""
         self.flow_p, self.flow_q, self.v = (cp.Variable(nodes) for _ in range(3))
@@ -90,7 +91,7 @@ class Program(ABC):
         self.problem = cp.Problem(cp.Minimize(cp.sum(self.costs)), self.constraints)
 
     @abstractmethod
-    def carried(self, factor: Callable[[SlotProblem], FloatArray]) -> cp.Expression:
+    def carried(self, factor: Callable[[BalancedProblem], FloatArray]) -> cp.Expression:
         """`factor * l` as it enters (14a) to (14c)."""
 
     def close_mesh(self) -> tuple[cp.Expression | float, cp.Expression | float]:
@@ -99,9 +100,9 @@ class Program(ABC):
 
     def line_losses(self) -> cp.Expression:
         """The cost of the series losses."""
-        return cp.sum(self.relaxed(lambda s: s.loss_price * s.feeder.r))
+        return cp.sum(self.relaxed(lambda s: s.loss_price * s.grid.feeder.r))
 
-    def relaxed(self, factor: Callable[[SlotProblem], FloatArray]) -> cp.Expression:
+    def relaxed(self, factor: Callable[[BalancedProblem], FloatArray]) -> cp.Expression:
         return self.times(lambda d: factor(d.problem) * d.reach**2, self.current)
 
     def given(self, shape: int | tuple[int, int], value: Callable[[Data], Any]) -> cp.Parameter:
@@ -140,18 +141,18 @@ class Program(ABC):
     def _add_branch_flow(self) -> None:
         """(14a) to (14c) and the cone (16), with flows at the receiving end."""
         size = self.v.size
-        children, inverters = summing(self.first.feeder.parent, size), summing(self.first.inverter_node, size)
+        children, inverters = summing(self.first.grid.feeder.parent, size), summing(self.first.grid.inverter_node, size)
 
         def feeder(value: Callable[[Any], FloatArray], expression: cp.Expression) -> cp.Expression:
-            return self.times(lambda d: value(d.problem.feeder), expression)
+            return self.times(lambda d: value(d.problem.grid.feeder), expression)
 
-        sent_p = self.flow_p + self.carried(lambda s: s.feeder.r)
-        sent_q = self.flow_q + self.carried(lambda s: s.feeder.x)
-        demand_p = self.given(size, lambda d: d.problem.demand_p) + feeder(lambda f: f.g, self.v)
-        demand_q = self.given(size, lambda d: d.problem.demand_q) - feeder(lambda f: f.b, self.v)
-        v_root = self.given(size, lambda d: np.pad(d.problem.v_root, (0, size - len(d.problem.v_root))))
+        sent_p = self.flow_p + self.carried(lambda s: s.grid.feeder.r)
+        sent_q = self.flow_q + self.carried(lambda s: s.grid.feeder.x)
+        demand_p = self.given(size, lambda d: d.problem.grid.demand_p) + feeder(lambda f: f.g, self.v)
+        demand_q = self.given(size, lambda d: d.problem.grid.demand_q) - feeder(lambda f: f.b, self.v)
+        v_root = self.given(size, lambda d: np.pad(d.problem.grid.v_root, (0, size - len(d.problem.grid.v_root))))
         drop = feeder(lambda f: 2 * f.r, self.flow_p) + feeder(lambda f: 2 * f.x, self.flow_q)
-        drop += self.carried(lambda s: s.feeder.r**2 + s.feeder.x**2)
+        drop += self.carried(lambda s: s.grid.feeder.r**2 + s.grid.feeder.x**2)
         per_reach = self.given(size, lambda d: 2 / d.reach)
         legs = [
             cp.multiply(per_reach, self.flow_p),
@@ -170,15 +171,15 @@ class Program(ABC):
     def _add_tariff(self) -> None:
         """The cost (5a), less the demand's, which no setpoint changes."""
         if self.parts.surplus:
-            size = len(self.first.customer_node)
-            generation = summing(self.first.inverter_customer, size) @ self.p
+            size = len(self.first.grid.customer_node)
+            generation = summing(self.first.customer, size) @ self.p
             surplus = generation - self.given(size, lambda d: d.problem.customer_load)
             self._add_penalty(surplus, lambda d: np.maximum(d.problem.feed_in_price, 1e-9))
         for k in range(self.parts.steps):
             self._add_step(k)
         self.costs += [
             cp.sum(self.times(lambda d: -d.problem.grid_price - d.problem.premium, self.p)),
-            cp.sum(self.times(lambda d: d.problem.loss_price * d.problem.feeder.g, self.v)),
+            cp.sum(self.times(lambda d: d.problem.loss_price * d.problem.grid.feeder.g, self.v)),
             self.line_losses(),
         ]
 

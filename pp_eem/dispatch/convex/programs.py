@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, total_by
+from pp_eem.dispatch.balanced import BalancedProblem
 from pp_eem.dispatch.convex.program import Data, Parts, Program
-from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.problem import Penalties, Solution, SolverFailure
 from pp_eem.grid.feeder import P, Q
 
 FREE_POWER = 0.1
@@ -18,14 +19,14 @@ FREE_POWER = 0.1
 class Programs:
     """A model's compiled programs, kept until the topology changes."""
 
-    def __init__(self, build: Callable[[SlotProblem, Parts], Program]) -> None:
+    def __init__(self, build: Callable[[BalancedProblem, Parts], Program]) -> None:
         self._build = build
         self._shape: tuple[Any, ...] = ()
         self.compiled: dict[Parts, Program] = {}
 
     def solve(
         self,
-        problem: SlotProblem,
+        problem: BalancedProblem,
         penalties: Penalties,
         around: FloatArray | None = None,
         damping: float = 0.0,
@@ -41,24 +42,24 @@ class Programs:
                 return self._program(problem, elastic=False).solve(data)
         return self._program(problem, elastic=True).solve(data)
 
-    def _program(self, problem: SlotProblem, elastic: bool) -> Program:
+    def _program(self, problem: BalancedProblem, elastic: bool) -> Program:
         parts = Parts.of(problem, elastic)
         if parts not in self.compiled:
             self.compiled[parts] = self._build(problem, parts)
         return self.compiled[parts]
 
 
-def _shape(problem: SlotProblem) -> tuple[Any, ...]:
+def _shape(problem: BalancedProblem) -> tuple[Any, ...]:
     quantity, block, on_state, _ = problem.quantities.coefficients
-    inverters = problem.inverter_node, problem.inverter_customer
-    loops = () if problem.feeder.mesh is None else (problem.feeder.mesh.copy, problem.feeder.mesh.far)
-    return problem.feeder.parent, loops, *inverters, quantity, block, on_state != 0, problem.quantities.weight
+    inverters = problem.grid.inverter_node, problem.customer
+    loops = () if problem.grid.feeder.mesh is None else (problem.grid.feeder.mesh.copy, problem.grid.feeder.mesh.far)
+    return problem.grid.feeder.parent, loops, *inverters, quantity, block, on_state != 0, problem.quantities.weight
 
 
-def _reach(problem: SlotProblem, around: FloatArray) -> FloatArray:
-    feeder, c = problem.feeder, problem.capability
-    generation = total_by(problem.inverter_node, np.maximum(np.abs(c.p_max), c.q_max - c.q_min), feeder.size)
-    own = np.hypot(problem.demand_p + feeder.g, problem.demand_q - feeder.b) + generation
+def _reach(problem: BalancedProblem, around: FloatArray) -> FloatArray:
+    feeder, c = problem.grid.feeder, problem.capability
+    generation = total_by(problem.grid.inverter_node, np.maximum(np.abs(c.p_max), c.q_max - c.q_min), feeder.size)
+    own = np.hypot(problem.grid.demand_p + feeder.g, problem.grid.demand_q - feeder.b) + generation
     if (mesh := feeder.mesh) is not None:
         for node, source in ((mesh.copy, mesh.copy), (mesh.far, mesh.copy), (mesh.regulator, mesh.regulator)):
             np.add.at(own, node, np.hypot(around[source, P], around[source, Q]) + FREE_POWER)

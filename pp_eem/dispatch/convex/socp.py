@@ -5,26 +5,25 @@ from collections.abc import Callable
 import cvxpy as cp
 
 from pp_eem.common.arrays import FloatArray
+from pp_eem.dispatch.balanced import BalancedProblem
+from pp_eem.dispatch.balanced_model import BalancedModel
 from pp_eem.dispatch.convex.program import Program
 from pp_eem.dispatch.convex.programs import Programs
-from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution
+from pp_eem.dispatch.problem import Penalties, Solution
 
 
 class RelaxedProgram(Program):
-    def carried(self, factor: Callable[[SlotProblem], FloatArray]) -> cp.Expression:
+    def carried(self, factor: Callable[[BalancedProblem], FloatArray]) -> cp.Expression:
         return self.relaxed(factor)
 
 
-class SocpModel:
+class SocpModel(BalancedModel):
     """Exact where losses cost more than they relieve a limit. Elsewhere it invents them."""
 
-    relaxed = True
+    is_relaxed = True
 
     def __init__(self) -> None:
         self.programs = Programs(RelaxedProgram)
 
-    def solve(self, problem: SlotProblem, penalties: Penalties) -> Solution:
+    def solve(self, problem: BalancedProblem, penalties: Penalties) -> Solution:
         return self.programs.solve(problem, penalties)
-
-    def predict(self, problem: SlotProblem, p: FloatArray, q: FloatArray) -> FloatArray:
-        return problem.power_flow(p, q)

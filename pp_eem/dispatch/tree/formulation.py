@@ -6,7 +6,8 @@ import numpy as np
 
 from pp_eem.common.arrays import FloatArray, IntArray, total_by
 from pp_eem.common.jit import compiled
-from pp_eem.dispatch.problem import Penalties, SlotProblem, Solution, SolverFailure
+from pp_eem.dispatch.balanced import BalancedProblem, starting_point
+from pp_eem.dispatch.problem import Penalties, Solution, SolverFailure
 from pp_eem.dispatch.quantities import Coefficients
 from pp_eem.dispatch.tree.active_set import minimise_over_q, reactive_ranges
 from pp_eem.dispatch.tree.border import make_border
@@ -20,12 +21,13 @@ UNSETTLED_SHARE = 0.01
 """Of the penalty on limits that stay broken. A search that could still win no more than this is finished."""
 
 
-def solve_on_tree(problem: SlotProblem, penalties: Penalties, last: FloatArray | None = None) -> Solution:
+def solve_on_tree(problem: BalancedProblem, penalties: Penalties, last: FloatArray | None = None) -> Solution:
     """The short path; else a quick attempt with the limits that are near; else a careful one with all.
 
     `last` says where in its range each q ended, from 0 to 1. The short path starts there, and updates it.
     """
     problem.require_lengths()
+    problem.grid.require_lengths(len(problem.is_plant), len(problem.customer_load))
     tree, places = _blocks(problem)
     rows, first_own = write_rows(
         places,
@@ -42,15 +44,15 @@ def solve_on_tree(problem: SlotProblem, penalties: Penalties, last: FloatArray |
     in_trouble = penalties.hard > 0  # only a slot that breaks a limit gets strict penalties
     if not in_trouble and (solution := _at_full_output(problem, tree, places, rows, first_own, last)):
         return solution
-    start = _state(problem, places, *problem.starting_point())
+    start = _state(problem, places, *starting_point(problem))
     if not in_trouble:
         near = room(rows, start) < rows.table[:, NEAR]
         state, kept = start.copy(), select(rows, near)
-        border = make_border(problem.feeder, problem.regulation, state)
+        border = make_border(problem.grid.feeder, problem.grid.regulation, state)
         iterations, multiplier = minimise(tree, border, kept, state, 3.0 / len(state), False, QUICK_ITERATIONS)
         if iterations >= 0 and (near | (room(rows, state) >= 0)).all():
             return _solution(problem, places, state, kept, multiplier)
-    border = make_border(problem.feeder, problem.regulation, start)
+    border = make_border(problem.grid.feeder, problem.grid.regulation, start)
     iterations, multiplier = minimise(tree, border, rows, start, max(penalties) / 100, True, CAREFUL_ITERATIONS)
     if iterations < 0 and not (border is not None and _is_least_violation(rows, start, multiplier)):
         raise SolverFailure("the interior-point method did not converge")
@@ -58,18 +60,18 @@ def solve_on_tree(problem: SlotProblem, penalties: Penalties, last: FloatArray |
 
 
 def _at_full_output(
-    problem: SlotProblem, tree: Blocks, places: Places, rows: Rows, first_own: int, last: FloatArray | None
+    problem: BalancedProblem, tree: Blocks, places: Places, rows: Rows, first_own: int, last: FloatArray | None
 ) -> Solution | None:
     """None unless that is the optimum. Batteries are seldom all at full output."""
     if len(problem.steps) or problem.grid_price <= problem.feed_in_price:
         return None
     p, last = problem.capability.p_max, np.full(len(problem.premium), 0.5) if last is None else last
     ranges, q = reactive_ranges(rows, first_own, places.first_inverter, problem.capability, last)
-    flow = problem.power_flow(p, q)
+    flow = problem.grid.power_flow(p, q)
     if math.isnan(flow[0, V]):
         return None
     state, rows = _state(problem, places, p, q, flow), select(rows, slice(first_own))
-    border = make_border(problem.feeder, problem.regulation, state)
+    border = make_border(problem.grid.feeder, problem.grid.regulation, state)
     iterations, multiplier = minimise_over_q(tree, border, rows, ranges, state, last, SHORT_ITERATIONS)
     return _solution(problem, places, state, rows, multiplier) if iterations >= 0 else None
 
@@ -86,17 +88,17 @@ def _is_least_violation(rows: Rows, state: FloatArray, multiplier: FloatArray) -
     return bool(gap < UNSETTLED_SHARE * paid)
 
 
-def _blocks(problem: SlotProblem) -> tuple[Blocks, Places]:
+def _blocks(problem: BalancedProblem) -> tuple[Blocks, Places]:
     """The tree of nodes and inverters.
 
     Where a surplus is paid for, each customer is a further node without impedance, whose flow is its inverters' total.
     """
-    feeder, limits = problem.feeder, problem.capability
-    customers = len(problem.customer_node) if problem.feed_in_price > 0 else 0
+    feeder, limits = problem.grid.feeder, problem.capability
+    customers = len(problem.grid.customer_node) if problem.feed_in_price > 0 else 0
     places = Places(feeder.size, feeder.size + customers)
-    inverter_parent = feeder.size + problem.inverter_customer if customers else problem.inverter_node
-    parent = np.concatenate([feeder.parent, problem.customer_node[:customers], inverter_parent])
-    by_node, gain = [feeder.r, feeder.x, feeder.g, feeder.b, problem.demand_p, problem.demand_q], feeder.gain
+    inverter_parent = feeder.size + problem.customer if customers else problem.grid.inverter_node
+    parent = np.concatenate([feeder.parent, problem.grid.customer_node[:customers], inverter_parent])
+    by_node, gain = [feeder.r, feeder.x, feeder.g, feeder.b, problem.grid.demand_p, problem.grid.demand_q], feeder.gain
     if customers:
         by_node = [np.concatenate([part, np.zeros(customers)]) for part in by_node]
         gain = np.concatenate([gain, np.ones(customers)])
@@ -104,7 +106,7 @@ def _blocks(problem: SlotProblem) -> tuple[Blocks, Places]:
     prices = problem.loss_price, problem.grid_price, problem.premium, problem.terms.price
     cost = _cost(places, r, g, *prices, problem.quantities.coefficients)
     free = np.array([limits.p_min < limits.p_max, limits.q_min < limits.q_max])
-    return Blocks(parent, r, x, gain, g, b, demand_p, demand_q, problem.v_root, cost, free), places
+    return Blocks(parent, r, x, gain, g, b, demand_p, demand_q, problem.grid.v_root, cost, free), places
 
 
 @compiled
@@ -130,8 +132,8 @@ def _cost(
     return cost
 
 
-def _state(problem: SlotProblem, places: Places, p: FloatArray, q: FloatArray, flow: FloatArray) -> FloatArray:
-    return _join(places, problem.inverter_customer, problem.customer_node, p, q, flow)
+def _state(problem: BalancedProblem, places: Places, p: FloatArray, q: FloatArray, flow: FloatArray) -> FloatArray:
+    return _join(places, problem.customer, problem.grid.customer_node, p, q, flow)
 
 
 @compiled
@@ -153,7 +155,9 @@ def _join(
     return state
 
 
-def _solution(problem: SlotProblem, places: Places, state: FloatArray, rows: Rows, multiplier: FloatArray) -> Solution:
+def _solution(
+    problem: BalancedProblem, places: Places, state: FloatArray, rows: Rows, multiplier: FloatArray
+) -> Solution:
     shadow = total_by(rows.quantity + 1, multiplier, len(problem.quantities) + 1)[1:]
     inverters = state[places.first_inverter :]
     return Solution(inverters[:, P], inverters[:, Q], state[: places.first_customer], shadow)
