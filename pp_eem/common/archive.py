@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import json
+import math
 import os
 import uuid
 import zipfile
@@ -17,31 +18,55 @@ import pandas as pd
 from pp_eem.errors import DataError
 
 CONTENT = "content.json"
+CHECKSUM = "checksum"
+"""A key in `CONTENT`. Files of pp_eem 0.1 and 0.2 lack it."""
 PathLike = str | os.PathLike[str]
 
 
 def write(file: IO[bytes], content: dict[str, Any]) -> None:
+    """Write `content`, which has a `format_version`. Equal content gives equal bytes."""
     arrays: list[Any] = []
-    text = json.dumps(_encode(content, arrays))
+    encoded = _encode(content, arrays)
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        with archive.open(CONTENT, "w") as member:
-            member.write(text.encode())
         for number, array in enumerate(arrays):
             with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
                 np.save(member, np.ascontiguousarray(array), allow_pickle=False)
+        encoded[CHECKSUM] = _checksum(encoded, archive)
+        with archive.open(CONTENT, "w") as member:
+            member.write(json.dumps(encoded).encode())
 
 
 def read(file: IO[bytes], what: str, newest: int) -> dict[str, Any]:
-    """The version is checked first, because a newer file may hold kinds of data that are unknown here."""
+    """Return what `write` wrote, or raise a `DataError` that begins with `what`.
+
+    `newest` is the highest format version that the caller knows.
+    """
+    with reporting_damage(what), zipfile.ZipFile(file) as archive:
+        encoded = json.loads(archive.read(CONTENT))
+        # This comes first, because a newer file may hold kinds of data that are unknown here.
+        require_version(encoded["format_version"], newest, what)
+        if CHECKSUM in encoded:
+            stored = encoded.pop(CHECKSUM)
+            if stored != _checksum(encoded, archive):
+                raise ValueError("its parts do not match its checksum")
+        return _decode(encoded, archive)
+
+
+@contextlib.contextmanager
+def reporting_damage(what: str) -> Iterator[None]:
+    """Turn any error in the reading of stored data into a `DataError`. Damage makes libraries raise every kind."""
     try:
-        with zipfile.ZipFile(file) as archive:
-            content = json.loads(archive.read(CONTENT))
-            require_version(content["format_version"], newest, what)
-            return _decode(content, archive)
-    except DataError:
+        yield
+    except (DataError, MemoryError):
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
+    except Exception as error:
         raise DataError(f"{what} is damaged, or was not written by pp_eem ({error}). Save it again.") from error
+
+
+def _checksum(encoded: dict[str, Any], archive: zipfile.ZipFile) -> int:
+    """The zip checks each member alone. This ties them together, so that none can be lost or exchanged."""
+    members = {info.filename: info.CRC for info in archive.infolist() if info.filename.endswith(".npy")}
+    return zlib.crc32(json.dumps([encoded, sorted(members.items())]).encode())
 
 
 def require_version(found: object, newest: int, what: str) -> None:
@@ -124,6 +149,23 @@ def _zoned(index: pd.DatetimeIndex, zone: str | int) -> pd.DatetimeIndex:
     return index.tz_localize("UTC").tz_convert(tz)
 
 
+def _series(values: Any, index: pd.Index, name: Any) -> pd.Series:
+    _require_one_per_row(values, index)
+    return pd.Series(values, index, name=name)
+
+
+def _table(index: pd.Index, columns: dict[str, Any]) -> pd.DataFrame:
+    for values in columns.values():
+        _require_one_per_row(values, index)
+    return pd.DataFrame(columns, index)
+
+
+def _require_one_per_row(values: Any, index: pd.Index) -> None:
+    """pandas would repeat a single value for every row."""
+    if values.shape != (len(index),):
+        raise ValueError(f"a column of {len(index)} rows has the shape {values.shape}")
+
+
 _DECODERS: dict[str, Any] = {
     "timedelta": pd.Timedelta,
     "timestamp": lambda index: index[0],
@@ -136,9 +178,9 @@ _DECODERS: dict[str, Any] = {
     "multi_index": lambda *levels: pd.MultiIndex.from_arrays(levels),
     "zoned_index": _zoned,
     "index": lambda values, name: pd.Index(values.tolist() if values.dtype == object else values, name=name),
-    "series": lambda values, index, name: pd.Series(values, index, name=name),
+    "series": _series,
     "matrix": pd.DataFrame,
-    "table": lambda index, columns: pd.DataFrame(columns, index),
+    "table": _table,
 }
 
 
@@ -149,6 +191,16 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
         return value
     kind, *parts = value
     if kind == "array":
-        with archive.open(f"{parts[0]}.npy") as member:
-            return np.lib.format.read_array(member, allow_pickle=False)
+        return _read_array(archive, f"{parts[0]}.npy")
     return _DECODERS[kind](*(_decode(part, archive) for part in parts))
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
+    """The array must fill its member, because the zip checks only a member that is read to its end."""
+    with archive.open(name) as member:
+        np.lib.format.read_magic(member)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        if member.tell() + math.prod(shape) * dtype.itemsize != archive.getinfo(name).file_size:
+            raise ValueError(f"{name} does not have the size that it states")
+        member.seek(0)
+        return np.lib.format.read_array(member, allow_pickle=False)

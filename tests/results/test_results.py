@@ -1,4 +1,6 @@
+import base64
 import datetime
+import io
 import json
 import zipfile
 from dataclasses import fields
@@ -7,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pp_eem import DataError, Limits, Prices, Results, simulate
+from pp_eem import DataError, EEMController, Limits, Prices, Results, simulate
 from pp_eem.common import archive
-from tests.support.cases import chain, sun
+from tests.support.cases import ROOT, add_profiles, chain, run, sun
 
 
 def assert_identical(loaded, results):
@@ -70,6 +72,88 @@ def test_foreign_cut_and_newer_files_are_refused(tmp_path):
         file.writestr(archive.CONTENT, json.dumps({"format": "pp_eem results", "format_version": 99, "a": ["new"]}))
     with pytest.raises(DataError, match=r"format version 99.*Upgrade"):
         Results.load(path)
+
+
+def members_of(whole):
+    with zipfile.ZipFile(io.BytesIO(whole)) as file:
+        return {name: file.read(name) for name in file.namelist()}
+
+
+def zipped(members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as file:
+        for name, content in members.items():
+            file.writestr(name, content)
+    return buffer.getvalue()
+
+
+def npy(array):
+    buffer = io.BytesIO()
+    np.save(buffer, array)
+    return buffer.getvalue()
+
+
+def with_damaged_bytes(whole, rng):
+    for _ in range(40):
+        place = rng.integers(len(whole))
+        flipped = bytearray(whole)
+        flipped[place] ^= 1 << rng.integers(8)
+        yield bytes(flipped)
+        yield whole[:place]
+        yield whole[:place] + whole[place + 100 :]
+
+
+def with_damaged_members(whole, rng):
+    """Each is a valid zip."""
+    members = members_of(whole)
+    for name in rng.choice(sorted(members.keys() - {archive.CONTENT}), 8):
+        array = np.load(io.BytesIO(members[name]))
+        yield zipped({other: members[other] for other in members if other != name})
+        for wrong in (array[:-1], array[None], np.ones_like(array)):
+            yield zipped({**members, name: npy(wrong)})
+    content = json.loads(members[archive.CONTENT])
+    for key in content:
+        yield zipped({**members, archive.CONTENT: json.dumps({k: content[k] for k in content if k != key})})
+
+
+@pytest.mark.parametrize("damaged", [with_damaged_bytes, with_damaged_members])
+@pytest.mark.parametrize("stored", ["results", "controller"])
+def test_any_damage_is_a_data_error_or_changes_nothing(stored, damaged, tmp_path):
+    net = add_profiles(chain(), sun([6, 7]))
+    controller = EEMController(net)
+    run(net, range(2))
+    path = tmp_path / "run.eem"
+    controller.results.save(path)
+    saved = controller.to_dict()
+
+    def loaded_and_saved(content):
+        if stored == "results":
+            path.write_bytes(content)
+            Results.load(path).save(path)
+            return path.read_bytes()
+        return EEMController.from_dict({**saved, "archive": base64.b64encode(content).decode()}).to_dict()
+
+    whole = path.read_bytes() if stored == "results" else base64.b64decode(saved["archive"])
+    expected = loaded_and_saved(whole)
+    refused = []
+    for content in damaged(whole, np.random.default_rng(0)):
+        try:
+            assert loaded_and_saved(content) == expected
+        except DataError as error:
+            refused.append(str(error))
+    assert len(refused) > 20
+    assert all("is damaged" in message for message in refused)
+
+
+def test_a_file_without_a_checksum_is_refused_if_an_array_has_the_wrong_size(tmp_path):
+    members = members_of((ROOT / "tests/formats/results_v2.eem").read_bytes())
+    _, _, slots = json.loads(members[archive.CONTENT])["slots"]
+    name = f"{slots['cost'][1]}.npy"
+    too_large = members[name].replace(b"(24,), }" + 12 * b" ", b"(24" + 12 * b"0" + b",), }")
+    for wrong in (npy([1.0]), members[name] + bytes(8), too_large):
+        (tmp_path / "run.eem").write_bytes(zipped({**members, name: wrong}))
+        with pytest.raises(DataError, match="is damaged"):
+            Results.load(tmp_path / "run.eem")
 
 
 def test_summary_figures():
