@@ -18,8 +18,9 @@ from pp_eem.errors import DataError, SettingsError
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import Settings
 from pp_eem.study.preparation import checked_run, folder_for, workers_for
-from pp_eem.study.runner import require_writable, results_path, run_study, set_aside
+from pp_eem.study.runner import require_writable, results_path, run_on, set_aside
 from pp_eem.study.runs import Run
+from pp_eem.study.workers import Workers
 
 REPORT_FILES = ("summary.csv", "plants.csv", "report.html")
 
@@ -154,8 +155,8 @@ def run_comparison(
     if hindsight_model is not None and "hindsight" in shares:
         shares["hindsight"]["model"] = hindsight_model
     runs = {name: replace(given, options=share) for name, share in shares.items()}
-    with folder_for(out) as folder:
-        results, table = finished_runs(runs, folder, REPORT_FILES, workers_for(given, workers), executor, progress)
+    with folder_for(out) as folder, Workers(workers_for(given, workers), executor, progress) as pool:
+        results, table = finished_runs(runs, folder, REPORT_FILES, pool)
     return Comparison(net, results, table.rename_axis("scheme"))
 
 
@@ -163,12 +164,10 @@ def finished_runs(
     runs: Mapping[str, Run],
     folder: Path,
     reports: Sequence[str],
-    workers: int | None,
-    executor: Executor | None,
-    progress: bool,
+    workers: Workers,
 ) -> tuple[dict[str, Results], pd.DataFrame]:
     """The results of the runs that did not fail, and the table of all."""
-    table = run_study(runs, folder, workers=workers, executor=executor, progress=progress)
+    table = run_on(workers, runs, folder)
     results = {name: Results.load(results_path(folder, name)) for name in table.index[table.error == ""]}
     for name in reports if not results else ():  # no new report will take their place
         set_aside(folder / name)

@@ -1,6 +1,5 @@
 """The largest size of the plants that keeps all limits, and loses at most a share of their energy."""
 
-import contextlib
 import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -18,9 +17,10 @@ from pp_eem.results import Results, measures
 from pp_eem.study.fixed_taps import Shifts, trial_name
 from pp_eem.study.preparation import checked_run, folder_for, workers_for
 from pp_eem.study.remedy_runs import ALL, BARE, FIXED_TAP, RemedyRuns, remedy_runs
-from pp_eem.study.runner import local_pool, require_writable, results_path
+from pp_eem.study.runner import require_writable, results_path
 from pp_eem.study.size_search import Size, SizeSearch
 from pp_eem.study.trials import Trials
+from pp_eem.study.workers import Workers
 
 HOSTING_FILE = "hosting_capacity.csv"
 
@@ -97,11 +97,9 @@ def hosting_capacity(
     given = checked_run(net, profiles, time_steps, options)
     plan = remedy_runs(given) if remedies else None
     workers = workers_for(given, workers)
-    with folder_for(out) as folder, contextlib.ExitStack() as stack:
+    with folder_for(out) as folder, Workers(workers, executor, progress) as pool:
         require_writable(folder, [HOSTING_FILE])
-        if plan and executor is None and workers != 1:  # one pool for all rounds of the search
-            executor = stack.enter_context(local_pool(workers, len(plan.changes)))
-        search = SizeSearch(Trials(folder, workers, executor, progress), curtailed_share)
+        search = SizeSearch(Trials(folder, pool), curtailed_share)
         found = (
             _by_measure(net, plan, search) if plan else _capacity(net, search, search.largest({"size": given})["size"])
         )

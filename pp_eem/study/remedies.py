@@ -18,6 +18,7 @@ from pp_eem.study.preparation import checked_run, folder_for, workers_for
 from pp_eem.study.remedy_runs import BARE, FIXED_TAP, RemedyRuns, remedy_runs
 from pp_eem.study.runner import require_writable, results_path, set_aside
 from pp_eem.study.trials import Trials
+from pp_eem.study.workers import Workers
 
 REMEDY_FILES = ("remedies.csv", "report.html")
 
@@ -84,11 +85,11 @@ def run_remedies(
 ) -> Remedies:
     plan = remedy_runs(checked_run(net, profiles, time_steps, options))
     workers = workers_for(plan.bare, workers)
-    with folder_for(out) as folder:
+    with folder_for(out) as folder, Workers(workers, executor, progress) as pool:
         require_writable(folder, [*REMEDY_FILES, *(results_path("", name).name for name in plan.changes)])
-        shifts = _best_fixed_taps(plan, Trials(folder, workers, executor, progress))
+        shifts = _best_fixed_taps(plan, Trials(folder, pool))
         runs = {name: plan.run(name, shifts) for name in plan.changes}
-        results, table = finished_runs(runs, folder, REMEDY_FILES, workers, executor, progress)
+        results, table = finished_runs(runs, folder, REMEDY_FILES, pool)
     return Remedies(net, results, table.rename_axis("measure"), plan.left_out, plan.tap_pos(shifts))
 
 

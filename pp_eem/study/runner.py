@@ -5,37 +5,22 @@ import re
 import tempfile
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
-from pandapower.auxiliary import pandapowerNet
-from tqdm import tqdm
 
-from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
-from pp_eem.engines.timeline import working_copy
-from pp_eem.errors import DataError, EEMError, EEMWarning, SettingsError, listed, named
+from pp_eem.errors import DataError, EEMWarning, SettingsError, listed, named
 from pp_eem.results import Results, with_settings
 from pp_eem.study import relay
 from pp_eem.study.digest import digest
-from pp_eem.study.runs import Run, carry_out
+from pp_eem.study.runs import Run
+from pp_eem.study.workers import Workers
 
 EARLIER = "earlier"
 """The folder in `out` for files that came from other inputs."""
-
-
-class Outcome(NamedTuple):
-    results: Results | None
-    error: str = ""
-    said: Iterable[relay.Said] = ()
-    worker_died: bool = False
-
-
-Finished = Iterator[tuple[str, Outcome]]
 
 
 def run_study(
@@ -61,7 +46,12 @@ def run_study(
     Returns:
         Each run's summary as a row, with a column `error` that is empty for those that finished.
     """
-    _require_workers(workers)
+    with Workers(workers, executor, progress) as pool:
+        return run_on(pool, runs, out)
+
+
+def run_on(workers: Workers, runs: Mapping[str, Run], out: PathLike) -> pd.DataFrame:
+    """As `run_study`, on workers that may serve several calls."""
     if bad := [name for name in runs if not re.fullmatch(r"\w[\w .,=+()%-]*", str(name)) or not isinstance(name, str)]:
         raise SettingsError(f"{listed(map(repr, bad))} cannot name a file. Name runs with letters, digits and _-.,=+")
     require_writable(out, [results_path(out, name).name for name in runs])
@@ -80,31 +70,21 @@ def run_study(
         return name in rows
 
     pending = {name: run for name, run in runs.items() if not read_back(name)}
-    in_turn = executor is None and (workers == 1 or len(pending) < 2)
-    if in_turn:
-        finished: Finished = ((name, _attempt(run, progress)) for name, run in pending.items())
-    else:
-        finished = _on(executor, pending) if executor else _on_local_processes(pending, workers)
     with relay.listening():
-        for name, outcome in tqdm(finished, total=len(pending), unit="run", disable=in_turn or not progress):
-            said[name] = outcome.said
-            if outcome.results is None:
-                errors[name] = outcome.error
+        for name, attempt in workers.attempts(pending, len(runs)):
+            said[name] = attempt.said
+            if attempt.results is None:
+                errors[name] = attempt.error
                 set_aside(results_path(out, name))
             else:
-                ours = [text for category, text in outcome.said if category is EEMWarning]
-                with_settings(outcome.results, inputs_digest=digests[name], warnings=ours).save(results_path(out, name))
+                ours = [text for category, text in attempt.said if category is EEMWarning]
+                with_settings(attempt.results, inputs_digest=digests[name], warnings=ours).save(results_path(out, name))
                 read_back(name)
     if errors:
-        warnings.warn(" ".join(f"Run {name} failed: {error}" for name, error in errors.items()), EEMWarning, 2)
+        warnings.warn(" ".join(f"Run {name} failed: {error}" for name, error in errors.items()), EEMWarning, 3)
     _pass_on({name: said[name] for name in runs})
     table = pd.DataFrame([rows.get(name, {}) for name in runs], pd.Index(runs, name="run"))
     return table.assign(error=[errors.get(name, "") for name in runs])
-
-
-def _require_workers(workers: int | None) -> None:
-    if workers is not None:
-        validation.number("workers", workers, 1, 4096, "a positive number of processes")
 
 
 def results_path(out: PathLike, name: str) -> Path:
@@ -140,69 +120,4 @@ def _pass_on(said: Mapping[str, Iterable[relay.Said]]) -> None:
         for warning in warnings_of_run:
             names[warning][name] = None
     for (category, text), runs in names.items():
-        warnings.warn(f"{text} (In {named('run', runs)}.)", category, stacklevel=3)
-
-
-def _attempt(run: Run, progress: bool = False) -> Outcome:
-    """An error travels as text, since not every exception survives the way from a worker."""
-    with relay.collecting() as said:
-        try:
-            return Outcome(carry_out(run, progress), said=said)
-        except Exception as error:
-            return _failure(error)._replace(said=said)
-
-
-def _failure(error: Exception) -> Outcome:
-    text = " ".join((str(error) if isinstance(error, EEMError) else repr(error)).split())
-    return Outcome(None, text, worker_died=isinstance(error, BrokenExecutor))
-
-
-def _portable(run: Run) -> Run:
-    return replace(run, net=working_copy(run.net)) if isinstance(run.net, pandapowerNet) else run
-
-
-def _on(executor: Executor, runs: dict[str, Run]) -> Finished:
-    futures: dict[Future[Outcome], str] = {}
-    try:
-        for name, run in runs.items():
-            try:
-                futures[executor.submit(_attempt, _portable(run))] = name
-            except Exception as error:
-                yield name, _failure(error)
-        for future in as_completed(futures):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = _failure(error)
-            yield futures.pop(future), outcome
-    finally:
-        for future in futures:
-            future.cancel()
-
-
-@contextlib.contextmanager
-def local_pool(workers: int | None, runs: int) -> Iterator[Executor]:
-    """Its processes start with the first run, which takes them seconds."""
-    import loky  # unlike the standard pool, it needs no `if __name__ == "__main__"` in the user's script
-
-    _require_workers(workers)
-    pool = loky.ProcessPoolExecutor(min(int(workers or loky.cpu_count()), runs))
-    try:
-        yield pool
-    except BaseException:
-        pool.shutdown(wait=True, kill_workers=True)
-        raise
-    pool.shutdown(wait=True, kill_workers=False)  # killed ones would leave Python a warning about their locks
-
-
-def _on_local_processes(runs: dict[str, Run], workers: int | None) -> Finished:
-    """A worker that dies takes its whole pool along, so the runs that were lost get a pool each."""
-    lost = []
-    with local_pool(workers, len(runs)) as pool:
-        for name, outcome in _on(pool, runs):
-            if outcome.worker_died and len(runs) > 1:
-                lost.append(name)
-            else:
-                yield name, outcome
-    for name in lost:
-        yield from _on_local_processes({name: runs[name]}, 1)
+        warnings.warn(f"{text} (In {named('run', runs)}.)", category, stacklevel=4)

@@ -3,7 +3,6 @@
 import shutil
 import warnings
 from collections.abc import Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +11,9 @@ import pandas as pd
 from pp_eem.errors import EEMWarning
 from pp_eem.results import Results
 from pp_eem.study import relay
-from pp_eem.study.runner import results_path, run_study
+from pp_eem.study.runner import results_path, run_on
 from pp_eem.study.runs import Run
+from pp_eem.study.workers import Workers
 
 TRIALS = "trials"
 """Their folder in `out`."""
@@ -22,16 +22,12 @@ TRIALS = "trials"
 @dataclass(frozen=True)
 class Trials:
     out: Path
-    workers: int | None
-    executor: Executor | None
-    progress: bool
+    workers: Workers
 
     def run(self, runs: Mapping[str, Run]) -> pd.DataFrame:
         """As `run_study`. A search tries what cannot work, so our warnings are held back."""
         with relay.collecting() as said:
-            table = run_study(
-                runs, self.out / TRIALS, workers=self.workers, executor=self.executor, progress=self.progress
-            )
+            table = run_on(self.workers, runs, self.out / TRIALS)
         for category, text in said:
             if category is not EEMWarning:
                 warnings.warn(text, category, stacklevel=2)

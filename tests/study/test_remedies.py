@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from pp_eem import EEMWarning, Limits, Prices, SettingsError, Thermal, remedies, simulate
 from pp_eem.cli import main
 from pp_eem.report import remedy_page, remedy_wording, wording
-from pp_eem.study import runner
+from pp_eem.study import workers
 from pp_eem.study.preparation import checked_run
 from pp_eem.study.remedy_runs import remedy_runs
 from tests.support.cases import At, behind_tap_changer, chain, sun
@@ -47,9 +47,9 @@ def test_each_row_is_the_plain_run_of_one_measure():
 
 @pytest.mark.filterwarnings("ignore:.*the limits cannot be reached")
 def test_the_fixed_tap_is_the_cheapest_position_that_keeps_the_band(monkeypatch, tmp_path):
-    made, carry_out = [], runner.carry_out
+    made, carry_out = [], workers.carry_out
     monkeypatch.setattr(remedy_page, "render", lambda *_: "")
-    monkeypatch.setattr(runner, "carry_out", lambda run, _: made.append(run) or carry_out(run))
+    monkeypatch.setattr(workers, "carry_out", lambda run, _: made.append(run) or carry_out(run))
     net, profiles, limits = behind_tap_changer(), sun([0, 7, 7]), Limits((0.96, 1.02), q_max=0)
     found, runs = remedies(net, profiles, tmp_path, limits=limits, taps=()), {}
     assert len(made) == len(list(tmp_path.rglob("*.eem"))) - 2  # two trials are rows, and are not run again

@@ -1,9 +1,11 @@
 import os
 import re
+import sys
 import threading
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
+import loky
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -12,12 +14,18 @@ from distributed import Client, LocalCluster
 
 from pp_eem import EEMWarning, Limits, Results, Run, SettingsError, compare, hindsight, run_study
 from pp_eem.cli import main
-from pp_eem.study import runner
+from pp_eem.study import cluster, workers
 from pp_eem.study.compare import options_for
 from pp_eem.study.digest import digest
 from tests.support.cases import At, add_profiles, behind_tap_changer, chain, sun
 
 FAST = {"engine": "fast"}
+LOOPBACK = {
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+}
 
 
 def study():
@@ -36,9 +44,8 @@ def test_serial_parallel_and_dask_runs_give_the_same_numbers(tmp_path):
         pd.testing.assert_frame_equal(
             run_study(study(), tmp_path / "threads", executor=threads), serial, check_exact=True
         )
-    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(**options) as cluster:
-        with Client(cluster) as client:
+    with LocalCluster(n_workers=1, **LOOPBACK) as local:
+        with Client(local) as client:
             on_dask = run_study(study(), tmp_path / "dask", executor=client.get_executor())
         command = [
             "study",
@@ -53,7 +60,7 @@ def test_serial_parallel_and_dask_runs_give_the_same_numbers(tmp_path):
             "--engine",
             "fast",
         ]
-        assert main([*command, "--out", str(tmp_path / "a"), "--scheduler", cluster.scheduler_address]) == 0
+        assert main([*command, "--out", str(tmp_path / "a"), "--scheduler", local.scheduler_address]) == 0
     pd.testing.assert_frame_equal(on_dask, serial, check_exact=True)
     assert main([*command, "--out", str(tmp_path / "b"), "--workers", "1"]) == 0
     assert (tmp_path / "a/summary.csv").read_text() == (tmp_path / "b/summary.csv").read_text()
@@ -62,8 +69,8 @@ def test_serial_parallel_and_dask_runs_give_the_same_numbers(tmp_path):
 
 def test_a_study_resumes_but_never_keeps_a_stale_or_damaged_run(tmp_path, monkeypatch):
     first, runs, repeated = run_study(study(), tmp_path, workers=1), study(), []
-    carry_out = runner.carry_out
-    monkeypatch.setattr(runner, "carry_out", lambda run, *a: repeated.append(run) or carry_out(run, *a))
+    carry_out = workers.carry_out
+    monkeypatch.setattr(workers, "carry_out", lambda run, *a: repeated.append(run) or carry_out(run, *a))
     pd.testing.assert_frame_equal(run_study(runs, tmp_path, workers=1), first)
     assert not repeated
     runs["ergodic 5"].net.line.loc[100, "length_km"] = 6
@@ -94,6 +101,108 @@ def test_neither_a_failed_run_nor_a_dead_worker_stops_the_others(tmp_path):
     assert (table.error != "").tolist() == [True, True, False]
     assert table.cost.isna().tolist() == [True, True, False]
     assert Results.load(tmp_path / "good.eem").summary().cost == table.cost.good
+
+
+def ending_with(action):
+    net = chain()
+    At(net, 0, action)
+    return Run(net, sun([1]), options={"scheme": "none"})
+
+
+def test_the_one_run_that_a_study_lacks_does_not_take_place_in_the_callers_process(tmp_path, monkeypatch):
+    class BrokenPool:
+        def submit(self, function, run):
+            raise BrokenExecutor
+
+        def shutdown(self, wait, kill_workers):
+            pass
+
+    good = Run(chain(), sun([1]), options=FAST)
+    run_study({"good": good}, tmp_path)
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", lambda size: BrokenPool())
+    with pytest.warns(EEMWarning, match="Run fatal failed: a worker died"):
+        table = run_study({"good": good, "fatal": ending_with(print)}, tmp_path)
+    assert table.error.good == ""
+
+
+@pytest.fixture
+def client():
+    """Of a cluster in this process, without workers."""
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp://", **LOOPBACK) as local, Client(local) as client:
+        yield client
+
+
+def test_on_dask_a_run_that_is_lost_with_its_worker_gets_another_attempt(client, tmp_path, monkeypatch):
+    started, lost, carry_out = threading.Event(), threading.Event(), workers.carry_out
+
+    def hang_once(run, progress):
+        if not started.is_set():
+            started.set()
+            assert lost.wait(30)
+        return carry_out(run, progress)
+
+    def replace_the_worker():
+        assert started.wait(30)
+        scheduler = client.cluster.scheduler
+        while len(scheduler.tasks) < 2:
+            lost.wait(0.01)
+        scheduler.allowed_failures = 0
+        client.sync(scheduler.remove_worker, next(iter(scheduler.workers)), stimulus_id="died")
+        lost.set()
+        client.cluster.scale(2)
+
+    monkeypatch.setattr(workers, "carry_out", hang_once)
+    client.cluster.scale(1)
+    runs = {"a": Run(chain(), sun([1]), options=FAST), "b": Run(chain(), sun([2]), options=FAST)}
+    with ThreadPoolExecutor(1) as thread:
+        replaced = thread.submit(replace_the_worker)
+        assert run_study(runs, tmp_path, executor=client.get_executor()).error.tolist() == ["", ""]
+        replaced.result()
+
+
+def test_a_cluster_without_workers_is_reported_and_one_that_expects_some_is_awaited(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "CHECK_EVERY_S", 0.01)
+    monkeypatch.setattr(cluster, "WARN_AFTER_S", 0)
+    monkeypatch.setattr(cluster, "GIVE_UP_AFTER_S", 0)
+    runs = {"a": Run(chain(), sun([1]), options=FAST)}
+    with pytest.warns(EEMWarning, match="has no workers"), pytest.raises(SettingsError, match="has had no workers"):
+        run_study(runs, tmp_path, executor=client.get_executor())
+
+    monkeypatch.setattr(LocalCluster, "plan", {"a worker in a batch queue"})
+    monkeypatch.setattr(warnings, "showwarning", lambda *_: client.cluster.scale(1))
+    assert run_study(runs, tmp_path, executor=client.get_executor()).error.a == ""
+
+
+def interrupt(_):
+    raise KeyboardInterrupt
+
+
+def interrupt_in_compiled_code(_):
+    raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+
+@pytest.mark.parametrize("action", [interrupt, interrupt_in_compiled_code])
+@pytest.mark.parametrize("where", ["here", "threads"])
+def test_an_interrupted_run_ends_the_study_and_what_was_finished_is_saved(where, action, tmp_path):
+    good = Run(chain(), sun([1]), options=FAST)
+    runs = {"before": good, "interrupted": ending_with(action), "after": good}
+    with ThreadPoolExecutor(1) as thread, pytest.raises(KeyboardInterrupt):
+        run_study(runs, tmp_path, workers=1, executor=None if where == "here" else thread)
+    assert [path.name for path in tmp_path.iterdir()] == ["before.eem"]
+
+
+def test_a_study_in_the_handler_of_an_interrupt_takes_a_failure_for_a_failure(tmp_path):
+    try:
+        raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        with pytest.warns(EEMWarning, match="Run a failed"):
+            run_study({"a": Run(chain(), [1.0])}, tmp_path)
+
+
+def test_a_run_that_exits_on_a_worker_fails_alone(tmp_path):
+    runs = {"exits": ending_with(lambda _: sys.exit(3)), "good": Run(chain(), sun([1]), options=FAST)}
+    with ThreadPoolExecutor(1) as thread, pytest.warns(EEMWarning, match="Run exits failed"):
+        assert run_study(runs, tmp_path, executor=thread).error.tolist() == ["SystemExit(3)", ""]
 
 
 def test_a_name_that_is_no_file_name_is_refused(tmp_path):
@@ -216,7 +325,7 @@ def test_overlapping_runs_on_threads_leave_the_warning_filters_as_they_were(tmp_
 
 
 def test_compare_tests_its_folder_before_it_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "carry_out", lambda *_: pytest.fail("a run was started"))
+    monkeypatch.setattr(workers, "carry_out", lambda *_: pytest.fail("a run was started"))
     (tmp_path / "file").touch()
     (tmp_path / "report.html").mkdir()
     for out in (tmp_path / "file", tmp_path):
