@@ -11,20 +11,24 @@ from pathlib import Path
 import pandas as pd
 
 import pp_eem
-from pp_eem.cli import flags, folder, messages, settings
+from pp_eem.cli import flags, messages, settings
+from pp_eem.cli.folder import folder_from, workers_from
 from pp_eem.data.case import BUILT_IN, Case, Request, inspect, load_case, short_name
 from pp_eem.errors import EEMWarning, SettingsError, named
 from pp_eem.report import remedy_wording, wording
 from pp_eem.report.conditions import conditions, period
-from pp_eem.report.output import write_csv, write_picture
+from pp_eem.report.output import as_csv, as_png
 from pp_eem.report.overview import overview
 from pp_eem.report.scoreboard import scoreboard
 from pp_eem.results import Results, with_settings
-from pp_eem.study import relay
-from pp_eem.study.compare import REPORT_FILES, Comparison, options_for, run_comparison, with_baselines
-from pp_eem.study.hosting import HOSTING_FILE
-from pp_eem.study.remedies import REMEDY_FILES, run_remedies
-from pp_eem.study.runner import require_writable, results_path, run_study
+from pp_eem.study import hosting, relay
+from pp_eem.study.compare import Comparison, comparison_runs, options_for, reports_of, run_comparison, with_baselines
+from pp_eem.study.digest import digest
+from pp_eem.study.folder import Folder
+from pp_eem.study.preparation import checked_run
+from pp_eem.study.remedies import run_remedies
+from pp_eem.study.remedy_runs import remedy_runs
+from pp_eem.study.runner import run_in
 from pp_eem.study.runs import Run, carry_out
 from pp_eem.study.validation import validation_runs, validation_table
 
@@ -47,20 +51,23 @@ HEADLINE = [
 
 def demo(arguments: Namespace) -> int:
     schemes = ("none", "deterministic", "hard-band", "ergodic", "volt-var")
-    written = ["summary.csv", "demo.png", *folder.results_of(schemes)]
-    require_writable(arguments.out, written)
-    print(f"{DEMO_TITLE}. The first run compiles the solver, which takes a moment.")
-    case, runs = load_case(DEMO), {}
-    for scheme in schemes:
-        options = {"scheme": scheme, "engine": "fast", "limits": pp_eem.Limits(q_max=0)}
-        results = carry_out(Run(case.net, case.profiles, None, options), progress=True)
-        runs[scheme] = _with_sources(results, case)
-        runs[scheme].save(results_path(arguments.out, scheme))
-    summaries = {scheme: results.summary() for scheme, results in runs.items()}
-    table = pd.DataFrame(summaries.values()).rename_axis("scheme")
-    write_csv(table, arguments.out / "summary.csv")
-    write_picture(scoreboard(runs, f"{DEMO_TITLE}."), arguments.out / "demo.png")
-    folder.keep_only(arguments.out, written)
+    with folder_from(arguments) as folder:
+        folder.require_writable(["summary.csv", "demo.png"], schemes)
+        print(f"{DEMO_TITLE}. The first run compiles the solver, which takes a moment.")
+        case = load_case(DEMO)
+        options = {"engine": "fast", "limits": pp_eem.Limits(q_max=0)}
+        runs = {scheme: Run(case.net, case.profiles, None, {**options, "scheme": scheme}) for scheme in schemes}
+        digests = {scheme: digest(run) for scheme, run in runs.items()}
+        folder.make_room_for(digests)
+        results = {}
+        for scheme in schemes:
+            found = carry_out(runs[scheme], progress=True)
+            results[scheme] = with_settings(_with_sources(found, case), inputs_digest=digests[scheme])
+            folder.save(scheme, results[scheme])
+        summaries = {scheme: results[scheme].summary() for scheme in schemes}
+        table = pd.DataFrame(summaries.values()).rename_axis("scheme")
+        picture = scoreboard(results, f"{DEMO_TITLE}.")
+        folder.write_reports({"summary.csv": as_csv(table), "demo.png": as_png(picture)})
     print(f"\n{table[HEADLINE].to_string(float_format='{:.4f}'.format)}")
     _say(wording.answer(summaries)[:1], arguments.out / "demo.png")
     return 0
@@ -79,26 +86,25 @@ def check(arguments: Namespace) -> int:
 
 
 def run(arguments: Namespace) -> int:
-    out, written = arguments.out, ["results.eem", "summary.csv", "run.png"]
     case = _case(arguments, arguments.net, arguments.seed)
-    options = settings.options_from(arguments, case)
-    require_writable(out, written)
-    try:
-        results = pp_eem.simulate(case.net, case.profiles, scheme=arguments.scheme, progress=True, **options)
-    except BaseException as error:
-        if isinstance(partial := getattr(error, "results", None), Results) and len(partial.slots):
-            _with_sources(partial, case).save(out / "partial.eem")
-            folder.keep_only(out, ["partial.eem"])
-        raise
-    results = _with_sources(results, case)
-    results.save(out / "results.eem")
-    summary = results.summary()
-    table = pd.DataFrame([summary]).rename_axis("scheme")
-    write_csv(table, out / "summary.csv")
-    write_picture(overview({arguments.scheme: results}, case.title), out / "run.png")
-    folder.keep_only(out, written)
+    options = {**settings.options_from(arguments, case), "scheme": arguments.scheme}
+    inputs_digest = digest(Run(case.net, case.profiles, None, options))
+    with folder_from(arguments) as folder:
+        folder.require_writable(["summary.csv", "run.png"], ["results"])
+        try:
+            results = pp_eem.simulate(case.net, case.profiles, progress=True, **options)
+        except BaseException as error:
+            if isinstance(partial := getattr(error, "results", None), Results) and len(partial.slots):
+                folder.store({"partial": _with_sources(partial, case)})
+            raise
+        results = with_settings(_with_sources(results, case), inputs_digest=inputs_digest)
+        folder.store({"results": results})
+        summary = results.summary()
+        table = pd.DataFrame([summary]).rename_axis("scheme")
+        picture = overview({arguments.scheme: results}, case.title)
+        folder.write_reports({"summary.csv": as_csv(table), "run.png": as_png(picture)})
     print(summary.to_string())
-    _say([wording.verdict(arguments.scheme, wording.described(results), case.currency)], out / "run.png")
+    _say([wording.verdict(arguments.scheme, wording.described(results), case.currency)], arguments.out / "run.png")
     return _exit_code(table)
 
 
@@ -107,44 +113,41 @@ def compare(arguments: Namespace) -> int:
     schemes = with_baselines(arguments.schemes, settings.devices_from(arguments).get("storages"))
     schemes += [*["foresight"] * arguments.foresight, *["hindsight"] * arguments.hindsight]
     options = settings.options_from(arguments, case)
-    with flags.executor_from(arguments) as executor:
-        comparison = run_comparison(
-            case.net, case.profiles, None, out, schemes, options, arguments.workers, executor, True, arguments.model
-        )
-    table = comparison.summary()
-    if comparison:
-        _say(wording.answer(_write_report(comparison, case, out, REPORT_FILES), case.currency), out / "report.html")
-    return _exit_code(table)
+    plan = comparison_runs(case.net, case.profiles, None, schemes, options, arguments.model)
+    with folder_from(arguments) as folder, workers_from(arguments, plan.given) as workers:
+        comparison = run_comparison(plan, folder, workers)
+        if comparison:
+            _say(wording.answer(_write_report(comparison, case, folder), case.currency), out / "report.html")
+    return _exit_code(comparison.summary())
 
 
 def remedies(arguments: Namespace) -> int:
     case, out = _case(arguments, arguments.net, arguments.seed, any_taps=True), arguments.out
     options = settings.options_from(arguments, case)
-    with flags.executor_from(arguments) as executor:
-        found = run_remedies(case.net, case.profiles, None, out, options, arguments.workers, executor, True)
-    table = found.summary()
-    if found:
-        summaries = _write_report(found, case, out, REMEDY_FILES)
-        sentences = remedy_wording.answer(summaries, found.tap_pos, case.currency)
-        _say([*sentences, *_left_out(found.left_out, arguments)], out / "report.html")
-    return _exit_code(table)
+    plan = remedy_runs(checked_run(case.net, case.profiles, None, options))
+    with folder_from(arguments) as folder, workers_from(arguments, plan.bare) as workers:
+        found = run_remedies(plan, folder, workers)
+        if found:
+            summaries = _write_report(found, case, folder)
+            sentences = remedy_wording.answer(summaries, found.tap_pos, case.currency)
+            _say([*sentences, *_left_out(found.left_out, arguments)], out / "report.html")
+    return _exit_code(found.summary())
 
 
 def hosting_capacity(arguments: Namespace) -> int:
     case, out = _case(arguments, arguments.net, arguments.seed, any_taps=arguments.remedies), arguments.out
     options = settings.options_from(arguments, case) | ({"scheme": arguments.scheme} if arguments.scheme else {})
-    with flags.executor_from(arguments) as executor:
-        how = {"out": out, "remedies": arguments.remedies, "workers": arguments.workers, "executor": executor}
-        found = pp_eem.hosting_capacity(
-            case.net, case.profiles, arguments.curtailed_share, progress=True, **how, **options
-        )
-    folder.keep_only(out, [HOSTING_FILE, *folder.results_of(found.rows)])
+    plan = hosting.hosting_runs(case.net, case.profiles, None, arguments.curtailed_share, arguments.remedies, options)
+    with folder_from(arguments) as folder, workers_from(arguments, plan.given) as workers:
+        found = hosting.search_capacity(plan, folder, workers)
+        hosting.write_capacity(found, folder)
+    hosting.warn_about(found)
     table = found.summary()
     print(table[["factor", "installed_mw", "curtailed_share", *HEADLINE[3:]]].to_string(float_format="{:.4f}".format))
     facts = conditions(case.net, results := _with_sources(found.results, case), "")
     sentences = [*remedy_wording.capacities(table, found.tap_pos), *_left_out(found.left_out, arguments)]
     sentences += [f"Period: {period(results)}", *(f"{name}: {facts[name]}" for name in ("Voltage limits", "Foresight"))]
-    _say(sentences, out / HOSTING_FILE)
+    _say(sentences, out / hosting.HOSTING_FILE)
     return 0
 
 
@@ -161,16 +164,22 @@ def study(arguments: Namespace) -> int:
                     )
                 options = options_for(scheme, arguments.schemes, settings.options_from(arguments, case))
                 runs[label] = Run(case.net, case.profiles, None, options)
-    table = _run_all(runs, arguments)
+    with folder_from(arguments) as folder:
+        folder.require_writable(["summary.csv"])
+        table = _run_all(runs, folder, arguments)
+        folder.write_reports({"summary.csv": as_csv(table)})
     print(table.reindex(columns=HEADLINE).to_string(float_format="{:.4f}".format))
     _say([], arguments.out / "summary.csv")
     return _exit_code(table)
 
 
 def validate(arguments: Namespace) -> int:
-    table = _run_all(validation_runs(arguments.grids, arguments.days, arguments.engine), arguments, "validation.csv")
-    condensed = validation_table(table, arguments.grids)
-    write_csv(condensed, arguments.out / "validation.csv")
+    runs = validation_runs(arguments.grids, arguments.days, arguments.engine)
+    with folder_from(arguments) as folder:
+        folder.require_writable(["summary.csv", "validation.csv"])
+        table = _run_all(runs, folder, arguments)
+        condensed = validation_table(table, arguments.grids)
+        folder.write_reports({"summary.csv": as_csv(table), "validation.csv": as_csv(condensed)})
     print(condensed.to_string(float_format="{:.6g}".format))
     _say([], arguments.out / "validation.csv")
     return _exit_code(table)
@@ -179,7 +188,6 @@ def validate(arguments: Namespace) -> int:
 def paper(arguments: Namespace) -> int:
     from pp_eem.paper import reproduce
 
-    require_writable(arguments.out, ["table.csv"])
     with flags.executor_from(arguments) as executor:
         table = reproduce(arguments.out, arguments.data, arguments.workers, executor)
     print(table.to_string(float_format="{:.6g}".format, na_rep=""))
@@ -207,13 +215,13 @@ def _with_sources(results: Results, case: Case) -> Results:
     return with_settings(results, **{key: value for key, value in known.items() if value})
 
 
-def _write_report(comparison: Comparison, case: Case, out: Path, files: Iterable[str]) -> dict[str, pd.Series]:
+def _write_report(comparison: Comparison, case: Case, folder: Folder) -> dict[str, pd.Series]:
     """Also prints the table. Returns what the sentences need."""
     runs = {name: _with_sources(results, case) for name, results in comparison.items()}
     for name, results in runs.items():
-        results.save(results_path(out, name))
-    replace(comparison, _results=runs).write(out, case.title, None if case.times is None else case.times[0])
-    folder.keep_only(out, [*files, *folder.results_of(runs)])
+        folder.save(name, results)
+    start = None if case.times is None else case.times[0]
+    folder.write_reports(reports_of(replace(comparison, _results=runs), case.title, start))
     print(comparison.summary()[HEADLINE].to_string(float_format="{:.4f}".format))
     return {name: wording.described(results) for name, results in runs.items()}
 
@@ -223,13 +231,11 @@ def _left_out(reasons: Mapping[str, str], arguments: Namespace) -> list[str]:
     return [f"{name} is left out: {messages.with_flags(why, known)}" for name, why in reasons.items()]
 
 
-def _run_all(runs: dict[str, Run], arguments: Namespace, *other_files: str) -> pd.DataFrame:
-    require_writable(arguments.out, ["summary.csv", *other_files])
-    with flags.executor_from(arguments) as executor:
-        table = run_study(runs, arguments.out, workers=arguments.workers, executor=executor, progress=True)
-    write_csv(table, arguments.out / "summary.csv")
-    folder.keep_only(arguments.out, ["summary.csv", *other_files, *folder.results_of(runs)])
-    return table
+def _run_all(runs: dict[str, Run], folder: Folder, arguments: Namespace) -> pd.DataFrame:
+    with workers_from(arguments) as workers:
+        record = run_in(folder, runs, workers)
+    record.warn()
+    return record.table()
 
 
 def _exit_code(table: pd.DataFrame) -> int:

@@ -1,23 +1,32 @@
-"""The folder of `--out`, which holds the files of one command at a time."""
+"""The folder of `--out`, and the workers of `--workers` or `--scheduler`."""
 
-from collections.abc import Collection, Iterable
-from pathlib import Path
+import contextlib
+from argparse import Namespace
+from collections.abc import Iterator
 
+from pp_eem.cli import flags
 from pp_eem.errors import listed
-from pp_eem.study.compare import REPORT_FILES
-from pp_eem.study.runner import EARLIER, results_path, set_aside
-
-OUR_FILES = (*REPORT_FILES, "run.png", "demo.png", "validation.csv", "remedies.csv", "hosting_capacity.csv")
-
-
-def results_of(runs: Iterable[str]) -> list[str]:
-    return [results_path("", name).name for name in runs]
+from pp_eem.study.folder import Folder, held
+from pp_eem.study.preparation import workers_for
+from pp_eem.study.runs import Run
+from pp_eem.study.workers import Workers
 
 
-def keep_only(out: Path, written: Collection[str]) -> None:
-    """Results and reports of other commands would seem to belong to the new ones."""
-    others = sorted(p for p in out.iterdir() if (p.suffix == ".eem" or p.name in OUR_FILES) and p.name not in written)
-    for path in others:
-        set_aside(path)
-    if others:
-        print(f"Moved the earlier {listed((path.name for path in others), 4)} to {out / EARLIER}.")
+@contextlib.contextmanager
+def folder_from(arguments: Namespace) -> Iterator[Folder]:
+    """Hold `--out` for this command, and say at the end which files had to make room."""
+    with held(arguments.out) as folder:
+        try:
+            yield folder
+        finally:
+            if folder.moved:
+                names = listed((file.name for file in folder.moved), most=4)
+                print(f"Moved the earlier {names} to {folder.earlier}.")
+
+
+@contextlib.contextmanager
+def workers_from(arguments: Namespace, typical: Run | None = None) -> Iterator[Workers]:
+    """Open the workers that the flags ask for. If the `typical` run is short, the default is this process."""
+    count = arguments.workers if typical is None else workers_for(typical, arguments.workers)
+    with flags.executor_from(arguments) as executor, Workers(count, executor, progress=True) as workers:
+        yield workers

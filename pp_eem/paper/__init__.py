@@ -9,9 +9,10 @@ from pp_eem.errors import EEMError
 from pp_eem.paper.experiments import experiments
 from pp_eem.paper.figures import draw_figures
 from pp_eem.paper.table import tabulate
-from pp_eem.report.output import write_csv, write_picture
-from pp_eem.results import Results
-from pp_eem.study.runner import results_path, run_study
+from pp_eem.report.output import as_csv, as_png
+from pp_eem.study.folder import PAPER_RUNS, REPORTS_BESIDE, held
+from pp_eem.study.runner import run_in
+from pp_eem.study.workers import Workers
 
 
 def reproduce(
@@ -19,13 +20,15 @@ def reproduce(
 ) -> pd.DataFrame:
     """Write figures 2 to 8 and `table.csv`. `quick` cuts every experiment down to a few seeds and slots."""
     runs = experiments(data, quick)
-    summaries = run_study(runs, out / "runs", workers=workers, executor=executor, progress=True)
-    if len(errors := summaries.error[summaries.error != ""]):
-        raise EEMError(f"the run {errors.index[0]} failed: {errors.iloc[0]}")
-    results = {name: Results.load(results_path(out / "runs", name)) for name in runs}
-    source = "measured Smart* data" if data else "synthetic profiles, not the paper's measured data"
-    for number, figure in draw_figures(results, source).items():
-        write_picture(figure, out / f"figure{number}.png")
-    table = tabulate(summaries, "measured" if data else "synthetic")
-    write_csv(table, out / "table.csv")
+    with Workers(workers, executor, progress=True) as pool, held(out, results_in=PAPER_RUNS) as folder:
+        folder.require_writable(REPORTS_BESIDE[PAPER_RUNS])
+        record = run_in(folder, runs, pool)
+        record.warn()
+        for name, error in record.errors.items():
+            raise EEMError(f"the run {name} failed: {error}")
+        source = "measured Smart* data" if data else "synthetic profiles, not the paper's measured data"
+        figures = draw_figures(record.results(folder), source)
+        table = tabulate(record.table(), "measured" if data else "synthetic")
+        pictures = {f"figure{number}.png": as_png(figure) for number, figure in figures.items()}
+        folder.write_reports({**pictures, "table.csv": as_csv(table)})
     return table

@@ -1,53 +1,55 @@
-"""The files that a study leaves in its folder."""
+"""The content of the tables, pages and pictures that a study leaves in its folder."""
 
+import io
 import re
 from collections.abc import Mapping
-from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common import archive
 from pp_eem.report import remedy_page
 from pp_eem.report.page import render
 from pp_eem.results import Results, measures
 
 
-def write_comparison(
-    net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame, out: Path, title: str
-) -> None:
-    write_csv(table, out / "summary.csv")
+def comparison_files(
+    net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame, title: str
+) -> dict[str, bytes]:
+    """Return the content of `summary.csv`, `plants.csv` and `report.html`, by name."""
     shares = {f"curtailed_share_{name}": measures.curtailed_share(results) for name, results in runs.items()}
-    write_csv(next(iter(runs.values())).sgens.assign(**shares), out / "plants.csv")
-    with archive.replacing(out / "report.html") as file:
-        file.write(render(net, runs, table, title).encode())
+    plants = next(iter(runs.values())).sgens.assign(**shares)
+    return {
+        "summary.csv": as_csv(table),
+        "plants.csv": as_csv(plants),
+        "report.html": render(net, runs, table, title).encode(),
+    }
 
 
-def write_remedies(
+def remedy_files(
     net: pandapowerNet,
     runs: Mapping[str, Results],
     table: pd.DataFrame,
     left_out: Mapping[str, str],
     tap_pos: pd.Series,
-    out: Path,
     title: str,
-) -> None:
-    write_csv(table, out / "remedies.csv")
-    with archive.replacing(out / "report.html") as file:
-        file.write(remedy_page.render(net, runs, table, left_out, tap_pos, title).encode())
+) -> dict[str, bytes]:
+    """Return the content of `remedies.csv` and `report.html`, by name."""
+    page = remedy_page.render(net, runs, table, left_out, tap_pos, title)
+    return {"remedies.csv": as_csv(table), "report.html": page.encode()}
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """With a byte-order mark where it takes one for a spreadsheet to read the names."""
+def as_csv(table: pd.DataFrame) -> bytes:
+    """Return the table as a CSV file, with a byte-order mark if a spreadsheet needs one to read the names."""
     text = table.map(_kept_as_text).rename(index=_kept_as_text).to_csv(lineterminator="\n")
-    with archive.replacing(path) as file:
-        file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def write_picture(figure: Figure, path: Path) -> None:
-    with archive.replacing(path) as file:
-        figure.savefig(file, format="png", dpi=110, metadata={"Software": None})
+def as_png(figure: Figure) -> bytes:
+    """Return the figure as a PNG file."""
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=110, metadata={"Software": None})
+    return file.getvalue()
 
 
 def _kept_as_text(value: object) -> object:

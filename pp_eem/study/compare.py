@@ -1,11 +1,9 @@
 """The schemes side by side on one net: is ergodic control worth it here?"""
 
-import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
@@ -14,11 +12,12 @@ from pp_eem.choices import ALL_SCHEMES, BATTERY_BASELINES, SCHEMES
 from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
-from pp_eem.errors import DataError, SettingsError
+from pp_eem.errors import SettingsError
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import Settings
-from pp_eem.study.preparation import checked_run, folder_for, workers_for
-from pp_eem.study.runner import require_writable, results_path, run_on, set_aside
+from pp_eem.study.folder import Folder, digests_of, held
+from pp_eem.study.preparation import checked_run, workers_for
+from pp_eem.study.runner import run_in
 from pp_eem.study.runs import Run
 from pp_eem.study.workers import Workers
 
@@ -50,20 +49,27 @@ class Comparison(Mapping[str, Results]):
         return self._table.copy()
 
     def write(self, out: PathLike, title: str = "", start: pd.Timestamp | None = None) -> None:
-        """Write `summary.csv`, `plants.csv` and `report.html`. `start` is the time of the first of integer steps."""
-        from pp_eem.report.output import write_comparison  # matplotlib is slow to import
+        """Write the tables and `report.html` into the folder `out`. Files of another study go to `out/earlier`.
 
-        runs = {name: with_settings(results, start=start) for name, results in self.items()}
-        write_comparison(self.net, runs, self._table, Path(out), title or str(self.net.name or "the net"))
-        for scheme in ALL_SCHEMES:
-            if not self._is_stored_at(scheme, results_path(out, scheme)):
-                set_aside(results_path(out, scheme))
+        `start` is the time of the first step, if the steps are integers.
+        """
+        reports = reports_of(self, title, start)
+        with held(out) as folder:
+            folder.require_writable(reports)
+            stored = [name for name, digest in digests_of(self).items() if folder.find(name, digest) is not None]
+            folder.make_room(kept=stored, coming=())
+            folder.write_reports(reports)
 
-    def _is_stored_at(self, scheme: str, path: Path) -> bool:
-        with contextlib.suppress(OSError, DataError, KeyError):
-            ours = self[scheme].settings["inputs_digest"]
-            return bool(Results.load(path).settings["inputs_digest"] == ours)
-        return False
+    def _reports(self, runs: Mapping[str, Results], title: str) -> dict[str, bytes]:
+        from pp_eem.report.output import comparison_files  # matplotlib is slow to import
+
+        return comparison_files(self.net, runs, self._table, title)
+
+
+def reports_of(comparison: Comparison, title: str = "", start: pd.Timestamp | None = None) -> dict[str, bytes]:
+    """Return the content of the files that `Comparison.write` writes, by name."""
+    runs = {name: with_settings(results, start=start) for name, results in comparison.items()}
+    return comparison._reports(runs, title or str(comparison.net.name or "the net"))
 
 
 def compare(
@@ -87,27 +93,20 @@ def compare(
         net, profiles, time_steps, **controller_options: As for `simulate`.
         engine: Likewise. None takes the fast one where the net allows it.
         out: A folder for the results, the summary and the report. Finished runs that it holds are not repeated.
-            The results of other schemes or inputs are moved to `out/earlier`.
+            The files of another study are moved to `out/earlier`.
         schemes: Others than those five. The one at the hard band is "hard-band".
         hindsight: Add the best schedule in hindsight: the socp bound, unless `model` is given.
         foresight: Beside a `forecast`, add the ergodic scheme that knows each slot.
         workers, executor, progress: As for `run_study`, but a short comparison stays in this process.
     """
     schemes = with_baselines(schemes, controller_options.get("storages"))
-    comparison = run_comparison(
-        net,
-        profiles,
-        time_steps,
-        out,
-        [*schemes, *["foresight"] * foresight, *["hindsight"] * hindsight],
-        {"engine": engine, **controller_options},
-        workers,
-        executor,
-        progress,
-        hindsight_model=controller_options.get("model"),
-    )
-    if out is not None and comparison:
-        comparison.write(out)
+    schemes += [*["foresight"] * foresight, *["hindsight"] * hindsight]
+    options = {"engine": engine, **controller_options}
+    plan = comparison_runs(net, profiles, time_steps, schemes, options, controller_options.get("model"))
+    with Workers(workers_for(plan.given, workers), executor, progress) as pool, held(out) as folder:
+        comparison = run_comparison(plan, folder, pool)
+        if out is not None and comparison:
+            folder.write_reports(reports_of(comparison))
     return comparison
 
 
@@ -131,44 +130,38 @@ def options_for(scheme: str, schemes: Sequence[str], options: dict[str, Any]) ->
     return own
 
 
-def run_comparison(
+class ComparisonRuns(NamedTuple):
+    """The checked arguments of a comparison, and the run of each scheme."""
+
+    given: Run
+    by_scheme: dict[str, Run]
+
+
+def comparison_runs(
     net: pandapowerNet,
     profiles: Profiles,
     time_steps: TimeSteps,
-    out: PathLike | None,
     schemes: Sequence[str],
     options: dict[str, Any],
-    workers: int | None,
-    executor: Executor | None,
-    progress: bool,
-    hindsight_model: str | None = None,
-) -> Comparison:
+    hindsight_model: str | None,
+) -> ComparisonRuns:
+    """Check the arguments, and give each scheme its run. `hindsight_model` is the model that the user named."""
     for scheme in schemes:
         validation.one_of("scheme", scheme, ALL_SCHEMES)
     if "scheme" in options:
         raise SettingsError("a comparison runs several schemes. Give schemes=[...] in place of scheme=.")
     given = checked_run(net, profiles, time_steps, options)
-    if out is not None:
-        require_writable(out, REPORT_FILES)
 
     shares = {name: options_for(name, schemes, dict(given.options)) for name in schemes}
     if hindsight_model is not None and "hindsight" in shares:
         shares["hindsight"]["model"] = hindsight_model
     runs = {name: replace(given, options=share) for name, share in shares.items()}
-    with folder_for(out) as folder, Workers(workers_for(given, workers), executor, progress) as pool:
-        results, table = finished_runs(runs, folder, REPORT_FILES, pool)
-    return Comparison(net, results, table.rename_axis("scheme"))
+    return ComparisonRuns(given, runs)
 
 
-def finished_runs(
-    runs: Mapping[str, Run],
-    folder: Path,
-    reports: Sequence[str],
-    workers: Workers,
-) -> tuple[dict[str, Results], pd.DataFrame]:
-    """The results of the runs that did not fail, and the table of all."""
-    table = run_on(workers, runs, folder)
-    results = {name: Results.load(results_path(folder, name)) for name in table.index[table.error == ""]}
-    for name in reports if not results else ():  # no new report will take their place
-        set_aside(folder / name)
-    return results, table
+def run_comparison(plan: ComparisonRuns, folder: Folder, workers: Workers) -> Comparison:
+    """Carry out the runs that the folder lacks. The caller writes the reports."""
+    folder.require_writable(REPORT_FILES)
+    record = run_in(folder, plan.by_scheme, workers)
+    record.warn()
+    return Comparison(plan.given.net, record.results(folder), record.table().rename_axis("scheme"))

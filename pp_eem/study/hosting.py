@@ -1,10 +1,10 @@
 """The largest size of the plants that keeps all limits, and loses at most a share of their energy."""
 
 import warnings
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
@@ -14,12 +14,14 @@ from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
 from pp_eem.errors import EEMWarning
 from pp_eem.results import Results, measures
+from pp_eem.settings import Settings
 from pp_eem.study.fixed_taps import Shifts, trial_name
-from pp_eem.study.preparation import checked_run, folder_for, workers_for
+from pp_eem.study.folder import Folder, held
+from pp_eem.study.preparation import checked_run, workers_for
 from pp_eem.study.remedy_runs import ALL, BARE, FIXED_TAP, RemedyRuns, remedy_runs
-from pp_eem.study.runner import require_writable, results_path
+from pp_eem.study.runs import Run
 from pp_eem.study.size_search import Size, SizeSearch
-from pp_eem.study.trials import Trials
+from pp_eem.study.trials import trials_in
 from pp_eem.study.workers import Workers
 
 HOSTING_FILE = "hosting_capacity.csv"
@@ -61,12 +63,10 @@ class HostingCapacity:
         return pd.DataFrame(rows, pd.Index(self.rows, name="measure" if self.by_measure else "scheme"))
 
     def write(self, out: PathLike) -> None:
-        """Write `hosting_capacity.csv`, and the results of each of `rows`."""
-        from pp_eem.report.output import write_csv  # matplotlib is slow to import
-
-        write_csv(self.summary(), Path(out) / HOSTING_FILE)
-        for name, row in self.rows.items():
-            row.results.save(results_path(out, name))
+        """Write `hosting_capacity.csv` and the results of `rows`. Files of another study go to `out/earlier`."""
+        with held(out) as folder:
+            folder.require_writable([HOSTING_FILE], self.rows)
+            write_capacity(self, folder)
 
 
 def hosting_capacity(
@@ -90,27 +90,68 @@ def hosting_capacity(
         net, profiles, time_steps, **options: As for `simulate`. The engine is the fast one where the net allows it.
         curtailed_share: Of the energy of all controlled sgens together.
         out: A folder for the results and `hosting_capacity.csv`. Finished runs that it holds are not repeated.
+            The files of another study are moved to `out/earlier`.
         remedies: Search for each measure of `remedies`. The answer is then that of `all`.
         workers, executor, progress: As for `compare`. The measures are searched side by side.
     """
+    plan = hosting_runs(net, profiles, time_steps, curtailed_share, remedies, options)
+    with Workers(workers_for(plan.given, workers), executor, progress) as pool, held(out) as folder:
+        found = search_capacity(plan, folder, pool)
+        if out is not None:
+            write_capacity(found, folder)
+    warn_about(found)
+    return found
+
+
+class HostingRuns(NamedTuple):
+    """The checked arguments of a search: the run to scale, and with `remedies=True` that of each measure."""
+
+    given: Run
+    measures: RemedyRuns | None
+    curtailed_share: float
+
+
+def hosting_runs(
+    net: pandapowerNet,
+    profiles: Profiles,
+    time_steps: TimeSteps,
+    curtailed_share: float,
+    remedies: bool,
+    options: Mapping[str, Any],
+) -> HostingRuns:
+    """Check the arguments of `hosting_capacity`."""
     validation.number("curtailed_share", curtailed_share, 0, 1, "a share from 0 to below 1, such as 0.03", "left")
     given = checked_run(net, profiles, time_steps, options)
-    plan = remedy_runs(given) if remedies else None
-    workers = workers_for(given, workers)
-    with folder_for(out) as folder, Workers(workers, executor, progress) as pool:
-        require_writable(folder, [HOSTING_FILE])
-        search = SizeSearch(Trials(folder, pool), curtailed_share)
-        found = (
-            _by_measure(net, plan, search) if plan else _capacity(net, search, search.largest({"size": given})["size"])
-        )
-    if out is not None:
-        found.write(out)
+    return HostingRuns(given, remedy_runs(given) if remedies else None, curtailed_share)
+
+
+def search_capacity(plan: HostingRuns, folder: Folder, workers: Workers) -> HostingCapacity:
+    """Search with the trials that the folder holds, and add those that it lacks."""
+    rows = plan.measures.changes if plan.measures else [Settings.from_options(plan.given.options).scheme]
+    folder.require_writable([HOSTING_FILE], rows)
+    with trials_in(folder, workers) as trials:
+        search = SizeSearch(trials, plan.curtailed_share)
+        if plan.measures:
+            return _by_measure(plan.given.net, plan.measures, search)
+        sizes = search.largest({"size": plan.given})
+        return _capacity(plan.given.net, search, sizes["size"])
+
+
+def write_capacity(found: HostingCapacity, folder: Folder) -> None:
+    """Store the results of each row, and then `hosting_capacity.csv`."""
+    from pp_eem.report.output import as_csv  # matplotlib is slow to import
+
+    folder.store({name: row.results for name, row in found.rows.items()})
+    folder.write_reports({HOSTING_FILE: as_csv(found.summary())})
+
+
+def warn_about(found: HostingCapacity) -> None:
+    """Warn of each row in which no size fits, and give the warnings of the runs that were chosen."""
     for name, row in found.rows.items():
         if not row.factor:
-            warnings.warn(f"No size of the plants fits for {name}: {row.binding}.", EEMWarning, stacklevel=2)
+            warnings.warn(f"No size of the plants fits for {name}: {row.binding}.", EEMWarning, stacklevel=3)
     for text in dict.fromkeys(text for row in found.rows.values() for text in row.results.settings["warnings"]):
-        warnings.warn(text, EEMWarning, stacklevel=2)
-    return found
+        warnings.warn(text, EEMWarning, stacklevel=3)
 
 
 def _capacity(net: pandapowerNet, search: SizeSearch, size: Size) -> HostingCapacity:

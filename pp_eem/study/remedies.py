@@ -1,9 +1,9 @@
 """Each measure alone, beside curtailment alone: which one pays on this net?"""
 
 import math
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,13 +11,14 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
-from pp_eem.results import Results, with_settings
-from pp_eem.study.compare import Comparison, finished_runs
+from pp_eem.results import Results
+from pp_eem.study.compare import Comparison, reports_of
 from pp_eem.study.fixed_taps import Shifts, trial_name
-from pp_eem.study.preparation import checked_run, folder_for, workers_for
+from pp_eem.study.folder import Folder, held
+from pp_eem.study.preparation import checked_run, workers_for
 from pp_eem.study.remedy_runs import BARE, FIXED_TAP, RemedyRuns, remedy_runs
-from pp_eem.study.runner import require_writable, results_path, set_aside
-from pp_eem.study.trials import Trials
+from pp_eem.study.runner import run_in
+from pp_eem.study.trials import trials_in
 from pp_eem.study.workers import Workers
 
 REMEDY_FILES = ("remedies.csv", "report.html")
@@ -35,15 +36,10 @@ class Remedies(Comparison):
     left_out: dict[str, str]
     tap_pos: pd.Series
 
-    def write(self, out: PathLike, title: str = "", start: pd.Timestamp | None = None) -> None:
-        """Write `remedies.csv` and `report.html`. `start` is the time of the first of integer steps."""
-        from pp_eem.report.output import write_remedies  # matplotlib is slow to import
+    def _reports(self, runs: Mapping[str, Results], title: str) -> dict[str, bytes]:
+        from pp_eem.report.output import remedy_files  # matplotlib is slow to import
 
-        runs: dict[str, Results] = {name: with_settings(results, start=start) for name, results in self.items()}
-        title = title or str(self.net.name or "the net")
-        write_remedies(self.net, runs, self._table, self.left_out, self.tap_pos, Path(out), title)
-        for name in self.left_out:
-            set_aside(results_path(out, name))
+        return remedy_files(self.net, runs, self._table, self.left_out, self.tap_pos, title)
 
 
 def remedies(
@@ -62,45 +58,49 @@ def remedies(
     Args:
         net, profiles, time_steps: As for `simulate`.
         out: A folder for the results, `remedies.csv` and `report.html`. Finished runs that it holds are not repeated.
+            The files of another study are moved to `out/earlier`.
         workers, executor, progress: As for `compare`.
         **options: As for `simulate`, without `scheme`. They say how far a measure may go: `Limits.q_max` bounds
             `reactive-power`, and `taps` names those of `tap-control`. The engine is the fast one where the net
             allows it.
     """
-    found = run_remedies(net, profiles, time_steps, out, options, workers, executor, progress)
-    if out is not None and found:
-        found.write(out)
+    plan = remedy_runs(checked_run(net, profiles, time_steps, options))
+    with Workers(workers_for(plan.bare, workers), executor, progress) as pool, held(out) as folder:
+        found = run_remedies(plan, folder, pool)
+        if out is not None and found:
+            folder.write_reports(reports_of(found))
     return found
 
 
-def run_remedies(
-    net: pandapowerNet,
-    profiles: Profiles,
-    time_steps: TimeSteps,
-    out: PathLike | None,
-    options: dict[str, Any],
-    workers: int | None,
-    executor: Executor | None,
-    progress: bool,
-) -> Remedies:
-    plan = remedy_runs(checked_run(net, profiles, time_steps, options))
-    workers = workers_for(plan.bare, workers)
-    with folder_for(out) as folder, Workers(workers, executor, progress) as pool:
-        require_writable(folder, [*REMEDY_FILES, *(results_path("", name).name for name in plan.changes)])
-        shifts = _best_fixed_taps(plan, Trials(folder, pool))
-        runs = {name: plan.run(name, shifts) for name in plan.changes}
-        results, table = finished_runs(runs, folder, REMEDY_FILES, pool)
-    return Remedies(net, results, table.rename_axis("measure"), plan.left_out, plan.tap_pos(shifts))
+def run_remedies(plan: RemedyRuns, folder: Folder, workers: Workers) -> Remedies:
+    """Search for the fixed taps, and carry out the runs that the folder lacks. The caller writes the reports."""
+    folder.require_writable(REMEDY_FILES, plan.changes)
+    shifts, at_hand = _best_fixed_taps(plan, folder, workers)
+    runs = {name: plan.run(name, shifts) for name in plan.changes}
+    record = run_in(folder, runs, workers, at_hand)
+    record.warn()
+    table = record.table().rename_axis("measure")
+    return Remedies(plan.bare.net, record.results(folder), table, plan.left_out, plan.tap_pos(shifts))
 
 
-def _best_fixed_taps(plan: RemedyRuns, trials: Trials) -> Shifts:
+def _best_fixed_taps(plan: RemedyRuns, folder: Folder, workers: Workers) -> tuple[Shifts, dict[str, Results]]:
+    """The best positions, and the results of the measures that the search has run on its way."""
     if plan.taps is None:
-        return ()
+        return (), {}
+    finished = set()
+    with trials_in(folder, workers) as trials:
 
-    best = plan.taps.best(lambda shifts: _rank(trials.run({trial_name(shifts): plan.run(FIXED_TAP, shifts)}).iloc[0]))
-    trials.promote(trial_name(plan.taps.unmoved), BARE)
-    trials.promote(trial_name(best), FIXED_TAP)
-    return best
+        def rank(shifts: Shifts) -> tuple[float, ...]:
+            name = trial_name(shifts)
+            summary = trials.run({name: plan.run(FIXED_TAP, shifts)}).loc[name]
+            if not summary.error:
+                finished.add(shifts)
+            return _rank(summary)
+
+        best = plan.taps.best(rank)
+        rows = {BARE: plan.taps.unmoved, FIXED_TAP: best}
+        at_hand = {row: trials.results(trial_name(shifts)) for row, shifts in rows.items() if shifts in finished}
+    return best, at_hand
 
 
 def _rank(summary: pd.Series) -> tuple[float, ...]:

@@ -1,12 +1,11 @@
 """Many runs at once. Finished ones are kept, so that a broken study resumes."""
 
-import contextlib
 import re
-import tempfile
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -16,11 +15,57 @@ from pp_eem.errors import DataError, EEMWarning, SettingsError, listed, named
 from pp_eem.results import Results, with_settings
 from pp_eem.study import relay
 from pp_eem.study.digest import digest
+from pp_eem.study.folder import DIGEST, Folder, held
 from pp_eem.study.runs import Run
-from pp_eem.study.workers import Workers
+from pp_eem.study.workers import Attempt, Workers
 
-EARLIER = "earlier"
-"""The folder in `out` for files that came from other inputs."""
+RUN_NAME = re.compile(r"\w[\w .,=+()%-]*")
+"""A run's name is that of its file too."""
+
+
+@dataclass
+class Record:
+    """What became of a study's runs, by name: a summary or an error for each, and its warnings."""
+
+    names: Sequence[str]
+    summaries: dict[str, dict[str, object]] = field(default_factory=dict)
+    errors: dict[str, str] = field(default_factory=dict)
+    said: dict[str, Sequence[relay.Said]] = field(default_factory=dict)
+
+    def add_stored(self, name: str, results: Results) -> None:
+        """Take a run's summary and warnings from its stored results."""
+        self.summaries[name] = results.summary().to_dict()
+        self.said[name] = [(EEMWarning, text) for text in results.settings["warnings"]]
+
+    def table(self) -> pd.DataFrame:
+        """Return each run's summary as a row, with a column `error` that is empty for those that finished."""
+        rows = [self.summaries.get(name, {}) for name in self.names]
+        table = pd.DataFrame(rows, pd.Index(self.names, name="run"))
+        return table.assign(error=[self.errors.get(name, "") for name in self.names])
+
+    def results(self, folder: Folder) -> dict[str, Results]:
+        """Load the results of the runs that finished."""
+        return {name: folder.load(name) for name in self.names if name in self.summaries}
+
+    def warnings(self) -> list[relay.Said]:
+        """Return a warning that names the failed runs, and then each warning of the runs once."""
+        found: list[relay.Said] = []
+        if self.errors:
+            failures = (f"Run {name} failed: {error}" for name, error in self.errors.items())
+            found.append((EEMWarning, " ".join(failures)))
+        runs_by_warning = defaultdict(list)
+        for name in self.names:
+            for warning in dict.fromkeys(self.said[name]):
+                runs_by_warning[warning].append(name)
+        for (category, text), runs in runs_by_warning.items():
+            # The names come last, because filters match the start of a message.
+            found.append((category, f"{text} (In {named('run', runs)}.)"))
+        return found
+
+    def warn(self) -> None:
+        """Give the `warnings`, as those of the function that calls this."""
+        for category, text in self.warnings():
+            warnings.warn(text, category, stacklevel=3)
 
 
 def run_study(
@@ -38,86 +83,77 @@ def run_study(
 
     Args:
         runs: By name.
-        out: A folder on this machine. Workers need no access to it.
+        out: A folder on this machine. Workers need no access to it. Files that the new results would replace or
+            make untrue are moved to `out/earlier`. Results under other names stay.
         workers: Local processes. Default: one per core. With 1, the runs take turns in this process.
         executor: Any `concurrent.futures` executor instead, such as `distributed.Client(...).get_executor()`.
         progress: Show a progress bar.
 
     Returns:
         Each run's summary as a row, with a column `error` that is empty for those that finished.
+
+    Raises:
+        SettingsError: Another study is using `out`, or a Dask cluster has no workers.
     """
-    with Workers(workers, executor, progress) as pool:
-        return run_on(pool, runs, out)
+    with Workers(workers, executor, progress) as pool, held(Path(out), keeps_other_runs=True) as folder:
+        record = run_in(folder, runs, pool)
+    record.warn()
+    return record.table()
 
 
-def run_on(workers: Workers, runs: Mapping[str, Run], out: PathLike) -> pd.DataFrame:
-    """As `run_study`, on workers that may serve several calls."""
-    if bad := [name for name in runs if not re.fullmatch(r"\w[\w .,=+()%-]*", str(name)) or not isinstance(name, str)]:
-        raise SettingsError(f"{listed(map(repr, bad))} cannot name a file. Name runs with letters, digits and _-.,=+")
-    require_writable(out, [results_path(out, name).name for name in runs])
-    rows: dict[str, dict[str, object]] = {}
-    errors: dict[str, str] = {}
-    said: dict[str, Iterable[relay.Said]] = {}
+def run_in(
+    folder: Folder, runs: Mapping[str, Run], workers: Workers, at_hand: Mapping[str, Results] | None = None
+) -> Record:
+    """Carry out the runs that the folder lacks, and store them there.
+
+    Results that are `at_hand`, by name, are stored in place of a run if they come from the same inputs.
+    """
+    _require_file_names(folder, runs)
+    folder.require_writable(runs=runs)
+    record = Record(list(runs))
     digests = {name: digest(run) for name, run in runs.items()}
+    missing = {}
+    for name, run in runs.items():
+        stored = folder.find(name, digests[name])
+        if stored is None:
+            missing[name] = run
+        else:
+            record.add_stored(name, stored)
+    folder.make_room(kept=record.summaries, coming=missing)
 
-    def read_back(name: str) -> bool:
-        """Also for a new run, because the last digit of a sum depends on how an executor laid the arrays out."""
-        with contextlib.suppress(FileNotFoundError, DataError):
-            results = Results.load(results_path(out, name))
-            if results.settings.get("inputs_digest") == digests[name]:
-                rows[name] = results.summary().to_dict()
-                said.setdefault(name, [(EEMWarning, text) for text in results.settings["warnings"]])
-        return name in rows
+    for name, results in (at_hand or {}).items():
+        if name in missing and results.settings[DIGEST] == digests[name]:
+            folder.save(name, results)
+            record.add_stored(name, results)
+            del missing[name]
 
-    pending = {name: run for name, run in runs.items() if not read_back(name)}
     with relay.listening():
-        for name, attempt in workers.attempts(pending, len(runs)):
-            said[name] = attempt.said
-            if attempt.results is None:
-                errors[name] = attempt.error
-                set_aside(results_path(out, name))
+        for name, attempt in workers.attempts(missing, study_size=len(runs)):
+            record.said[name] = attempt.said
+            error = _save(folder, name, attempt, digests[name])
+            if error:
+                record.errors[name] = error
             else:
-                ours = [text for category, text in attempt.said if category is EEMWarning]
-                with_settings(attempt.results, inputs_digest=digests[name], warnings=ours).save(results_path(out, name))
-                read_back(name)
-    if errors:
-        warnings.warn(" ".join(f"Run {name} failed: {error}" for name, error in errors.items()), EEMWarning, 3)
-    _pass_on({name: said[name] for name in runs})
-    table = pd.DataFrame([rows.get(name, {}) for name in runs], pd.Index(runs, name="run"))
-    return table.assign(error=[errors.get(name, "") for name in runs])
+                # From the file, because the last digit of a sum depends on how an executor laid the arrays out.
+                record.summaries[name] = folder.load(name).summary().to_dict()
+    return record
 
 
-def results_path(out: PathLike, name: str) -> Path:
-    return Path(out) / f"{name}.eem"
+def _require_file_names(folder: Folder, runs: Mapping[str, Run]) -> None:
+    wrong = [name for name in runs if not (isinstance(name, str) and RUN_NAME.fullmatch(name))]
+    if wrong:
+        raise SettingsError(f"{listed(map(repr, wrong))} cannot name a file. Name runs with letters, digits and _-.,=+")
+    if len({folder.file_of(name) for name in runs}) < len(runs):
+        raise SettingsError("two runs would share a file, because their names differ only in case. Rename one.")
 
 
-def require_writable(out: PathLike, files: Iterable[str]) -> None:
-    """Before the runs, so that a folder that cannot take their results costs no time."""
+def _save(folder: Folder, name: str, attempt: Attempt, inputs_digest: str) -> str:
+    """Store the results with their digest and our warnings. Returns the run's error, or an empty text."""
+    if attempt.results is None:
+        return attempt.error
+    ours = [text for category, text in attempt.said if category is EEMWarning]
     try:
-        Path(out).mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-        for path in (Path(out) / name for name in files):
-            if path.exists():
-                path.open("r+b").close()
-    except OSError as error:
-        raise SettingsError(
-            f"out={str(out)!r} cannot take the results ({error}). "
-            "Give a folder that you may write to, and close its files in other programs."
-        ) from error
-
-
-def set_aside(path: Path) -> None:
-    """Move a file of other inputs away from the new results, without losing it."""
-    if path.is_file():
-        (path.parent / EARLIER).mkdir(exist_ok=True)
-        path.replace(path.parent / EARLIER / path.name)
-
-
-def _pass_on(said: Mapping[str, Iterable[relay.Said]]) -> None:
-    """Each warning once. The runs' names come last, because filters match the start of a message."""
-    names: dict[relay.Said, dict[str, None]] = defaultdict(dict)
-    for name, warnings_of_run in said.items():
-        for warning in warnings_of_run:
-            names[warning][name] = None
-    for (category, text), runs in names.items():
-        warnings.warn(f"{text} (In {named('run', runs)}.)", category, stacklevel=4)
+        folder.save(name, with_settings(attempt.results, inputs_digest=inputs_digest, warnings=ours))
+    except DataError as error:
+        return str(error)
+    return ""

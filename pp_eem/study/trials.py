@@ -1,17 +1,16 @@
 """The runs of a search. They are kept so that it resumes, and only the chosen one speaks to the user."""
 
-import shutil
+import contextlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
 from pp_eem.errors import EEMWarning
 from pp_eem.results import Results
-from pp_eem.study import relay
-from pp_eem.study.runner import results_path, run_on
+from pp_eem.study.folder import Folder, held
+from pp_eem.study.runner import run_in
 from pp_eem.study.runs import Run
 from pp_eem.study.workers import Workers
 
@@ -21,22 +20,26 @@ TRIALS = "trials"
 
 @dataclass(frozen=True)
 class Trials:
-    out: Path
+    """Carries out the runs that a search asks for, round after round."""
+
+    folder: Folder
     workers: Workers
 
     def run(self, runs: Mapping[str, Run]) -> pd.DataFrame:
         """As `run_study`. A search tries what cannot work, so our warnings are held back."""
-        with relay.collecting() as said:
-            table = run_on(self.workers, runs, self.out / TRIALS)
-        for category, text in said:
+        record = run_in(self.folder, runs, self.workers)
+        for category, text in record.warnings():
             if category is not EEMWarning:
                 warnings.warn(text, category, stacklevel=2)
-        return table
+        return record.table()
 
     def results(self, trial: str) -> Results:
-        return Results.load(results_path(self.out / TRIALS, trial))
+        """Return the results of a trial that has finished."""
+        return self.folder.load(trial)
 
-    def promote(self, trial: str, name: str) -> None:
-        """Put a trial that finished where a study of `out` finds it, and so does not run it again."""
-        if (source := results_path(self.out / TRIALS, trial)).is_file():
-            shutil.copyfile(source, results_path(self.out, name))
+
+@contextlib.contextmanager
+def trials_in(study: Folder, workers: Workers) -> Iterator[Trials]:
+    """Open the trials of a search within the folder of its study."""
+    with held(study.path / TRIALS, keeps_other_runs=True) as folder:
+        yield Trials(folder, workers)
