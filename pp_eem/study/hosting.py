@@ -17,6 +17,7 @@ from pp_eem.results import Results, measures
 from pp_eem.settings import Settings
 from pp_eem.study.fixed_taps import Shifts, trial_name
 from pp_eem.study.folder import Folder, held
+from pp_eem.study.own_band import within_own_band
 from pp_eem.study.preparation import checked_run, workers_for
 from pp_eem.study.remedy_runs import ALL, BARE, FIXED_TAP, RemedyRuns, remedy_runs
 from pp_eem.study.runs import Run
@@ -84,7 +85,8 @@ def hosting_capacity(
 ) -> HostingCapacity:
     """Scale the controlled sgens together, and find the largest size that fits, to 1 %.
 
-    A size fits if its run keeps every limit and curtails at most `curtailed_share` of the plants' energy.
+    A size fits if its run keeps every limit and curtails at most `curtailed_share` of the plants' energy. A scheme
+    without averaging keeps the net's `min_vm_pu` and `max_vm_pu` in every slot, unless you give other bands.
 
     Args:
         net, profiles, time_steps, **options: As for `simulate`. The engine is the fast one where the net allows it.
@@ -133,7 +135,7 @@ def search_capacity(plan: HostingRuns, folder: Folder, workers: Workers) -> Host
         search = SizeSearch(trials, plan.curtailed_share)
         if plan.measures:
             return _by_measure(plan.given.net, plan.measures, search)
-        sizes = search.largest({"size": plan.given})
+        sizes = search.largest({"size": within_own_band(plan.given)})
         return _capacity(plan.given.net, search, sizes["size"])
 
 
@@ -165,11 +167,13 @@ def _by_measure(net: pandapowerNet, plan: RemedyRuns, search: SizeSearch) -> Hos
     at_taps: dict[Shifts, Size] = {}
 
     def rank(shifts: Shifts) -> float:
-        (at_taps[shifts],) = search.largest({trial_name(shifts): plan.run(FIXED_TAP, shifts)}).values()
+        (at_taps[shifts],) = search.largest({trial_name(shifts): within_own_band(plan.run(FIXED_TAP, shifts))}).values()
         return -at_taps[shifts].factor
 
     shifts = plan.taps.best(rank) if plan.taps else ()
     sizes = {BARE: at_taps[plan.taps.unmoved], FIXED_TAP: at_taps[shifts]} if plan.taps else {}
-    sizes |= search.largest({name: plan.run(name, shifts) for name in plan.changes if name not in sizes})
+    sizes |= search.largest(
+        {name: within_own_band(plan.run(name, shifts)) for name in plan.changes if name not in sizes}
+    )
     rows = {name: _capacity(net, search, sizes[name]) for name in plan.changes}
     return replace(rows[ALL], by_measure=rows, left_out=plan.left_out, tap_pos=plan.tap_pos(shifts))

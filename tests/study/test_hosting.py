@@ -5,9 +5,10 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from pp_eem import DataError, EEMWarning, Limits, SettingsError, hosting_capacity, simulate
+from pp_eem import DataError, EEMWarning, Limits, Results, SettingsError, hosting_capacity, simulate
 from pp_eem.cli import main
 from pp_eem.study import size_search
+from pp_eem.study.own_band import within_own_band
 from pp_eem.study.preparation import checked_run
 from pp_eem.study.scaling import scaled
 from tests.support.cases import add_profiles, behind_tap_changer, chain, sun
@@ -63,6 +64,71 @@ def test_a_broken_limit_binds_although_nothing_is_curtailed():
     assert (found.factor, found.installed_mw) == (0, 0)
 
 
+def limited(low=0.9, high=1.06):
+    net = chain()
+    net.bus["min_vm_pu"] = low
+    net.bus["max_vm_pu"] = high
+    return net
+
+
+def test_without_control_the_nets_own_limit_holds_at_the_factor_and_not_just_above_it():
+    found = hosting_capacity(limited(), sun([0, 0, 4]), scheme="none", limits=Limits(q_max=0))
+
+    def highest(factor):
+        net = chain(pv_mw=4 * factor)
+        pp.runpp(net)
+        return net.res_bus.vm_pu.max()
+
+    assert highest(found.factor) <= 1.0601 < highest(1.01 * found.factor)
+
+
+@pytest.mark.usefixtures("coarse")
+def test_no_size_fits_where_the_loads_alone_pass_the_nets_lower_limit():
+    net = limited()
+    net.sgen.p_mw = 0.0
+    pp.runpp(net)
+    net.bus["min_vm_pu"] = net.res_bus.vm_pu[40] + 0.005
+    with pytest.warns(EEMWarning) as said:
+        found = hosting_capacity(net, sun([0, 3, 3]), scheme="deterministic", limits=Limits(q_max=0))
+    assert found.factor == 0
+    assert "below its lower voltage limit" in str(said[0].message)
+
+
+@pytest.mark.parametrize(
+    ("net", "scheme", "limits", "band"),
+    [
+        (limited, "none", {}, (0.9, 1.06)),
+        (limited, "deterministic", {}, (0.9, 1.06)),
+        (limited, "hard-band", {}, (0.9, 1.06)),
+        (chain, "none", {}, (0.95, 1.05)),
+        (limited, "ergodic", {}, (0.89, 1.07)),
+        (limited, "subgradient", {}, (0.89, 1.07)),
+        (limited, "idle", {}, (0.89, 1.07)),
+        (limited, "none", {"window": "30min"}, (0.89, 1.07)),
+        (limited, "none", {"vm_hard_pu": (0.8, 1.2)}, (0.8, 1.2)),
+        (limited, "none", {"vm_hard_pu": (0.8, pd.Series({40: 1.2}))}, (0.8, 1.2)),
+        (limited, "none", {"vm_hard_pu": (0.8, pd.Series({30: 1.2}))}, (0.8, 1.06)),
+        (limited, "none", {"vm_avg_pu": (0.95, 1.055)}, (0.94, 1.06)),
+        (limited, "none", {"vm_avg_pu": (0.85, 1.1)}, (0.85, 1.1)),
+        (chain, "none", {"vm_avg_pu": (0.9, 1.1)}, (0.89, 1.11)),
+    ],
+)
+def test_the_hard_band_of_a_search(net, scheme, limits, band):
+    options = {"scheme": scheme, "limits": Limits(**limits), "step_size": 1.0 if scheme == "subgradient" else None}
+    net = net()
+    if scheme == "idle":
+        options["storages"] = [pp.create_storage(net, 40, 0.0, 4.0, sn_mva=2.0, soc_percent=0.0)]
+    run = within_own_band(checked_run(net, sun([1]), None, options))
+    buses = simulate(net, run.profiles, **run.options).buses
+    assert buses.loc[40, ["min_hard_pu", "max_hard_pu"]].tolist() == pytest.approx(band)
+
+
+def test_a_limit_with_a_profile_counts_with_its_tightest_value_in_the_chosen_steps():
+    profiles = {**sun([1, 1, 1]), "bus.max_vm_pu": pd.DataFrame({40: [1.08, 1.04, 1.01]})}
+    run = within_own_band(checked_run(limited(), profiles, [0, 1], {"scheme": "none"}))
+    assert run.options["limits"].vm_hard_pu[1].to_dict() == {20: 1.06, 30: 1.06, 40: 1.04}
+
+
 def test_only_the_controlled_sgens_grow_and_their_own_limits_with_them():
     net = chain()
     pp.create_sgen(net, 20, 1.0, sn_mva=2, index=8)
@@ -96,6 +162,9 @@ def test_the_command_searches_for_each_measure(tmp_path, monkeypatch, capsys):
         "thermal": 0.5,
         "all": 1,
     }
+    for measure in factors:
+        hard_pu = Results.load(f"out/{measure}.eem").buses.max_hard_pu[40]
+        assert hard_pu == pytest.approx(1.06 if measure in ("averaging", "all") else 1.05), measure
     printed = " ".join(capsys.readouterr().out.split())
     assert "With fixed-tap, the plants may be 1.00 times their present size: 7 MW" in printed
     assert "reactive-power is left out: --q-max 0.0 rules it out" in printed
