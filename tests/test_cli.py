@@ -225,6 +225,12 @@ def test_a_command_whose_slots_all_failed_fails(words, small, capsys):
     assert "every slot of run" in capsys.readouterr().err
 
 
+def test_a_failed_run_exits_with_1_and_a_wrong_flag_with_2(small, tmp_path):
+    assert pp_eem("study", *small, "--schemes", "none", "subgradient", "--engine", "fast", "--workers", 1) == 1
+    assert pd.read_csv(tmp_path / "out/summary.csv").error.notna().tolist() == [False, True]
+    assert pp_eem("study", *small, "--worker", 1) == 2
+
+
 def test_letters_that_the_console_lacks_are_escaped(small):
     with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), "cp1252")) as out:
         assert pp_eem("study", *small, "--schemes", "none", "--out", "\u0141\u00f3d\u017a") == 0

@@ -72,13 +72,18 @@ def files_in(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()}
 
 
-def test_a_study_is_kept_whole_in_a_folder_of_its_own_when_another_follows_but_not_when_it_is_repeated(tmp_path):
+def test_a_study_is_kept_whole_in_a_folder_of_its_own_when_another_follows_but_not_when_it_is_repeated(
+    tmp_path, monkeypatch
+):
     out, written = tmp_path / "out", []
-    for number, study in enumerate(STUDIES.values()):
+    for number, (name, study) in enumerate(STUDIES.items()):
         study(out, 2 + number / 10)
         written.append(files_in(out))
         study(out, 3 + number / 10)
-        study(out, 3 + number / 10)
+        with monkeypatch.context() as patch:
+            if name != "write":
+                patch.setattr(workers, "carry_out", lambda *_: pytest.fail("a finished run was repeated"))
+            study(out, 3 + number / 10)
         written.append(files_in(out))
         assert written[-1].keys() == written[-2].keys()
     places = [out / "earlier", *(out / "earlier" / str(number) for number in range(2, len(written)))]
@@ -111,6 +116,15 @@ def test_no_old_report_stands_beside_the_first_new_result(name, tmp_path, monkey
     (left,) = files_in(tmp_path)
     assert left.endswith(".eem")
     assert files_in(tmp_path / "earlier") == first
+
+
+def test_no_study_changes_the_net(tmp_path):
+    net = chain()
+    compare(net, sun([6]), schemes=["volt-var", "ergodic"])
+    remedies(net, sun([6]))
+    hosting_capacity(net, sun([3]), scheme="none")
+    run_study({"a": Run(net, sun([6]))}, tmp_path)
+    assert pp.to_json(net) == pp.to_json(chain())
 
 
 def test_run_study_moves_what_it_replaces_and_the_reports_but_leaves_other_runs(tmp_path):

@@ -64,6 +64,21 @@ def test_a_broken_limit_binds_although_nothing_is_curtailed():
     assert (found.factor, found.installed_mw) == (0, 0)
 
 
+@pytest.mark.usefixtures("coarse")
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [
+        ({"max_loading_percent": 20}, "line 10"),
+        ({"max_export_mw": 2.5}, "ext_grid 0"),
+        ({"vm_avg_pu": (0.9, 1.04), "vm_hard_pu": (0.8, 1.2)}, "on average"),
+    ],
+)
+def test_a_size_must_keep_the_other_limits_too(limits, words):
+    found = hosting_capacity(chain(), sun([3]), scheme="none", limits=Limits(**{"vm_avg_pu": (0.8, 1.2), **limits}))
+    assert found.factor == 1
+    assert words in found.binding
+
+
 def limited(low=0.9, high=1.06):
     net = chain()
     net.bus["min_vm_pu"] = low
@@ -143,6 +158,10 @@ def test_plants_that_cannot_be_scaled_are_refused():
         hosting_capacity(add_profiles(chain(), sun([1])), {}, time_steps=[0])
     with pytest.raises(DataError, match="no energy"):
         hosting_capacity(chain(), sun([0]))
+    run = checked_run(chain(), sun([1]), None, {})
+    run.net.sgen["reactive_capability_curve"] = True
+    with pytest.raises(SettingsError, match="curve of sgen 7 is for one size"):
+        scaled(run, 2.0)
 
 
 @pytest.mark.usefixtures("coarse")

@@ -4,6 +4,7 @@ import sys
 import threading
 import warnings
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from importlib import metadata
 
 import loky
 import numpy as np
@@ -11,12 +12,13 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from pandapower.timeseries import DFData
 
 from pp_eem import EEMWarning, Limits, Results, Run, SettingsError, compare, hindsight, run_study
 from pp_eem.cli import main
 from pp_eem.study import cluster, workers
 from pp_eem.study.compare import options_for
-from pp_eem.study.digest import digest
+from pp_eem.study.digest import _software, digest
 from tests.support.cases import At, add_profiles, behind_tap_changer, chain, sun
 
 FAST = {"engine": "fast"}
@@ -235,6 +237,30 @@ def test_a_run_with_the_users_own_code_is_always_repeated(tmp_path):
     first = cost(Run(net, sun([1])), tmp_path)
     load[0] = 1.0
     assert cost(Run(net, sun([1])), tmp_path) > first + 40
+
+
+def test_a_data_source_or_a_function_of_the_user_makes_a_run_unlike_any_other():
+    class OwnData(DFData):
+        pass
+
+    net = chain()
+    pp.control.ConstControl(net, "sgen", "p_mw", [7], [7], OwnData(sun([1])["sgen", "p_mw"]))
+    for run in (Run(net, {}, [0]), Run(chain(), sun([1]), options={"run": complain})):
+        assert digest(run) != digest(run)
+
+
+def test_another_version_of_a_library_is_another_run(monkeypatch):
+    run = Run(chain(), sun([1]))
+    before = digest(run)
+    monkeypatch.setattr(metadata, "version", lambda _: "99")
+    monkeypatch.setattr("pp_eem.study.digest._software", _software.__wrapped__)
+    assert digest(run) != before
+
+
+def test_a_study_needs_no_table_for_its_summary(tmp_path):
+    runs = {"all": Run(chain(), sun([6]), options=FAST), "few": Run(chain(), sun([6]), options={**FAST, "keep": []})}
+    table = run_study(runs, tmp_path, workers=1)
+    assert table.loc["few"].to_dict() == pytest.approx(table.loc["all"].to_dict())
 
 
 def test_pandapowers_own_controllers_are_recognised_with_their_data():
