@@ -18,14 +18,21 @@ from pp_eem.study.workers import Workers
 def reproduce(
     out: Path, data: Path | None, workers: int | None, executor: Executor | None, quick: bool = False
 ) -> pd.DataFrame:
-    """Write figures 2 to 8 and `table.csv`. `quick` cuts every experiment down to a few seeds and slots."""
+    """Write figures 2 to 8 and `table.csv` into `out`, and return that table.
+
+    Args:
+        out, workers, executor: As for `run_study`. The results go to `out/runs`.
+        data: The folder of the measured Smart* files. None takes synthetic profiles.
+        quick: Cut every experiment down to one seed and a few slots.
+    """
     runs = experiments(data, quick)
     with Workers(workers, executor, progress=True) as pool, held(out, results_in=PAPER_RUNS) as folder:
         folder.require_writable(REPORTS_BESIDE[PAPER_RUNS])
         record = run_in(folder, runs, pool)
         record.warn()
-        for name, error in record.errors.items():
-            raise EEMError(f"the run {name} failed: {error}")
+        if record.errors:
+            name = next(name for name in runs if name in record.errors)
+            raise EEMError(f"the run {name} failed: {record.errors[name]}")
         source = "measured Smart* data" if data else "synthetic profiles, not the paper's measured data"
         figures = draw_figures(record.results(folder), source)
         table = tabulate(record.table(), "measured" if data else "synthetic")

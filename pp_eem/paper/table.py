@@ -2,18 +2,29 @@
 
 import pandas as pd
 
-PRINTED = {
+from pp_eem.paper.experiments import RunName
+
+PAPER_COST = {
     ("first", "deterministic-socp"): -565,
     ("first", "subgradient-socp"): -589,
     ("ieee123", "deterministic-ldf"): -991,
     ("ieee123", "subgradient-ldf"): -1146,
 }
+"""In $ over the whole run, by experiment and variant."""
+EXPERIMENTS = ["first", "steps", "day", "ieee123"]
+"""In the paper's order."""
+GAUSSIAN = ("first", "steps")
 
 
 def tabulate(summaries: pd.DataFrame, source: str) -> pd.DataFrame:
-    """Costs are in $ over the whole run, and means over the seeds. Voltages are those of the worst seed."""
-    keys = [pd.Index([name.split("_")[part] for name in summaries.index]) for part in (0, 1)]
-    table = summaries.groupby(keys, sort=False).agg(
+    """Return a row for each experiment and variant. `source` names the profiles of those that last a day.
+
+    Costs are in $ over the whole run, and means over the seeds. Voltages are those of the worst seed.
+    """
+    names = [RunName.parse(name) for name in summaries.index]
+    experiment = pd.Index([name.experiment for name in names], name="experiment")
+    variant = pd.Index([name.variant for name in names], name="run")
+    table = summaries.groupby([experiment, variant], sort=False).agg(
         seeds=("cost", "size"),
         cost=("cost", "mean"),
         curtailed_mwh=("curtailed_mwh", "mean"),
@@ -22,6 +33,7 @@ def tabulate(summaries: pd.DataFrame, source: str) -> pd.DataFrame:
         hard_limits_held=("hard_limits_held", "all"),
         average_limits_held=("average_limits_held", "all"),
     )
-    table.insert(0, "profiles", ["Gaussian" if name in ("first", "steps") else source for name, _ in table.index])
-    table.insert(2, "paper_cost", pd.Series(PRINTED))
-    return table.rename_axis(["experiment", "run"]).loc[["first", "steps", "day", "ieee123"]]
+    profiles = ["Gaussian" if name in GAUSSIAN else source for name in table.index.get_level_values("experiment")]
+    table.insert(0, "profiles", profiles)
+    table.insert(table.columns.get_loc("cost"), "paper_cost", pd.Series(PAPER_COST))
+    return table.loc[EXPERIMENTS]
