@@ -3,44 +3,68 @@
 import difflib
 import re
 from argparse import ArgumentParser
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 _ALIASES = {"grid": "--grid-price", "feed_in": "--feed-in-price", "scheme": "--schemes"}
 """Keywords whose flag has another name, unless the command has one of the same name."""
-_VALUE = r"""'[^']*'|"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|Timedelta\('[^']*'\)|[-+]?\w+(?:\.\w+)*(?:(?<=e)[-+]\d+)?|\.\.\."""
+_VALUE = r"""
+    '[^']*' | "[^"]*"                               # a text
+    | \([^()]*\) | \[[^\[\]]*\]                     # a tuple or a list
+    | Timedelta\('[^']*'\)
+    | [-+]?\w+ (?:\.\w+)* (?:(?<=e)[-+]\d+)?        # a word or a number
+    | \.\.\.
+"""
+_KEYWORD = re.compile(
+    rf"""
+    ^.*\S[ ][ ]+\S.*$                               # a row of a table, which is matched only to be passed over
+    | (?<!\w)'[^']*'(?!\w)                          # likewise a quoted name
+    | (?<![\w./\\=-]) (?P<keyword>[a-z][a-z\d_]*)   # a word that is no part of a path, a column or a flag
+      (?: (?P<sign>=)(?P<value>{_VALUE})? | (?![\w/\\=]|\.\w) )
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
 _SERIES = r"(?:, as a number|,) or (?:give )?a Series (?:of them )?by (?:time step|\w+)"
 """Advice that no flag can follow."""
-_TABLE_ROW = r"^.*\S  +\S.*$"
+_CALL = r"\b(?:Limits|Prices|Thermal)\((?P<flags>--[^()]*)\)"
+"""A call whose keywords have become flags."""
 
 
 def flags_of(parser: ArgumentParser) -> list[str]:
+    """Return a command's flags, such as `--q-max`."""
     return re.findall(r"(?<![\w-])--[a-z][\w-]*", parser.format_usage())
 
 
 def with_flags(message: str, flags: Iterable[str]) -> str:
-    """`q_max=33` as `--q-max 33`. Paths, quoted names, tables and the net's columns stay as they are."""
-    by_keyword = {flag[2:].replace("-", "_"): flag for flag in flags}
-    by_keyword = {**{word: flag for word, flag in _ALIASES.items() if flag in by_keyword.values()}, **by_keyword}
-
-    def replaced(match: re.Match[str]) -> str:
-        keyword, value = match["keyword"], match["value"]
-        # Without an equals sign, a plain word such as "window" is prose.
-        if keyword not in by_keyword or (not match["sign"] and (keyword.isalpha() or keyword in _ALIASES)):
-            return match[0]
-        if value in (None, "True"):
-            return by_keyword[keyword]
-        words = re.sub(r"^Timedelta|[\[\]()]|,(?= |\))", "", value).strip("'\"")
-        return f"{by_keyword[keyword]} {words}"
-
-    keyword = rf"(?<![\w./\\=-])(?P<keyword>[a-z][a-z\d_]*)(?:(?P<sign>=)(?P<value>{_VALUE})?|(?![\w/\\=]|\.\w))"
-    message = re.sub(rf"(?m){_TABLE_ROW}|(?<!\w)'[^']*'(?!\w)|{keyword}", replaced, message)
+    """Write `q_max=33` as `--q-max 33`. Paths, quoted names, tables and the net's columns stay as they are."""
+    flag_of = {flag.removeprefix("--").replace("-", "_"): flag for flag in flags}
+    for keyword, flag in _ALIASES.items():
+        if flag in flag_of.values():
+            flag_of.setdefault(keyword, flag)
+    message = _KEYWORD.sub(lambda match: _as_flag(match, flag_of), message)
     message = re.sub(_SERIES, "", message)
-    return re.sub(r"\b(?:Limits|Prices|Thermal)\((--[^()]*)\)", lambda call: call[1].replace(", --", " --"), message)
+    return re.sub(_CALL, lambda call: call["flags"].replace(", --", " --"), message)
+
+
+def _as_flag(match: re.Match[str], flag_of: Mapping[str, str]) -> str:
+    keyword = match["keyword"]
+    if keyword not in flag_of:
+        return match.group()
+    is_plain_word = keyword.isalpha() or keyword in _ALIASES
+    if is_plain_word and not match["sign"]:  # such as "window" in a sentence
+        return match.group()
+    if match["value"] in (None, "True"):
+        return flag_of[keyword]
+    without_brackets = re.sub(r"^Timedelta|[\[\]()]|,(?= |\))", "", match["value"])
+    words = without_brackets.strip("'\"")
+    return f"{flag_of[keyword]} {words}"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """For the end of a sentence."""
-    word, known = word.split("=")[0].replace("_", "-"), list(known)
-    begun = [name for name in known if len(word) > 3 and name.startswith(word)]
-    close = begun or difflib.get_close_matches(word.lower(), known, 1, 0.7)
-    return f". Did you mean {' or '.join(close[:3])}?" if close else "."
+    """Return the end of a sentence about a mistyped word: a full stop, and a question if a known word is close."""
+    word = word.split("=")[0].replace("_", "-")
+    known = list(known)
+    completions = [name for name in known if len(word) > 3 and name.startswith(word)]
+    close = completions or difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.7)
+    if not close:
+        return "."
+    return f". Did you mean {' or '.join(close[:3])}?"

@@ -70,6 +70,7 @@ def _checksum(encoded: dict[str, Any], archive: zipfile.ZipFile) -> int:
 
 
 def require_version(found: object, newest: int, what: str) -> None:
+    """Raise a `DataError` unless `found` is a format version from 1 to `newest`."""
     if not isinstance(found, int) or not 1 <= found <= newest:
         raise DataError(
             f"{what} has format version {found}, and this pp_eem reads up to version {newest}. Upgrade pp_eem."
@@ -78,7 +79,7 @@ def require_version(found: object, newest: int, what: str) -> None:
 
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is complete."""
+    """Open a file that takes the place of `path` only once it is complete."""
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
@@ -93,7 +94,10 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def _encode(value: Any, arrays: list[Any]) -> Any:
-    """JSON's own types as they are; anything else as a list that starts with its kind."""
+    """JSON's own types stay as they are. Anything else becomes a list that starts with its kind in `_DECODERS`.
+
+    Arrays are added to `arrays`, and stand in the JSON by their number.
+    """
 
     def tagged(kind: str, *parts: Any) -> list[Any]:
         return [kind, *(_encode(part, arrays) for part in parts)]
@@ -108,8 +112,10 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
         return value
     if isinstance(value, dict):
         return {key: _encode(item, arrays) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return tagged("list" if isinstance(value, list) else "tuple", *value)
+    if isinstance(value, list):
+        return tagged("list", *value)
+    if isinstance(value, tuple):
+        return tagged("tuple", *value)
     if isinstance(value, datetime.date | datetime.time):
         return tagged(type(value).__name__, value.isoformat())
     if isinstance(value, pd.Period):
@@ -137,7 +143,11 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
 def _zone(index: pd.DatetimeIndex) -> str | int:
     """The zone's name, or else its offset in seconds."""
     name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
-    return name or (int(index[0].utcoffset().total_seconds()) if len(index) else 0)
+    if name:
+        return name
+    if index.empty:
+        return 0
+    return int(index[0].utcoffset().total_seconds())
 
 
 def _objects(*items: Any) -> Any:
@@ -147,6 +157,11 @@ def _objects(*items: Any) -> Any:
 def _zoned(index: pd.DatetimeIndex, zone: str | int) -> pd.DatetimeIndex:
     tz = zone if isinstance(zone, str) else datetime.timezone(datetime.timedelta(seconds=zone))
     return index.tz_localize("UTC").tz_convert(tz)
+
+
+def _index(values: Any, name: Any) -> pd.Index:
+    labels = values.tolist() if values.dtype == object else values  # from a list, pandas finds the labels' type
+    return pd.Index(labels, name=name)
 
 
 def _series(values: Any, index: pd.Index, name: Any) -> pd.Series:
@@ -177,11 +192,12 @@ _DECODERS: dict[str, Any] = {
     "objects": _objects,
     "multi_index": lambda *levels: pd.MultiIndex.from_arrays(levels),
     "zoned_index": _zoned,
-    "index": lambda values, name: pd.Index(values.tolist() if values.dtype == object else values, name=name),
+    "index": _index,
     "series": _series,
     "matrix": pd.DataFrame,
     "table": _table,
 }
+"""For each kind but "array", what makes the value from its decoded parts. The kinds are part of the saved format."""
 
 
 def _decode(value: Any, archive: zipfile.ZipFile) -> Any:

@@ -12,13 +12,23 @@ from pp_eem.report import remedy_page
 from pp_eem.report.page import render
 from pp_eem.results import Results, measures
 
+MISREAD = re.compile(
+    r"""
+    \s*[=+@-].* | [\t\r].*    # as a formula
+    | \d[\d\s.,:/%eE+-]*      # as a number or a date
+    """,
+    re.DOTALL | re.VERBOSE,
+)
+"""The texts that a spreadsheet does not take for text."""
+
 
 def comparison_files(
     net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame, title: str
 ) -> dict[str, bytes]:
     """Return the content of `summary.csv`, `plants.csv` and `report.html`, by name."""
     shares = {f"curtailed_share_{name}": measures.curtailed_share(results) for name, results in runs.items()}
-    plants = next(iter(runs.values())).sgens.assign(**shares)
+    any_run = next(iter(runs.values()))
+    plants = any_run.sgens.assign(**shares)
     return {
         "summary.csv": as_csv(table),
         "plants.csv": as_csv(plants),
@@ -54,5 +64,6 @@ def as_png(figure: Figure) -> bytes:
 
 def _kept_as_text(value: object) -> object:
     """A spreadsheet would run `=A1` as a formula, and turn `007` or `1-2` into a number or a date."""
-    risky = isinstance(value, str) and re.fullmatch(r"(?s)\s*[=+@-].*|[\t\r].*|\d[\d\s.,:/%eE+-]*", value)
-    return f"'{value}" if risky else value
+    if isinstance(value, str) and MISREAD.fullmatch(value):
+        return f"'{value}"
+    return value

@@ -45,7 +45,7 @@ class Comparison(Mapping[str, Results]):
         return f"<{type(self).__name__} of {', '.join(self)}>"
 
     def summary(self) -> pd.DataFrame:
-        """A row for each scheme."""
+        """Return the `Results.summary()` of each run as a row, with a column `error`."""
         return self._table.copy()
 
     def write(self, out: PathLike, title: str = "", start: pd.Timestamp | None = None) -> None:
@@ -69,7 +69,8 @@ class Comparison(Mapping[str, Results]):
 def reports_of(comparison: Comparison, title: str = "", start: pd.Timestamp | None = None) -> dict[str, bytes]:
     """Return the content of the files that `Comparison.write` writes, by name."""
     runs = {name: with_settings(results, start=start) for name, results in comparison.items()}
-    return comparison._reports(runs, title or str(comparison.net.name or "the net"))
+    title = title or str(comparison.net.name or "the net")
+    return comparison._reports(runs, title)
 
 
 def compare(
@@ -98,9 +99,17 @@ def compare(
         hindsight: Add the best schedule in hindsight: the socp bound, unless `model` is given.
         foresight: Beside a `forecast`, add the ergodic scheme that knows each slot.
         workers, executor, progress: As for `run_study`, but a short comparison stays in this process.
+
+    Example:
+        >>> from pp_eem.networks import sce56
+        >>> from pp_eem.profiles import gaussian_profiles
+        >>> net = sce56()
+        >>> profiles = gaussian_profiles(net, slots=2)
+        >>> comparison = compare(net, profiles, schemes=["none", "deterministic"], engine="fast")
+        >>> comparison.summary().hard_limits_held.to_dict()
+        {'none': False, 'deterministic': True}
     """
-    schemes = with_baselines(schemes, controller_options.get("storages"))
-    schemes += [*["foresight"] * foresight, *["hindsight"] * hindsight]
+    schemes = schemes_to_run(schemes, controller_options.get("storages"), foresight, hindsight)
     options = {"engine": engine, **controller_options}
     plan = comparison_runs(net, profiles, time_steps, schemes, options, controller_options.get("model"))
     with Workers(workers_for(plan.given, workers), executor, progress) as pool, held(out) as folder:
@@ -110,21 +119,31 @@ def compare(
     return comparison
 
 
-def with_baselines(schemes: Sequence[str], storages: Any) -> list[str]:
-    """The default is a released value, so further rows join it here. Schemes that the user names stay as they are."""
-    batteries = BATTERY_BASELINES if Settings(storages=storages).storages else ()
-    return [*SCHEMES[:-1], "hard-band", *batteries, SCHEMES[-1]] if schemes is SCHEMES else list(schemes)
+def schemes_to_run(given: Sequence[str], storages: Any, foresight: bool, hindsight: bool) -> list[str]:
+    """Return the rows of a comparison, for these arguments of `compare`."""
+    schemes = list(given)
+    # The default is a released value, so further rows join it here. Schemes that the user names stay as they are.
+    if given is SCHEMES:
+        baselines = ["hard-band"]
+        if Settings(storages=storages).storages:
+            baselines += BATTERY_BASELINES
+        for baseline in baselines:
+            schemes.insert(schemes.index("ergodic"), baseline)
+    if foresight:
+        schemes.append("foresight")
+    if hindsight:
+        schemes.append("hindsight")
+    return schemes
 
 
-def options_for(scheme: str, schemes: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:
-    """One scheme's share of the options for all.
-
-    Beside Table I, a step size is meant for that, and the ergodic scheme keeps its own. "ac" is the controllers'
-    default model, beside which hindsight keeps its own default, the bound.
-    """
+def options_for(scheme: str, schemes: Sequence[str], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return one scheme's share of the options that were given for all `schemes`."""
     own = {**options, "scheme": scheme}
-    if scheme != "subgradient" and ("subgradient" in schemes or (scheme == "hindsight" and "ergodic" in schemes)):
+    step_size_is_for_subgradient = "subgradient" in schemes and scheme != "subgradient"
+    step_size_is_for_ergodic = "ergodic" in schemes and scheme == "hindsight"
+    if step_size_is_for_subgradient or step_size_is_for_ergodic:
         own["step_size"] = None
+    # "ac" is the controllers' default model. Beside it, hindsight keeps its own default, the bound.
     if scheme == "hindsight" and own.get("model") == "ac":
         del own["model"]
     return own
@@ -152,10 +171,12 @@ def comparison_runs(
         raise SettingsError("a comparison runs several schemes. Give schemes=[...] in place of scheme=.")
     given = checked_run(net, profiles, time_steps, options)
 
-    shares = {name: options_for(name, schemes, dict(given.options)) for name in schemes}
-    if hindsight_model is not None and "hindsight" in shares:
-        shares["hindsight"]["model"] = hindsight_model
-    runs = {name: replace(given, options=share) for name, share in shares.items()}
+    runs = {}
+    for scheme in schemes:
+        own = options_for(scheme, schemes, given.options)
+        if scheme == "hindsight" and hindsight_model is not None:
+            own["model"] = hindsight_model
+        runs[scheme] = replace(given, options=own)
     return ComparisonRuns(given, runs)
 
 

@@ -19,9 +19,26 @@ from pp_eem.controller import EEMController
 from pp_eem.study.runs import Run
 
 LIBRARIES = ("pandapower", "simbench", "cvxpy", "clarabel", "numba", "numpy", "pandas", "scipy")
+"""Another version of one of these may give other results."""
+_UNREAD = ("profiles", "output_writer")
+"""The parts of a net that a run does not read."""
 _PLAIN = (
-    *(type(None), bool, int, float, complex, str, bytes, range, enum.Enum, np.generic),
-    *(datetime.date, datetime.time, datetime.timedelta, pd.Period, pd.offsets.Tick, type(pd.NA)),
+    type(None),
+    bool,
+    int,
+    float,
+    complex,
+    str,
+    bytes,
+    range,
+    enum.Enum,
+    np.generic,
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+    pd.Period,
+    pd.offsets.Tick,
+    type(pd.NA),
 )
 """Their `repr` holds all of their value."""
 
@@ -31,7 +48,10 @@ class _Opaque(Exception):
 
 
 def digest(run: Run) -> str:
-    """Equal for two runs only if they have the same inputs. If that cannot be told, it equals no other."""
+    """Return a text that is equal for two runs only if they have the same inputs and the same software.
+
+    If that cannot be told, as for a run with the user's own code, it equals no other.
+    """
     total = hashlib.sha256(_software())
     try:
         options = dict(sorted(run.options.items()))
@@ -47,13 +67,15 @@ def digest(run: Run) -> str:
 @functools.cache
 def _software() -> bytes:
     """Our own source, since a clone changes between two versions, and the versions of the libraries."""
-    total = hashlib.sha256(repr([metadata.version(name) for name in LIBRARIES]).encode())
+    versions = [metadata.version(name) for name in LIBRARIES]
+    total = hashlib.sha256(repr(versions).encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         total.update(path.read_bytes())
     return total.digest()
 
 
 def _parts(value: Any) -> Iterator[bytes]:
+    """All that the value holds, piece by piece."""
     if isinstance(value, _PLAIN):
         yield repr(value).encode()
     elif isinstance(value, np.ndarray) and value.dtype != object:
@@ -67,12 +89,13 @@ def _parts(value: Any) -> Iterator[bytes]:
 
 
 def _members(value: Any) -> list[Any]:
+    """What a container or an object is made of, in an order that is the same in every process."""
     if isinstance(value, list | tuple | np.ndarray):
         return list(value)
     if isinstance(value, set | frozenset):
         return sorted(value, key=repr)
-    if isinstance(value, pandapowerNet):  # a run reads neither these two, nor what a power flow left
-        return [item for item in value.items() if item[0] not in ("profiles", "output_writer") and item[0][0] != "_"]
+    if isinstance(value, pandapowerNet):  # names with an underscore hold what a power flow left
+        return [(name, part) for name, part in value.items() if name not in _UNREAD and not name.startswith("_")]
     if isinstance(value, Mapping):
         return list(value.items())
     if isinstance(value, pd.DataFrame):
@@ -85,9 +108,10 @@ def _members(value: Any) -> list[Any]:
         return [value.to_numpy()]
     if isinstance(value, EEMController):
         return [value.__getstate__()]
-    if type(value).__module__.split(".")[0] not in ("pandapower", "pp_eem"):
+    package = type(value).__module__.split(".")[0]
+    if package not in ("pandapower", "pp_eem"):
         raise _Opaque
     if dataclasses.is_dataclass(value):
         return [getattr(value, field.name) for field in dataclasses.fields(value)]
     caches = getattr(value, "json_excludes", ())
-    return [item for item in vars(value).items() if item[0] not in caches]
+    return [(name, part) for name, part in vars(value).items() if name not in caches]

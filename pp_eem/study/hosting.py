@@ -33,9 +33,9 @@ class HostingCapacity:
     """How large the controlled sgens may be.
 
     Attributes:
-        factor: On their available power and their ratings. 0 if no size keeps the limits.
+        factor: The multiple of their present available power and ratings. 0 if no size keeps the limits.
         installed_mw: The sum of their ratings at that size.
-        curtailed_share: Of all their energy, at that size.
+        curtailed_share: The share of all their energy that is curtailed at that size, from 0 to 1.
         binding: What stands in the way of plants that are 1 % larger.
         results: The run at that size.
         by_measure: With `remedies=True`, the same for each measure.
@@ -58,10 +58,13 @@ class HostingCapacity:
         return self.by_measure or {self.results.settings["scheme"]: self}
 
     def summary(self) -> pd.DataFrame:
-        """For each of `rows`, its size and the summary of its run."""
-        own = ("factor", "installed_mw", "curtailed_share", "binding")
-        rows = [{**{key: getattr(row, key) for key in own}, **row.results.summary()} for row in self.rows.values()]
-        return pd.DataFrame(rows, pd.Index(self.rows, name="measure" if self.by_measure else "scheme"))
+        """Return a table with the size and the `Results.summary()` of each of `rows`."""
+        rows = []
+        for row in self.rows.values():
+            size = {key: getattr(row, key) for key in ("factor", "installed_mw", "curtailed_share", "binding")}
+            rows.append({**size, **row.results.summary()})
+        index = pd.Index(self.rows, name="measure" if self.by_measure else "scheme")
+        return pd.DataFrame(rows, index)
 
     def write(self, out: PathLike) -> None:
         """Write `hosting_capacity.csv` and the results of `rows`. Files of another study go to `out/earlier`."""
@@ -90,11 +93,20 @@ def hosting_capacity(
 
     Args:
         net, profiles, time_steps, **options: As for `simulate`. The engine is the fast one where the net allows it.
-        curtailed_share: Of the energy of all controlled sgens together.
+        curtailed_share: From 0 to below 1, of the energy of all controlled sgens together.
         out: A folder for the results and `hosting_capacity.csv`. Finished runs that it holds are not repeated.
             The files of another study are moved to `out/earlier`.
         remedies: Search for each measure of `remedies`. The answer is then that of `all`.
         workers, executor, progress: As for `compare`. The measures are searched side by side.
+
+    Example:
+        >>> from pp_eem.networks import sce56
+        >>> from pp_eem.profiles import gaussian_profiles
+        >>> net = sce56()
+        >>> profiles = gaussian_profiles(net, slots=2)
+        >>> found = hosting_capacity(net, profiles, scheme="deterministic")
+        >>> print(f"{found.factor:.1f} times as large: {found.installed_mw:.0f} MW")
+        0.9 times as large: 11 MW
     """
     plan = hosting_runs(net, profiles, time_steps, curtailed_share, remedies, options)
     with Workers(workers_for(plan.given, workers), executor, progress) as pool, held(out) as folder:
@@ -129,7 +141,8 @@ def hosting_runs(
 
 def search_capacity(plan: HostingRuns, folder: Folder, workers: Workers) -> HostingCapacity:
     """Search with the trials that the folder holds, and add those that it lacks."""
-    rows = plan.measures.changes if plan.measures else [Settings.from_options(plan.given.options).scheme]
+    scheme = Settings.from_options(plan.given.options).scheme
+    rows = list(plan.measures.changes) if plan.measures else [scheme]
     folder.require_writable([HOSTING_FILE], rows)
     with trials_in(folder, workers) as trials:
         search = SizeSearch(trials, plan.curtailed_share)
@@ -149,31 +162,47 @@ def write_capacity(found: HostingCapacity, folder: Folder) -> None:
 
 def warn_about(found: HostingCapacity) -> None:
     """Warn of each row in which no size fits, and give the warnings of the runs that were chosen."""
+    of_runs = []
     for name, row in found.rows.items():
-        if not row.factor:
+        of_runs += row.results.settings["warnings"]
+        if row.factor == 0:
             warnings.warn(f"No size of the plants fits for {name}: {row.binding}.", EEMWarning, stacklevel=3)
-    for text in dict.fromkeys(text for row in found.rows.values() for text in row.results.settings["warnings"]):
+    for text in dict.fromkeys(of_runs):
         warnings.warn(text, EEMWarning, stacklevel=3)
 
 
 def _capacity(net: pandapowerNet, search: SizeSearch, size: Size) -> HostingCapacity:
     results = search.trials.results(size.trial)
-    installed = float(results.sgens.rating_mva[net.sgen.in_service[results.sgens.index].astype(bool)].sum())
-    return HostingCapacity(size.factor, installed, measures.total_curtailed_share(results), size.binding, results)
+    in_service = net.sgen.in_service[results.sgens.index].astype(bool)
+    return HostingCapacity(
+        factor=size.factor,
+        installed_mw=float(results.sgens.rating_mva[in_service].sum()),
+        curtailed_share=measures.total_curtailed_share(results),
+        binding=size.binding,
+        results=results,
+    )
 
 
 def _by_measure(net: pandapowerNet, plan: RemedyRuns, search: SizeSearch) -> HostingCapacity:
     """The fixed tap comes first, because `all` may need its positions."""
-    at_taps: dict[Shifts, Size] = {}
-
-    def rank(shifts: Shifts) -> float:
-        (at_taps[shifts],) = search.largest({trial_name(shifts): within_own_band(plan.run(FIXED_TAP, shifts))}).values()
-        return -at_taps[shifts].factor
-
-    shifts = plan.taps.best(rank) if plan.taps else ()
-    sizes = {BARE: at_taps[plan.taps.unmoved], FIXED_TAP: at_taps[shifts]} if plan.taps else {}
-    sizes |= search.largest(
-        {name: within_own_band(plan.run(name, shifts)) for name in plan.changes if name not in sizes}
-    )
+    shifts, sizes = _best_fixed_taps(plan, search)
+    others = {name: within_own_band(plan.run(name, shifts)) for name in plan.changes if name not in sizes}
+    sizes |= search.largest(others)
     rows = {name: _capacity(net, search, sizes[name]) for name in plan.changes}
     return replace(rows[ALL], by_measure=rows, left_out=plan.left_out, tap_pos=plan.tap_pos(shifts))
+
+
+def _best_fixed_taps(plan: RemedyRuns, search: SizeSearch) -> tuple[Shifts, dict[str, Size]]:
+    """The positions that allow the largest plants, and the sizes of the measures that were found on the way."""
+    if plan.taps is None:
+        return (), {}
+    size_at: dict[Shifts, Size] = {}
+
+    def rank(shifts: Shifts) -> float:
+        name = trial_name(shifts)
+        run = within_own_band(plan.run(FIXED_TAP, shifts))
+        size_at[shifts] = search.largest({name: run})[name]
+        return -size_at[shifts].factor
+
+    best = plan.taps.best(rank)
+    return best, {BARE: size_at[plan.taps.unmoved], FIXED_TAP: size_at[best]}

@@ -13,8 +13,8 @@ Said = tuple[type[Warning], str]
 """A warning's category and text."""
 
 _lock = threading.Lock()
-_patch = contextlib.ExitStack()
-_listeners = 0
+_saved_filters = contextlib.ExitStack()
+_listener_count = 0
 _thread = threading.local()
 
 
@@ -24,27 +24,28 @@ def listening() -> Iterator[None]:
 
     That also undoes what libraries leave behind when their own `catch_warnings` overlap on threads.
     """
-    global _listeners
+    global _listener_count
     with _lock:
-        if not _listeners:
-            _patch.enter_context(warnings.catch_warnings())
+        if not _listener_count:
+            _saved_filters.enter_context(warnings.catch_warnings())
             warnings.simplefilter("always", EEMWarning)  # the caller's filters judge them when they are passed on
-            warnings.showwarning = _sorting(warnings.showwarning)
-        _listeners += 1
+            warnings.showwarning = _collect_or(warnings.showwarning)
+        _listener_count += 1
     try:
         yield
     finally:
         with _lock:
-            _listeners -= 1
-            if not _listeners:
-                _patch.close()
+            _listener_count -= 1
+            if not _listener_count:
+                _saved_filters.close()
 
 
 @contextlib.contextmanager
 def collecting() -> Iterator[list[Said]]:
-    """The warnings of this thread, in place of showing them."""
+    """Collect the warnings of this thread in a list, in place of showing them."""
     said: list[Said] = []
-    outer, _thread.said = getattr(_thread, "said", None), said
+    outer = getattr(_thread, "said", None)
+    _thread.said = said
     try:
         with listening():
             yield said
@@ -52,7 +53,9 @@ def collecting() -> Iterator[list[Said]]:
         _thread.said = outer
 
 
-def _sorting(show: Any) -> Any:
+def _collect_or(show: Any) -> Any:
+    """A `warnings.showwarning` that leaves to `show` the warnings of threads that are not `collecting`."""
+
     def showwarning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         said = getattr(_thread, "said", None)
         if said is None:
@@ -68,5 +71,6 @@ def _portable(category: type[Warning]) -> type[Warning]:
     try:
         pickle.dumps(category(""))
     except (pickle.PicklingError, AttributeError, TypeError):
-        return next(base for base in category.__mro__ if issubclass(base, Warning) and base.__module__ == "builtins")
+        built_in = [base for base in category.__mro__ if base.__module__ == "builtins"]
+        return next(base for base in built_in if issubclass(base, Warning))
     return category

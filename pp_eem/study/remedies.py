@@ -22,6 +22,8 @@ from pp_eem.study.trials import trials_in
 from pp_eem.study.workers import Workers
 
 REMEDY_FILES = ("remedies.csv", "report.html")
+VOLTAGE_DIGITS = 4
+"""Of a voltage in pu. A smaller difference does not decide between two tap positions."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,8 +65,20 @@ def remedies(
         **options: As for `simulate`, without `scheme`. They say how far a measure may go: `Limits.q_max` bounds
             `reactive-power`, and `taps` names those of `tap-control`. The engine is the fast one where the net
             allows it.
+
+    Example:
+        >>> from pp_eem.networks import sce56
+        >>> from pp_eem.profiles import gaussian_profiles
+        >>> net = sce56()
+        >>> profiles = gaussian_profiles(net, slots=2)
+        >>> found = remedies(net, profiles)
+        >>> list(found)
+        ['curtail-only', 'reactive-power', 'averaging', 'shunt-control', 'all']
+        >>> found.left_out["tap-control"]
+        'the net has no trafo.'
     """
-    plan = remedy_runs(checked_run(net, profiles, time_steps, options))
+    given = checked_run(net, profiles, time_steps, options)
+    plan = remedy_runs(given)
     with Workers(workers_for(plan.bare, workers), executor, progress) as pool, held(out) as folder:
         found = run_remedies(plan, folder, pool)
         if out is not None and found:
@@ -104,8 +118,19 @@ def _best_fixed_taps(plan: RemedyRuns, folder: Folder, workers: Workers) -> tupl
 
 
 def _rank(summary: pd.Series) -> tuple[float, ...]:
-    """Limits come before cost. A position that leaves the average band would borrow from `averaging`."""
-    if summary.error or summary.slots_bad_input + summary.slots_diverged == summary.slots:
+    """Lower is better, and limits come before cost.
+
+    The average band counts in every slot: a position that leaves it would save what is due to `averaging`.
+    """
+    if summary.error:
         return (math.inf,)
-    excesses = (round(summary[f"max_{band}_excess_pu"], 4) for band in ("hard", "average"))
-    return summary.slots_diverged, *excesses, summary.slots - summary.slots_optimal, summary.cost
+    no_slot_has_a_result = summary.slots_bad_input + summary.slots_diverged == summary.slots
+    if no_slot_has_a_result:
+        return (math.inf,)
+    return (
+        summary.slots_diverged,
+        round(summary.max_hard_excess_pu, VOLTAGE_DIGITS),
+        round(summary.max_average_excess_pu, VOLTAGE_DIGITS),
+        summary.slots - summary.slots_optimal,
+        summary.cost,
+    )

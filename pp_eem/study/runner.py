@@ -94,6 +94,18 @@ def run_study(
 
     Raises:
         SettingsError: Another study is using `out`, or a Dask cluster has no workers.
+
+    Example:
+        >>> import tempfile
+        >>> from pp_eem import Run
+        >>> from pp_eem.networks import sce56
+        >>> from pp_eem.profiles import gaussian_profiles
+        >>> net = sce56()
+        >>> fast = {"engine": "fast"}
+        >>> runs = {f"seed {k}": Run(net, gaussian_profiles(net, 2, seed=k), options=fast) for k in (1, 2)}
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     run_study(runs, out, workers=1).hard_limits_held.to_dict()
+        {'seed 1': True, 'seed 2': True}
     """
     with Workers(workers, executor, progress) as pool, held(Path(out), keeps_other_runs=True) as folder:
         record = run_in(folder, runs, pool)

@@ -14,20 +14,29 @@ SIZES = ("p_mw", "q_mvar", "sn_mva", "min_p_mw", "max_p_mw", "min_q_mvar", "max_
 
 
 def scaled(run: Run, factor: float) -> Run:
-    """`run` is a `checked_run`. Only its controlled sgens change."""
+    """Return a `checked_run` whose controlled sgens, with their profiles, are `factor` times as large."""
     net: pandapowerNet = copy.copy(run.net)
-    sgens = pd.Index(run.options["sgens"])
-    curved = net.sgen.reindex(index=sgens, columns=["reactive_capability_curve"]).iloc[:, 0]
-    if len(curved := sgens[curved.to_numpy(float, na_value=0.0) > 0]):
+    controlled = pd.Index(run.options["sgens"])
+    _require_no_curves(net, controlled)
+    factors = pd.Series(1.0, net.sgen.index)
+    factors.loc[controlled] = factor
+    columns = {name: net.sgen[name].astype(float) * factors for name in SIZES if name in net.sgen}
+    net.sgen = net.sgen.assign(**columns)
+
+    profiles = dict(run.profiles or {})
+    for name in SIZES:
+        for key in (("sgen", name), f"sgen.{name}"):
+            if key in profiles:
+                profiles[key] = profiles[key] * factors[profiles[key].columns].to_numpy()
+    return replace(run, net=net, profiles=profiles)
+
+
+def _require_no_curves(net: pandapowerNet, sgens: pd.Index) -> None:
+    if "reactive_capability_curve" not in net.sgen:
+        return
+    has_curve = net.sgen.reactive_capability_curve[sgens].to_numpy(float, na_value=0.0) > 0
+    if has_curve.any():
         raise SettingsError(
-            f"the reactive capability curve of {named('sgen', curved)} is for one size. "
+            f"the reactive capability curve of {named('sgen', sgens[has_curve])} is for one size. "
             "Set reactive_capability_curve to False, and give min_q_mvar and max_q_mvar."
         )
-    factors = pd.Series(1.0, net.sgen.index).mask(net.sgen.index.isin(sgens), factor)
-    net.sgen = net.sgen.assign(**{name: net.sgen[name].astype(float) * factors for name in SIZES if name in net.sgen})
-    keys = {key for name in SIZES for key in (("sgen", name), f"sgen.{name}")}
-    profiles = {
-        key: frame * factors[frame.columns].to_numpy() if key in keys else frame
-        for key, frame in (run.profiles or {}).items()
-    }
-    return replace(run, net=net, profiles=profiles)

@@ -1,0 +1,15 @@
+"""The examples in the docstrings of the studies run as written."""
+
+import doctest
+
+import pytest
+
+from pp_eem import compare, hosting_capacity, remedies, run_study
+
+
+@pytest.mark.usefixtures("unchecked_fast_engine")
+@pytest.mark.parametrize("function", [run_study, compare, remedies, hosting_capacity])
+def test_a_studys_example_runs(function):
+    (example,) = doctest.DocTestFinder().find(function)
+    assert example.examples
+    assert not doctest.DocTestRunner().run(example).failed
