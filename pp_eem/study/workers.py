@@ -56,10 +56,11 @@ class Workers:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
-        for future in self._unfinished:
-            future.cancel()
         # Workers that are killed without need leave Python a warning about their locks.
         self._close_pool(kill=error_type is not None)
+        # Only now, because loky fails to kill its workers if it meets a cancelled future.
+        for future in self._unfinished:
+            future.cancel()
 
     def attempts(self, runs: Mapping[str, Run], study_size: int) -> Attempts:
         """Carry out the runs. An interrupt in any of them is raised as a `KeyboardInterrupt`.

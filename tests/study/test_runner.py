@@ -3,7 +3,7 @@ import re
 import sys
 import threading
 import warnings
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from importlib import metadata
 
 import loky
@@ -191,6 +191,26 @@ def test_an_interrupted_run_ends_the_study_and_what_was_finished_is_saved(where,
     with ThreadPoolExecutor(1) as thread, pytest.raises(KeyboardInterrupt):
         run_study(runs, tmp_path, workers=1, executor=None if where == "here" else thread)
     assert [path.name for path in tmp_path.iterdir()] == ["before.eem"]
+
+
+@pytest.mark.parametrize("whose", ["ours", "the user's"])
+def test_an_interrupt_kills_our_workers_and_cancels_the_runs_on_the_users(whose, tmp_path, monkeypatch):
+    interrupted, waiting = Future(), Future()
+    interrupted.set_exception(KeyboardInterrupt())
+    futures = iter([interrupted, waiting])
+
+    class Pool:
+        def submit(self, function, run):
+            return next(futures)
+
+        def shutdown(self, wait, kill_workers):
+            assert kill_workers
+            waiting.set_exception(RuntimeError())  # as loky does; it raises for a cancelled future
+
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", lambda size: Pool())
+    with pytest.raises(KeyboardInterrupt):
+        run_study(dict.fromkeys("ab", Run(chain(), sun([1]))), tmp_path, executor=None if whose == "ours" else Pool())
+    assert waiting.done()
 
 
 def test_a_study_in_the_handler_of_an_interrupt_takes_a_failure_for_a_failure(tmp_path):
