@@ -9,6 +9,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
@@ -20,24 +21,6 @@ from tests.data.village import NET, village
 BERLIN = "Europe/Berlin"
 NOON = pd.date_range("2024-06-21 12:00", periods=2, freq="15min")
 HOURS = pd.date_range("2024-06-21 12:00", periods=2, freq="h", tz=BERLIN)
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write_lines(text, name="export.csv"):
-        (tmp_path / name).write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
-        return tmp_path / name
-
-    return write_lines
-
-
-@pytest.fixture
-def load(write):
-    def read_loads(text, name="export.csv", start=None, days=None, **form):
-        source = f"load.p_mw={write(text, name)}"
-        return read_profiles(NET, source, form=FileFormat(**form), start=start, days=days)["load", "p_mw"]
-
-    return read_loads
 
 
 METERS = {
@@ -56,6 +39,9 @@ METERS = {
     "2024-06-21 12:15,9,240,6",
     "a day's total": "from,to,Farm [kWh]|2024-06-21 12:00,2024-06-21 12:15,52.5|2024-06-21 12:15,2024-06-21 12:30,60|"
     "Summe,,112.5",
+    "a total without a label": "time,Farm [kWhr]|2024-06-21 12:00,52.5|2024-06-21 12:15,60|,|,112.5",
+    "a total in Dutch": "time,Farm [kWh]|2024-06-21 12:00,52.5|2024-06-21 12:15,60|Totaal,112.5",
+    "no unit in some rows": "time,Farm,Unit|2024-06-21 12:00,210,kW|2024-06-21 12:15,240,-",
     "an empty double": "time,Farm|2024-06-21 12:00,0.21|2024-06-21 12:00,|2024-06-21 12:15,0.24",
     "a title between": "time,Farm [kW]|Meter: 7A,|2024-06-21 12:00,210|2024-06-21 12:15,240",
     "unit in words": "Werte in Kilowatt;2024|time;Farm|2024-06-21 12:00;210|2024-06-21 12:15;240",
@@ -357,6 +343,7 @@ MARKETS = {
     ),
     "Energinet": (ENERGINET, "DK2 EUR"),
     "cents": ("Zeit;Preis [ct/kWh]|21.06.2024 12:00;6,15|21.06.2024 13:00;-0,35", None),
+    "per MWHr": ("time,LBMP (EUR/MWHr)|2024-06-21 12:00,61.5|2024-06-21 13:00,-3.5", None),
     "per kWh": ("time,price_eur_per_kwh|2024-06-21 12:00,0.0615|2024-06-21 13:00,-0.0035", None),
     "columns for unit and zone": (
         "time,tz,price,currency,unit|2024-06-21 11:00,+01:00,0.0615,EUR,kWh|2024-06-21 12:00,+01:00,-0.0035,EUR,kWh",
@@ -592,3 +579,19 @@ def test_a_wide_file_is_refused_by_its_header_before_any_value_is_parsed(width, 
     monkeypatch.delattr(pd, "read_csv")
     with pytest.raises(DataError, match=message):
         load("time," + ",".join(np.char.add("c", np.arange(width).astype(str))) + "|2024-06-21 12:00" + ",1" * width)
+
+
+@pytest.mark.parametrize(("epoch", "day"), [(WINDOWS_EPOCH, 45464), (MAC_EPOCH, 44002)])
+def test_day_numbers_and_midnight_follow_the_workbooks_epoch(epoch, day, tmp_path):
+    def first_start(rows, clock_format="General"):
+        book = openpyxl.Workbook()
+        book.epoch = epoch
+        for row in rows:
+            book.active.append(row)
+            book.active.cell(book.active.max_row, 2).number_format = clock_format
+        book.save(tmp_path / "a.xlsx")
+        return read_profiles(NET, f"load.p_mw={tmp_path / 'a.xlsx'}")["load", "p_mw"].index[0]
+
+    assert first_start([["time", "Farm"], [day + 0.5, 1], [day + 0.75, 1]]) == NOON[0]
+    closed = [["date", "time", "Farm"], ["2024-06-21", 0.75, 1], ["2024-06-21", 1.0, 1]]
+    assert first_start(closed, "h:mm") == NOON[0]

@@ -5,6 +5,9 @@ import re
 import unicodedata
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from pp_eem.data.files.zones import OFFSET
 
 MONTH = r"(?:JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)[A-Z]{0,6}"
@@ -27,6 +30,8 @@ _NUMBER = re.compile(
     r"(?!.*\.\d\d?\.)[-+\u2212\u20ac$\u00a3 ]*[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?[\u20ac$\u00a3 ]*"
 )
 _MISSING = re.compile(r"(?i)#?n/?an?|#nv|n/e|n\.a\.?|null|none|[-\u2013]*")
+_EXCEL_MIDNIGHTS = (datetime.datetime(1900, 1, 1), datetime.datetime(1904, 1, 2))
+"""How a workbook's 24:00 arrives, in its two systems of dates."""
 
 
 def is_blank(cell: Any) -> bool:
@@ -42,8 +47,15 @@ def is_missing(cell: Any) -> bool:
 
 
 def text_of(cell: Any) -> str:
-    """Return a cell as text, with single spaces."""
-    return "" if is_blank(cell) else " ".join(str(cell).split())
+    """Return a cell as text, with single spaces. A duration is a time of day."""
+    if is_blank(cell):
+        return ""
+    if isinstance(cell, datetime.datetime) and cell in _EXCEL_MIDNIGHTS:
+        return "24:00:00"
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return " ".join(str(cell).split())
 
 
 def is_number(cell: Any) -> bool:
@@ -55,7 +67,7 @@ def is_date(cell: Any) -> bool:
     """Return whether a cell holds a date, with or without a time of day."""
     if isinstance(cell, str):
         return len(cell) < 100 and bool(_DATED.fullmatch(text_of(cell).upper()))
-    return isinstance(cell, datetime.date) and not is_blank(cell)
+    return isinstance(cell, datetime.date) and not is_blank(cell) and cell not in _EXCEL_MIDNIGHTS
 
 
 def is_clock(cell: Any) -> bool:
@@ -72,3 +84,10 @@ def folded(text: object) -> str:
 def spelled_out(header: str) -> str:
     """Return a header as words: `HourUTC` as `hour utc`, and `DATE_TO` as `date to`."""
     return " ".join(re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))))
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    """Return a column as text, with whole numbers as such."""
+    codes, distinct = pd.factorize(cells)
+    texts = [text_of(cell).removesuffix(".0") if isinstance(cell, float) else text_of(cell) for cell in distinct]
+    return pd.Series(np.array([*texts, ""], object)[codes], cells.index)

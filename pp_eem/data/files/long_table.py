@@ -45,6 +45,7 @@ def spread(
             with_units, key=lambda other: (other.position < column.position, abs(other.position - column.position))
         )
         found = body.loc[rows, nearest.position].dropna().astype(str).str.strip().str.lower()
+        found = found[~found.isin(list(filter(is_missing, found.unique())))]
         if (differs := found.to_numpy() != found.to_numpy()[:1]).any():
             raise dialogue.error(f"the unit in column {nearest.name!r} changes. Keep to one.", found.index[differs][0])
         return whole_unit(str(body.at[found.index[0], nearest.position])) if len(found) else None

@@ -1,5 +1,6 @@
 """One file, step by step: find the table, the roles of its columns, the elements, the clock and the unit."""
 
+import datetime
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -27,7 +28,7 @@ from pp_eem.errors import DataError, listed
 
 NARROW = 200
 """A table with more columns is not parsed while a question on its header is open."""
-_TOTAL = re.compile(r"(?i)\W*(?:total|sum|gesamt|min|max|mean|average|avg|mittel|durchschnitt)\D*")
+_TOTAL = re.compile(r"(?i)\W*(?:tota|sum|gesamt|min|max|mean|average|avg|mittel|durchschnitt)\D*")
 
 
 class Table(NamedTuple):
@@ -36,6 +37,7 @@ class Table(NamedTuple):
     roles: Roles
     notes: Notes
     left_out: list[str]
+    epoch: datetime.datetime
 
 
 def read_file(
@@ -67,7 +69,7 @@ def read_file(
             picks = choose(columns, content, dialogue)
         taken = {pick.column.title for pick in picks}
         left_out = [repr(c.title) for c in columns if c.title not in taken and not (c.key and c.role == "element")]
-        table = Table(body, decimal, roles, notes, [*dict.fromkeys(left_out), *totals])
+        table = Table(body, decimal, roles, notes, [*dict.fromkeys(left_out), *totals], sheet.epoch)
         found = [_series(table, group, content, slot, dialogue) for group in _by_times(picks, body, times)]
         if dialogue.questions:
             ask_for_period(found[0], dialogue)
@@ -131,9 +133,9 @@ def _without_footer(body: pd.DataFrame, time_column: int) -> tuple[pd.DataFrame,
         if time[:1].isdigit() or any(map(cells.is_date, row)):
             break
         if any(map(cells.is_number, row)):
-            if not any(_TOTAL.fullmatch(str(cell)) for cell in row):
+            if time and not any(_TOTAL.fullmatch(str(cell)) for cell in row):
                 break
-            totals.append(f"the totals in row {row.name}")
+            totals.append(f"row {row.name}, which has no time")
         end -= 1
     return body.iloc[:end], totals[::-1]
 
@@ -249,7 +251,7 @@ def _axis(table: Table, column: Column, empty: pd.Series, dialogue: Dialogue) ->
     zones = table.notes.zones(start.header)
     in_name = None if zones or dialogue.form.timezone else zone_in(dialogue.path.stem)
     zone = zones[0] if len(zones) == 1 else in_name
-    readings = parse_stamps(cells_of(start), cells_of(end), dialogue)
+    readings = parse_stamps(cells_of(start), cells_of(end), dialogue, table.epoch)
     if len(zones) > 1 and readings[0].offset is None and not dialogue.form.timezone:
         dialogue.ask(
             f"the notes name several time zones. Give that of the times with {dialogue.flag('timezone', 'ZONE')}."

@@ -111,7 +111,7 @@ def _require_fit(pick: Pick, unit: Unit, content: Content, dialogue: Dialogue) -
                 )
         dialogue.ask(f"{title!r} is in {unit.text}, which is no unit of {wanted}. {remedy}.")
     elif unit.unclear and unit.dimension == "price" and not re.search(r"\d", unit.unclear):
-        per = "MWh" if unit.text.lower().rstrip("e").endswith("mwh") else "kWh"
+        per = "MWh" if "mwh" in unit.text.lower() else "kWh"
         dialogue.ask(
             f"it is not clear what money {unit.unclear!r} means for {title!r}. Give "
             f"{dialogue.flag('unit', f'money/{per}')} if the prices are in a currency's main unit, or "

@@ -1,5 +1,6 @@
 """The cells of a file of any format. The first rows come at once, the rest on demand."""
 
+import datetime
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pp_eem.data.files.header import Header
+from pp_eem.data.files.stamps import EXCEL_EPOCH
 from pp_eem.errors import DataError
 
 MOST_BYTES = 4 * 2**30
@@ -34,6 +36,8 @@ class Sheet(NamedTuple):
     """All rows of data, by the row number that an editor shows. It takes the columns to keep as text, and the
     decimal mark for the others. Columns are positions in the header."""
     delimiter: str = ""
+    epoch: datetime.datetime = EXCEL_EPOCH
+    """Day 0 of times that are day numbers."""
 
 
 def require_file(path: Path) -> None:

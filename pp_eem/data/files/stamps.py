@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_eem.data.files.cells import CLOCK, DASH, MONTH
+from pp_eem.data.files.cells import CLOCK, DASH, MONTH, as_text
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.zones import OFFSET, offset_of
 
@@ -26,6 +26,8 @@ _COMPACT_NUMBER = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:(?:[
 _COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[T: _-]?(\d\d):?(\d\d)?:?(\d\d)?)?(?!\d)"
 _NAMED_ZONE = rf"^(?P<time>.*?(?:{CLOCK}))(?: ?\(?(?P<zone>{OFFSET})\)?(?: \([A-Z ]+\))?)?(?P<year> \d{{4}})?$"
 _CALENDAR_WORDS = rf"{MONTH}|(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*|[AP]M|(?<=\d)(?:ST|ND|RD|TH|T)|\bAT\b"
+EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
+"""Excel's day 0, unless a workbook counts from 1904."""
 _EXCEL_DAYS = (20_000, 80_000)
 """Excel's day numbers for the years 1954 to 2119."""
 _UNIX_SECONDS = (3e8, 4.2e9)
@@ -50,19 +52,22 @@ class Stamps(NamedTuple):
     """Of day, month and year, as in `--date-order`."""
 
 
-def parse_stamps(start: list[pd.Series], end: list[pd.Series], dialogue: Dialogue) -> list[Stamps]:
+def parse_stamps(
+    start: list[pd.Series], end: list[pd.Series], dialogue: Dialogue, epoch: datetime.datetime = EXCEL_EPOCH
+) -> list[Stamps]:
     """Return a reading for each order of day, month and year that is possible.
 
     `start` is a column of times, or one of dates and one of times of day. `end` is the same, or empty.
+    Day numbers count from `epoch`.
     """
     is_missing = start[0].isna()
     if is_missing.any():
         raise dialogue.error("the time is missing. Fill it in, or delete the row.", is_missing.idxmax())
-    plain = _without_parsing(start[0], dialogue) if len(start) == 1 else None
+    plain = _without_parsing(start[0], epoch, dialogue) if len(start) == 1 else None
     if plain and not end:
         return [plain]
     if plain and len(end) == 1 and end[0].notna().all():
-        ends = _without_parsing(end[0], dialogue)
+        ends = _without_parsing(end[0], epoch, dialogue)
         if ends:
             return [plain._replace(length=ends.wall - plain.wall)]
 
@@ -89,7 +94,7 @@ def _up_to_a_day(length: pd.Series) -> pd.Series:
     return DAY - (-length) % DAY
 
 
-def _without_parsing(cells: pd.Series, dialogue: Dialogue) -> Stamps | None:
+def _without_parsing(cells: pd.Series, epoch: datetime.datetime, dialogue: Dialogue) -> Stamps | None:
     """Return times that a format stores, plain ISO times, and numbers. Other cells give None."""
     if cells.dtype.kind == "O" and isinstance(cells.iloc[0], datetime.datetime):
         cells = cells.infer_objects()
@@ -106,7 +111,7 @@ def _without_parsing(cells: pd.Series, dialogue: Dialogue) -> Stamps | None:
     _require_all(numbers.abs() < 2**63, cells, dialogue)
     if re.fullmatch(_COMPACT_NUMBER, first.strip()):
         return None
-    return _from_numbers(numbers, cells, dialogue)
+    return _from_numbers(numbers, cells, epoch, dialogue)
 
 
 def _from_stored(times: pd.Series) -> Stamps:
@@ -117,7 +122,7 @@ def _from_stored(times: pd.Series) -> Stamps:
     return Stamps(universal.dt.round("s") + offset, offset, zone=times.dt.tz)
 
 
-def _from_numbers(numbers: pd.Series, cells: pd.Series, dialogue: Dialogue) -> Stamps:
+def _from_numbers(numbers: pd.Series, cells: pd.Series, epoch: datetime.datetime, dialogue: Dialogue) -> Stamps:
     """Take numbers as Unix time, else as steps if they are whole, else as Excel's days."""
     for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if (numbers / per_second).between(*_UNIX_SECONDS).all():
@@ -126,28 +131,15 @@ def _from_numbers(numbers: pd.Series, cells: pd.Series, dialogue: Dialogue) -> S
     if (numbers % 1 == 0).all():
         return Stamps(numbers.astype(np.int64))
     _require_all(numbers.between(*_EXCEL_DAYS), cells, dialogue)
-    return Stamps(pd.to_datetime(numbers, unit="D", origin="1899-12-30").dt.as_unit("ns").dt.round("s"))
-
-
-def _as_text(cells: pd.Series) -> pd.Series:
-    def text(cell: Any) -> str:
-        if isinstance(cell, datetime.datetime) and cell.year <= 1900:  # Excel's 24:00
-            cell = cell - datetime.datetime(1899, 12, 31)
-        if isinstance(cell, datetime.timedelta):
-            minutes, seconds = divmod(round(cell.total_seconds()), 60)
-            return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-        return " ".join(str(cell).split()).removesuffix(".0" if isinstance(cell, float) else "")
-
-    codes, distinct = pd.factorize(cells)
-    return pd.Series(np.array([*map(text, distinct), ""], object)[codes], cells.index)
+    return Stamps(pd.to_datetime(numbers, unit="D", origin=epoch).dt.as_unit("ns").dt.round("s"))
 
 
 def _joined(parts: list[pd.Series]) -> pd.Series:
     """Return dates and times of day as one column of text. A bare number is an hour."""
     if len(parts) == 1:
-        return _as_text(parts[0])
-    dates = _as_text(parts[0]).str.replace(rf"[T ]{CLOCK}$", "", regex=True)
-    return dates + " " + _as_text(parts[1]).str.replace(r"^(\d\d?)(?= |\u2013|$)", r"\1:00", regex=True)
+        return as_text(parts[0])
+    dates = as_text(parts[0]).str.replace(rf"[T ]{CLOCK}$", "", regex=True)
+    return dates + " " + as_text(parts[1]).str.replace(r"^(\d\d?)(?= |\u2013|$)", r"\1:00", regex=True)
 
 
 def _interval(text: pd.Series) -> tuple[pd.Series, pd.Series | None]:

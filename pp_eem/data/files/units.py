@@ -58,9 +58,9 @@ _UNIT = re.compile(
     # A price: known money, an unknown word or nothing, and then per kWh or MWh
     rf"(?:(?:{_START}(?P<money>{_MONEY})\.?|money)(?:{_PER}|[ _])"
     rf"|{_START}(?!(?:{_PRICE_WORD}){_END})(?P<unclear>[^\W\d_]+[$\u00a2-\u00a5\u20a0-\u20bf]?|[\u00a5\u20a0-\u20bf])"
-    rf"\.?(?:{_PER})|/ ?|{_START}per[ _])(?P<per>[kM])Whe?{_END}"
+    rf"\.?(?:{_PER})|/ ?|{_START}per[ _])(?P<per>[kM])Wh(?:e|rs?)?{_END}"
     # Power or energy, perhaps per something, as in kWh/kWp
-    rf"|{_START}(?P<prefix>[kMG]?)(?P<base>W|var)(?P<hours>h?){_END}(?P<rate> ?/ ?(?![kM]?var)\w+(?: ?min)?)?"
+    rf"|{_START}(?P<prefix>[kMG]?)(?P<base>W|var)(?P<hours>h(?:rs?)?)?{_END}(?P<rate> ?/ ?(?![kM]?var)\w+(?: ?min)?)?"
     rf"|(?P<degrees>(?:[\u00b0\u00ba] ?|{_START}deg(?:rees?)?[ _]?)[CF]{_END}|celsius|fahrenheit|kelvin)"
     rf"|(?P<share>%|{_START}p\.?u{_END}\.?)"
     rf"|{_START}(?P<other>[kM]?VAh?|k?V|k?A|Hz|m/s|K|C|F|degrees?){_END}",

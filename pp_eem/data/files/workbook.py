@@ -79,6 +79,7 @@ def open_workbook(dialogue: Dialogue, name: str | None) -> Sheet:
                 raise dialogue.error(f"no sheet is named {dialogue.form.sheet!r}. It has {listed(map(repr, sheets))}.")
         titles = [name] if name else list(sheets)
         heads = {title: _head(sheets[title]) for title in titles}
+        epochs = {title: sheets[title].parent.epoch for title in titles}
     headers = {title: header for title, rows in heads.items() if (header := find_header(rows))}
     if not headers:
         raise no_table(f"{path}, sheet {name}" if name else path)
@@ -106,7 +107,8 @@ def open_workbook(dialogue: Dialogue, name: str | None) -> Sheet:
                     require_size(path, len(filled), width)
         return pd.DataFrame(list(filled.values()), list(filled))
 
-    return Sheet(f"{path}, sheet {title}", header, head[header.first_row :], notes_around(header, head, []), load)
+    notes = notes_around(header, head, [])
+    return Sheet(f"{path}, sheet {title}", header, head[header.first_row :], notes, load, epoch=epochs[title])
 
 
 def _head(sheet: Any) -> list[list[Any]]:
