@@ -4,7 +4,7 @@ import codecs
 import contextlib
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
@@ -106,10 +106,6 @@ def quoted(text: str) -> str:
     return text if re.fullmatch(r"[\w./=:+,-]+", text) else f'"{text}"'
 
 
-def _at(row: object) -> str:
-    return "" if row is None else f", row {row}"
-
-
 class Dialogue:
     """The answers that hold for one file, and the questions that they leave open.
 
@@ -121,6 +117,8 @@ class Dialogue:
         self.path = path
         self.where = str(path)
         """The file, and its sheet once that is known."""
+        self.row_name: Callable[[int], str] = str
+        """Where a row of the table stands in the file. The two differ if the file has a row for each day."""
         self.is_alone = all(other == path for other in others)
         has_namesake = any(other != path and other.name == path.name for other in others)
         self._name = str(path) if has_namesake else path.name
@@ -158,9 +156,14 @@ class Dialogue:
         """Return a flag for each of these values, joined by "or"."""
         return " or ".join(self.flag(answer, value) for value in values)
 
-    def ask(self, question: str, row: object = None, about: str = "") -> None:
+    def _at(self, row: int | None, column: str) -> str:
+        if row is None:
+            return ""
+        return f", row {self.row_name(row)}" + (f", column {column!r}" if column else "")
+
+    def ask(self, question: str, row: int | None = None, column: str = "", about: str = "") -> None:
         """Keep a question for the error that ends `settled`. `about` is the answer that it asks for."""
-        text = f"{_at(row)}: {question}"
+        text = f"{self._at(row, column)}: {question}"
         if text not in self.questions:
             self.questions.append(text)
         if about:
@@ -170,9 +173,9 @@ class Dialogue:
         """Keep a warning. It is given only if the file is read."""
         self._warnings.append(f"{self.where}: {text}")
 
-    def error(self, text: str, row: object = None) -> DataError:
-        """Return an error that names the file and the row."""
-        return DataError(f"{self.where}{_at(row)}: {text}")
+    def error(self, text: str, row: int | None = None, column: str = "") -> DataError:
+        """Return an error that names the file, the row and the column."""
+        return DataError(f"{self.where}{self._at(row, column)}: {text}")
 
     @contextlib.contextmanager
     def settled(self) -> Iterator[None]:

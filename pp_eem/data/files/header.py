@@ -13,6 +13,14 @@ Row = Sequence[Any]
 TIME_WORD = re.compile(
     r"\b(?:date|time|step|hour|period|mtu|unix|epoch|utc|dato|tid|fecha|hora|heure)|datum|zeit|stunde|tijd|time\b|stamp"
 )
+HOUR_WORD = re.compile(r"hours?|hr|hh|stunde|hour ending|he|heure|hora|ora|uur")
+_DATE_PARTS = {
+    "year": re.compile(r"year|yr|yy|yyyy|jahr|jaar|ann\u00e9e|a\u00f1o|anno|ano"),
+    "month": re.compile(r"month|mon?|mm|monat|maand|mois|mese?|m\u00eas"),
+    "day": re.compile(r"day|date|dy|dd|tag|dag|jour|d[i\u00ed]a|giorno"),
+    "hour": HOUR_WORD,
+    "minute": re.compile(r"minut[eo]s?|min|mn|mi|mm"),
+}
 _STEP_HEADERS = re.compile(r"(?:time ?)?step|(?:\w+ )?(?:date|time|datetime|timestamp)(?: utc)?|unix \w+|epoch")
 _STEP_LIKE = re.compile(r"\d[\w\s.,:/+-]*")
 _EDGE = 30
@@ -33,6 +41,8 @@ class Header(NamedTuple):
     """The position of the header's first row."""
     evidence: tuple[int, int] = (0, 0)
     """How many rows look like data, and how many of them hold numbers."""
+    above: Sequence[Row] = ()
+    """The rows right above the names, which may belong to the header too."""
 
 
 class _Start(NamedTuple):
@@ -48,7 +58,8 @@ def _edges(row: Row) -> list[int]:
     return [*range(min(len(row), _EDGE)), *range(max(len(row) - _EDGE, _EDGE), len(row))]
 
 
-def _cell(row: Row, column: int) -> Any:
+def cell_at(row: Row, column: int) -> Any:
+    """Return a row's cell, or None beyond its end."""
     return row[column] if column < len(row) else None
 
 
@@ -67,14 +78,27 @@ def time_column(names: Row, row: Row) -> int | None:
     return next((k for k in _edges(names) if _STEP_HEADERS.fullmatch(spelled_out(text_of(names[k])))), None)
 
 
+def date_parts(names: Row, row: Row) -> dict[str, int]:
+    """Return the columns of the "year", "month", "day", "hour" and "minute" that a header and a row of data show."""
+    parts: dict[str, int] = {}
+    for k in _edges(names):
+        if not re.fullmatch(r"\d{1,4}(?:\.0)?", text_of(cell_at(row, k))):
+            continue
+        words = spelled_out(text_of(names[k]).partition("(")[0])
+        fitting = [part for part, pattern in _DATE_PARTS.items() if part not in parts and pattern.fullmatch(words)]
+        if fitting:
+            parts[fitting[0]] = k
+    return parts
+
+
 def find_header(rows: Sequence[Row]) -> Header | None:
     """Return the header of the table in a file's first rows, or None if they hold no table."""
     filled = {k: row for k, row in enumerate(rows) if not all(map(is_blank, row))}
     plain = {k: row for k, row in filled.items() if not _is_comment(row)}
-    starts = [start for start in (_start_of_dates(plain), _start_of_steps(plain)) if start]
-    if not starts:
+    starts = filter(None, [_start_of_dates(plain), _start_of_steps(plain)])
+    start = _start_of_parts(plain) or max(starts, key=lambda one: one.data_rows, default=None)
+    if start is None:
         return None
-    start = max(starts, key=lambda one: one.data_rows)
     times = start.time_column
     above = [k for k in plain if k < start.row] or [k for k in filled if k < start.row]
     below: list[Row] = []
@@ -83,7 +107,7 @@ def find_header(rows: Sequence[Row]) -> Header | None:
     names = list(map(text_of, rows[above[-1]])) if above else []
     rows_of_units = [rows[k] for k in above[:-1] if _has_units_for(rows[k], names, times)]
     below += rows_of_units[-1:]
-    added = [" ".join(filter(None, (text_of(_cell(row, k)) for row in below))) for k in range(len(names))]
+    added = [" ".join(filter(None, (text_of(cell_at(row, k)) for row in below))) for k in range(len(names))]
     with_numbers = sum(_has_number(row, times) for k, row in plain.items() if k >= start.row)
     return Header(
         names=names,
@@ -92,11 +116,20 @@ def find_header(rows: Sequence[Row]) -> Header | None:
         first_row=start.row,
         top_row=above[-1] if above else 0,
         evidence=(start.data_rows, with_numbers),
+        above=_rows_above(filled, above[-1]) if above else (),
     )
 
 
+def _rows_above(filled: dict[int, Row], position: int) -> list[Row]:
+    """Return the rows between the last empty one and this position."""
+    first = position
+    while first - 1 in filled:
+        first -= 1
+    return [filled[k] for k in range(first, position)]
+
+
 def _words(row: Row, column: int) -> str:
-    return spelled_out(text_of(_cell(row, column)))
+    return spelled_out(text_of(cell_at(row, column)))
 
 
 def _is_comment(row: Row) -> bool:
@@ -113,7 +146,7 @@ def _start_of_dates(rows: dict[int, Row]) -> _Start | None:
     complete = [k for k, column in dated.items() if _has_number(rows[k], column)]
     times = statistics.mode(dated[k] for k in complete or dated)
     order = list(rows)
-    data = [k for k in dated if is_date(_cell(rows[k], times))]
+    data = [k for k in dated if is_date(cell_at(rows[k], times))]
     first = next((k for k in complete if dated[k] == times), data[0])
     # A title may hold a date and a number too. Then the true header comes soon after it.
     for k in [k for k in order if k > first][:5]:
@@ -140,6 +173,16 @@ def _rows_without_time(above: list[Row], times: int) -> int:
     return 0
 
 
+def _start_of_parts(rows: dict[int, Row]) -> _Start | None:
+    """Find data whose dates stand in several columns. A table of other numbers may come before them."""
+    for header, first in itertools.pairwise(rows):
+        parts = date_parts(rows[header], rows[first])
+        if parts.keys() >= {"month", "day"} and time_column(rows[header], rows[first]) is None:
+            data_rows = sum(k >= first for k in rows)
+            return _Start(first, parts.get("year", parts["month"]), data_rows)
+    return None
+
+
 def _start_of_steps(rows: dict[int, Row]) -> _Start | None:
     """Find data whose times are plain numbers. Rows with dates do not count."""
     order = list(rows.values())
@@ -153,9 +196,9 @@ def _start_of_steps(rows: dict[int, Row]) -> _Start | None:
         if not _STEP_LIKE.fullmatch(text_of(row[times])) or not all(map(is_blank, following[:first_filled])):
             continue
         has_values = _has_number(row, times)
-        counts_on = _counts_on([text_of(_cell(later, times)) for later in order[position : position + 3]])
+        counts_on = _counts_on([text_of(cell_at(later, times)) for later in order[position : position + 3]])
         if (position and has_values) or (counts_on and (has_values or _has_number(following, times))):
-            data = [later for later in order[position:] if _STEP_LIKE.fullmatch(text_of(_cell(later, times)))]
+            data = [later for later in order[position:] if _STEP_LIKE.fullmatch(text_of(cell_at(later, times)))]
             return _Start(k, times, sum(_date_column(later) is None for later in data))
     return None
 
@@ -179,12 +222,12 @@ def _continues(row: Row, above: Row, times: int) -> bool:
     if all(whole_unit(text) or not text.strip("[]()-") for text in cells.values()):
         return True
     only_above_names_time = TIME_WORD.search(_words(above, times)) and not TIME_WORD.search(_words(row, times))
-    return bool(only_above_names_time) and not text_of(_cell(row, times))[:1].isdigit()
+    return bool(only_above_names_time) and not text_of(cell_at(row, times))[:1].isdigit()
 
 
 def _has_units_for(row: Row, names: list[str], times: int) -> bool:
     """Return whether a row above the header has a unit over each name."""
-    cells = [text_of(_cell(row, k)) for k, name in enumerate(names) if name and k != times]
+    cells = [text_of(cell_at(row, k)) for k, name in enumerate(names) if name and k != times]
     return len(cells) > 1 and all(map(whole_unit, cells))
 
 
@@ -192,7 +235,7 @@ def notes_around(header: Header, head: Sequence[Row], tail: Sequence[Row]) -> li
     """Return titles, comments and a legend below the table, as lines with tabs between their cells."""
 
     def is_data(row: Row) -> bool:
-        return _date_column(row) is not None or is_number(_cell(row, header.time_column))
+        return _date_column(row) is not None or is_number(cell_at(row, header.time_column))
 
     footer = list(itertools.takewhile(lambda row: not is_data(row), reversed(tail or head[header.first_row :])))
     comments = [row for row in head[header.top_row + 1 :] if row and _is_comment(row)]

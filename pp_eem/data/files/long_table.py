@@ -34,8 +34,8 @@ def spread(
         if column.role == "status" and (bad := [word for word in words[column] if _INVALID.search(word)]):
             rows = labels[column].index[labels[column].astype(str).str.strip().isin(bad)]
             dialogue.warn(
-                f"{len(rows):,} rows have the status {listed(map(repr, bad), 2)}, the first in row {rows.min()}. "
-                "Their values are taken as they stand."
+                f"{len(rows):,} rows have the status {listed(map(repr, bad), 2)}, the first in row "
+                f"{dialogue.row_name(rows.min())}. Their values are taken as they stand."
             )
 
     def unit_of(column: Column, rows: pd.Index) -> Unit | None:

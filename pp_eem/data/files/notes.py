@@ -1,6 +1,9 @@
 """What a file says in its titles, comments and legend."""
 
+import datetime
+import itertools
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from pp_eem.data.files.cells import DATE
@@ -34,6 +37,7 @@ class Habit(NamedTuple):
 
 HABITS = (
     Habit(r"\bPVGIS\b", zone=UTC, is_sampled=True),
+    Habit(r"\bNSRDB\b", is_sampled=True),
     Habit(r"\b(?:Spot|DayAhead)Price(?:DKK|EUR)\b", unit="money/MWh"),  # Energinet
     Habit(r"\bMESS_DATUM\b", zone=UTC),  # Deutscher Wetterdienst
 )
@@ -74,9 +78,17 @@ class Notes:
                 return [zone]
         parts = [part for line in self.lines for part in re.split(r"[;,.] ", line.replace("\t", " "))]
         named = [zone_in(part) for part in parts if _may_give_zone(part)]
+        named += map(zone_in, self._hours_from_utc())
         if any(named):
             return list(dict.fromkeys(filter(None, named)))
         return [self.habit.zone] if self.habit.zone else []
+
+    def _hours_from_utc(self) -> Iterator[str]:
+        """Yield the zone of a line of names above a line of values, as in the weather files of NSRDB and SAM."""
+        for names, values in itertools.pairwise(self.lines):
+            hours = dict(zip(names.lower().split("\t"), values.split("\t"), strict=False)).get("time zone", "")
+            if re.fullmatch(r"[-+]?\d\d?(?:\.\d+)?", hours) and abs(float(hours)) < 15:
+                yield str(datetime.timezone(datetime.timedelta(hours=float(hours))))
 
     def says_stamps_end(self) -> bool:
         """Return whether a note says that each time ends its step."""

@@ -74,7 +74,7 @@ def parse_numbers(cells: pd.Series, name: str, decimal: str, dialogue: Dialogue)
     def refuse(cell: Any) -> Exception:
         row = cells.index[(cells == cell).to_numpy(bool, na_value=False)][0]
         return dialogue.error(
-            f"{str(cell)[:40]!r} is no number with the decimal mark {decimal!r}. Correct it.", f"{row}, column {name!r}"
+            f"{str(cell)[:40]!r} is no number with the decimal mark {decimal!r}. Correct it.", row, name
         )
 
     def number(cell: Any) -> float:

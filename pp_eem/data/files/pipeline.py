@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_eem.data.files import cells, long_table, numbers, scales
+from pp_eem.data.files import cells, layout, long_table, numbers, scales
 from pp_eem.data.files.axis import Axis
 from pp_eem.data.files.choice import Content, Pick, choose
+from pp_eem.data.files.day_rows import with_row_for_each_step
 from pp_eem.data.files.edges import stamps_end_steps
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.notes import Notes
@@ -46,8 +47,10 @@ def read_file(
     """A series for each set of times in the file; most have one. `slot` is the length of a numbered step."""
     sheet = _open(dialogue, sheet_name)
     dialogue.where = sheet.where
-    if any(sum(map(cells.is_date, row[:12])) >= 10 for row in (sheet.header.names, sheet.sample[0])):
-        raise dialogue.error("the times run across the columns. Transpose the table, so that each time has a row.")
+    layout.refuse_dates_across(sheet, dialogue)
+    sheet = layout.with_date_joined(sheet, dialogue)
+    sheet = with_row_for_each_step(sheet, content, dialogue)
+    sheet = layout.with_upper_names(sheet, content.is_name)
     notes = Notes(sheet.notes, sheet.header.names)
     roles = find_roles(sheet, notes, content.is_name)
     with dialogue.settled():
@@ -61,13 +64,15 @@ def read_file(
         used = [pick.column for pick in picks] or [c for c in columns if c.role in ("value", "empty")]
         labels = [c.position for c in columns if c.role in long_table.LABELS]
         body, decimal = _load(sheet, [*times, *labels], [c.position for c in used], dialogue)
-        body, totals = _without_footer(body, sheet.header.time_column)
+        body, footer = _without_footer(body, sheet.header.time_column)
+        layout.refuse_second_table(body[sheet.header.time_column], dialogue)
         _require_headers(sheet, roles, body, dialogue)
         if is_long:
             columns, said = long_table.spread(columns, body, times, content.is_name, dialogue)
             notes = Notes([*sheet.notes, *said], sheet.header.names)
             picks = choose(columns, content, dialogue)
         taken = {pick.column.title for pick in picks}
+        totals = [f"the totals from row {dialogue.row_name(row)} on" for row in footer[:1]]
         left_out = [repr(c.title) for c in columns if c.title not in taken and not (c.key and c.role == "element")]
         table = Table(body, decimal, roles, notes, [*dict.fromkeys(left_out), *totals], sheet.epoch)
         found = [_series(table, group, content, slot, dialogue) for group in _by_times(picks, body, times)]
@@ -121,8 +126,8 @@ def _load(sheet: Sheet, as_text: list[int], used: list[int], dialogue: Dialogue)
     return body, numbers.decide_mark(body.reindex(columns=used), sheet.delimiter, dialogue)
 
 
-def _without_footer(body: pd.DataFrame, time_column: int) -> tuple[pd.DataFrame, list[str]]:
-    """Without comments, and without the legend and the totals below the table."""
+def _without_footer(body: pd.DataFrame, time_column: int) -> tuple[pd.DataFrame, list[int]]:
+    """Return the table without comments, the legend and the totals below it; and the rows of these totals."""
     times = body[time_column]
     if times.dtype.kind == "O" and (comment := times.astype(str).str.startswith("#")).any():
         body = body[~comment]
@@ -135,7 +140,7 @@ def _without_footer(body: pd.DataFrame, time_column: int) -> tuple[pd.DataFrame,
         if any(map(cells.is_number, row)):
             if time and not any(_TOTAL.fullmatch(str(cell)) for cell in row):
                 break
-            totals.append(f"row {row.name}, which has no time")
+            totals.append(row.name)
         end -= 1
     return body.iloc[:end], totals[::-1]
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pp_eem.data.files import cells
 from pp_eem.data.files.cells import spelled_out, text_of
-from pp_eem.data.files.header import TIME_WORD
+from pp_eem.data.files.header import HOUR_WORD, TIME_WORD
 from pp_eem.data.files.notes import Notes
 from pp_eem.data.files.sheet import Sheet
 from pp_eem.data.files.units import Unit, header_unit, whole_unit
@@ -19,7 +19,6 @@ _START = re.compile(r"\b(?:from|von|ab|fra|van|d\u00e9but)\b|start|begin|anfang"
 _END = re.compile(
     r"\b(?:to|bis|until|till?|tot|fin|slut|stop|end|ending|eind\w*)\b|ende\b|\bend(?:date|datum|time|zeit|uhrzeit)"
 )
-_HOUR = re.compile(r"hours?|stunde|hour ending|he|heure|hora|ora|uur")
 _ELEMENT = re.compile(
     r"(?:\w+ )?(?:id|name|meter|element|load|sgen|area|zone|site|plant|mpan|ean|malo)|z(?:\u00e4|ae)hl(?:punkt\w*|er)"
 )
@@ -29,7 +28,7 @@ _OTHER = re.compile(
     r"|unnamed \d+|index|(?:time ?)?step|nr|no|row|year|month|day|weekday|\w*nummer|\w+ (?:number|no|nr)|sequence"
 )
 _COUNTER = re.compile(r"z(?:\u00e4|ae)hlerstand|cumulat|kumul|register|meterstand|counter")
-_TIME_OF_DAY = re.compile(r"[1-9]\d?:\d\d|:\d?[1-9]")
+TIME_OF_DAY = re.compile(r"[1-9]\d?:\d\d|:\d?[1-9]")
 """Any but midnight."""
 _UNIX_LOW = 3e8
 """In 1979."""
@@ -92,8 +91,10 @@ def find_roles(sheet: Sheet, notes: Notes, is_name: Callable[[str], bool]) -> Ro
     kinds[header.time_column] = "date"
     dates = [k for k in range(width) if kinds[k] == "date"]
     # An hour is a time only beside bare dates.
-    has_times = "clock" in kinds or any(_TIME_OF_DAY.search(str(cell)) for cell in sample.of(dates[0]))
-    times_of_day = [k for k in range(width) if kinds[k] == "clock" or (kinds[k] == "hour" and not has_times)]
+    has_times = "clock" in kinds or any(TIME_OF_DAY.search(str(cell)) for cell in sample.of(dates[0]))
+    has_steps = re.fullmatch(r"\d{1,7}", text_of(next(sample.of(dates[0]), "")))
+    takes_hours = not has_times and not has_steps
+    times_of_day = [k for k in range(width) if kinds[k] == "clock" or (kinds[k] == "hour" and takes_hours)]
     clocks = _clocks([f"{name} {more}".strip() for name, more in zip(names, below, strict=True)], dates, times_of_day)
     varying = [clock for clock in clocks if len(set(map(str, sample.of(clock.positions[-1])))) > 1]
     blocks = _blocks(varying or clocks, kinds)
@@ -154,7 +155,7 @@ def _kind(name: str, sample: list[Any]) -> str:
             return "clock"
         return "number" if any(map(cells.is_number, sample)) else "text"
     words = spelled_out(name)
-    if _HOUR.fullmatch(words):
+    if HOUR_WORD.fullmatch(words):
         return "hour"
     is_timed = TIME_WORD.search(words) or _END.fullmatch(words) or _START.fullmatch(words)
     return "date" if is_timed and float(text_of(first)) > _UNIX_LOW else "number"

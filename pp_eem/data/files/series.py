@@ -189,8 +189,8 @@ def at_steps(series: list[Series], steps: pd.Index, slot: pd.Timedelta | None) -
     for one, rows, is_covered in zip(series, positions, covered, strict=True):
         if not is_covered.all():
             at = int(is_covered.argmin())
-            text, row = _lack(one, steps[at], rows[at])
-            raise one.dialogue.error(text + _period(np.all(covered, axis=0), steps, slot), row)
+            text, row, column = _lack(one, steps[at], rows[at])
+            raise one.dialogue.error(text + _period(np.all(covered, axis=0), steps, slot), row, column)
         if rows.shape[1] > 1:
             frames.append(pd.DataFrame(one.values.to_numpy()[rows].mean(axis=1), steps, one.values.columns))
         elif one.values.index.equals(steps):
@@ -206,22 +206,25 @@ def ask_for_period(series: Series, dialogue: Dialogue) -> None:
     positions = _positions(series, steps, series.step)
     covered = _is_covered(series, positions)
     if not covered.all():
-        text, row = _lack(series, steps[covered.argmin()], positions[covered.argmin()])
+        text, row, column = _lack(series, steps[covered.argmin()], positions[covered.argmin()])
         if "stamps" in dialogue.asked_for:
             covered &= np.append(covered[1:], False)  # so that it holds for either answer
-        dialogue.ask(text + _period(covered, steps, series.step), row)
+        dialogue.ask(text + _period(covered, steps, series.step), row, column)
 
 
-def _lack(series: Series, step: Any, positions: IntArray) -> tuple[str, object]:
+def _lack(series: Series, step: Any, positions: IntArray) -> tuple[str, int | None, str]:
     index = series.values.index
     if (positions >= 0).all():
         row, column = np.argwhere(np.isnan(series.values.to_numpy()[positions]))[0]
-        place = f"{series.rows[positions[row]]}, column {series.titles[column]!r}"
-        return "the value is missing. Fill the gap (write 0 if you mean 0)", place
+        return (
+            "the value is missing. Fill the gap (write 0 if you mean 0)",
+            series.rows[positions[row]],
+            series.titles[column],
+        )
     if index[0] < step < index[-1]:
         after = index.searchsorted(step, side="right")
-        return f"there is a gap between {index[after - 1]} and {index[after]}. Fill it", series.rows[after]
-    return f"there is no row for {step}, as the file covers {index[0]} to {index[-1]}. Extend it", None
+        return f"there is a gap between {index[after - 1]} and {index[after]}. Fill it", series.rows[after], ""
+    return f"there is no row for {step}, as the file covers {index[0]} to {index[-1]}. Extend it", None, ""
 
 
 def _period(is_covered: BoolArray, steps: pd.Index, slot: pd.Timedelta | None) -> str:

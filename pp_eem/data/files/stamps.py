@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_eem.data.files.cells import CLOCK, DASH, MONTH, as_text
+from pp_eem.data.files.cells import CLOCK, DASH, MONTH, as_text, is_clock, text_of
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.zones import OFFSET, offset_of
 
@@ -161,6 +161,11 @@ def _interval(text: pd.Series) -> tuple[pd.Series, pd.Series | None]:
 def _require_all(valid: pd.Series, cells: pd.Series, dialogue: Dialogue) -> None:
     if not valid.all():
         row = valid.idxmin()
+        if is_clock(cells[row]):
+            raise dialogue.error(
+                f"{text_of(cells[row])!r} is no time on a date, and a typical day is not read. Add a column of dates.",
+                row,
+            )
         raise dialogue.error(
             f"{str(cells[row])[:40]!r} is no time. The time column needs dates with times, such as 2024-06-30 12:15, "
             "or whole step numbers. Correct the row, or delete it.",

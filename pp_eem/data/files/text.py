@@ -18,6 +18,18 @@ TAIL_BYTES = 2**13
 """So much of a file's two ends is read to find its form."""
 _DELIMITERS = ";\t|,"
 """The first of them wins where several fit equally well."""
+_AS_CSV = "Export it as CSV, with a row for each time or each day."
+_WITH_PVLIB = "Read it with pvlib.iotools.{}, and save the column that you need as CSV, with the year of your run."
+_OTHER_FORMATS = {
+    r"LOCATION,.*\nDESIGN CONDITIONS": ("an EnergyPlus weather file (EPW)", _WITH_PVLIB.format("read_epw")),
+    r" \d{5} .* [NS] +\d+ +\d+ [EW] .*\n \d{20}": ("a TMY2 weather file", _WITH_PVLIB.format("read_tmy2")),
+    r"100,NEM1[23]\b|200,.*\n300,\d{8},": ("Australian meter data (NEM12 or NEM13)", _AS_CSV),
+    r"UN[AB][:+]": ("an EDIFACT message such as MSCONS", _AS_CSV),
+    r"(?i)\s*<(?:[?!]|html|table|feed)": ("XML or HTML", _AS_CSV),
+    r"%PDF": ("a PDF", _AS_CSV),
+    r"PK\x03\x04|\x1f.\x08": ("a packed file", "Unpack it; or, if it is a workbook, save it as .xlsx."),
+}
+"""By a pattern for their first two lines: formats that would otherwise get advice as broken tables."""
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -39,6 +51,9 @@ def open_text(dialogue: Dialogue) -> Sheet:
         raise dialogue.error("this is Excel's old format, or has a password. Save it as .xlsx or CSV, without one.")
     encoding = _encoding(head, dialogue.form.encoding)
     lines = _lines(head, encoding)
+    for beginning, (name, remedy) in _OTHER_FORMATS.items():
+        if re.match(beginning, "".join(lines[:2])):
+            raise dialogue.error(f"this is {name}, which is not read. {remedy}")
     last_lines = _lines(tail, encoding)[1:][-TAIL_ROWS:]
     rows_expected = len(lines) * size / max(len(head), 1)
     widest = max((line.count(mark) + 1 for line in lines[:HEAD_ROWS] for mark in _DELIMITERS), default=0)

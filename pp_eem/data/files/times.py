@@ -27,6 +27,7 @@ def time_axis(
     errors = []
     for stamps in readings:
         ordered = _in_order(stamps)
+        _refuse_typical_year(ordered.wall, dialogue)
         try:
             axes[stamps.order] = _Placing(ordered, empty, dialogue).placed(zone)._replace(is_24=ordered.is_24)
         except DataError as error:
@@ -43,6 +44,19 @@ def time_axis(
             f"in {str(cells[row])[:40]!r} {first} may come first. Give {dialogue.either('date_order', *orders)}.", row
         )
     return best
+
+
+def _refuse_typical_year(wall: pd.Series, dialogue: Dialogue) -> None:
+    """Refuse times that go on into the next month, but in another year."""
+    if wall.dtype.kind != "M":
+        return
+    changes_year = wall.diff().abs() > 300 * DAY
+    goes_on = (wall.dt.day == 1) & wall.dt.dayofyear.diff().between(-1, 2) & (wall.dt.month > 1)
+    if (changes_year & goes_on).any():
+        raise dialogue.error(
+            "the months are from different years, as in a typical year (TMY). Give all rows the year of your run.",
+            (changes_year & goes_on).idxmax(),
+        )
 
 
 def _in_order(stamps: Stamps) -> Stamps:
