@@ -41,4 +41,5 @@ FILE_CHOICES = {
     "match": ("index", "name"),
     "stamps": ("start", "end"),
     "negative": ("reverse", "keep"),
+    "missing": ("zero", "keep"),
 }

@@ -12,7 +12,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem import networks
 from pp_eem.data import simbench_grids
-from pp_eem.data.files.form import FileFormat, quoted
+from pp_eem.data.files.form import FileFormat, Period, quoted
 from pp_eem.data.files.locate import is_simbench_folder, locate, unused_prices
 from pp_eem.data.files.reading import Files, cut, finest, joined, on_steps, read_files
 from pp_eem.data.files.series import at_steps, on_one_clock
@@ -160,7 +160,8 @@ def _case_of(net: pandapowerNet, request: Request) -> Case:
     places = [place for source in request.profiles for place in locate(source)]
     if not places and not _has_own_profiles(net, request.net):
         raise SettingsError(f"{request.net} has no profiles of its own. Give some with --profiles.")
-    files = read_files(net, places, request.price_path, request.form, request.slot, request.ambient)
+    period = Period(request.start, request.days)
+    files = read_files(net, places, request.price_path, request.form, request.slot, request.ambient, period)
     lines += [f"Read {one.line}" for one in files.series]
     if not request.prices and (unused := unused_prices(list(request.profiles), places)):
         lines.append(f"Not used: the prices in {listed(unused, 3)}. For them, give --prices {quoted(str(unused[0]))}")

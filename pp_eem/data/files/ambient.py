@@ -20,6 +20,8 @@ _FILLER = re.compile(r"hourly|mean|average|avg|in|at|of|tu|deg|degrees?|[cfkm]|\
 _SCALE = re.compile(r"(?:\b|te?mp|temperature)([cfk])$")
 HOTTEST_C = 55.0
 """A file that states no unit, and has a higher value, is not in Celsius."""
+BEYOND_AIR_C = 90.0
+"""No air is further from 0 degrees Celsius."""
 
 
 def _is_air(column: Column) -> bool:
@@ -57,14 +59,14 @@ class Ambient(Content):
     def settle(
         self, pick: Pick, values: FloatArray, unit: Unit | None, rows: Sequence[int], dialogue: Dialogue
     ) -> FloatArray:
-        """Ask for the unit of values that are too high for degrees Celsius."""
+        """Ask for the unit of values that are too high for degrees Celsius. Take one like -99 as missing."""
         peak = np.nanmax(values, initial=0)
         if unit is None and peak > HOTTEST_C:
             dialogue.ask(
                 f"no unit is stated for {pick.column.title!r}, whose values reach {peak:g}. "
                 f"Give {dialogue.either('unit', *self.unit_choices)}."
             )
-        return values
+        return np.where(np.abs(values) > BEYOND_AIR_C, np.nan, values)
 
     def base_unit(self, currency: str) -> str:
         """Return degC."""

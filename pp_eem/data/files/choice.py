@@ -130,7 +130,8 @@ def _by_answers(columns: list[Column], chosen: list[Column], content: Content, d
     if is_open:
         dialogue.ask(
             f"it has several columns: {_titles(candidates, columns)}. "
-            f"Choose one with {dialogue.flag('column', 'NAME')}; a part of the name is enough."
+            f"Choose one with {dialogue.flag('column', 'NAME')}; a part of the name is enough.",
+            about="column",
         )
         candidates = candidates[:1]
         elements = elements[:1]

@@ -7,11 +7,14 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pp_eem.choices import FILE_CHOICES
 from pp_eem.common import validation
+from pp_eem.common.arrays import BoolArray
 from pp_eem.data.files.units import whole_unit
 from pp_eem.errors import DataError, EEMWarning, SettingsError
 
@@ -41,6 +44,7 @@ class FileFormat:
         sheet: Of a workbook with several tables.
         files: Answers for single files, by file name or path. They outrank the others.
         negative: "reverse" or "keep": the sign of a plant's or a load's power that is negative throughout.
+        missing: "zero" takes missing values and rows for 0. "keep" takes a code such as -9999 for a true value.
 
     Example:
         >>> form = FileFormat(timezone="Europe/Berlin", files={"meter.csv": FileFormat(element="Farm", unit="kWh")})
@@ -60,6 +64,7 @@ class FileFormat:
     sheet: str | None = None
     files: Mapping[str, "FileFormat"] = field(default_factory=dict, hash=False)
     negative: str | None = None
+    missing: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in FILE_CHOICES.items():
@@ -106,15 +111,49 @@ def quoted(text: str) -> str:
     return text if re.fullmatch(r"[\w./=:+,-]+", text) else f'"{text}"'
 
 
+class Period(NamedTuple):
+    """The part of the files that a run needs, roughly: their times may be in another zone, or end their steps."""
+
+    start: pd.Timestamp | None = None
+    days: float | None = None
+
+    @classmethod
+    def of(cls, steps: pd.Index) -> "Period":
+        """Return the period of a run with these steps."""
+        if not isinstance(steps, pd.DatetimeIndex) or steps.empty:
+            return cls()
+        return cls(steps.min(), (steps.max() - steps.min()) / pd.Timedelta(days=1))
+
+    def holds(self, times: pd.Index) -> BoolArray:
+        """Return which of these times, in rising order, lie in the period. Step numbers all do."""
+        if not isinstance(times, pd.DatetimeIndex):
+            return np.ones(len(times), bool)
+        wall = times.tz_localize(None)
+        start = wall[0] if self.start is None else self.start.tz_localize(None)
+        days = (wall - start) / pd.Timedelta(days=1)
+        return np.asarray((days >= 0) & (days < (np.inf if self.days is None else self.days)))
+
+
+class Flaw(NamedTuple):
+    """Rows of one fault. They leave their steps without a value, which matters only if a run needs those steps."""
+
+    rows: pd.Series
+    """By the row that stands for a spoiled step: the row at fault."""
+    text: Callable[[int], str]
+    """The fault and its remedy, for a row at fault."""
+    column: str = ""
+
+
 class Dialogue:
     """The answers that hold for one file, and the questions that they leave open.
 
     A step that lacks an answer asks, and goes on with a guess. So one message can name all the flags that are needed.
     """
 
-    def __init__(self, path: Path, form: FileFormat, others: Sequence[Path] = ()) -> None:
+    def __init__(self, path: Path, form: FileFormat, others: Sequence[Path] = (), period: Period | None = None) -> None:
         """`others` are all files of the run, for which `form` holds too."""
         self.path = path
+        self.period = period or Period()
         self.where = str(path)
         """The file, and its sheet once that is known."""
         self.row_name: Callable[[int], str] = str

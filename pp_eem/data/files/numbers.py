@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_eem.common.arrays import FloatArray
-from pp_eem.data.files.cells import is_missing
-from pp_eem.data.files.form import Dialogue
+from pp_eem.common.arrays import BoolArray, FloatArray
+from pp_eem.data.files.cells import is_missing, text_of
+from pp_eem.data.files.form import Dialogue, Flaw
 
+_NINES = [float("9" * digits + decimals) for digits in range(3, 10) for decimals in ("", ".9", ".99", ".999")]
+_CODES = [*(-nines for nines in _NINES), *_NINES[1:], -9900, -7999, -6999, -(2**15), 2**15 - 1, 2**16 - 1, 2**32 - 1]
+"""What loggers and weather files write for no value. 999 is too often a true one."""
 _DECORATION = re.compile(r"[\s'\u2019\u20ac$\u00a3]")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:\{0}\d{{3}})+"
 """Thousands, separated by the mark that is filled in."""
@@ -68,29 +71,44 @@ def decide_mark(cells: pd.DataFrame, delimiter: str, dialogue: Dialogue) -> str:
     return usual
 
 
-def parse_numbers(cells: pd.Series, name: str, decimal: str, dialogue: Dialogue) -> FloatArray:
-    """NaN where a value is missing."""
-
-    def refuse(cell: Any) -> Exception:
-        row = cells.index[(cells == cell).to_numpy(bool, na_value=False)][0]
-        return dialogue.error(
-            f"{str(cell)[:40]!r} is no number with the decimal mark {decimal!r}. Correct it.", row, name
-        )
-
-    def number(cell: Any) -> float:
-        if isinstance(cell, str) and _WITH_MARK[decimal].fullmatch(text := _bare(cell)):
-            return float(text.replace("," if decimal == "." else ".", "").replace(",", "."))
-        if not isinstance(cell, str) and hasattr(cell, "__float__"):
-            return float(cell)
-        if is_missing(cell):
-            return np.nan
-        raise refuse(cell)
-
+def parse_numbers(cells: pd.Series, name: str, decimal: str, dialogue: Dialogue) -> tuple[pd.Series, list[Flaw]]:
+    """Return a column's numbers by row, and its flaws. A cell that is missing or flawed gives NaN."""
     if cells.dtype.kind in "fiub":
         values = cells.to_numpy(float, na_value=np.nan)
     else:
-        codes, distinct = pd.factorize(cells)
-        values = np.array([*map(number, distinct), np.nan])[codes]
-    if np.isinf(values).any():
-        raise refuse(cells.iloc[np.isinf(values).argmax()])
-    return values
+        positions, distinct = pd.factorize(cells)
+        values = np.array([*(_number(cell, decimal) for cell in distinct), np.nan])[positions]
+
+    def no_number(row: int) -> str:
+        return f"{str(cells[row])[:40]!r} is no number with the decimal mark {decimal!r}. Correct it"
+
+    def no_value(row: int) -> str:
+        return (
+            f"{text_of(cells[row])} is taken as a code for a missing value. Give {dialogue.flag('missing', 'keep')} if "
+            f"it is a true value, or {dialogue.flag('missing', 'zero')} if it means 0. Otherwise fill the gap"
+        )
+
+    is_no_number = np.isinf(values)
+    is_code = _is_code(values) & (dialogue.form.missing != "keep")
+    flaws = [Flaw(cells.index[is_no_number].to_series(), no_number, name)]
+    if dialogue.form.missing != "zero":
+        flaws.append(Flaw(cells.index[is_code].to_series(), no_value, name))
+    return pd.Series(np.where(is_no_number | is_code, np.nan, values), cells.index), flaws
+
+
+def _number(cell: Any, decimal: str) -> float:
+    """Return NaN for a cell that is missing, and infinity for one that is no number."""
+    if isinstance(cell, str) and _WITH_MARK[decimal].fullmatch(text := _bare(cell)):
+        return float(text.replace("," if decimal == "." else ".", "").replace(",", "."))
+    if not isinstance(cell, str) and hasattr(cell, "__float__"):
+        return float(cell)
+    return np.nan if is_missing(cell) else np.inf
+
+
+def _is_code(values: FloatArray) -> BoolArray:
+    """Return where a value is one of `_CODES`, and over twice as far from 0 as any other on its side of 0."""
+    is_code = np.isin(values, _CODES)
+    if not is_code.any():
+        return is_code
+    others = values[~is_code & np.isfinite(values)]
+    return is_code & ((values < 2 * others.min(initial=0)) | (values > 2 * others.max(initial=0)))

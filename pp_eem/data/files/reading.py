@@ -1,9 +1,10 @@
 """Profiles, prices and temperatures from files, at the steps of a run."""
 
+import contextlib
 import datetime
 import logging
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from pp_eem.common.archive import PathLike
 from pp_eem.data.files.ambient import Ambient
 from pp_eem.data.files.cells import folded
 from pp_eem.data.files.elements import Profile
-from pp_eem.data.files.form import Dialogue, FileFormat, is_named
+from pp_eem.data.files.form import Dialogue, FileFormat, Period, is_named
 from pp_eem.data.files.locate import NAMING, Place, locate
 from pp_eem.data.files.pipeline import read_file
 from pp_eem.data.files.prices import PriceList
@@ -76,7 +77,8 @@ def read_profiles(
     if not places:
         raise DataError(f"no profiles were given. {NAMING}")
     own = {name: given for name, given in form.files.items() if any(is_named(p.path, str(name)) for p in places)}
-    files = read_files(net, places, None, replace(form, files=own or form.files))  # it may serve `read_prices` too
+    form = replace(form, files=own or form.files)  # it may serve `read_prices` too
+    files = read_files(net, places, None, form, period=Period(first, days))
     series = on_one_clock(files.series, form.timezone)
     steps, slot = finest(series)
     if start is not None or days is not None:
@@ -89,14 +91,16 @@ def read_prices(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()
 
     The file has the columns `grid` and `feed_in`, or is a market's export, whose prices become those of the grid.
     """
-    series = _read_prices(dialogue := Dialogue(Path(path), form))
+    dialogue = Dialogue(Path(path), form, period=Period.of(pd.Index(steps)))
+    series = _read_prices(dialogue)
     _require_use_of_unit([dialogue])
     return Prices(**pd.concat(on_steps(series, steps, form), axis=1))
 
 
 def read_ambient(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()) -> pd.Series:
     """A file's column of air temperatures, in degrees Celsius for these time steps: `Thermal.ambient_c`."""
-    series = read_file(dialogue := Dialogue(Path(path), form), Ambient())
+    dialogue = Dialogue(Path(path), form, period=Period.of(pd.Index(steps)))
+    series = read_file(dialogue, Ambient())
     _require_use_of_unit([dialogue])
     return on_steps(series, steps, form)[0].iloc[:, 0]
 
@@ -128,40 +132,44 @@ def read_files(
     form: FileFormat,
     slot: pd.Timedelta | None = None,
     ambient: Path | None = None,
+    period: Period | None = None,
 ) -> Files:
-    """One message has the questions of all files."""
+    """Read all files of a run. One error has the questions of all of them."""
     paths = [*(place.path for place in places), *filter(None, [prices, ambient])]
-    if unknown := [name for name in form.files if not any(is_named(path, str(name)) for path in paths)]:
+    unknown = [name for name in form.files if not any(is_named(path, str(name)) for path in paths)]
+    if unknown:
         raise SettingsError(f"{listed(unknown)} is not among the files that are read: {listed(paths)}. Check the name.")
-    files, dialogues, errors = Files([], [], []), [], []
+    files = Files([], [], [])
+    dialogues: list[Dialogue] = []
+    errors = []
+
+    @contextlib.contextmanager
+    def reading(path: Path, answers: FileFormat) -> Iterator[Dialogue]:
+        dialogues.append(Dialogue(path, answers, paths, period))
+        try:
+            yield dialogues[-1]
+        except DataError as error:
+            errors.append(str(error))
+
     for place in places:
-        dialogues.append(Dialogue(place.path, form, paths))
-        try:
-            found = read_file(dialogues[-1], Profile(net, *place.key, place.is_result), place.sheet, slot)
-        except DataError as error:
-            errors.append(str(error))
-        else:
-            files.keys.extend([place.key] * len(found))
-            files.series.extend(found)
+        with reading(place.path, form) as dialogue:
+            for one in read_file(dialogue, Profile(net, *place.key, place.is_result), place.sheet, slot):
+                files.keys.append(place.key)
+                files.series.append(one)
+    # Beside profiles, these answers are about a meter or a plant, unless they name another file.
+    for_others = replace(form, element=None, stamps=None, missing=None)
     if prices:
-        # Beside profiles, these answers are about a meter or a plant, unless they name the price file.
-        dialogues.append(Dialogue(prices, replace(form, element=None, stamps=None) if places else form, paths))
-        try:
-            files.series.extend(_read_prices(dialogues[-1]))
-        except DataError as error:
-            errors.append(str(error))
+        with reading(prices, for_others if places else form) as dialogue:
+            files.series.extend(_read_prices(dialogue))
     if ambient:
-        shared = replace(form, element=None, stamps=None, column=None) if dialogues else form
-        dialogues.append(Dialogue(ambient, shared, paths))
-        try:
-            files.ambient.extend(read_file(dialogues[-1], Ambient()))
-        except DataError as error:
-            errors.append(str(error))
+        with reading(ambient, replace(for_others, column=None) if dialogues else form) as dialogue:
+            files.ambient.extend(read_file(dialogue, Ambient()))
     if errors:
         raise DataError("\n".join(errors))
     for answer in ("column", "element", "shape", "negative"):
         if getattr(form, answer) is not None and not any(answer in dialogue.used for dialogue in dialogues):
-            raise SettingsError(f"no file has a use for --{answer}. Check it, or name its file: --{answer} FILE=...")
+            flag = f"--{answer.replace('_', '-')}"
+            raise SettingsError(f"no file has a use for {flag}. Check it, or name its file: {flag} FILE=...")
     _require_use_of_unit(dialogues)
     for one in files.profiles:
         log.info(one.line)

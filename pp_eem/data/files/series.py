@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import BoolArray, IntArray
-from pp_eem.data.files.form import Dialogue, FileFormat
+from pp_eem.data.files.form import Dialogue, FileFormat, Flaw
 from pp_eem.data.files.stamps import DAY
 from pp_eem.data.files.times import in_zone, require_clock_change
 from pp_eem.errors import DataError, EEMWarning, listed
@@ -35,6 +35,10 @@ class Series(NamedTuple):
     currency: str = ""
     line: str = ""
     """How it was read."""
+    flaws: Sequence[Flaw] = ()
+    """Why some rows have no value."""
+    filled: int = 0
+    """How many missing values were taken for 0."""
 
     @property
     def where(self) -> str:
@@ -88,6 +92,8 @@ def describe(series: Series, what: str, unit: str, base_unit: str, at_end: bool,
     gaps = len(series.all_steps) - int(is_known.all(axis=1).sum())
     if gaps:
         parts.append(f"{gaps:,} steps without a value")
+    if series.filled:
+        parts.append(f"{series.filled:,} missing values taken for 0")
     parts.append(f"left out: {listed(left_out, 8) or 'nothing'}")
     return f"{series.where}: {'; '.join(parts)}"
 
@@ -201,29 +207,33 @@ def at_steps(series: list[Series], steps: pd.Index, slot: pd.Timedelta | None) -
 
 
 def ask_for_period(series: Series, dialogue: Dialogue) -> None:
-    """Ask about the first step without a value, so that a message that asks for other flags names it too."""
+    """Ask about the first needed step without a value, so that a message that asks for other flags names it too."""
     steps = series.all_steps
     positions = _positions(series, steps, series.step)
     covered = _is_covered(series, positions)
-    if not covered.all():
-        text, row, column = _lack(series, steps[covered.argmin()], positions[covered.argmin()])
-        if "stamps" in dialogue.asked_for:
-            covered &= np.append(covered[1:], False)  # so that it holds for either answer
-        dialogue.ask(text + _period(covered, steps, series.step), row, column)
+    is_lacking = ~covered & dialogue.period.holds(steps)
+    if not is_lacking.any():
+        return
+    text, row, column = _lack(series, steps[is_lacking.argmax()], positions[is_lacking.argmax()])
+    if "stamps" in dialogue.asked_for:
+        covered &= np.append(covered[1:], False)  # so that it holds for either answer
+    dialogue.ask(text + _period(covered, steps, series.step), row, column)
 
 
 def _lack(series: Series, step: Any, positions: IntArray) -> tuple[str, int | None, str]:
+    """Return why a step has no value, with the row and the column at fault."""
     index = series.values.index
+    fill = f"Give {series.dialogue.flag('missing', 'zero')} if that means 0. Otherwise fill the gap"
     if (positions >= 0).all():
-        row, column = np.argwhere(np.isnan(series.values.to_numpy()[positions]))[0]
-        return (
-            "the value is missing. Fill the gap (write 0 if you mean 0)",
-            series.rows[positions[row]],
-            series.titles[column],
-        )
+        part, column = np.argwhere(np.isnan(series.values.to_numpy()[positions]))[0]
+        row = series.rows[positions[part]]
+        for flaw in series.flaws:
+            if row in flaw.rows.index:
+                return flaw.text(flaw.rows[row]), flaw.rows[row], flaw.column
+        return f"the value is missing. {fill}", row, series.titles[column]
     if index[0] < step < index[-1]:
         after = index.searchsorted(step, side="right")
-        return f"there is a gap between {index[after - 1]} and {index[after]}. Fill it", series.rows[after], ""
+        return f"there is a gap between {index[after - 1]} and {index[after]}. {fill}", series.rows[after], ""
     return f"there is no row for {step}, as the file covers {index[0]} to {index[-1]}. Extend it", None, ""
 
 

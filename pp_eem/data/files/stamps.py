@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.data.files.cells import CLOCK, DASH, MONTH, as_text, is_clock, text_of
-from pp_eem.data.files.form import Dialogue
+from pp_eem.data.files.form import Dialogue, Flaw
 from pp_eem.data.files.zones import OFFSET, offset_of
+from pp_eem.errors import DataError
 
 DAY = pd.Timedelta(days=1)
 HOUR = pd.Timedelta(hours=1)
@@ -52,6 +53,12 @@ class Stamps(NamedTuple):
     """Of day, month and year, as in `--date-order`."""
 
 
+class BadTimes(DataError):
+    """Some rows hold no time. The message is about the first of them."""
+
+    flaw: Flaw
+
+
 def parse_stamps(
     start: list[pd.Series], end: list[pd.Series], dialogue: Dialogue, epoch: datetime.datetime = EXCEL_EPOCH
 ) -> list[Stamps]:
@@ -60,9 +67,7 @@ def parse_stamps(
     `start` is a column of times, or one of dates and one of times of day. `end` is the same, or empty.
     Day numbers count from `epoch`.
     """
-    is_missing = start[0].isna()
-    if is_missing.any():
-        raise dialogue.error("the time is missing. Fill it in, or delete the row.", is_missing.idxmax())
+    _require_all(start[0].notna(), start[0], dialogue)
     plain = _without_parsing(start[0], epoch, dialogue) if len(start) == 1 else None
     if plain and not end:
         return [plain]
@@ -159,18 +164,24 @@ def _interval(text: pd.Series) -> tuple[pd.Series, pd.Series | None]:
 
 
 def _require_all(valid: pd.Series, cells: pd.Series, dialogue: Dialogue) -> None:
-    if not valid.all():
-        row = valid.idxmin()
-        if is_clock(cells[row]):
-            raise dialogue.error(
-                f"{text_of(cells[row])!r} is no time on a date, and a typical day is not read. Add a column of dates.",
-                row,
-            )
-        raise dialogue.error(
-            f"{str(cells[row])[:40]!r} is no time. The time column needs dates with times, such as 2024-06-30 12:15, "
-            "or whole step numbers. Correct the row, or delete it.",
-            row,
-        )
+    if valid.all():
+        return
+    rows = valid.index[~valid]
+    error = BadTimes(str(dialogue.error(f"{_why_no_time(cells[rows[0]])}.", rows[0])))
+    error.flaw = Flaw(pd.Series(rows, rows), lambda row: _why_no_time(cells[row]))
+    raise error
+
+
+def _why_no_time(cell: Any) -> str:
+    text = text_of(cell)[:40]
+    if not text:
+        return "the time is missing. Fill it in, or delete the row"
+    if is_clock(cell):
+        return f"{text!r} is no time on a date, and a typical day is not read. Add a column of dates"
+    return (
+        f"{text!r} is no time. The time column needs a year, a month, a day and a time, such as 2024-06-30 12:15, or "
+        "whole step numbers. Correct the row, or delete it"
+    )
 
 
 def _from_text(cells: pd.Series, dialogue: Dialogue) -> list[Stamps]:

@@ -216,7 +216,11 @@ def in_zone(times: pd.Series, zone: Any, empty: pd.Series, dialogue: Dialogue) -
     is_impossible = skipped & ~empty.reindex(times.index)
     if skipped.all() or is_impossible.any():
         row = is_impossible.idxmax()
-        raise dialogue.error(f"the clocks of {zone} skip {times[row]}. {_standard_time(zone, dialogue)}", row)
+        raise dialogue.error(
+            f"the clocks of {zone} skip {times[row]}. {_standard_time(zone, dialogue)} If the file follows the clocks "
+            "and only pads this hour, delete its values.",
+            row,
+        )
     return local[~skipped]
 
 
