@@ -42,4 +42,5 @@ FILE_CHOICES = {
     "stamps": ("start", "end"),
     "negative": ("reverse", "keep"),
     "missing": ("zero", "keep"),
+    "running_total": ("difference", "keep"),
 }

@@ -125,7 +125,10 @@ def _twice(times: pd.Series, row: int, dialogue: Dialogue) -> str:
         text += "A column that numbers the steps of a day is not read; give their times of day. "
     elif times.dtype.kind == "M" and time.tz is None and time.hour < 4 and time.month in (3, 4, 9, 10, 11):
         text += f"If it is a clock change, give {dialogue.flag('timezone', 'ZONE')}. "
-    return f"{text}Keep one row for each time"
+    return (
+        f"{text}If a column tells the rows apart, pick one kind with {dialogue.flag('rows', 'WORD')}. "
+        "Otherwise keep one row for each time"
+    )
 
 
 def _gap_error(times: pd.Series, row: int, dialogue: Dialogue) -> Exception:

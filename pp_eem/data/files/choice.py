@@ -108,8 +108,13 @@ def choose(columns: list[Column], content: Content, dialogue: Dialogue) -> list[
     if named and not chosen:
         return _beside_others(named, columns, content, dialogue)
     if named and len(named) == len(chosen):
-        return _once(named, content, dialogue)
+        return named if _are_terms(chosen, dialogue) else _once(named, content, dialogue)
     return _by_answers(columns, chosen, content, dialogue)
+
+
+def _are_terms(chosen: list[Column], dialogue: Dialogue) -> bool:
+    """Return whether these columns may be added up: the user named each of them, and for this file."""
+    return dialogue.insists("column") and len(set(chosen)) == len(chosen) == len(names(dialogue.form.column))
 
 
 def _by_answers(columns: list[Column], chosen: list[Column], content: Content, dialogue: Dialogue) -> list[Pick]:
@@ -128,11 +133,15 @@ def _by_answers(columns: list[Column], chosen: list[Column], content: Content, d
     if content.lone_label is None and not elements:
         dialogue.ask(_why_unnamed(columns, [] if is_open else candidates, content, dialogue))
     if is_open:
-        dialogue.ask(
-            f"it has several columns: {_titles(candidates, columns)}. "
-            f"Choose one with {dialogue.flag('column', 'NAME')}; a part of the name is enough.",
-            about="column",
+        question = (
+            f"it has several columns: {_titles(candidates, columns)}. Choose one with "
+            f"{dialogue.flag('column', 'NAME')}; a part of the name is enough."
         )
+        if content.takes_elements:
+            question += " Repeat the flag to add up several."
+        if any(column.rows for column in candidates):
+            question += f" Or keep only the rows that hold some word with {dialogue.flag('rows', 'WORD')}."
+        dialogue.ask(question, about="column")
         candidates = candidates[:1]
         elements = elements[:1]
     if elements:
@@ -146,15 +155,21 @@ def _by_answers(columns: list[Column], chosen: list[Column], content: Content, d
 
 
 def _paired(columns: list[Column], elements: Sequence[str], content: Content, dialogue: Dialogue) -> list[Pick]:
-    """Pair the columns with the words of `--element`, in their order. One column may serve all."""
+    """Pair the columns with the words of `--element`, in their order. One of either may serve all."""
     dialogue.used.add("element")
+    may_add = len(columns) > 1 and _are_terms(columns, dialogue)
     if len(columns) == 1:
         columns = columns * len(elements)
+    elif len(elements) == 1 and may_add:
+        elements = [*elements] * len(columns)
     if len(columns) != len(elements):
-        raise dialogue.error("give one --element for each --column, in the same order, or one column for all.")
+        raise dialogue.error(
+            f"--column fits {_titles(columns, columns)}. Give one --element for each, in the same order. To add them "
+            f"up, name each with {dialogue.flag('column', 'NAME')}."
+        )
     pairs = zip(columns, elements, strict=True)
     picks = [Pick(column, label) for column, word in pairs for label in content.labels_for(word, dialogue)]
-    return _once(picks, content, dialogue)
+    return picks if may_add else _once(picks, content, dialogue)
 
 
 def _fits(column: Column, content: Content) -> bool:
@@ -216,7 +231,8 @@ def _once(picks: list[Pick], content: Content, dialogue: Dialogue) -> list[Pick]
         twice = [pick.column for pick in picks if pick.label == label]
         dialogue.ask(
             f"there is more than one column for {content.noun} {label}: {_titles(twice, twice)}. "
-            f"Take one with {dialogue.flag('column', 'NAME')}, or leave one out with {dialogue.flag('ignore', 'NAME')}."
+            f"Take one with {dialogue.flag('column', 'NAME')}, or repeat that flag to add them up, or leave one out "
+            f"with {dialogue.flag('ignore', 'NAME')}."
         )
         return picks[:1]
     return picks
@@ -253,6 +269,7 @@ def _titles(shown: list[Column], columns: list[Column]) -> str:
 def _matching(columns: list[Column], word: str, takes_parts: bool) -> list[Column]:
     """Return the columns that a folded word names: in full, by place, by whole words, or by parts of words."""
     values = [c for c in columns if c.role == "value"]
+    counters = [c for c in columns if c.role == "counter"]
     whole_words = [re.compile(rf"(?<![^\W_]){re.escape(part)}(?![^\W_])") for part in word.split()]
     sorts = (
         [c for c in columns if word in (folded(c.title), f"#{c.position + 1}")],
@@ -260,6 +277,7 @@ def _matching(columns: list[Column], word: str, takes_parts: bool) -> list[Colum
         [c for c in columns if word == folded(without_unit(c.title))],
         [c for c in values if all(part.search(folded(f"{c.key} {c.name}")) for part in whole_words)],
         [c for c in values if takes_parts and all(part in folded(f"{c.key} {c.name}") for part in word.split())],
+        [c for c in counters if all(part.search(folded(f"{c.key} {c.name}")) for part in whole_words)],
     )
     return next(filter(None, sorts), [])
 

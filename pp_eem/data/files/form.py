@@ -18,7 +18,7 @@ from pp_eem.common.arrays import BoolArray
 from pp_eem.data.files.units import whole_unit
 from pp_eem.errors import DataError, EEMWarning, SettingsError
 
-LISTS = ("column", "element", "ignore")
+LISTS = ("column", "element", "ignore", "rows")
 """The answers that may be given several times."""
 Names = str | int | Sequence[str | int]
 
@@ -37,6 +37,7 @@ class FileFormat:
         match: "index" or "name", where the headers could be either.
         column: The columns to take, each by its header, a part of it, or its place such as "#3".
         element: The name or index of the element of each column. One column may serve several, or "all".
+            Several columns of one element are added up.
         ignore: Columns to leave out.
         stamps: "start" or "end": which edge of its step a time marks.
         shape: The values are shares of each element's stored power. Give the value that stands for the whole of
@@ -45,6 +46,10 @@ class FileFormat:
         files: Answers for single files, by file name or path. They outrank the others.
         negative: "reverse" or "keep": the sign of a plant's or a load's power that is negative throughout.
         missing: "zero" takes missing values and rows for 0. "keep" takes a code such as -9999 for a true value.
+        rows: Keep only the rows with this word in a column of text, or as "COLUMN=WORD" in that column. Of several
+            words, a row needs one for each column in which they stand.
+        running_total: "difference" takes the energy of each step from a meter's readings. "keep" takes values that
+            look like such readings as they stand.
 
     Example:
         >>> form = FileFormat(timezone="Europe/Berlin", files={"meter.csv": FileFormat(element="Farm", unit="kWh")})
@@ -65,6 +70,8 @@ class FileFormat:
     files: Mapping[str, "FileFormat"] = field(default_factory=dict, hash=False)
     negative: str | None = None
     missing: str | None = None
+    rows: Names | None = None
+    running_total: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in FILE_CHOICES.items():

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from pp_eem.data.files.cells import is_missing, is_number, text_of
-from pp_eem.data.files.form import Dialogue
+from pp_eem.data.files.cells import as_text, folded, is_missing, is_number, text_of
+from pp_eem.data.files.form import Dialogue, names
 from pp_eem.data.files.roles import Column, Rows
 from pp_eem.data.files.units import Unit, currency_in, whole_unit
 from pp_eem.data.files.zones import zone_in
@@ -20,53 +20,110 @@ _REPEATED_SHARE = 0.2
 """A clock change repeats fewer of a file's times than this."""
 
 
+def chosen_rows(body: pd.DataFrame, columns: list[Column], dialogue: Dialogue) -> pd.DataFrame:
+    """Return the rows that `--rows` keeps. A row needs one of the words for each column in which they stand."""
+    fits: dict[Column, pd.Series] = {}
+    for answer in names(dialogue.form.rows):
+        found = _rows_with(answer, body, columns)
+        if found:
+            column, rows = found
+            fits[column] = rows | fits.get(column, False)
+            dialogue.used.add("rows")
+        elif dialogue.insists("rows"):
+            words = [repr(word) for c in columns if c.role in LABELS for word in _words(body[c.position])[:4]]
+            raise dialogue.error(f"no row fits --rows {answer!r}. Words in its rows: {listed(words) or 'none'}.")
+    if not fits:
+        return body
+    kept = body[pd.DataFrame(dict(enumerate(fits.values()))).all(axis=1)]
+    if kept.empty:
+        raise dialogue.error("no row fits all words of --rows. Leave one out.")
+    return kept
+
+
+def _rows_with(answer: str, body: pd.DataFrame, columns: list[Column]) -> tuple[Column, pd.Series] | None:
+    """Return the first column with cells that equal a word, or else that hold it; and which of its rows do."""
+    name, equals, word = map(folded, answer.rpartition("="))
+    searched = [c for c in columns if folded(c.name) == name] if equals else [c for c in columns if c.role in LABELS]
+    escaped = re.escape(word)
+    for pattern in (f"^{escaped}$", rf"(?<![^\W_]){escaped}(?![^\W_])"):
+        for column in searched:
+            texts = as_text(body[column.position])
+            fitting = [text for text in texts.unique() if re.search(pattern, folded(text))]
+            if fitting:
+                return column, texts.isin(fitting)
+    return None
+
+
 def spread(
     columns: list[Column], body: pd.DataFrame, times: list[int], is_name: Callable[[str], bool], dialogue: Dialogue
 ) -> tuple[list[Column], list[str]]:
-    """The columns with their units, a long table's once for each element; and the currency and zone as notes."""
-    labels = {c: body[c.position].dropna() for c in columns if c.role in LABELS}
-    words = {c: [text_of(cell) for cell in cells.unique() if not is_missing(cell)] for c, cells in labels.items()}
-    with_units = [c for c in labels if words[c] and all(_is_unit(word, c) for word in words[c])]
-    constants = [(c.name, said[0]) for c, said in words.items() if len(said) == 1 and c.role != "status"]
-    notes = [f"{name}: {text}" for name, text in constants if len(text) < 30 and (currency_in(text) or zone_in(text))]
-    notes += [f"UTC{text}" for _, text in constants if re.fullmatch(r"[-+]\d\d:\d\d", text)]
-    for column in labels:
-        if column.role == "status" and (bad := [word for word in words[column] if _INVALID.search(word)]):
-            rows = labels[column].index[labels[column].astype(str).str.strip().isin(bad)]
-            dialogue.warn(
-                f"{len(rows):,} rows have the status {listed(map(repr, bad), 2)}, the first in row "
-                f"{dialogue.row_name(rows.min())}. Their values are taken as they stand."
-            )
+    """Return the columns with their units, a long table's once for each element; and the currency and zone as notes."""
+    words = {column: _words(body[column.position]) for column in columns if column.role in LABELS}
+    with_units = [column for column, said in words.items() if said and all(_is_unit(word, column) for word in said)]
+    notes = _notes(words)
+    for column, said in words.items():
+        if column.role == "status":
+            _warn_of_invalid(body[column.position], said, dialogue)
 
-    def unit_of(column: Column, rows: pd.Index) -> Unit | None:
-        if column.unit or not with_units or column.role in LABELS:
-            return column.unit
-        nearest = min(
-            with_units, key=lambda other: (other.position < column.position, abs(other.position - column.position))
-        )
-        found = body.loc[rows, nearest.position].dropna().astype(str).str.strip().str.lower()
-        found = found[~found.isin(list(filter(is_missing, found.unique())))]
-        if (differs := found.to_numpy() != found.to_numpy()[:1]).any():
-            raise dialogue.error(f"the unit in column {nearest.name!r} changes. Keep to one.", found.index[differs][0])
-        return whole_unit(str(body.at[found.index[0], nearest.position])) if len(found) else None
+    def with_unit(column: Column, rows: pd.Index) -> Column:
+        if column.unit or not with_units:
+            return column
+        # A unit more often follows its value.
+        nearest = min(with_units, key=lambda c: (c.position < column.position, abs(c.position - column.position)))
+        return column._replace(unit=_unit_in(body.loc[rows, nearest.position], nearest.name, dialogue))
 
-    keys = _keys([c for c in labels if c.role != "status" and len(words[c]) > 1], body, times)
+    keys = _keys([column for column, said in words.items() if column.role != "status" and len(said) > 1], body, times)
     if not keys:
         # A table of one meter names it in every row.
-        said = [words[c][0] for c in labels if len(words[c]) == 1 and (c.role == "element" or is_name(words[c][0]))]
-        key = next(filter(is_name, said), said[0] if said else "")
+        constants = [
+            said[0] for c, said in words.items() if len(said) == 1 and (c.role == "element" or is_name(said[0]))
+        ]
+        key = next(filter(is_name, constants), constants[0] if constants else "")
         # Without repeated times, a column of ever other numbers tells no elements apart.
         columns = [c._replace(role="value") if c.role == "element" and _holds_values(words[c]) else c for c in columns]
-        return [c if c.role in LABELS else c._replace(unit=unit_of(c, body.index), key=key) for c in columns], notes
-    filled = body[[c.position for c in keys]].ffill().fillna("")
-    groups = filled.groupby(list(filled.columns), sort=False)
+        return [c if c.role in LABELS else with_unit(c, body.index)._replace(key=key) for c in columns], notes
+    filled = body[[column.position for column in keys]].ffill().fillna("")
+    numeric = [column for column in columns if column.role in ("value", "counter")]
     spread_out = [
-        c._replace(unit=unit_of(c, group.index), key=" ".join(map(text_of, key)), rows=Rows(group.index))
-        for key, group in groups
-        for c in columns
-        if c.role == "value"
+        with_unit(column, group.index)._replace(key=" ".join(map(text_of, key)), rows=Rows(group.index))
+        for key, group in filled.groupby(list(filled.columns), sort=False)
+        for column in numeric
     ]
-    return [*spread_out, *(c for c in columns if c.role != "value" and c not in keys)], notes
+    return [*spread_out, *(c for c in columns if c not in numeric and c not in keys)], notes
+
+
+def _words(cells: pd.Series) -> list[str]:
+    return [text_of(cell) for cell in cells.unique() if not is_missing(cell)]
+
+
+def _notes(words: dict[Column, list[str]]) -> list[str]:
+    """Return a note for each currency or zone that is the same in all rows."""
+    constants = [(c.name, said[0]) for c, said in words.items() if len(said) == 1 and c.role != "status"]
+    named = [f"{name}: {text}" for name, text in constants if len(text) < 30 and (currency_in(text) or zone_in(text))]
+    offsets = [f"UTC{text}" for _, text in constants if re.fullmatch(r"[-+]\d\d:\d\d", text)]
+    return named + offsets
+
+
+def _warn_of_invalid(statuses: pd.Series, words: list[str], dialogue: Dialogue) -> None:
+    invalid = [word for word in words if _INVALID.search(word)]
+    if invalid:
+        rows = statuses.index[as_text(statuses).isin(invalid)]
+        dialogue.warn(
+            f"{len(rows):,} rows have the status {listed(map(repr, invalid), 2)}, the first in row "
+            f"{dialogue.row_name(rows.min())}. Their values are taken as they stand."
+        )
+
+
+def _unit_in(cells: pd.Series, name: str, dialogue: Dialogue) -> Unit | None:
+    """Return the one unit in a column of units. Rows may lack it."""
+    words = _words(cells)
+    others = [word for word in words if word.lower() != words[0].lower()]
+    if others:
+        raise dialogue.error(
+            f"the unit in column {name!r} changes. Keep to one, as with {dialogue.flag('rows', words[0])}.",
+            (as_text(cells) == others[0]).idxmax(),
+        )
+    return whole_unit(words[0]) if words else None
 
 
 def _is_unit(word: str, column: Column) -> bool:
@@ -80,7 +137,7 @@ def _holds_values(words: list[str]) -> bool:
 
 
 def _keys(varying: list[Column], body: pd.DataFrame, times: list[int]) -> list[Column]:
-    """The fewest columns that tell the rows of one time apart."""
+    """Return the fewest columns that tell the rows of one time apart."""
 
     def repeats(keys: tuple[Column, ...]) -> int:
         return int(body[[*times, *(c.position for c in keys)]].duplicated().sum())

@@ -46,12 +46,15 @@ def read_file(
         times = sorted({k for block in roles.blocks for clock in block for k in clock.positions})
         values = [pick.column for pick in picks] or [c for c in columns if c.role in ("value", "empty", "counter")]
         table = load_table(sheet, roles, notes, [*times, *labels], [c.position for c in values], dialogue)
+        table = table._replace(body=long_table.chosen_rows(table.body, columns, dialogue))
         if is_long:
             columns, said = long_table.spread(columns, table.body, times, content.is_name, dialogue)
             table = table._replace(notes=Notes([*sheet.notes, *said], sheet.header.names))
             picks = choose(columns, content, dialogue)
         table = table._replace(left_out=[*_left_out(columns, picks), *table.left_out])
-        found = [read_series(table, group, content, slot, dialogue) for group in _by_times(picks, table.body[times])]
+        groups = _by_times(picks, table.body[times])
+        _require_same_times(groups, dialogue)
+        found = [read_series(table, group, content, slot, dialogue) for group in groups]
         if dialogue.questions and "column" not in dialogue.asked_for:
             ask_for_period(found[0], dialogue)
     return found
@@ -90,3 +93,13 @@ def _by_times(picks: list[Pick], times: pd.DataFrame) -> list[list[Pick]]:
             digest = pd.util.hash_pandas_object(times.loc[pick.column.rows.numbers], index=False).to_numpy().tobytes()
         groups.setdefault((pick.column.block, digest), []).append(pick)
     return list(groups.values())
+
+
+def _require_same_times(groups: list[list[Pick]], dialogue: Dialogue) -> None:
+    """Refuse to add up columns whose times differ."""
+    labels = [label for group in groups for label in {pick.label for pick in group}]
+    if len(set(labels)) < len(labels):
+        raise dialogue.error(
+            "the columns of one element have different times, so they cannot be added up. If they take turns, as "
+            f"tariffs do, pick their rows with {dialogue.flag('rows', 'WORD')} in place of --column."
+        )

@@ -157,7 +157,7 @@ def read_files(
                 files.keys.append(place.key)
                 files.series.append(one)
     # Beside profiles, these answers are about a meter or a plant, unless they name another file.
-    for_others = replace(form, element=None, stamps=None, missing=None)
+    for_others = replace(form, element=None, stamps=None, missing=None, running_total=None)
     if prices:
         with reading(prices, for_others if places else form) as dialogue:
             files.series.extend(_read_prices(dialogue))
@@ -166,7 +166,7 @@ def read_files(
             files.ambient.extend(read_file(dialogue, Ambient()))
     if errors:
         raise DataError("\n".join(errors))
-    for answer in ("column", "element", "shape", "negative"):
+    for answer in ("column", "element", "shape", "negative", "rows", "running_total"):
         if getattr(form, answer) is not None and not any(answer in dialogue.used for dialogue in dialogues):
             flag = f"--{answer.replace('_', '-')}"
             raise SettingsError(f"no file has a use for {flag}. Check it, or name its file: {flag} FILE=...")

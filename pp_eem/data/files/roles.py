@@ -174,7 +174,7 @@ def _is_serial_number(sample: Iterator[Any]) -> bool:
 
 def _role(name: str, kind: str, unit: Unit | None, is_first: bool) -> str:
     words = spelled_out(name)
-    if _COUNTER.search(words):
+    if kind != "text" and _COUNTER.search(words):
         return "counter"
     if kind == "text" or not unit:
         if _STATUS.search(words):

@@ -2,25 +2,15 @@
 
 import re
 
-import numpy as np
-import pandas as pd
-
 from pp_eem.common.arrays import FloatArray
-from pp_eem.data.files.cells import spelled_out
 from pp_eem.data.files.choice import Content, Pick
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.notes import Notes
-from pp_eem.data.files.stamps import DAY
 from pp_eem.data.files.units import Unit, units_in, whole_unit
 from pp_eem.errors import listed
 
 SHARES = ("share", "yield")
 """The dimensions that are relative to an element's size."""
-_SO_FAR = re.compile(
-    r"\b(?:today|daily|day(?! ahead)|so far|to date|lifetime|heute|hoy|oggi|vandaag|jour|[ei] ?dag)\b|\btages"
-)
-_FEWEST_RISES = 4
-"""Between two starts of a counter. A machine that is switched on and off has fewer."""
 
 
 def units_of(picks: list[Pick], content: Content, notes: Notes, dialogue: Dialogue) -> list[Unit | None]:
@@ -141,27 +131,3 @@ def converted(
     if hours is None:
         raise dialogue.error(f"{unit.text} per step is no power without the length of a step. Give --slot.")
     return values / hours
-
-
-def is_running_total(pick: Pick, values: FloatArray, unit: Unit | None, step: pd.Timedelta) -> bool:
-    """Return whether a column holds a meter's readings.
-
-    They fall only to start again. They stand far above what one step adds, or rise for most of a day.
-    """
-    if pick.column.role == "counter" and not (pick.is_named and pick.column.unit is None):
-        return True
-    known = np.abs(values[~np.isnan(values)])
-    if not (unit and unit.is_energy) or len(known) < 4:
-        return False
-    changes = np.diff(known)
-    rises = int((changes > 0).sum())
-    falls = np.flatnonzero(changes < 0)
-    starts_again = known[falls + 1] <= np.minimum(2 * changes.max(), known[falls] / 2)
-    falls_often = (np.diff(falls) < max(DAY / 2 / step, _FEWEST_RISES)).any()
-    if not rises or not starts_again.all() or falls_often:
-        return False
-    if step < DAY and _SO_FAR.search(spelled_out(pick.column.name)):
-        return True
-    if not len(falls) and rises >= len(changes) / 4 and known[0] > 50 * changes.max():
-        return True
-    return len(values) * step >= DAY and len(known) >= 24 and rises >= _FEWEST_RISES * max(len(falls), 1)
