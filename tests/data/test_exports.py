@@ -42,6 +42,8 @@ METERS = {
     "a total without a label": "time,Farm [kWhr]|2024-06-21 12:00,52.5|2024-06-21 12:15,60|,|,112.5",
     "a total in Dutch": "time,Farm [kWh]|2024-06-21 12:00,52.5|2024-06-21 12:15,60|Totaal,112.5",
     "no unit in some rows": "time,Farm,Unit|2024-06-21 12:00,210,kW|2024-06-21 12:15,240,-",
+    "a phase after the unit": "time,Farm - Energy Wh (A)|2024-06-21 12:00,52500|2024-06-21 12:15,60000",
+    "a unit in camel case": "time,Farm - UsageKwh|2024-06-21 12:00,52.5|2024-06-21 12:15,60",
     "an empty double": "time,Farm|2024-06-21 12:00,0.21|2024-06-21 12:00,|2024-06-21 12:15,0.24",
     "a title between": "time,Farm [kW]|Meter: 7A,|2024-06-21 12:00,210|2024-06-21 12:15,240",
     "unit in words": "Werte in Kilowatt;2024|time;Farm|2024-06-21 12:00;210|2024-06-21 12:15;240",

@@ -60,6 +60,11 @@ def test_prices_may_have_flaws_outside_the_steps(write):
     assert read_prices(write(flawed("a row twice", 3, "time,grid")), TIMES[4:6]).grid.tolist() == KW[4:6]
 
 
+def test_a_gap_inside_a_longer_slot_is_named_by_its_own_times(write):
+    with pytest.raises(DataError, match="gap between 2024-06-21 04:00:00 and 2024-06-21 06:00:00"):
+        read_prices(write(flawed("no row", 5, "time,grid")), TIMES[:9:3])
+
+
 def test_a_question_does_not_name_a_flaw_outside_the_period(load):
     with pytest.raises(DataError, match="--element") as refusal:
         load(flawed("no value", 3, "time,meter [kW]"), start="2024-06-22")

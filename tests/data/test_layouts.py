@@ -97,6 +97,7 @@ def test_daily_values_of_24_elements_stay_that(write):
         ",YY,MM,DD,hh,mm,Farm|0,2024,06,01,23,00,0.1|1,2024,06,01,23,30,0.2|2,2024,06,02,00,00,0.3",
         "date,hour,minute,Farm|2024-06-01,23,0,0.1|2024-06-01,23,30,0.2|2024-06-02,0,0,0.3",
         "time,month,day,Farm|2024-06-01 23:00,6,1,0.1|2024-06-01 23:30,6,1,0.2|2024-06-02 00:00,6,2,0.3",
+        "time,hour,minute,Farm|2024-06-01 23:00,23,0,0.1|2024-06-01 23:30,23,30,0.2|2024-06-02 00:00,0,0,0.3",
     ],
 )
 def test_a_date_may_stand_in_several_columns(text, load):

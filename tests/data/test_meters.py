@@ -117,7 +117,7 @@ def test_a_lost_reading_leaves_a_gap_and_no_spike(readings, load):
 
 
 def test_a_meter_that_is_cleared_while_it_counts_leaves_that_step_open(load):
-    with pytest.raises(DataError, match=r"row 4.*missing"):
+    with pytest.raises(DataError, match=r"row 4.*running total lacks a reading, or falls"):
         load(hourly("Farm [kWh]", 100, 200, 300, 0, 100), running_total="difference")
     assert load(hourly("Farm [kWh]", 100, 300, 300, 0, 100), running_total="difference")[0].tolist() == [0.2, 0, 0, 0.1]
 

@@ -7,14 +7,14 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from pp_eem.data.files.cells import CLOCK, is_clock, is_date, is_missing, spelled_out, text_of
+from pp_eem.data.files.cells import CLOCK, is_missing, spelled_out
 from pp_eem.data.files.choice import Content
 from pp_eem.data.files.form import Dialogue
-from pp_eem.data.files.header import Header, cell_at
-from pp_eem.data.files.layout import reshaped
+from pp_eem.data.files.header import Header
+from pp_eem.data.files.layout import has_bare_dates, reshaped
 from pp_eem.data.files.long_table import LABELS
 from pp_eem.data.files.notes import Notes
-from pp_eem.data.files.roles import TIME_OF_DAY, Column, find_roles
+from pp_eem.data.files.roles import Column, find_roles
 from pp_eem.data.files.sheet import Sheet
 from pp_eem.data.files.units import without_unit
 
@@ -28,7 +28,7 @@ _STEP_WORD = re.compile(r"(?:h[her]?|hour(?: ending)?|stunde|ora|hora|heure|uur|
 def with_row_for_each_step(sheet: Sheet, content: Content, dialogue: Dialogue) -> Sheet:
     """Return the sheet with columns for the date, the time of day, each quantity, and the day's labels."""
     header = sheet.header
-    quantities = _quantities(header.names) if _has_bare_dates(sheet) else {}
+    quantities = _quantities(header.names) if has_bare_dates(sheet) else {}
     if not quantities:
         if sum(bool(re.search(CLOCK, name)) and not content.is_name(name) for name in header.names) >= 6:
             raise dialogue.error(
@@ -67,12 +67,6 @@ def with_row_for_each_step(sheet: Sheet, content: Content, dialogue: Dialogue) -
     names = [*(header.names[k] for k in once), *quantities, "time"]
     below = [*(header.below[old[0]] for old in sources), ""]
     return reshaped(sheet, Header(names, below, 0), by_step, sources_of)
-
-
-def _has_bare_dates(sheet: Sheet) -> bool:
-    dates = [cell_at(row, sheet.header.time_column) for row in sheet.sample]
-    has_times = any(TIME_OF_DAY.search(text_of(date)) for date in dates) or any(map(is_clock, sheet.sample[0]))
-    return not has_times and bool(is_date(dates[0]) or re.fullmatch(r"\d{8}", text_of(dates[0])))
 
 
 def _quantities(names: list[str]) -> dict[str, list[int]]:

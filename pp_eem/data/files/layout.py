@@ -3,6 +3,7 @@
 A layout that cannot be brought into it is refused by its name, before any advice on its columns could mislead.
 """
 
+import re
 from collections.abc import Callable, Collection
 
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from pp_eem.data.files.cells import as_text, is_clock, is_date, is_missing, is_number, spelled_out, text_of
 from pp_eem.data.files.form import Dialogue
 from pp_eem.data.files.header import TIME_WORD, Header, Row, cell_at, date_parts, time_column
+from pp_eem.data.files.roles import TIME_OF_DAY
 from pp_eem.data.files.sheet import HEAD_ROWS, Sheet
 
 _DATE = ("year", "month", "day")
@@ -56,7 +58,7 @@ def with_date_joined(sheet: Sheet, dialogue: Dialogue) -> Sheet:
         joins["date"] = [parts[name] for name in _DATE]
     elif lacks_dates and header.time_column in [parts.get(name) for name in _DATE]:
         raise dialogue.error("a date in several columns needs one each for the year, the month and the day. Add them.")
-    if parts.keys() >= {"hour", "minute"} and (joins or not lacks_dates):
+    if parts.keys() >= {"hour", "minute"} and (joins or has_bare_dates(sheet)):
         joins["time"] = [parts["hour"], parts["minute"]]
     if not joins:
         return sheet
@@ -81,6 +83,13 @@ def with_date_joined(sheet: Sheet, dialogue: Dialogue) -> Sheet:
 
     times = joins["date"][0] if "date" in joins else header.time_column
     return reshaped(sheet, header._replace(names=names, time_column=times), joined, lambda text: [*text, *sources])
+
+
+def has_bare_dates(sheet: Sheet) -> bool:
+    """Return whether the first rows have dates, and no time of day."""
+    dates = [cell_at(row, sheet.header.time_column) for row in sheet.sample]
+    has_times = any(TIME_OF_DAY.search(text_of(date)) for date in dates) or any(map(is_clock, sheet.sample[0]))
+    return not has_times and bool(is_date(dates[0]) or re.fullmatch(r"\d{8}", text_of(dates[0])))
 
 
 def reshaped(

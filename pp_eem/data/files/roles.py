@@ -25,7 +25,8 @@ _ELEMENT = re.compile(
 _NUMBERED_ELEMENT = re.compile(r"(?:\w+ )?(?:id|element|meter|mpan|ean|malo)|load|sgen|z(?:\u00e4|ae)hlpunkt\w*")
 _STATUS = re.compile(r"\b(?:status|quality|qualit\u00e4t|flag|ersatzwert|valid)")
 _OTHER = re.compile(
-    r"|unnamed \d+|index|(?:time ?)?step|nr|no|row|year|month|day|weekday|\w*nummer|\w+ (?:number|no|nr)|sequence"
+    r"|unnamed \d+|index|(?:time ?)?step|nr|no|row|year|month|day|minute|weekday"
+    r"|\w*nummer|\w+ (?:number|no|nr)|sequence"
 )
 _COUNTER = re.compile(r"z(?:\u00e4|ae)hlerstand|cumulat|kumul|register|meterstand|counter")
 TIME_OF_DAY = re.compile(r"[1-9]\d?:\d\d|:\d?[1-9]")

@@ -9,7 +9,7 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.data.files.axis import Axis
 from pp_eem.data.files.cells import spelled_out
 from pp_eem.data.files.choice import Pick
-from pp_eem.data.files.form import Dialogue
+from pp_eem.data.files.form import Dialogue, Flaw
 from pp_eem.data.files.stamps import DAY, HOUR
 from pp_eem.data.files.units import Unit
 
@@ -94,3 +94,12 @@ def differences(readings: FloatArray, axis: Axis, at_end: bool) -> FloatArray:
     if not at_end:
         energy = energy.shift(-1)
     return sign * energy.to_numpy()
+
+
+def steps_without_difference(rows: pd.Index, title: str, dialogue: Dialogue) -> Flaw:
+    """Return the flaw of rows for which `differences` gives no value."""
+    text = (
+        "this step's energy is missing: the running total lacks a reading, or falls. Give "
+        f"{dialogue.flag('missing', 'zero')} if that means 0. Otherwise correct the readings"
+    )
+    return Flaw(rows.to_series(), lambda row: text, title)

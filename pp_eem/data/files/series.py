@@ -231,6 +231,8 @@ def _lack(series: Series, step: Any, positions: IntArray) -> tuple[str, int | No
             if row in flaw.rows.index:
                 return flaw.text(flaw.rows[row]), flaw.rows[row], flaw.column
         return f"the value is missing. {fill}", row, series.titles[column]
+    if len(positions) > 1 and series.step:  # finer rows make up the step
+        step += int((positions < 0).argmax()) * series.step
     if index[0] < step < index[-1]:
         after = index.searchsorted(step, side="right")
         return f"there is a gap between {index[after - 1]} and {index[after]}. {fill}", series.rows[after], ""
@@ -243,7 +245,8 @@ def _period(is_covered: BoolArray, steps: pd.Index, slot: pd.Timedelta | None) -
         return ", or choose files or --start and --days for which nothing is missing."
     edges = np.flatnonzero(np.diff(np.concatenate([[0], is_covered, [0]]))).reshape(-1, 2)
     first, stop = edges[np.diff(edges).argmax()]
-    start, end = steps[first].tz_localize(None), (steps[stop - 1] + slot).tz_localize(None)
+    start = steps[first].tz_localize(None)
+    end = (steps[stop - 1] + slot).tz_localize(None)
     days = math.floor((end - start) / DAY * 1e6) / 1e6
     when = start.isoformat(timespec="seconds" if start.second else "minutes")
     return f", or keep to the longest stretch that lacks nothing: --start {when} --days {days:.10g}"

@@ -179,8 +179,8 @@ def _why_no_time(cell: Any) -> str:
     if is_clock(cell):
         return f"{text!r} is no time on a date, and a typical day is not read. Add a column of dates"
     return (
-        f"{text!r} is no time. The time column needs a year, a month, a day and a time, such as 2024-06-30 12:15, or "
-        "whole step numbers. Correct the row, or delete it"
+        f"{text!r} is no time that can be read. Write times with their year, such as 2024-06-30 12:15, or as whole "
+        "step numbers. Delete a row that holds no data"
     )
 
 

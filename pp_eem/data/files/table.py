@@ -97,7 +97,7 @@ def _require_headers(sheet: Sheet, roles: Roles, body: pd.DataFrame, dialogue: D
         if is_number.any():
             dialogue.questions.clear()
             raise dialogue.error(
-                f"column {k + 1} has a value but no header. Name it; or, if commas mark both decimals and columns, "
-                "save the file with semicolons.",
+                f"column {k + 1} has a value but no header. Name it, or delete what stands above the true header. "
+                "If commas mark both decimals and columns, save the file with semicolons.",
                 is_number.idxmax(),
             )

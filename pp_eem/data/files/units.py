@@ -150,11 +150,14 @@ def units_in(text: str) -> list[tuple[Unit, bool]]:
 
 def header_unit(header: str) -> Unit | None:
     """Return the unit of a column. One in brackets outranks the rest of the header, which may be a name."""
-    header = re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?$)", " ", header)  # as in consumptionKWh
+    header = re.sub(r"(?<=[a-z]{2})(?=(?:[kKM]W|Kw)h?$)", " ", header)  # as in consumptionKWh
+    outside = _first_unit(_BRACKETS.sub("", header))
     for inside in reversed(_BRACKETS.findall(header)):
-        if unit := _first_unit(f"({inside})"):
+        unit = _first_unit(f"({inside})")
+        may_be_phase = inside in ("A", "C") and outside and outside.dimension in ("power", "reactive")
+        if unit and not may_be_phase:
             return unit._replace(text=inside, unclear=inside) if _has_factor(inside, unit) else unit
-    return _first_unit(header)
+    return outside
 
 
 def _first_unit(text: str) -> Unit | None:

@@ -17,7 +17,7 @@ from pp_eem.data.files.form import Dialogue, Flaw, names
 from pp_eem.data.files.notes import Notes
 from pp_eem.data.files.numbers import parse_numbers
 from pp_eem.data.files.roles import Clock, Column
-from pp_eem.data.files.running_totals import differences, takes_differences
+from pp_eem.data.files.running_totals import differences, steps_without_difference, takes_differences
 from pp_eem.data.files.series import Series, describe
 from pp_eem.data.files.stamps import HOUR
 from pp_eem.data.files.table import Table
@@ -60,9 +60,13 @@ def read_series(
         hours = (axis.spans / HOUR).to_numpy()
 
     by_label: dict[Hashable, list[_Term]] = defaultdict(list)
+    flaws = list(axis.flaws)
     filled = 0
     for term in terms:
-        values = differences(term.values, axis, timing.read_at_end) if term.is_total else term.values
+        values = term.values
+        if term.is_total:
+            values = differences(values, axis, timing.read_at_end)
+            flaws.append(steps_without_difference(axis.times.index[np.isnan(values)], term.pick.column.title, dialogue))
         values = scales.converted(values, term.unit, hours, dialogue)
         if dialogue.form.missing == "zero":
             filled += int((np.isnan(values) & ~term.is_flawed)[timing.rows].sum())
@@ -79,7 +83,7 @@ def read_series(
         zone_source=axis.zone_source,
         titles=[" + ".join(term.pick.column.title for term in own) for own in sums],
         currency=_currency(terms, table.notes, dialogue) if "price" in content.dimensions else "",
-        flaws=axis.flaws,
+        flaws=flaws,
         filled=filled,
     )
     if axis.spans is not None:
