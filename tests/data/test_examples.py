@@ -11,7 +11,7 @@ import simbench
 from pp_eem import networks, profiles
 
 PUBLIC = [getattr(module, name) for module in (networks, profiles) for name in module.__all__]
-FUNCTIONS = [one for one in PUBLIC if inspect.isfunction(one) and ".files." not in one.__module__]
+FUNCTIONS = [one for one in PUBLIC if inspect.isfunction(one)]
 
 
 load_once = functools.cache(simbench.get_simbench_net)

@@ -42,10 +42,12 @@ class Files(NamedTuple):
 
     @property
     def profiles(self) -> list[Series]:
+        """The series that belong to `keys`."""
         return self.series[: len(self.keys)]
 
     @property
     def prices(self) -> list[Series]:
+        """The series of the price file."""
         return self.series[len(self.keys) :]
 
 
@@ -56,7 +58,7 @@ def read_profiles(
     start: str | datetime.date | None = None,
     days: float | None = None,
 ) -> ProfileTables:
-    """Profiles for `simulate`, all at the finest spacing that any file has.
+    """Return profiles in MW and Mvar for `simulate`, all at the finest spacing that any file has.
 
     The logger "pp_eem.files" tells at the level INFO how each file was read.
 
@@ -65,7 +67,11 @@ def read_profiles(
         *sources: CSV, Excel, JSON or Parquet files named like `sgen_p_mw.csv`, workbooks with sheets named so, folders
             of such files, an OutputWriter's folder, or `"sgen.p_mw=FILE"` for a file of any name.
         form: Needed only when a message asks for it.
-        start, days: A part of the files, in local time. Values may be missing outside it.
+        start, days: A part of the files, in local time. Rows and values may be missing or flawed outside it.
+
+    Example:
+        >>> form = FileFormat(element="Farm", unit="kWh")
+        >>> profiles = read_profiles(net, "load.p_mw=meter.csv", form=form, days=7)  # doctest: +SKIP
     """
     if days is not None:
         validation.number("days", days, 0, 100_000, "a positive number of days", "right")
@@ -87,9 +93,13 @@ def read_profiles(
 
 
 def read_prices(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()) -> Prices:
-    """Prices per MWh for these time steps. Hourly prices serve shorter slots, and finer ones are averaged.
+    """Return prices in money per MWh for these time steps. Hourly prices serve shorter slots; finer ones are averaged.
 
     The file has the columns `grid` and `feed_in`, or is a market's export, whose prices become those of the grid.
+
+    Example:
+        >>> steps = pd.date_range("2024-06-21", periods=96, freq="15min")
+        >>> prices = read_prices("spot.csv", steps, FileFormat(column="DK2"))  # doctest: +SKIP
     """
     dialogue = Dialogue(Path(path), form, period=Period.of(pd.Index(steps)))
     series = _read_prices(dialogue)
@@ -98,17 +108,23 @@ def read_prices(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()
 
 
 def read_ambient(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()) -> pd.Series:
-    """A file's column of air temperatures, in degrees Celsius for these time steps: `Thermal.ambient_c`."""
+    """Return a file's air temperatures in degrees Celsius for these time steps, for `Thermal.ambient_c`.
+
+    Example:
+        >>> steps = pd.date_range("2024-06-21", periods=96, freq="15min")
+        >>> ambient_c = read_ambient("weather.csv", steps)  # doctest: +SKIP
+    """
     dialogue = Dialogue(Path(path), form, period=Period.of(pd.Index(steps)))
     series = read_file(dialogue, Ambient())
     _require_use_of_unit([dialogue])
-    return on_steps(series, steps, form)[0].iloc[:, 0]
+    frame = on_steps(series, steps, form)[0]
+    return frame.iloc[:, 0]
 
 
 def on_steps(
     series: list[Series], steps: pd.Index, form: FileFormat, slot: pd.Timedelta | None = None
 ) -> list[pd.DataFrame]:
-    """Files at steps that are already fixed. Local times are in the steps' zone, unless the form gives one."""
+    """Return the series at steps that are already fixed. Local times are in the form's zone, else in the steps'."""
     steps = pd.Index(steps)
     zone = form.timezone or getattr(steps, "tz", None)
     local = [one for one in series if one.has_times and not one.zone_source]
@@ -177,6 +193,7 @@ def read_files(
 
 
 def _require_use_of_unit(dialogues: list[Dialogue]) -> None:
+    """Refuse a `--unit` for all files that serves none of them, and contradicts one."""
     if not any("unit" in dialogue.used and "unit" not in dialogue.own for dialogue in dialogues):
         for dialogue in dialogues:
             if dialogue.contradiction:
@@ -189,18 +206,19 @@ def _read_prices(dialogue: Dialogue) -> list[Series]:
 
 
 def finest(series: list[Series]) -> tuple[pd.Index, pd.Timedelta | None]:
-    """The steps of the longest of the most finely spaced series, and that spacing."""
+    """Return the steps of the longest of the most finely spaced series, and that spacing."""
     chosen = min(series, key=lambda one: (one.step or pd.Timedelta.max, -len(one.all_steps)))
     return chosen.all_steps, chosen.step
 
 
 def joined(keys: list[tuple[str, str]], series: list[Series], frames: list[pd.DataFrame]) -> ProfileTables:
-    """Each meter may have a file of its own."""
+    """Return one table for each key. Each meter may have a file of its own, but no element may have two."""
     owners: dict[tuple[tuple[str, str], Any], Series] = {}
     parts: dict[tuple[str, str], list[pd.DataFrame]] = {}
-    for key, one, frame in zip(keys, series, frames, strict=False):
+    for key, one, frame in zip(keys, series, frames, strict=True):
         for label in frame.columns:
-            if (other := owners.setdefault((key, label), one)) is not one:
+            other = owners.setdefault((key, label), one)
+            if other is not one:
                 raise DataError(
                     f"{other.where} and {one.where} both hold {key[1]} of {named(key[0], [label])}. Keep one."
                 )
@@ -209,7 +227,7 @@ def joined(keys: list[tuple[str, str]], series: list[Series], frames: list[pd.Da
 
 
 def cut(steps: pd.Index, slot: pd.Timedelta | None, start: pd.Timestamp | None, days: float | None) -> pd.Index:
-    """The steps from `start` for `days`, by the clock on the wall."""
+    """Return the steps from `start` for `days`, by the clock on the wall."""
     if slot is None or (start is not None and not isinstance(steps, pd.DatetimeIndex)):
         raise SettingsError("the profiles have no times by which to choose a part. Leave out --start.")
     if not isinstance(steps, pd.DatetimeIndex):
@@ -218,7 +236,9 @@ def cut(steps: pd.Index, slot: pd.Timedelta | None, start: pd.Timestamp | None, 
         wall = steps.tz_localize(None)
         if start is not None and start.tz is not None:
             start = (start.tz_convert(steps.tz) if steps.tz else start).tz_localize(None)
-    start, last = wall[0] if start is None else start, wall[-1] + slot
+    if start is None:
+        start = wall[0]
+    last = wall[-1] + slot
     if isinstance(steps, pd.DatetimeIndex):
         last = max(last, (steps[-1] + slot).tz_localize(None))
     end = last if days is None else start + pd.Timedelta(days=days)
@@ -227,5 +247,11 @@ def cut(steps: pd.Index, slot: pd.Timedelta | None, start: pd.Timestamp | None, 
             f"the profiles cover {steps[0]} to {steps[-1]}, which is less than was asked for. "
             "Choose --start and --days within that, or leave them out."
         )
-    first, stop = (int((wall >= time).argmax()) if time <= wall[-1] else len(wall) for time in (start, end))
+    first = _first_from(wall, start)
+    stop = _first_from(wall, end)
     return steps[first : max(stop, first + 1)]
+
+
+def _first_from(wall: pd.DatetimeIndex, time: pd.Timestamp) -> int:
+    """Return the position of the first time that is not earlier. On the wall, times are not sorted in autumn."""
+    return int((wall >= time).argmax()) if time <= wall[-1] else len(wall)
