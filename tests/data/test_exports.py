@@ -44,6 +44,8 @@ METERS = {
     "no unit in some rows": "time,Farm,Unit|2024-06-21 12:00,210,kW|2024-06-21 12:15,240,-",
     "a phase after the unit": "time,Farm - Energy Wh (A)|2024-06-21 12:00,52500|2024-06-21 12:15,60000",
     "a unit in camel case": "time,Farm - UsageKwh|2024-06-21 12:00,52.5|2024-06-21 12:15,60",
+    "a space in the unit": "time,Farm [K Wh]|2024-06-21 12:00,52.5|2024-06-21 12:15,60",
+    "a name in two spellings": "time,meter,kW|2024-06-21 12:00,Farm,210|2024-06-21 12:15,FARM ,240",
     "an empty double": "time,Farm|2024-06-21 12:00,0.21|2024-06-21 12:00,|2024-06-21 12:15,0.24",
     "a title between": "time,Farm [kW]|Meter: 7A,|2024-06-21 12:00,210|2024-06-21 12:15,240",
     "unit in words": "Werte in Kilowatt;2024|time;Farm|2024-06-21 12:00;210|2024-06-21 12:15;240",
@@ -173,6 +175,11 @@ def test_a_row_above_the_header_may_give_each_column_its_unit(load):
         0: [0.001, 0.002],
         1: [0.1, 0.2],
     }
+
+
+def test_a_long_table_may_spell_a_name_in_several_ways(load):
+    text = "time,meter,MW|" + TWO("Farm,1", "FARM ,2") + "|" + TWO("dairy,3", "Dairy,4")
+    assert load(text).to_dict("list") == {0: [1, 2], 1: [3, 4]}
 
 
 def test_a_long_table_without_a_unit_gets_a_warning(load):

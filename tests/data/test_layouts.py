@@ -92,7 +92,8 @@ def test_daily_values_of_24_elements_stay_that(write):
 @pytest.mark.parametrize(
     "text",
     [
-        "Year,Month,Day,Hour,Minute,Farm|2024,6,1,23,0,0.1|2024,6,1,23,30,0.2|2024,6,2,0,0,0.3|Totals,,,,,0.6",
+        "Year,Month,Day,Hour,Minute,Farm|2024,6,1,23,0,0.1|2024,6,1,23,30,0.2|2024,6,2,0,0,0.3|Totals,18,4,46,30,0.6",
+        "Year,Month,Day,Hour,Min,Farm|2024.0,Jun,1.0,23.0,0.0,0.1|2024.0,Jun,1,23,30,0.2|2024.0,Jun,2,0,0,0.3",
         "Size,4|1,2|Tag,Monat,Jahr,Zeit,Farm|1,6,24,23:00,0.1|1,6,24,23:30,0.2|2,6,24,00:00,0.3",
         ",YY,MM,DD,hh,mm,Farm|0,2024,06,01,23,00,0.1|1,2024,06,01,23,30,0.2|2,2024,06,02,00,00,0.3",
         "date,hour,minute,Farm|2024-06-01,23,0,0.1|2024-06-01,23,30,0.2|2024-06-02,0,0,0.3",

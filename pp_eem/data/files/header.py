@@ -82,11 +82,10 @@ def date_parts(names: Row, row: Row) -> dict[str, int]:
     """Return the columns of the "year", "month", "day", "hour" and "minute" that a header and a row of data show."""
     parts: dict[str, int] = {}
     for k in _edges(names):
-        if not re.fullmatch(r"\d{1,4}(?:\.0)?", text_of(cell_at(row, k))):
-            continue
         words = spelled_out(text_of(names[k]).partition("(")[0])
         fitting = [part for part, pattern in _DATE_PARTS.items() if part not in parts and pattern.fullmatch(words)]
-        if fitting:
+        # A column headed Day or Date may also hold weekdays or whole dates.
+        if fitting and (fitting[0] != "day" or re.fullmatch(r"\d\d?(?:\.0)?", text_of(cell_at(row, k)))):
             parts[fitting[0]] = k
     return parts
 

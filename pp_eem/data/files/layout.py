@@ -44,10 +44,10 @@ def refuse_second_table(times: pd.Series, dialogue: Dialogue) -> None:
 def with_date_joined(sheet: Sheet, dialogue: Dialogue) -> Sheet:
     """Join columns of year, month and day into one of dates, and columns of hour and minute into one of times."""
     header = sheet.header
-    first = sheet.sample[0]
-    parts = date_parts(header.names, first)
-    own = time_column(header.names, first)
-    lacks_dates = own is None or own in parts.values() or is_clock(cell_at(first, own))
+    row = sheet.sample[0]
+    parts = date_parts(header.names, row)
+    own = time_column(header.names, row)
+    lacks_dates = own is None or own == parts.get("day") or is_clock(cell_at(row, own))
     joins: dict[str, list[int]] = {}
     if lacks_dates and parts.keys() >= {"month", "day"}:
         if "year" not in parts:
@@ -56,7 +56,7 @@ def with_date_joined(sheet: Sheet, dialogue: Dialogue) -> Sheet:
                 "of your run."
             )
         joins["date"] = [parts[name] for name in _DATE]
-    elif lacks_dates and header.time_column in [parts.get(name) for name in _DATE]:
+    elif lacks_dates and header.time_column == parts.get("year"):
         raise dialogue.error("a date in several columns needs one each for the year, the month and the day. Add them.")
     if parts.keys() >= {"hour", "minute"} and (joins or has_bare_dates(sheet)):
         joins["time"] = [parts["hour"], parts["minute"]]
@@ -73,16 +73,22 @@ def with_date_joined(sheet: Sheet, dialogue: Dialogue) -> Sheet:
     def joined(body: pd.DataFrame) -> pd.DataFrame:
         body = body.copy()
         for name, positions in joins.items():
-            texts = [as_text(body[k]).str.replace(r"^(\d)$", r"0\1", regex=True) for k in positions]
+            first, *others = (_two_digits(body[k]) for k in positions)
             if name == "date":
-                texts[0] = texts[0].str.replace(r"^(\d\d)$", r"20\1", regex=True)
-            cells = texts[0].str.cat(texts[1:], sep="-" if name == "date" else ":").str.strip("-:")
+                first = first.str.replace(r"^(\d\d)$", r"20\1", regex=True)
+            cells = first.str.cat(others, sep="-" if name == "date" else ":")
             body[positions[1:]] = None
-            body[positions[0]] = cells.where(cells != "")
+            # A word such as Total stays as it is.
+            body[positions[0]] = cells.where(first.str.isdecimal(), first).where(first != "")
         return body
 
     times = joins["date"][0] if "date" in joins else header.time_column
     return reshaped(sheet, header._replace(names=names, time_column=times), joined, lambda text: [*text, *sources])
+
+
+def _two_digits(cells: pd.Series) -> pd.Series:
+    """Return a column as text, in which 6 and 6.0 are 06."""
+    return as_text(cells).str.removesuffix(".0").str.replace(r"^(\d)$", r"0\1", regex=True)
 
 
 def has_bare_dates(sheet: Sheet) -> bool:

@@ -82,7 +82,7 @@ def spread(
         # Without repeated times, a column of ever other numbers tells no elements apart.
         columns = [c._replace(role="value") if c.role == "element" and _holds_values(words[c]) else c for c in columns]
         return [c if c.role in LABELS else with_unit(c, body.index)._replace(key=key) for c in columns], notes
-    filled = body[[column.position for column in keys]].ffill().fillna("")
+    filled = body[[column.position for column in keys]].apply(_in_one_spelling).ffill().fillna("")
     numeric = [column for column in columns if column.role in ("value", "counter")]
     spread_out = [
         with_unit(column, group.index)._replace(key=" ".join(map(text_of, key)), rows=Rows(group.index))
@@ -93,7 +93,17 @@ def spread(
 
 
 def _words(cells: pd.Series) -> list[str]:
-    return [text_of(cell) for cell in cells.unique() if not is_missing(cell)]
+    """Return the different texts in a column, each in its first spelling."""
+    words: dict[str, str] = {}
+    for cell in cells.unique():
+        if not is_missing(cell):
+            words.setdefault(folded(cell), text_of(cell))
+    return list(words.values())
+
+
+def _in_one_spelling(cells: pd.Series) -> pd.Series:
+    spelling = {folded(word): word for word in _words(cells)}
+    return cells.map({cell: spelling.get(folded(cell), cell) for cell in cells.dropna().unique()})
 
 
 def _notes(words: dict[Column, list[str]]) -> list[str]:
@@ -117,11 +127,10 @@ def _warn_of_invalid(statuses: pd.Series, words: list[str], dialogue: Dialogue) 
 def _unit_in(cells: pd.Series, name: str, dialogue: Dialogue) -> Unit | None:
     """Return the one unit in a column of units. Rows may lack it."""
     words = _words(cells)
-    others = [word for word in words if word.lower() != words[0].lower()]
-    if others:
+    if len(words) > 1:
         raise dialogue.error(
             f"the unit in column {name!r} changes. Keep to one, as with {dialogue.flag('rows', words[0])}.",
-            (as_text(cells) == others[0]).idxmax(),
+            (as_text(cells) == words[1]).idxmax(),
         )
     return whole_unit(words[0]) if words else None
 

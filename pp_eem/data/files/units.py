@@ -151,6 +151,7 @@ def units_in(text: str) -> list[tuple[Unit, bool]]:
 def header_unit(header: str) -> Unit | None:
     """Return the unit of a column. One in brackets outranks the rest of the header, which may be a name."""
     header = re.sub(r"(?<=[a-z]{2})(?=(?:[kKM]W|Kw)h?$)", " ", header)  # as in consumptionKWh
+    header = re.sub(r"(?<=[\[(][kKM]) (?=Wh?[\])])|(?<=\b[kK]) (?=Wh\b)", "", header)  # as in [k Wh]
     outside = _first_unit(_BRACKETS.sub("", header))
     for inside in reversed(_BRACKETS.findall(header)):
         unit = _first_unit(f"({inside})")
