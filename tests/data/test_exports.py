@@ -103,6 +103,12 @@ def test_rows_of_different_lengths_keep_their_energy_and_a_days_total_is_left_ou
     assert frame[0].tolist() == [0.2, 0.2, 0.1]
 
 
+def test_a_months_total_beside_its_days_is_left_out(load):
+    rows = ["06-01,2024-06-02,2400", "06-02,2024-06-03,4800", "06-01,2024-07-01,7200"]
+    frame = load("from,to,Farm [kWh]|" + "|".join(f"2024-{row}" for row in rows))
+    assert frame[0].tolist() == pytest.approx([0.1, 0.2])
+
+
 def test_tables_side_by_side_have_their_own_times(load):
     text = "kWh|FROM;VALUE;FROM;VALUE|21.06.2024 00:00;9;21.06.2024 12:00;52,5|22.06.2024 00:00;9;21.06.2024 12:15;60|"
     assert load(text + "23.06.2024 00:00;9;;", column="#4", element="Farm")[0].to_dict() == {

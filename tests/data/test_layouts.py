@@ -139,6 +139,8 @@ def test_names_may_stand_in_a_higher_row_of_the_header(text, answers, load):
         ("Month,Day,Hour,Farm|6,21,10,1|6,21,11,1", "no year, as in a typical year"),
         ("time,Farm|2007-01-31 22:00,1|2007-01-31 23:00,1|1998-02-01 00:00,1", "row 4.*typical year"),
         ("time,Farm|00:00,1|00:15,1", "typical day"),
+        ("hour,Farm|0 - 1,1|1 - 2,1", "typical day"),
+        ("Bill date,Farm [kWh]|2024-01-22,1|2024-02-20,1|2024-03-22,1|2024-04-23,1|2024-05-26,1", "no even step"),
         ("YEAR,DOY,Farm|2024,173,1|2024,174,1", "the year, the month and the day"),
         ("time,Farm [kW]" + ROWS(1) + "||Demand|time,Farm [W]" + ROWS(1), "row 6: another table"),
         ("hour,2024-06-21,2024-06-22,2024-06-23|1,5,5,5|2,5,5,5", "dates run across"),
@@ -159,7 +161,15 @@ def test_a_layout_or_format_that_is_not_read_is_named_without_advice_on_flags(te
     assert "--" not in str(refusal.value)
 
 
-def test_a_packed_file_is_named(tmp_path):
-    (tmp_path / "a.gz").write_bytes(gzip.compress(b"time,Farm"))
-    with pytest.raises(DataError, match="Unpack it"):
-        read_profiles(NET, f"load.p_mw={tmp_path / 'a.gz'}")
+def test_numbered_steps_within_a_days_rows_are_named(load):
+    with pytest.raises(DataError, match="numbers the steps of a day is not read"):
+        load("date,period,Farm|" + "|".join(f"2024-06-21,{k},1" for k in range(1, 49)), ignore="period")
+
+
+@pytest.mark.parametrize(
+    ("content", "name"), [(gzip.compress(b"time"), "Unpack it"), (b"\xd0\xcf\x11\xe0", "old format")]
+)
+def test_a_binary_format_is_named(content, name, tmp_path):
+    (tmp_path / "a.dat").write_bytes(content)
+    with pytest.raises(DataError, match=name):
+        read_profiles(NET, f"load.p_mw={tmp_path / 'a.dat'}")

@@ -71,6 +71,8 @@ def regular(times: pd.Series, length: pd.Series | None, empty: pd.Series, dialog
     is_uneven = starts != times
     if spans is not None:
         is_uneven |= (spans % step != ZERO).reindex(times.index, fill_value=False)
+    if is_uneven[needed.index].mean() > 0.5:
+        raise dialogue.error("the times keep no even step. Average the values to one.", is_uneven.idxmax())
     kept = starts[~starts.duplicated()]
     flaws = [
         Flaw(_by_kept_row(starts[is_repeat], kept), lambda row: _twice(times, row, dialogue)),
@@ -121,7 +123,7 @@ def _by_kept_row(at_fault: pd.Series, kept: pd.Series) -> pd.Series:
 def _twice(times: pd.Series, row: int, dialogue: Dialogue) -> str:
     time = times[row]
     text = f"{time} stands twice. "
-    if times.dtype.kind == "M" and (times == times.dt.normalize()).all():
+    if times.dtype.kind == "M" and time == time.normalize() and (times == time).sum() >= 23:
         text += "A column that numbers the steps of a day is not read; give their times of day. "
     elif times.dtype.kind == "M" and time.tz is None and time.hour < 4 and time.month in (3, 4, 9, 10, 11):
         text += f"If it is a clock change, give {dialogue.flag('timezone', 'ZONE')}. "

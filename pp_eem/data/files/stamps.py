@@ -76,6 +76,8 @@ def parse_stamps(
         if ends:
             return [plain._replace(length=ends.wall - plain.wall)]
 
+    if is_clock(start[0].iloc[0]):
+        _require_all(~start[0].map(is_clock), start[0], dialogue)
     start_text, end_text = _interval(_joined(start))
     if end:
         end_text = _joined(end)

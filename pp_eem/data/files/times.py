@@ -60,7 +60,7 @@ def _refuse_typical_year(wall: pd.Series, dialogue: Dialogue) -> None:
 
 
 def _in_order(stamps: Stamps) -> Stamps:
-    """Put the oldest row first, as far as the file is sorted at all, and mend how days and steps are closed."""
+    """Put the oldest row first, as far as the file is sorted. Mend how steps are closed, and drop rows of totals."""
     forward = np.diff(stamps.wall.to_numpy().view(np.int64))
     if (forward < 0).sum() > (forward > 0).sum():
         stamps = stamps._replace(wall=stamps.wall[::-1])
@@ -72,8 +72,10 @@ def _in_order(stamps: Stamps) -> Stamps:
     # 12:14:59 and 12:14 end the same step as 12:15.
     seconds = seconds.mask(seconds % 60 == 59, seconds + 1).mask(seconds % 300 == 240, seconds + 60)
     wall = stamps.wall
-    is_days_total = (wall == wall.dt.normalize()) & (seconds >= 23 * 3600) & (seconds.median() < 12 * 3600)
-    return stamps._replace(wall=wall[~is_days_total.reindex(wall.index)], length=pd.to_timedelta(seconds, unit="s"))
+    is_day_among_hours = (seconds >= 23 * 3600) & (seconds.median() < 12 * 3600)
+    covers_other_rows = wall.duplicated(keep=False) & (seconds > 20 * seconds.median())
+    is_total = ((wall == wall.dt.normalize()) & (is_day_among_hours | covers_other_rows)).reindex(wall.index)
+    return stamps._replace(wall=wall[~is_total], length=pd.to_timedelta(seconds, unit="s"))
 
 
 def _with_closing_midnights(stamps: Stamps) -> Stamps:
