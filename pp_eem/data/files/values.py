@@ -1,5 +1,6 @@
 """Turn the picked columns of a table into a series: their times, their units, their sums and their missing values."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -187,7 +188,8 @@ def _settled_sum(terms: list[_Term], content: Content, dialogue: Dialogue) -> Fl
             f"{titles} cannot be added up: their units differ in kind, or only some are stated. Choose others."
         )
     first = terms[0]
-    return content.settle(first.pick, np.sum([term.values for term in terms], axis=0), first.unit, first.rows, dialogue)
+    total = functools.reduce(np.add, [term.values for term in terms])  # it makes no copy of a single term
+    return content.settle(first.pick, total, first.unit, first.rows, dialogue)
 
 
 def _by_step(series: Series, spans: pd.Series) -> Series:
