@@ -8,7 +8,8 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from pp_eem import DataError
+from pp_eem import DataError, EEMWarning
+from pp_eem.data.case import Request, load_case
 from pp_eem.data.files.sheet import MOST_BYTES
 from pp_eem.profiles import FileFormat, read_prices, read_profiles
 from tests.support.cases import SAMPLES
@@ -162,6 +163,43 @@ def test_a_file_over_the_limit_is_refused_before_it_is_read(tmp_path):
         file.truncate(MOST_BYTES + 1)
     with pytest.raises(DataError, match="over the limit of 4 GiB"):
         read_profiles(sample_net(), path)
+
+
+def test_json_has_a_lower_limit(tmp_path):
+    with (tmp_path / "sgen_p_mw.json").open("wb") as file:
+        file.truncate(2**29 + 1)
+    with pytest.raises(DataError, match="over the limit of 512 MiB"):
+        read_profiles(sample_net(), tmp_path)
+
+
+def test_the_header_is_looked_for_in_200_rows(read):
+    assert len(read("title\n" * 190 + CLEAN)) == 3
+    with pytest.raises(DataError, match="holds no table"):
+        read("title\n" * 200 + CLEAN)
+
+
+def test_an_output_writers_pickles_are_not_opened(tmp_path):
+    (tmp_path / "res_sgen").mkdir()
+    EXPECTED.to_pickle(tmp_path / "res_sgen" / "p_mw.p")
+    with pytest.raises(DataError, match="pickles"):
+        read_profiles(sample_net(), tmp_path)
+
+
+@pytest.mark.parametrize(("zone", "day"), [("Australia/Sydney", "2024-04-06"), ("Pacific/Auckland", "2024-09-28")])
+def test_the_clock_changes_of_the_south(zone, day, read):
+    times = pd.date_range(day, periods=48, freq="h", tz=zone)
+    assert list(read(rows(*times.tz_localize(None))).index) == list(times)
+
+
+def test_a_run_names_elements_without_a_column_and_fills_no_price_unasked(tmp_path):
+    (tmp_path / "sgen_p_mw.csv").write_text(CLEAN.replace("1.5", ""), encoding="utf-8")
+    (tmp_path / "p.csv").write_text(f"time,grid\n{TIMES[0]},60\n{TIMES[1]},\n{TIMES[2]},70\n")
+    request = Request(str(SAMPLES / "net.json"), [str(tmp_path)], str(tmp_path / "p.csv"))
+    with pytest.raises(DataError, match=r"--missing p\.csv=zero"):
+        load_case(request._replace(form=FileFormat(missing="zero")))
+    form = FileFormat(missing="zero", files={"p.csv": FileFormat(missing="zero")})
+    with pytest.warns(EEMWarning, match="keep the net's stored value: p_mw of sgen 1;"):
+        assert load_case(request._replace(form=form)).prices["grid"].tolist() == [60, 0, 70]
 
 
 def test_hourly_prices_serve_shorter_slots_and_must_cover_them(tmp_path):
