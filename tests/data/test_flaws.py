@@ -92,6 +92,12 @@ def test_a_repeated_row_does_not_hide_a_clock_change(load):
     assert list(load(text, start="2024-10-27").index) == list(times[24:])
 
 
+def test_the_advised_period_does_not_start_in_the_repeated_hour(load):
+    times = pd.date_range("2024-10-27", periods=9, freq="h", tz="Europe/Berlin")
+    with pytest.raises(DataError, match=r"--start 2024-10-27T03:00 --days 0\.208333$"):
+        load("time,Farm|" + "|".join(f"{time},1" for time in times.delete(2)))
+
+
 def test_a_flaw_in_a_long_table_is_named_by_its_own_row(load):
     with pytest.raises(DataError, match=r"row 5, column 'Dairy kW': 'x' is no number"):
         load(f"time,meter,kW|{TIMES[0]},Farm,1|{TIMES[0]},Dairy,1|{TIMES[1]},Farm,1|{TIMES[1]},Dairy,x")

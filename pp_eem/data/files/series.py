@@ -245,7 +245,9 @@ def _period(is_covered: BoolArray, steps: pd.Index, slot: pd.Timedelta | None) -
         return ", or choose files or --start and --days for which nothing is missing."
     edges = np.flatnonzero(np.diff(np.concatenate([[0], is_covered, [0]]))).reshape(-1, 2)
     first, stop = edges[np.diff(edges).argmax()]
-    start = steps[first].tz_localize(None)
+    wall = steps.tz_localize(None)
+    first += wall.duplicated()[first:stop].argmin()  # --start cannot name the second pass through an hour
+    start = wall[first]
     end = (steps[stop - 1] + slot).tz_localize(None)
     days = math.floor((end - start) / DAY * 1e6) / 1e6
     when = start.isoformat(timespec="seconds" if start.second else "minutes")
