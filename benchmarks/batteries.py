@@ -17,7 +17,7 @@ from scipy.optimize import linprog
 
 from pp_eem import EEMController, Prices, hindsight, simulate
 from pp_eem.data.simbench_grids import YEAR, simbench_net, simbench_profiles
-from pp_eem.devices.energy_value import worth_of_charge
+from pp_eem.devices.battery.energy_value import worth_of_charge
 from pp_eem.profiles import split_storages
 
 SUMMER, WINTER = 182, 14

@@ -11,8 +11,8 @@ import pandas as pd
 from pp_eem import Limits, Prices, hindsight, simulate
 from pp_eem.data.simbench_grids import YEAR, simbench_net, simbench_profiles
 from pp_eem.networks import sce56
+from pp_eem.policies.schemes import share
 from pp_eem.profiles import smart_profiles
-from pp_eem.schemes import share
 
 
 def windows(folder):

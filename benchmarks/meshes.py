@@ -13,7 +13,7 @@ import pandas as pd
 from step_time import DAY, LARGE, eem, fast_engine, time_series
 
 from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
-from pp_eem.grid.site import read_site
+from pp_eem.grid.survey import read_site
 
 GRIDS = ("1-MV-rural--2-sw", "1-MVLV-rural-all-0-sw", "1-HV-mixed--2-sw", "1-HV-urban--2-sw")
 CONTENDERS = {"uncontrolled": time_series(lambda *_: None), "ac": eem("ac"), "fast engine": fast_engine}
@@ -33,7 +33,7 @@ def measure(code, net, profiles):
                 ms = 1e3 * (time.process_time() - started) / len(steps)
                 best[form, name] = min(ms, best.get((form, name), ms))
     for form, its_net in nets.items():
-        feeder = read_site(its_net, its_net.sgen.index).feeder
+        feeder = read_site(its_net).feeder
         ms = pd.Series({name: best[form, name] for name in CONTENDERS})
         times = ", ".join(f"{name} {ms[name]:.1f} ms ({ms[name] / ms.uncontrolled:.2f})" for name in ms.index)
         loops = len(feeder.mesh.copy) if feeder.mesh else 0

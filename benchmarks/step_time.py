@@ -31,7 +31,7 @@ from pp_eem import EEMController, Limits, simulate
 from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
 from pp_eem.dispatch import MODELS
 from pp_eem.dispatch.convex.linearised import LinearisedModel
-from pp_eem.engines.volt_var_curve import Q_POINTS_PU, VM_POINTS_PU
+from pp_eem.policies.volt_var_curve import Q_POINTS_PU, VM_POINTS_PU
 
 GRIDS = ("1-LV-rural1--2-sw", "1-MV-rural--2-sw", "1-MVLV-rural-all-0-sw")
 DAY, NOON = range(19776, 19872), 19820

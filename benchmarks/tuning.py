@@ -19,8 +19,8 @@ from pp_eem import Limits, Prices, hindsight, simulate
 from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
 from pp_eem.dispatch.convex.socp import RelaxedProgram
 from pp_eem.networks import ieee123, sce56
+from pp_eem.policies.schemes import ergodic
 from pp_eem.profiles import smart_profiles, synthetic_profiles
-from pp_eem.schemes import ergodic
 
 FINE = {"prices": Prices(300, 150), "slot": "30s"}
 SHORT = Limits(max_excursion="15min")

@@ -37,12 +37,13 @@ if __name__ == "__main__":
     print(f"{len(net.bus)} buses, peak {peak_mb():.0f} MB before the first slot", flush=True)
     clock, yardsticks, started = [], [], time.perf_counter()
 
-    def after_step():
-        clock.append(time.perf_counter())
-        if len(clock) % DAY == 0:
-            yardsticks.append(timeit.timeit(yardstick, timer=time.process_time, number=1))
+    def after_steps(count):
+        for _ in range(count):
+            clock.append(time.perf_counter())
+            if len(clock) % DAY == 0:
+                yardsticks.append(timeit.timeit(yardstick, timer=time.process_time, number=1))
 
-    engine.run(after_step)
+    engine.run(after_steps)
     summary = engine.results.summary()
     print(summary.filter(regex="slots|held|error").map(str).to_string())
     print(f"failed slots: {summary.slots_fallback + summary.slots_bad_input + summary.slots_diverged}")

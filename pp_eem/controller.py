@@ -18,16 +18,19 @@ from pandapower.control.basic_controller import Controller
 
 from pp_eem.common import archive, clock
 from pp_eem.common.validation import Duration, is_number, pandapower_net
+from pp_eem.devices.choice import Wanted
+from pp_eem.devices.device import Device
 from pp_eem.errors import NetError, SettingsError
 from pp_eem.grid import internals
 from pp_eem.operation.manager import Manager
+from pp_eem.operation.migration import migrated
 from pp_eem.plugin import loop, time_steps
 from pp_eem.plugin.slot import OpenSlot
 from pp_eem.plugin.watch import Watch
 from pp_eem.results import Results
 from pp_eem.settings import Limits, Prices, Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 LEVELS = (-1, 0, 1000)
 """With the profiles, so that one power flow serves both; with tap changers; and after everyone else."""
@@ -148,9 +151,9 @@ class EEMController(Controller):
         steps, manager = time_steps.run_steps(net), self._manager
         if steps is not None and steps is self._steps_checked:
             return
-        is_open = not (self._slot_given or manager.slots_run)
+        is_open = not (self._slot_given or manager.log.count)
         # The gap since the last step says something only while no other has been seen: later ones may be breaks.
-        last = manager.results.slots.index[0] if manager.slots_run == 1 and not self._slot_given else None
+        last = manager.results.slots.index[0] if manager.log.count == 1 and not self._slot_given else None
         known = time_steps.steps_around(steps, time, last)
         slot = clock.choose_slot(None if is_open else manager.settings.slot, known, time_steps.profile_rows(net))
         if pd.Timedelta(slot) != manager.settings.slot_length:
@@ -162,7 +165,7 @@ class EEMController(Controller):
         """Decide now, so that not even an initial power flow sees uncurtailed power."""
         slot = self._slot
         if slot is None:
-            slot = self._open(net, self._manager.slots_run, in_series=False)
+            slot = self._open(net, self._manager.log.count, in_series=False)
         elif slot.logged:  # the loop runs the controllers more than once in this step
             slot = self._open(net, slot.step, slot.in_series)
         if not slot.decided:
@@ -224,20 +227,18 @@ class EEMController(Controller):
             self._slot.close()
         self._slot, self._power_flow_due = None, False
 
-    def _claimed_sgens(self, net: pandapowerNet, beside_named: bool) -> list[int]:
-        """The sgens that another controller must leave to this one. One that names its sgens goes first."""
-        settings = self._manager.settings
-        if settings.scheme == "none" or (settings.sgens is None and beside_named):
-            return []
-        if settings.sgens is not None:
-            return list(settings.sgens)
-        named = [label for peer in _controllers(net) for label in peer._manager.settings.sgens or ()]
-        return net.sgen.index.difference(named).tolist()
+    def _wants_to_set(self, device: type[Device]) -> Wanted:
+        """Return the elements of this kind of device that another controller should leave to this one."""
+        return device.wanted(self._manager.settings) if self._manager.policy.sets(device) else ()
 
     # Saving. Solvers and everything else that can be read from the net again are left out.
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {"state": self._manager.to_plain(), "others": self._watch.to_plain(), "slot_given": self._slot_given}
+        state = {
+            "state": self._manager.to_plain(),
+            "others": self._watch.neighbours.to_plain(),
+            "slot_given": self._slot_given,
+        }
         return {"format_version": FORMAT_VERSION, "index": int(self.index), **state}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
@@ -246,9 +247,9 @@ class EEMController(Controller):
         if "archive" in saved:
             saved = archive.read(io.BytesIO(base64.b64decode(saved["archive"])), what, FORMAT_VERSION)
         self.__dict__.update(index=saved["index"], matching_params={}, _slot_given=saved.get("slot_given", True))
-        self._start(Manager.from_plain(saved["state"]))
+        self._start(Manager.from_plain(migrated(saved["state"], saved["format_version"])))
         if "others" in saved:
-            self._watch.restore(saved["others"])
+            self._watch.neighbours.restore(saved["others"])
 
     def to_dict(self) -> dict[str, Any]:
         """For `to_json`, which would round the numbers and change the labels of anything but a string."""
@@ -270,10 +271,3 @@ class EEMController(Controller):
     def __repr__(self) -> str:
         settings = self._manager.settings
         return f"EEMController(scheme={settings.scheme!r}, model={settings.model!r})"
-
-
-def _controllers(net: pandapowerNet) -> list[EEMController]:
-    table = net.controller
-    return [
-        c for c, active in zip(table.object, table.in_service, strict=True) if active and isinstance(c, EEMController)
-    ]

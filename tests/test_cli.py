@@ -111,10 +111,10 @@ def test_check_takes_the_model(tmp_path, capsys):
 def test_ctrl_c_saves_the_slots_so_far(tmp_path, monkeypatch):
     plan = Manager.plan
 
-    def interrupt(manager, step, inputs):
-        if manager.slots_run == 3:
+    def interrupt(manager, stretch):
+        if manager.log.count == 3:
             raise KeyboardInterrupt
-        return plan(manager, step, inputs)
+        return plan(manager, stretch)
 
     monkeypatch.setattr(Manager, "plan", interrupt)
     assert pp_eem("run", *OWN, "--out", tmp_path) == 130

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
@@ -12,24 +12,35 @@ BoolArray = NDArray[np.bool_]
 
 
 def total_by(group: IntArray, values: FloatArray, size: int) -> FloatArray:
-    """Sum of the values in each of `size` groups."""
-    return np.bincount(group, values, size).astype(float, copy=False)
+    """Return the sum of the values in each of `size` groups, and for each slot if `values` has a time axis."""
+    if values.ndim == 1:
+        return np.bincount(group, values, size).astype(float, copy=False)
+    slots = len(values)
+    group_and_slot = group + size * np.arange(slots)[:, None]
+    return total_by(group_and_slot.ravel(), values.ravel(), slots * size).reshape(slots, size)
 
 
 def first_known(values: FloatArray, fallback: FloatArray | float) -> FloatArray:
+    """Return the values, with the fallback where they are NaN."""
     return np.where(np.isnan(values), fallback, values)
 
 
-def spans(sizes: dict[str, int]) -> dict[str, slice]:
-    """Where each part lies when they are joined in this order."""
-    ends = np.cumsum(list(sizes.values()), dtype=int).tolist()
-    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+def largest(values: ArrayLike) -> float:
+    """Return the maximum of what is not NaN; NaN if nothing is."""
+    return float(np.fmax.reduce(np.asarray(values, dtype=float), axis=None, initial=np.nan))
 
 
-def follow(values: FloatArray, rows: IntArray, new: float = 0.0) -> FloatArray:
-    """What is remembered of elements after the net has changed: these rows of the last axis, and `new` for -1."""
-    padded = np.concatenate([values, np.full((*values.shape[:-1], 1), new)], axis=-1)
-    return padded[..., np.minimum(rows, values.shape[-1])]
+def smallest(values: ArrayLike) -> float:
+    """Return the minimum of what is not NaN; NaN if nothing is."""
+    return float(np.fmin.reduce(np.asarray(values, dtype=float), axis=None, initial=np.nan))
+
+
+def follow(values: FloatArray, rows: IntArray, new: FloatArray | float = 0.0) -> FloatArray:
+    """Return what is remembered of elements after the net has changed: these rows of the last axis, or `new` for -1."""
+    followed = np.empty((*values.shape[:-1], len(rows)))
+    followed[:] = new
+    followed[..., rows >= 0] = values[..., rows[rows >= 0]]
+    return followed
 
 
 def require_length(length: int, **arrays: NDArray[Any]) -> None:

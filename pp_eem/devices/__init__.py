@@ -1,22 +1,16 @@
-"""What the controller sets, or follows from slot to slot. Each kind of device is a module."""
+"""What the controller sets, or follows from slot to slot. Each kind of device is a folder, and one entry here."""
 
-from pp_eem.devices.battery import Battery
-from pp_eem.devices.changer import Changer
+from pp_eem.devices.battery.device import Batteries
+from pp_eem.devices.changer.device import Shunts, Taps
 from pp_eem.devices.device import Device
-from pp_eem.devices.sgen import Sgens
-from pp_eem.devices.transformer_heat import TransformerHeat
-from pp_eem.settings import Settings
+from pp_eem.devices.heat.device import TransformerHeat
+from pp_eem.devices.sgen.device import Sgens
+from pp_eem.limits import GRID_KINDS
+from pp_eem.limits.kind import Kind
+
+DEVICES: list[type[Device]] = [Sgens, TransformerHeat, Taps, Shunts, Batteries]
 
 
-def devices_for(settings: Settings) -> list[Device]:
-    """The sgens come first, so they are the slot problem's first inverters."""
-    devices: list[Device] = [Sgens(settings)]
-    if settings.sets_storages:
-        devices.append(Battery(settings))
-    if settings.taps:
-        devices.append(Changer(settings, "trafo", ("tap_pos", "tap_moves")))
-    if settings.shunts:
-        devices.append(Changer(settings, "shunt", ("shunt_step", "shunt_moves")))
-    if settings.limits.thermal is not None:
-        devices.append(TransformerHeat(settings, settings.limits.thermal))
-    return devices
+def known_kinds() -> dict[str, Kind]:
+    """Return the kinds of limit of the grid and of all devices, by name."""
+    return {kind.name: kind for kinds in (GRID_KINDS, *(device.kinds for device in DEVICES)) for kind in kinds}

@@ -1,42 +1,28 @@
-"""What every kind of device provides."""
+"""What every kind of device provides. Only `__init__` and `advance` are needed; `InverterDevice` has both."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from typing import NamedTuple
+from collections.abc import Container, Hashable, Mapping
+from typing import ClassVar, NamedTuple
 
+import numpy as np
 import pandas as pd
+from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray, IntArray, follow
+from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.devices.choice import Claim, Wanted
+from pp_eem.devices.stretch import Moment, Stretch
 from pp_eem.dispatch.capability import Offer
+from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.priorities import Problem
-from pp_eem.grid.inputs import Inputs
+from pp_eem.dispatch.problem import Stores
+from pp_eem.grid.changers import Changers
+from pp_eem.grid.inputs import Column, Inputs
+from pp_eem.grid.inverters import InverterGroup, feed_in_sign
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
+from pp_eem.limits.kind import Kind, Rows
 from pp_eem.limits.table import LimitTable
 from pp_eem.settings import Settings
-
-
-class Moment(NamedTuple):
-    """A slot, as devices see it."""
-
-    step: Hashable
-    position: int
-    """On the clock that counts slots."""
-    inputs: Inputs
-
-
-class Decision(NamedTuple):
-    """What a slot asks of one device."""
-
-    moment: Moment
-    """With the true inputs."""
-    site: Site
-    problem: Problem
-    p: FloatArray
-    """What its inverters feed in."""
-    q: FloatArray
-    ceiling: FloatArray
-    """By sgen."""
 
 
 class Setpoint(NamedTuple):
@@ -48,51 +34,169 @@ class Setpoint(NamedTuple):
     values: FloatArray
 
 
-class Device(ABC):
-    """Some elements of one pandapower table. Only `adopt` and `settle` change its state."""
+class Record(NamedTuple):
+    """Some slots that have been run."""
 
-    name: str
-    """Its key in a saved controller."""
-    table: str
-    logged: tuple[str, ...]
-    """The tables of `Results` that it fills."""
-    has_inverters = False
-    """Whether each element is an inverter of the slot problem."""
-    changes_with_time = False
+    stretch: Stretch
+    site: Site
+    """With the positions that the changers had."""
+    ceiling: FloatArray
+    """The most MW that each inverter was allowed, by slot; `inf` for no limit."""
+    true: Measurement
+
+
+class Device(ABC):
+    """The elements of one pandapower table that the controller sets or follows.
+
+    A device reads the net once, in `__init__`. When the net changes, a new one is made, and each element's `state` is
+    carried over to it. Only `read_state`, `advance` and `learn` change that state, so a slot can be decided again.
+    """
+
+    name: ClassVar[str]
+    """Its key in a saved controller, and among the site's inverters."""
+    table: ClassVar[str]
+    argument: ClassVar[str] = ""
+    """The field of `Settings` that names its elements."""
+    logs: ClassVar[tuple[str, ...]]
+    """The tables of `Results` that it fills, with a column for each element."""
+    kinds: ClassVar[tuple[Kind, ...]] = ()
+    """Its own kinds of limit."""
+    sets: ClassVar[tuple[str, ...]] = ()
+    """The columns of its table that it sets, and which no other controller may."""
+    reads: ClassVar[tuple[str, ...]] = ()
+    """Columns that `__init__` reads, beside those of the power flow. A change in them makes a new device."""
+    state_columns: ClassVar[tuple[str, ...]] = ()
+    """Entries of `state` that stand in the net too, in columns of the same names."""
+    is_plant: ClassVar[bool] = False
+    """See `InverterGroup`. A profile of a plant's `p_mw` is its available power, and so no rival."""
+    is_input_without_control: ClassVar[bool] = False
+    """Whether it is left out, and not even logged, under a policy that does not set it."""
+    changes_with_time: ClassVar[bool] = False
     """Whether its state would move on in a break between steps."""
 
-    def __init__(self, settings: Settings) -> None:
+    elements: pd.Index
+    inverters: InverterGroup | None = None
+    changers: Changers | None = None
+    """Its `name` is then that of the table of their positions in `Results`."""
+    limits_change = False
+    """Whether `update_limits` may change the values of its limits."""
+
+    def __init__(self, net: pandapowerNet, site: Site, settings: Settings, claims: Mapping[int, Claim]) -> None:
+        """Choose its `elements` and read them, or raise an `EEMError`. `claims` are those that others set."""
         self.settings = settings
-        self.elements = pd.Index([], dtype=int)
+        self.site = site
+        """After `__init__`, it has the inverters of all devices."""
         self.state: dict[str, FloatArray] = {}
-        """Saved with a net. The last axis follows `elements`."""
+        """It is saved with a net. The last axis of each array follows `elements`."""
+        self.ignored: dict[str, str] = {}
+        """What it leaves out although it was asked for, in words, by a key that stays the same."""
 
-    @abstractmethod
-    def adopt(self, site: Site) -> None:
-        """Read its elements from this site, and call `keep_state`."""
+    @classmethod
+    def wanted(cls, settings: Settings) -> Wanted:
+        """Return the elements that the user asks for; none where the run has no such device."""
+        return getattr(settings, cls.argument)
 
-    def keep_state(self, elements: pd.Index, new: float = 0.0) -> None:
-        """These are its elements from now on. Each keeps its state, and one that had none starts at `new`."""
-        rows = self.elements.get_indexer(elements)
-        self.state = {name: follow(values, rows, new) for name, values in self.state.items()}
-        self.elements = elements
+    # Before a slot
 
-    def missing(self, step: Hashable) -> list[str]:
-        """What its settings lack for this step, each with the remedy."""
-        return []
+    def limits(self, forms: Forms) -> dict[Kind, Rows]:
+        """Return its rows of the table of limits. Those of a kind that the grid has too take their place."""
+        return {}
 
     def update_limits(self, limits: LimitTable, moment: Moment) -> LimitTable:
-        """The table for this slot, where the device's own rows depend on its state."""
+        """Return the table for this slot, where its rows depend on its state."""
         return limits
 
-    def offer(self, moment: Moment) -> Offer:
-        """The bounds and costs of its inverters in this slot."""
-        raise NotImplementedError
-
-    def setpoints(self, decision: Decision) -> list[Setpoint]:
-        """What to write to the net for the slot."""
+    def missing(self, step: Hashable) -> list[str]:
+        """Return what its settings lack for this step, each with the remedy."""
         return []
 
+    def read_state(self, column: Column) -> None:
+        """Take its `state_columns` from a live net, in which the user may have changed them."""
+        return
+
+    # After a slot
+
     @abstractmethod
-    def settle(self, decision: Decision, true: Measurement) -> list[FloatArray]:
-        """Move its state on by one slot, and return a row for each of the tables in `logged`."""
+    def advance(self, record: Record) -> dict[str, FloatArray]:
+        """Move its state on through these slots. Return their rows of each table in `logs`."""
+
+    def learn(self, moment: Moment, problem: Problem, q: FloatArray) -> None:
+        """Learn from a slot as it was observed: its problem, and the reactive power of all inverters."""
+        return
+
+    # In hindsight
+
+    def foresee(self, inputs: Inputs) -> None:
+        """Take note of a whole run's inputs before its first slot."""
+        return
+
+    def stores(self, steps: pd.Index) -> Stores | None:
+        """Return the energy stores that tie these steps together, if it has any."""
+        return None
+
+    # For the user
+
+    def warnings(self, said: Container[str]) -> dict[str, str]:
+        """Return what the results depend on, by a key that stays the same. Those `said` may be left out."""
+        return {}
+
+    def notes(self, net: pandapowerNet) -> list[str]:
+        """Return what `check` says of it."""
+        return []
+
+    def assumptions(self, moment: Moment) -> dict[str, pd.DataFrame]:
+        """Return its tables of `Check`, by their names."""
+        return {}
+
+    def described(self, limits: LimitTable) -> dict[str, pd.DataFrame]:
+        """Return its tables of `Results` that have a row for each element, by their names."""
+        return {}
+
+
+class InverterDevice(Device):
+    """A device whose elements are inverters of the slot problem. Its `__init__` calls `control`."""
+
+    p_log: ClassVar[str]
+    """The table in `logs` that has its true active power, with pandapower's sign for its table."""
+    q_log: ClassVar[str]
+    sets: ClassVar[tuple[str, ...]] = ("p_mw", "q_mvar")
+    inverters: InverterGroup
+
+    def control(self, elements: pd.Index, wear: float = 0.0) -> None:
+        """Make these its elements. `wear` is money for each MWh that one of them feeds in."""
+        place = self.site.placements[self.table]
+        rows = place.labels.get_indexer(elements)
+        bus = place.bus[rows]
+        live = place.live[rows] & (self.site.bus_node[bus] >= 0)
+        self.elements = elements
+        self.inverters = InverterGroup(self.table, elements, rows, bus, live, self.is_plant, wear)
+
+    @property
+    def its(self) -> slice:
+        """Its part of an array by inverter."""
+        return self.site.inverters.of[self.name]
+
+    @abstractmethod
+    def offer(self, moment: Moment) -> Offer:
+        """Return the bounds and the costs of its inverters in this slot."""
+
+    def setpoints(self, p: FloatArray, q: FloatArray, scaling: FloatArray) -> list[Setpoint]:
+        """Return what to write to the net, so that its inverters feed in p and q after their `scaling`."""
+        rows = self.inverters.rows
+        if self.is_plant:  # one that is not running keeps the user's values
+            running = scaling != 0
+            rows, p, q, scaling = (values[running] for values in (rows, p, q, scaling))  # type: ignore[assignment]
+        divisor = feed_in_sign(self.table) * np.where(scaling == 0, 1.0, scaling)
+        # Adding zero turns -0.0 into 0.0.
+        return [
+            Setpoint(self.table, "p_mw", rows, p / divisor + 0.0),
+            Setpoint(self.table, "q_mvar", rows, q / divisor + 0.0),
+        ]
+
+    def advance(self, record: Record) -> dict[str, FloatArray]:
+        """Return its true power in these slots."""
+        sign = feed_in_sign(self.table)
+        return {
+            self.p_log: sign * record.true.p[:, self.its] + 0.0,
+            self.q_log: sign * record.true.q[:, self.its] + 0.0,
+        }

@@ -62,7 +62,7 @@ class BalancedGrid:
 
     def voltages(self, state: FloatArray) -> FloatArray:
         """Return each bus's voltage in pu; NaN for a bus that is not modelled."""
-        return voltages(state, self.bus_node)
+        return voltages(state[None], self.bus_node)[0]
 
     def loss_mw(self, state: FloatArray) -> float:
         """Return what the branches and the shunts take."""
@@ -119,6 +119,28 @@ def starting_point(problem: BalancedProblem) -> tuple[FloatArray, FloatArray, Fl
         flow[:] = 0.0
         flow[:, V] = 1.0
     return p, q, flow
+
+
+def flows(
+    feeder: Feeder,
+    demand_p: FloatArray,
+    demand_q: FloatArray,
+    v_root: FloatArray,
+    regulation: FloatArray,
+    inverter_node: IntArray,
+    p: FloatArray,
+    q: FloatArray,
+) -> FloatArray:
+    """Return `BalancedGrid.power_flow` for some slots. All arrays but `inverter_node` have a leading time axis."""
+    require_length(len(inverter_node), p=p, q=q)
+    flow = np.empty((len(p), feeder.size, 4))
+    for t in range(len(p)):
+        net_p, net_q = net_demand(demand_p[t], demand_q[t], inverter_node, p[t], q[t])
+        if feeder.mesh is None:
+            flow[t] = sweep(feeder, net_p, net_q, v_root[t])
+        else:
+            flow[t] = meshed_flow(feeder, net_p, net_q, v_root[t], Regulation(*regulation[t]))
+    return flow
 
 
 @compiled

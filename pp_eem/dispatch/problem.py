@@ -83,7 +83,7 @@ class Stores(NamedTuple):
     """The energy stores of a schedule. Energy counts as power for one slot; arrays are (stores, 1)."""
 
     inverters: IntArray
-    """(stores, slots): the inverter of each."""
+    """The inverter of each store; in a problem of many slots, (stores, slots)."""
     first: FloatArray
     least: FloatArray
     most: FloatArray
@@ -94,7 +94,7 @@ class Stores(NamedTuple):
     closing_price: float
     """What a MWh is worth that is left at the end."""
     discharging: BoolArray | None = None
-    """As `inverters`. Without it, a store may charge and discharge in one slot, which keeps the problem convex."""
+    """(stores, slots). Without it, a store may charge and discharge in one slot, which keeps the problem convex."""
 
     def rebased(self, base_mva: float, price: float) -> "Stores":
         """Return them per unit of this power and this price."""

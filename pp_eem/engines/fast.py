@@ -1,29 +1,38 @@
 """A run over arrays, with our own AC power flow in place of pandapower's loop."""
 
-from collections.abc import Callable, Hashable
+import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.engines.sample import OTHER_ENGINE, Sample
+from pp_eem.devices.fleet import Fleet
+from pp_eem.devices.stretch import Stretch
+from pp_eem.engines.array_grid import OTHER_ENGINE, ArrayGrid
+from pp_eem.engines.sample import Sample
 from pp_eem.engines.timeline import Timeline
 from pp_eem.errors import MeshedNetError, NetError, SettingsError, named
-from pp_eem.grid.feeder import V
-from pp_eem.grid.inputs import READ_IN_EACH_SLOT, Inputs, read_inputs
-from pp_eem.grid.measurement import measure_flow
-from pp_eem.grid.site import Site, read_site
-from pp_eem.operation.faults import describe_fault
+from pp_eem.grid.inputs import READ_IN_EACH_SLOT
+from pp_eem.grid.obstacles import Obstacle
 from pp_eem.operation.manager import Manager
-from pp_eem.operation.plan import Plan
-from pp_eem.plugin.controlled import with_devices
-from pp_eem.plugin.ownership import choose_sgens
+from pp_eem.plugin.ownership import claims_in
+from pp_eem.policies.policy import NoPlan
 from pp_eem.results import Results
 from pp_eem.settings import Settings
 
+STRETCH_VALUES = 2**15
+"""So many buses times slots are read at once, which the processor's cache can hold."""
+MOST_SLOTS = 256
+"""And no more slots than this, so that progress shows."""
+AT_A_SLACK = Obstacle("a DC line or a FACTS device is at a slack", "")
 
-def static_site(net: pandapowerNet, timeline: Timeline, settings: Settings, who: str, remedy: str) -> Site:
-    """The site of a run in which nothing but the profiles' powers changes, and the feeder is the whole net."""
+Progress = Callable[[int], object]
+"""It is told how many more slots are done."""
+
+
+def static_fleet(net: pandapowerNet, timeline: Timeline, manager: Manager, who: str, remedy: str) -> Fleet:
+    """Read the net of a run in which only the profiles' powers change, and the model has the whole net, or raise."""
     if len(active := net.controller.index[net.controller.in_service.astype(bool)]):
         raise SettingsError(
             f"{who} cannot run the net's {named('controller', active)}. "
@@ -32,52 +41,80 @@ def static_site(net: pandapowerNet, timeline: Timeline, settings: Settings, who:
     for table, name in timeline.tracks:
         if name not in READ_IN_EACH_SLOT.get(table, ()):
             raise SettingsError(f"{who} cannot follow a profile of {table}.{name}, which changes the grid. {remedy}")
-    site = read_site(net, choose_sgens(net, settings.sgens, {}), settings.needs_trees)
+    fleet = manager.read(net, claims_in(net, profiled=timeline.profiled))
+    site = fleet.site
+    if fleet.obstacles:
+        raise fleet.obstacles[0]
     if not site.complete:
-        cause = site.left_out[0] if site.left_out else NetError("a DC line or a FACTS device is at a slack")
-        other_way = 'Use model="ac".' if isinstance(cause, MeshedNetError) else remedy
-        raise type(cause)(f"{who} must model the whole net, and cannot: {str(cause).split('. ')[0]}. {other_way}")
+        obstacle = site.unmodelled[0].obstacle if site.unmodelled else AT_A_SLACK
+        other_way = 'Use model="ac".' if obstacle.kind is MeshedNetError else remedy
+        raise obstacle.kind(f"{who} must model the whole net, and cannot: {obstacle.why}. {other_way}")
     if site.voltage_dependent_loads:
         raise NetError(
             f"{who} cannot model the voltage-dependent {named('load', site.voltage_dependent_loads)}. {remedy}"
         )
-    tracks = [timeline.tracks[key] for key in (("storage", "p_mw"), ("storage", "q_mvar")) if key in timeline.tracks]
-    return with_devices(net, site, settings, profiled=[label for track in tracks for label in track.elements])
+    return fleet
 
 
 class FastEngine:
+    """It runs a timeline on an `ArrayGrid`, and checks a sample of its slots against `runpp`."""
+
     def __init__(self, net: pandapowerNet, timeline: Timeline, options: dict[str, Any]) -> None:
-        self._net, self._timeline = net, timeline
-        settings = Settings.from_options(options)
-        self._site = static_site(net, timeline, settings, "the fast engine", OTHER_ENGINE)
-        if self._site.power_flow_fault:
-            raise NetError(f"{self._site.power_flow_fault}.")
-        self._manager = Manager(settings)
-        self._manager.adopt(self._site)
+        self._timeline = timeline
+        self._manager = Manager(Settings.from_options(options))
+        fleet = static_fleet(net, timeline, self._manager, "the fast engine", OTHER_ENGINE)
+        if fleet.site.power_flow_fault:
+            raise NetError(f"{fleet.site.power_flow_fault}.")
+        self._manager.adopt(fleet)
         self._sample = Sample(net, timeline, self._manager)
 
     @property
     def results(self) -> Results:
+        """The slots so far."""
         return self._sample.results
 
-    def run(self, after_step: Callable[[], object]) -> None:
-        manager, site = self._manager, self._site
-        for position, step in enumerate(self._timeline.steps):
-            column = self._timeline.columns(position)
-            inputs = read_inputs(site, column)
-            if fault := describe_fault(self._net, site, column, inputs, manager.planner.missing(step)):
-                manager.skip(step, "bad_input", fault)
-            elif isinstance(plan := self._plan(step, inputs), str):
-                manager.skip(step, "diverged", plan)
-            else:
-                flow = plan.true_flow()
-                if np.isnan(flow[0, V]):
-                    manager.skip(step, "diverged", "the power flow did not converge")
-                else:
-                    manager.settle(plan, measure_flow(plan.seen.site, flow, plan.p, plan.q))
-            after_step()
+    def run(self, progress: Progress) -> None:
+        """Run all steps."""
+        manager = self._manager
+        grid = ArrayGrid(manager.fleet.site)
+        steps = self._timeline.steps.tolist()
+        length = min(max(STRETCH_VALUES // len(manager.fleet.site.buses), 1), MOST_SLOTS)
+        for start in range(0, len(steps), length):
+            slots = slice(start, start + length)
+            run_stretch(manager, grid, manager.stretch(steps[slots], self._timeline.columns(slots)), progress)
         self._sample.check()
 
-    def _plan(self, step: Hashable, inputs: Inputs) -> Plan | str:
-        """Or why there is none."""
-        return self._manager.plan(step, inputs)
+
+def run_stretch(manager: Manager, grid: ArrayGrid, stretch: Stretch, progress: Progress) -> None:
+    """Take each slot through its life: skip it if its inputs are bad, else plan it, run it and settle it."""
+    faults = manager.faults(stretch)
+    start = 0
+    for stop in [*sorted(faults), stretch.slots]:
+        while start < stop:
+            done = _run_first_slots(manager, grid, stretch.part(start, stop))
+            start += done
+            progress(done)
+        if stop in faults:
+            manager.skip(stretch.steps[stop], "bad_input", faults[stop])
+            start += 1
+            progress(1)
+
+
+def _run_first_slots(manager: Manager, grid: ArrayGrid, stretch: Stretch) -> int:
+    """Run as many slots as the policy decides at once, and return their number."""
+    try:
+        plan, solve_s = manager.plan(stretch)
+    except NoPlan as reason:
+        manager.fail(stretch.part(0, 1), str(reason))
+        return 1
+    true = grid.run(plan.stretch.inputs, plan.site.positions, plan.p, plan.q)
+    start = 0
+    for has_diverged, alike in itertools.groupby(np.isnan(true.loss_mw).tolist()):
+        stop = start + len(list(alike))
+        if has_diverged:
+            for slot in range(start, stop):
+                manager.fail(plan.stretch.part(slot, slot + 1), "the power flow did not converge")
+        else:
+            manager.settle(plan.part(start, stop), true.part(start, stop), solve_s)
+        start = stop
+    return plan.stretch.slots

@@ -17,7 +17,7 @@ class Engine(Protocol):
     @property
     def results(self) -> Results: ...
 
-    def run(self, after_step: Callable[[], object]) -> None: ...
+    def run(self, progress: Callable[[int], object]) -> None: ...
 
 
 EngineMaker = Callable[[pandapowerNet, Timeline, dict[str, Any]], Engine]
@@ -52,21 +52,10 @@ def simulate(
     """
     validation.pandapower_net(net)
     validation.one_of("engine", engine, ENGINES)
-    return run_on(ENGINES[engine], net, profiles, time_steps, progress, **controller_options)
-
-
-def run_on(
-    engine: EngineMaker,
-    net: pandapowerNet,
-    profiles: Profiles,
-    time_steps: TimeSteps,
-    progress: bool = False,
-    **controller_options: Any,
-) -> Results:
     net = working_copy(net)
     timeline = Timeline(net, profiles, time_steps)
     controller_options["slot"] = timeline.slot(controller_options.get("slot"))
-    runner = engine(net, timeline, controller_options)
+    runner = ENGINES[engine](net, timeline, controller_options)
     label = controller_options.get("scheme", "ergodic")
     try:
         with tqdm(total=len(timeline.steps), disable=not progress, desc=label, unit="slot") as bar:

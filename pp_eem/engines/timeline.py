@@ -1,7 +1,7 @@
 """The profiles of a run, checked against the net and cut to its time steps."""
 
 import copy
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -35,10 +35,13 @@ class Track(NamedTuple):
     scaling: tuple[IntArray, FloatArray] | None = None
     """Each element's shape and factor."""
 
-    def row(self, position: int) -> Any:
-        """Do not write into it."""
-        row = self.table[self.at_step[position]]
-        return row if self.scaling is None else row.take(self.scaling[0]) * self.scaling[1]
+    def values(self, positions: int | slice) -> Any:
+        """Return its values at the steps in these positions of the run, by element. Do not write into them."""
+        values = self.table[self.at_step[positions]]
+        if self.scaling is None:
+            return values
+        shape, factor = self.scaling
+        return values.take(shape, axis=-1) * factor
 
     def peaks(self) -> FloatArray:
         """Each element's highest value."""
@@ -68,41 +71,43 @@ class Timeline:
             raise DataError("there are no time steps to run. Give at least one.")
         self.tracks = {key: _track(net, key, frame, self.steps) for key, frame in frames.items()}
         self._net, self._profile_rows = net, [frame.index for frame in frames.values()]
-        self._readers: dict[tuple[str, str], Callable[[int], FloatArray]] = {}
+        self._stored: dict[tuple[str, str], FloatArray] = {}
 
     def slot(self, given: Duration | None) -> Duration:
         """Steps that are times set it."""
         return choose_slot(given, self.steps, self._profile_rows)
 
-    def columns(self, position: int) -> Columns:
-        """The net's columns as they stand at the step in this position. Do not write into them."""
-        readers = self._readers
+    @property
+    def profiled(self) -> dict[tuple[str, str], pd.Index]:
+        """The elements that have a profile, by table and column."""
+        return {key: track.elements for key, track in self.tracks.items()}
+
+    def columns(self, positions: slice) -> Columns:
+        """Return the net's columns as they stand at the steps in these positions of the run."""
+        slots = len(range(len(self.steps))[positions])
 
         def column(table: str, name: str) -> FloatArray:
-            if (read := readers.get((table, name))) is None:
-                stored = self._net[table][name].to_numpy(float, na_value=np.nan, copy=True)
-                read = readers[table, name] = _reader(stored, self.tracks.get((table, name)))
-            return read(position)
+            if (table, name) not in self._stored:
+                self._stored[table, name] = self._net[table][name].to_numpy(float, na_value=np.nan, copy=True)
+            stored = self._stored[table, name]
+            track = self.tracks.get((table, name))
+            if track is not None and len(track.rows) == len(stored):
+                return track.values(positions).astype(float, copy=False)
+            values = np.repeat(stored[None], slots, axis=0)
+            if track is not None:
+                values[:, track.rows] = track.values(positions)
+            return values
 
         return column
 
 
-def _reader(stored: FloatArray, track: Track | None) -> Callable[[int], FloatArray]:
-    if track is None:
-        return lambda _: stored
-    if track.table.dtype == float and np.array_equal(track.rows, np.arange(len(stored))):
-        return track.row
-
-    def read(position: int) -> FloatArray:
-        values = stored.copy()
-        values[track.rows] = track.row(position)
-        return values
-
-    return read
+def table_and_column(key: Any) -> Any:
+    """Return a profile's key as a pair, also if it is written as "sgen.p_mw"."""
+    return tuple(key.split(".")) if isinstance(key, str) else key
 
 
 def _key(net: pandapowerNet, key: Any, form: str) -> tuple[str, str]:
-    parts = tuple(key.split(".")) if isinstance(key, str) else key
+    parts = table_and_column(key)
     if not isinstance(parts, tuple) or len(parts) != 2 or not isinstance(net.get(parts[0]), pd.DataFrame):
         raise DataError(f"the profile key {key!r} names no table of the net. {form}")
     table, name = parts

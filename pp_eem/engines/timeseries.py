@@ -21,7 +21,7 @@ class _TrackSource(DataSource):
         self._track, self._position = track, position
 
     def get_time_step_value(self, time_step: Hashable, profile_name: object, scale_factor: float = 1.0) -> Any:
-        return self._track.row(self._position[time_step])
+        return self._track.values(self._position[time_step])
 
 
 class PandapowerEngine:
@@ -32,7 +32,10 @@ class PandapowerEngine:
             if track.table.dtype != bool:
                 net[table][name] = net[table][name].astype(float)
             # After the net's own ConstControls, so that the profiles given here win.
-            ConstControl(net, table, name, track.elements, data_source=_TrackSource(track, position), order=-0.5)
+            profile = ConstControl(
+                net, table, name, track.elements, data_source=_TrackSource(track, position), order=-0.5
+            )
+            profile.is_of_run = True
         self._controller = EEMController(net, **options)
         self._controller._slot_checked = True  # against the whole profiles, which the controller does not see
 
@@ -40,7 +43,7 @@ class PandapowerEngine:
     def results(self) -> Results:
         return self._controller.results
 
-    def run(self, after_step: Callable[[], object]) -> None:
+    def run(self, progress: Callable[[int], object]) -> None:
         OutputWriter(self._net, log_variables=[])
         run_timeseries(
             self._net,
@@ -48,5 +51,5 @@ class PandapowerEngine:
             continue_on_divergence=True,
             verbose=False,
             check_controllers=False,
-            output_writer_fct=lambda *_: after_step(),
+            output_writer_fct=lambda *_: progress(1),
         )

@@ -104,8 +104,9 @@ def losses(flow: FloatArray, r: FloatArray, g: FloatArray) -> float:
 
 @compiled
 def voltages(flow: FloatArray, bus_node: IntArray) -> FloatArray:
-    """By bus; NaN where it has no node."""
-    vm_pu = np.empty(len(bus_node))
-    for bus, n in enumerate(bus_node):
-        vm_pu[bus] = np.sqrt(flow[n, V]) if n >= 0 and flow[n, V] > 0 else np.nan
+    """Return each slot's voltages in pu, by bus; NaN where a bus has no node."""
+    vm_pu = np.empty((len(flow), len(bus_node)))
+    for t in range(len(flow)):
+        for bus, n in enumerate(bus_node):
+            vm_pu[t, bus] = np.sqrt(flow[t, n, V]) if n >= 0 and flow[t, n, V] > 0 else np.nan
     return vm_pu

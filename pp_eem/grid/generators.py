@@ -1,6 +1,6 @@
 """The gens and xwards that hold a voltage, as `runpp` treats them."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,18 +23,23 @@ class Generators(NamedTuple):
     limits: SgenLimits
     """By row of `net.gen`."""
 
-    def regulation(self, column: Callable[[str, str], FloatArray]) -> FloatArray:
-        """The fields of this slot's `Regulation`."""
-        if not (count := len(self.nodes)):
-            return np.empty((4, 0))
-        v, q_min, q_max, q_fixed = np.repeat([[np.nan], [-np.inf], [np.inf], [np.nan]], count, axis=1)
+    def regulation(self, columns: Mapping[tuple[str, str], FloatArray], slots: int) -> FloatArray:
+        """Return the fields of each slot's `Regulation`, as (slots, 4, regulators)."""
+        count = len(self.nodes)
+        regulation = np.full((slots, 4, count), np.nan)
+        if not count:
+            return regulation
+        v, q_min, q_max, _ = regulation.transpose(1, 0, 2)
+        q_min[:] = -np.inf
+        q_max[:] = np.inf
         for table, rows in self.rows.items():
-            v[self.regulator[table]] = column(table, "vm_pu")[rows] ** 2
+            v[:, self.regulator[table]] = columns[table, "vm_pu"][:, rows] ** 2
         if self.limits.enforce_q and "gen" in self.rows:
-            rows, regulator = self.rows["gen"], self.regulator["gen"]
-            for total, own in zip((q_min, q_max), self.limits.q_range(column("gen", "p_mw")), strict=True):
-                total[regulator] = total_by(regulator, own[rows], count)[regulator]
-        return np.array([v, q_min, q_max, q_fixed])
+            rows = self.rows["gen"]
+            regulator = self.regulator["gen"]
+            for total, own in zip((q_min, q_max), self.limits.q_range(columns["gen", "p_mw"]), strict=True):
+                total[:, regulator] = total_by(regulator, own[:, rows], count)[:, regulator]
+        return regulation
 
 
 def held_nodes(net: pandapowerNet, grid: Admittances) -> dict[str, IntArray]:

@@ -1,5 +1,7 @@
 """What a net says that the controller does not take into account."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
@@ -10,6 +12,8 @@ from pp_eem.grid.coverage import COLUMNS, TABLES
 
 NO_BOUND = 1e9
 """pandapower's own stand-in for a bound that is missing."""
+IGNORED_OPTIONS = ("option tdpf", "option distributed_slack")
+"""The keys of those that make the model differ from the power flow."""
 WAYS_OUT = {
     "option tdpf": "Set the lines' temperature_degree_celsius and use consider_line_temperature instead.",
     "poly_cost": "Costs come from prices=Prices(...).",
@@ -21,8 +25,8 @@ WAYS_OUT = {
 }
 
 
-def find_ignored(net: pandapowerNet, sgens: pd.Index) -> dict[str, str]:
-    """Each thing in words, by a key that stays the same."""
+def find_ignored(net: pandapowerNet, controlled: Mapping[str, pd.Index]) -> dict[str, str]:
+    """Return each thing in words, by a key that stays the same. `controlled` has the inverters by table."""
     options, found = internals.grid_options(net), {}
     if options["tdpf"]:
         found["option tdpf"] = "the option tdpf"
@@ -35,7 +39,7 @@ def find_ignored(net: pandapowerNet, sgens: pd.Index) -> dict[str, str]:
         columns = [name for name in classes.ignored.split() if name in net[table] and not name.startswith("const_")]
         elements = _active(net, table) if columns else None
         for name in columns:
-            if len(labels := _stating(table, elements, name, sgens)):
+            if len(labels := _stating(table, elements, name, controlled.get(table, []))):
                 found[f"{table}.{name}"] = f"{name} of {named(table, labels, most=4)}"
     return found
 
@@ -51,7 +55,7 @@ def _active(net: pandapowerNet, table: str) -> pd.DataFrame:
     return elements[elements.in_service.to_numpy(bool)] if len(elements) and "in_service" in elements else elements
 
 
-def _stating(table: str, elements: pd.DataFrame, name: str, sgens: pd.Index) -> pd.Index:
+def _stating(table: str, elements: pd.DataFrame, name: str, controlled: pd.Index) -> pd.Index:
     """The elements for which the column says something."""
     values = pd.to_numeric(elements[name], errors="coerce").to_numpy(float, na_value=np.nan)
     if table == "gen" and name.endswith(("_mw", "_mvar")):
@@ -59,8 +63,8 @@ def _stating(table: str, elements: pd.DataFrame, name: str, sgens: pd.Index) -> 
     if name != "controllable":
         return elements.index[np.abs(values) < NO_BOUND]
     if table == "sgen":  # False is the default, and so says something only beside a True
-        return elements.index[(values != 1) & (values == 1).any() & elements.index.isin(sgens)]
-    return elements.index[values == 1]
+        return elements.index[(values != 1) & (values == 1).any() & elements.index.isin(controlled)]
+    return elements.index[(values == 1) & ~elements.index.isin(controlled)]
 
 
 def voltage_dependent_loads(net: pandapowerNet) -> tuple[list[int], str]:

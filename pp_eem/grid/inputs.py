@@ -1,4 +1,4 @@
-"""The loads, generation and voltage setpoints of one slot."""
+"""The loads, generation and voltage setpoints of some slots."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -6,15 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, some, total_by
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 from pp_eem.common.jit import compiled
+from pp_eem.grid.inverters import feed_in_sign
 from pp_eem.grid.site import Site
 
 Columns = Callable[[str, str], FloatArray]
-"""Gives a column of an element table as it stands in this slot."""
+"""Gives a column of an element table by their names, with a row for each slot."""
+Column = Callable[[str, str], FloatArray]
+"""The same for one slot, without the time axis."""
 
 _PLAIN = ("p_mw", "q_mvar", "scaling")
-_PHASES = (*(f"p_{phase}_mw" for phase in "abc"), *(f"q_{phase}_mvar" for phase in "abc"), "scaling")
+_P_BY_PHASE = ("p_a_mw", "p_b_mw", "p_c_mw")
+_Q_BY_PHASE = ("q_a_mvar", "q_b_mvar", "q_c_mvar")
 INPUT_COLUMNS = {
     "load": _PLAIN,
     "sgen": _PLAIN,
@@ -23,29 +27,35 @@ INPUT_COLUMNS = {
     "ward": ("ps_mw", "qs_mvar"),
     "xward": ("ps_mw", "qs_mvar"),
     "gen": ("p_mw", "scaling"),
-    "asymmetric_load": _PHASES,
-    "asymmetric_sgen": _PHASES,
+    "asymmetric_load": (*_P_BY_PHASE, *_Q_BY_PHASE, "scaling"),
+    "asymmetric_sgen": (*_P_BY_PHASE, *_Q_BY_PHASE, "scaling"),
 }
+"""By table, the columns that give an element's power."""
 READ_IN_EACH_SLOT = INPUT_COLUMNS | {
     table: (*INPUT_COLUMNS.get(table, ()), "vm_pu") for table in ("ext_grid", "gen", "xward")
 }
+"""A change of any other column changes the `Site`."""
 
 
 class Inputs(NamedTuple):
-    """MW and Mvar after `scaling`; zero for what is out of service or not energised."""
+    """MW and Mvar after `scaling`; zero for what is out of service or not energised.
+
+    As they are read, all arrays have a leading time axis. `at` gives those of one slot, without it.
+    """
 
     demand_p: FloatArray
-    """By bus: everything but the controlled sgens."""
+    """By bus, like `demand_q`: everything but the inverters."""
     demand_q: FloatArray
     load_p: FloatArray
     """By bus: the loads alone, which are the customer's demand in the tariff."""
     available: FloatArray
-    """By controlled sgen."""
+    """By inverter, like the next two: a plant's available power, and zero for any other."""
     own_q: FloatArray
-    """The reactive power that the net gives each controlled sgen."""
+    """The reactive power that the net gives a plant, and zero for any other."""
     scaling: FloatArray
-    """Zero where the sgen cannot inject anything."""
+    """Zero where the inverter cannot feed in or draw anything."""
     v_root: FloatArray
+    """The squared voltage of each slack."""
     gen_p: FloatArray
     """By gen. It is part of `demand_p`."""
     regulation: FloatArray
@@ -53,42 +63,66 @@ class Inputs(NamedTuple):
     columns: dict[tuple[str, str], FloatArray]
     """What all these were read from."""
 
+    def at(self, slots: int | slice) -> "Inputs":
+        """Return those of one slot, or of some."""
+        columns = {key: values[slots] for key, values in self.columns.items()}
+        return Inputs(*[getattr(self, name)[slots] for name in _ARRAYS], columns=columns)  # type: ignore[misc]
+
     def same_as(self, other: "Inputs") -> bool:
-        return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(self[:-1], other[:-1], strict=True))
+        """Return whether the two give the same power flow."""
+        return all(np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in _ARRAYS)
 
     @property
-    def finite(self) -> bool:
-        return not some(~np.isfinite(np.concatenate([*self[:-2], self.regulation[0]])))
+    def finite(self) -> BoolArray:
+        """Which slots have no gap."""
+        held_v = self.regulation[:, 0]
+        parts = [self.demand_p, self.demand_q, self.available, self.own_q, self.scaling, self.v_root, held_v]
+        return np.isfinite(np.concatenate(parts, axis=1)).all(axis=1)  # type: ignore[return-value]
 
     @property
     def not_recycled(self) -> FloatArray:
         """pandapower's recycled power flow misses a change of these."""
-        return np.concatenate([self.v_root, self.gen_p, self.regulation[0]])
+        return np.concatenate([self.v_root, self.gen_p, self.regulation[:, 0]], axis=1)
 
 
-def read_inputs(site: Site, column: Columns) -> Inputs:
-    """Sum the elements as pandapower does. A gap in a column shows as an input that is not `finite`."""
-    columns = {key: column(*key) for key in _keys(site)}
-    demand_p, demand_q, load_p = np.zeros(size := len(site.bus_node)), np.zeros(size), np.zeros(size)
-    gen_p = np.empty(0)
-    for table, place in site.placements.items():
+_ARRAYS = tuple(name for name in Inputs._fields if name != "columns")
+
+
+def one_slot(column: Column) -> Columns:
+    """Return the columns of one slot with a time axis."""
+    return lambda table, name: column(table, name)[None]
+
+
+def read_inputs(site: Site, column: Columns, slots: int = 1) -> Inputs:
+    """Sum the elements as pandapower does. A gap in a column shows as a slot that is not `finite`."""
+    tables = [table for table, place in site.placements.items() if len(place.labels)]
+    columns = {key: column(*key) for key in _keys_of(*tables, *[table for table, _ in site.slacks])}
+    demand_p, demand_q, load_p = np.zeros((3, slots, len(site.buses)))
+    available, own_q, own_scaling = np.zeros((3, slots, len(site.inverters)))
+    gen_p = np.empty((slots, 0))
+    for table in tables:
+        place = site.placements[table]
         p, q, scaling = _in_effect(*_power(site, table, columns), place.energised, place.live)
-        if table == "sgen":
-            rows = site.sgen_rows
-            available, own_q, sgen_scaling = p[rows], q[rows], scaling[rows]
-            p[rows] = q[rows] = 0.0
-        elif table == "load":
-            load_p = total_by(place.bus, p, size)
-        elif table == "gen":
+        for name, group in site.inverters.groups.items():
+            if group.table != table:
+                continue
+            its = site.inverters.of[name]
+            own_scaling[:, its] = scaling.take(group.rows, axis=1) * group.live
+            if group.is_plant:
+                available[:, its] = feed_in_sign(table) * p.take(group.rows, axis=1)
+                own_q[:, its] = feed_in_sign(table) * q.take(group.rows, axis=1)
+            p[:, group.rows] = q[:, group.rows] = 0.0
+        _add_by_bus(demand_p, place.bus, p, -feed_in_sign(table))
+        _add_by_bus(demand_q, place.bus, q, -feed_in_sign(table))
+        if table == "load":
+            _add_by_bus(load_p, place.bus, p, 1.0)
+        if table == "gen":
             gen_p = p
-        _add_by_bus(demand_p, demand_q, place.bus, p, q, -1.0 if table.endswith("gen") else 1.0)
-    v_root = np.array([columns[table, "vm_pu"][row] ** 2 for table, row in site.slacks])
-    regulation = site.generators.regulation(lambda *key: columns[key])
-    return Inputs(demand_p, demand_q, load_p, available, own_q, sgen_scaling, v_root, gen_p, regulation, columns)
-
-
-def _keys(site: Site) -> list[tuple[str, str]]:
-    return _keys_of(*site.placements, *[table for table, _ in site.slacks])
+    v_root = np.empty((slots, len(site.slacks)))
+    for root, (table, row) in enumerate(site.slacks):
+        v_root[:, root] = columns[table, "vm_pu"][:, row] ** 2
+    regulation = site.generators.regulation(columns, slots)
+    return Inputs(demand_p, demand_q, load_p, available, own_q, own_scaling, v_root, gen_p, regulation, columns)
 
 
 @functools.lru_cache
@@ -99,23 +133,26 @@ def _keys_of(*tables: str) -> list[tuple[str, str]]:
 def _power(
     site: Site, table: str, columns: dict[tuple[str, str], FloatArray]
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Active and reactive power before `scaling`, and that."""
-    values = [columns[table, name] for name in INPUT_COLUMNS[table]]
+    """Return the active and the reactive power of a table's elements before `scaling`, and that."""
+    given = {name: columns[table, name] for name in INPUT_COLUMNS[table]}
     if table in ("load", "storage"):
-        return values[0], values[1], values[2]
+        return given["p_mw"], given["q_mvar"], given["scaling"]
     if table == "sgen":
-        return *site.sgen_limits.clip(values[0], values[1]), values[2]
+        p, q = site.sgen_limits.clip(given["p_mw"], given["q_mvar"])
+        return p, q, given["scaling"]
     if table == "gen":
-        no_q = np.zeros(len(values[0]))
-        return site.generators.limits.clip(values[0], no_q)[0], no_q, values[1]
-    if table.endswith("ward"):
-        return values[0], values[1], np.ones(len(values[0]))
+        no_q = np.zeros_like(given["p_mw"])
+        p, _ = site.generators.limits.clip(given["p_mw"], no_q)
+        return p, no_q, given["scaling"]
+    if table in ("ward", "xward"):
+        return given["ps_mw"], given["qs_mvar"], np.ones_like(given["ps_mw"])
     with np.errstate(invalid="ignore", divide="ignore"):
         if table == "motor":
-            mechanical, loading, efficiency, cos_phi, scaling = values
-            p = mechanical * loading / efficiency * scaling
-            return p, np.abs(p) * np.sqrt(1 / cos_phi**2 - 1), np.ones(len(p))
-        return np.sum(values[:3], axis=0), np.sum(values[3:6], axis=0), values[6]
+            p = given["pn_mech_mw"] * given["loading_percent"] / given["efficiency_percent"] * given["scaling"]
+            return p, np.abs(p) * np.sqrt(1 / given["cos_phi"] ** 2 - 1), np.ones_like(p)
+        p = np.sum([given[name] for name in _P_BY_PHASE], axis=0)
+        q = np.sum([given[name] for name in _Q_BY_PHASE], axis=0)
+        return p, q, given["scaling"]
 
 
 @compiled
@@ -123,33 +160,55 @@ def _in_effect(
     p: FloatArray, q: FloatArray, scaling: FloatArray, energised: BoolArray, live: BoolArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """As in pandapower, a gap at an energised bus counts even if the element is out of service."""
-    effect = np.zeros((3, len(p)))
-    for k in range(len(p)):
-        if energised[k]:
-            effect[0, k], effect[1, k] = p[k] * scaling[k] * live[k], q[k] * scaling[k] * live[k]
-            effect[2, k] = scaling[k] if live[k] else 0.0
+    effect = np.zeros((3, *p.shape))
+    for t in range(len(p)):
+        for k in range(len(live)):
+            if energised[k]:
+                effect[0, t, k] = p[t, k] * scaling[t, k] * live[k]
+                effect[1, t, k] = q[t, k] * scaling[t, k] * live[k]
+                effect[2, t, k] = scaling[t, k] if live[k] else 0.0
     return effect[0], effect[1], effect[2]
 
 
 @compiled
-def _add_by_bus(
-    total_p: FloatArray, total_q: FloatArray, bus: IntArray, p: FloatArray, q: FloatArray, sign: float
-) -> None:
-    for k, n in enumerate(bus):
-        total_p[n] += sign * p[k]
-        total_q[n] += sign * q[k]
+def _add_by_bus(total: FloatArray, bus: IntArray, power: FloatArray, sign: float) -> None:
+    for t in range(len(total)):
+        for k, n in enumerate(bus):
+            total[t, n] += sign * power[t, k]
 
 
-def find_gaps(site: Site, column: Columns) -> Iterator[tuple[str, str, IntArray]]:
-    """Table, column and rows of the values that are not finite."""
-    for table, place in site.placements.items():
-        for name in INPUT_COLUMNS[table]:
-            rows = np.flatnonzero(~np.isfinite(column(table, name)) & place.energised)
-            if len(rows):
-                yield table, name, rows
-    for table, row in site.slacks:
-        if not np.isfinite(column(table, "vm_pu")[row]):
-            yield table, "vm_pu", np.array([row])
-    for table, rows in site.generators.rows.items():
-        if len(gaps := rows[~np.isfinite(column(table, "vm_pu")[rows])]):
-            yield table, "vm_pu", gaps
+def as_enforced(site: Site, p: FloatArray, q: FloatArray, scaling: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return one slot's setpoints as a power flow takes them that enforces the sgens' own limits."""
+    limits = site.sgen_limits
+    if not (limits.enforce_p or limits.enforce_q):
+        return p, q
+    enforced = np.array([p, q])
+    for name, group in site.inverters.groups.items():
+        if group.table == "sgen":
+            its = site.inverters.of[name]
+            in_table = np.zeros((2, len(limits.p_min)))
+            in_table[:, group.rows] = enforced[:, its] / np.where(scaling[its] == 0, 1.0, scaling[its])
+            enforced[:, its] = np.array(limits.clip(*in_table))[:, group.rows] * scaling[its]
+    return enforced[0], enforced[1]
+
+
+def find_gaps(site: Site, columns: dict[tuple[str, str], FloatArray]) -> Iterator[tuple[str, str, IntArray]]:
+    """Yield the table, the column and the rows of one slot's values that are needed and not finite."""
+    for (table, name), values in columns.items():
+        rows = np.flatnonzero(~np.isfinite(values) & _needed(site, table, name, len(values)))
+        if len(rows):
+            yield table, name, rows
+
+
+def _needed(site: Site, table: str, name: str, size: int) -> BoolArray:
+    """Return which rows of a column the inputs depend on."""
+    if name == "vm_pu":
+        needed = np.zeros(size, dtype=bool)
+        needed[[row for of_table, row in site.slacks if of_table == table]] = True
+        needed[site.generators.rows.get(table, [])] = True
+        return needed
+    needed = site.placements[table].energised.copy()
+    for group in site.inverters.groups.values():
+        if group.table == table and not group.is_plant and name != "scaling":
+            needed[group.rows] = False
+    return needed

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
@@ -38,42 +39,56 @@ def unsupported_nodes(net: pandapowerNet, grid: Admittances) -> dict[int, str]:
     return found
 
 
-def find_obstacle(tree: Tree, grid: Admittances, unsupported: dict[int, str]) -> NetError | None:
-    """The error to raise if this tree holds a controlled sgen."""
+class Obstacle(NamedTuple):
+    """Why a feeder cannot be modelled, and what the user can do about it."""
+
+    why: str
+    remedy: str
+    kind: type[NetError] = NetError
+
+    @property
+    def error(self) -> NetError:
+        """What to raise if the feeder holds a controlled plant."""
+        return self.kind(f"{self.why}. {self.remedy}")
+
+
+def find_obstacle(tree: Tree, grid: Admittances, unsupported: dict[int, str]) -> Obstacle | None:
+    """Return what keeps this tree out of every model."""
     if culprits := [name for node, name in unsupported.items() if node in tree.parent]:
-        return NetError(
+        return Obstacle(
             f"a feeder with controlled sgens also holds {listed(culprits)}, which the controller cannot "
-            f"model because the power flow sets its power. Replace it by a gen, an sgen or a ward, {LEAVE_OUT}"
+            "model because the power flow sets its power",
+            f"Replace it by a gen, an sgen or a ward, {LEAVE_OUT}",
         )
     branches = np.array(tree.branches)
     if len(broken := branches[~np.isfinite(grid.two_port[branches]).all(axis=(1, 2))]):
-        return NetError(
-            f"the impedance of {_names(grid, broken)} is zero or not a number. "
-            "Correct it, or join the buses with a closed bus-bus switch."
+        return Obstacle(
+            f"the impedance of {_names(grid, broken)} is zero or not a number",
+            "Correct it, or join the buses with a closed bus-bus switch.",
         )
     if one_way := [k for k in tree.branches if grid.branches[k].table == "impedance" and not _reciprocal(grid, k)]:
-        return NetError(
-            f"{_names(grid, one_way)} differs by direction, which the branch-flow model cannot hold. "
-            f"Make rtf_pu and xtf_pu equal to rft_pu and xft_pu, {LEAVE_OUT}"
+        return Obstacle(
+            f"{_names(grid, one_way)} differs by direction, which the branch-flow model cannot hold",
+            f"Make rtf_pu and xtf_pu equal to rft_pu and xft_pu, {LEAVE_OUT}",
         )
     return None
 
 
-def find_mesh(tree: Tree, net: pandapowerNet, grid: Admittances, held: dict[str, IntArray]) -> MeshedNetError | None:
-    """The same for a model that needs a tree. `held` has the node of each gen and xward."""
+def find_mesh(tree: Tree, net: pandapowerNet, grid: Admittances, held: dict[str, IntArray]) -> Obstacle | None:
+    """Return what keeps it out of a model that needs a tree. `held` has the node of each gen and xward."""
     needs = 'The models "socp" and "ldf" need a tree that only its slack regulates. Use model="ac",'
     if tree.copies:
-        return MeshedNetError(
-            f"{_names(grid, tree.loop)} form a loop, or join two slacks. {needs} "
-            f"open a switch on one of them, {LEAVE_OUT}"
-        )
+        why = f"{_names(grid, tree.loop)} form a loop, or join two slacks"
+        return Obstacle(why, f"{needs} open a switch on one of them, {LEAVE_OUT}", MeshedNetError)
     culprits = [
         f"{table} {net[table].index[row]} at bus {net[table].bus.iloc[row]}"
         for table, nodes in held.items()
         for row, node in enumerate(nodes.tolist())
         if node in tree.parent
     ]
-    return MeshedNetError(f"a voltage is held by {listed(culprits)}. {needs} {LEAVE_OUT}") if culprits else None
+    if culprits:
+        return Obstacle(f"a voltage is held by {listed(culprits)}", f"{needs} {LEAVE_OUT}", MeshedNetError)
+    return None
 
 
 def _reciprocal(grid: Admittances, branch: int) -> bool:

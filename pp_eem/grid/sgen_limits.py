@@ -38,9 +38,12 @@ class SgenLimits(NamedTuple):
         return np.clip(p, self.p_min, self.p_max) if self.enforce_p else p, q
 
     def q_range(self, p: FloatArray) -> tuple[FloatArray, FloatArray]:
-        q_min, q_max = self.q_min.copy(), self.q_max.copy()
-        for rows, points, low, high in self.curves:
-            q_min[rows], q_max[rows] = np.interp(p[rows], points, low), np.interp(p[rows], points, high)
+        """Return the least and the most Mvar at this active power, which may have a time axis."""
+        q_min = np.broadcast_to(self.q_min, p.shape).copy()
+        q_max = np.broadcast_to(self.q_max, p.shape).copy()
+        for curve in self.curves:
+            q_min[..., curve.rows] = np.interp(p[..., curve.rows], curve.p, curve.q_min)
+            q_max[..., curve.rows] = np.interp(p[..., curve.rows], curve.p, curve.q_max)
         return q_min, q_max
 
 

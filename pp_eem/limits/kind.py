@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ class Rows(NamedTuple):
     """A kind's part of the table: one row for each element. A number stands for all of them."""
 
     elements: pd.Index
+    """Indices of the kind's table, or pairs such as (bus, phase)."""
     coefficients: Coefficients
     """Its quantities count from this kind's first row. An element that has none is judged, but not modelled."""
     hard: FloatArray | float = math.nan
@@ -36,51 +37,83 @@ class Rows(NamedTuple):
     """See `Quantities`."""
 
 
+class Logged(Protocol):
+    """The true values of some slots, as `Results` has them."""
+
+    def values(self, name: str, part: str = "") -> FloatArray:
+        """Return a table by slot and element. `part` picks one pandapower table from `loading_percent`."""
+
+
 class Kind(ABC):
-    """One kind of limit. Its quantity is `y = sign * (value / per) ** exponent`."""
+    """One kind of limit. Its quantity is `y = sign * (value / per) ** exponent`, which has upper limits only."""
 
     name: str
     """Its label in `Results.duals` and `Results.limits`, and in a saved controller."""
     table: str
     """The pandapower table of its elements."""
+    log: str
+    """The table of `Results` that it is measured from, and whose columns are its elements."""
+    part = ""
+    """See `Logged.values`."""
+    result_column = ""
+    """For a `log` that nothing else fills: the column of pandapower's result table to fill it from."""
+
     wording = ""
     unit = ""
-    value_format = limit_format = "g"
-    sign, per, exponent = 1.0, 1.0, 2
-    weight, near, degree, corrected, eased_by_output = 0.0, math.inf, 0, False, False
-    """See `Quantities`."""
+    value_format = "g"
+    limit_format = "g"
     shortest_span = pd.Timedelta(0)
     """A shorter run has the allowance of this span."""
 
-    @abstractmethod
-    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows | None:
-        """None where the run has no such limit."""
+    sign = 1.0
+    per = 1.0
+    exponent = 2
 
-    @abstractmethod
-    def measure(self, true: Any) -> Any:
-        """The true values by element: of a run from its `Tables`, or of one slot from rows of the same names."""
+    # See `Quantities` for these.
+    weight = 0.0
+    near = math.inf
+    degree = 0
+    corrected = False
+    eased_by_output = False
+
+    def measure(self, logged: Logged) -> FloatArray:
+        """Return the true values in its `unit`, by slot and element."""
+        return logged.values(self.log, self.part)
 
     @abstractmethod
     def tolerance(self, limit: Any) -> Any:
-        """A limit counts as held within this."""
+        """Return, in its `unit`, the excess within which this limit counts as held."""
 
     def quantity(self, value: Any) -> Any:
+        """Return y for a value in its `unit`."""
         return self.sign * (value / self.per) ** self.exponent
 
     def value(self, y: Any) -> Any:
-        """The inverse of `quantity`."""
-        return self.per * (np.sqrt(np.maximum(self.sign * y, 0.0)) if self.exponent == 2 else self.sign * y)
+        """Return the inverse of `quantity`."""
+        if self.exponent == 2:
+            return self.per * np.sqrt(np.maximum(self.sign * y, 0.0))
+        return self.per * self.sign * y
 
     def describe(self, element: object, value: float, limit: float) -> str:
-        side, unit = "above" if self.sign > 0 else "below", f" {self.unit}".rstrip()
+        """Return in words that an element is beyond this limit."""
+        side = "above" if self.sign > 0 else "below"
+        unit = f" {self.unit}".rstrip()
         return (
             f"{self.table} {element} is at {value:{self.value_format}}{unit}, "
             f"{side} its {self.wording} of {limit:{self.limit_format}}{unit}"
         )
 
 
+class GridKind(Kind):
+    """A kind that belongs to no device."""
+
+    @abstractmethod
+    def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows | None:
+        """Return its rows; None where the run has no such limit."""
+
+
 def by_element(name: str, setting: float | pd.Series, table: str, elements: pd.Index) -> FloatArray:
-    """A setting that is one number for all or a Series by element; NaN for those that the Series leaves out."""
+    """Return a setting that is one number for all or a Series by element; NaN for those that a Series leaves out."""
     if not isinstance(setting, pd.Series):
         return np.full(len(elements), float(setting))
     if len(unknown := setting.index.difference(elements)):

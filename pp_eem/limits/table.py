@@ -1,103 +1,117 @@
-"""The table of limited quantities: every kind's rows, joined into arrays."""
+"""The table of limits: every kind's rows, joined into arrays."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known, some, spans
-from pp_eem.dispatch.quantities import Coefficients, Quantities, Terms
-from pp_eem.limits.kind import Kind, Rows
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known, require_length, some
+from pp_eem.common.layout import Layout
+from pp_eem.dispatch.quantities import WIDTH, Coefficients, Quantities, Terms
+from pp_eem.limits.kind import Kind, Logged, Rows
 from pp_eem.limits.link import Link
+
+FIRST_KINDS = ("vm_high", "vm_low", "inverter", "curtailment")
+"""The released order of the columns of `Results.duals` begins so. No code depends on the order of the rows."""
 
 
 class LimitTable:
-    """Its arrays have the names and the meaning of the fields of `Rows`, but count in y, with `inf` for no limit."""
+    """Its arrays have the names and the meaning of the fields of `Rows`, but count in y, with `inf` for no limit.
 
-    def __init__(self, parts: dict[Kind, Rows], first_inverter: int) -> None:
-        self._first_inverter = first_inverter
-        self.parts = parts
-        self._spans = spans({kind.name: len(rows.elements) for kind, rows in parts.items()})
+    Attributes:
+        parts: Each kind's rows.
+        layout: Where they lie, by the kind's name.
+        links: For the kinds that a model sees only through a `Link`, that of this slot.
+    """
+
+    def __init__(self, parts: dict[Kind, Rows], first_inverter: int, inverters: int) -> None:
+        """The last two arguments give the blocks of `Coefficients` that exist."""
+        for kind, rows in parts.items():
+            _require_sound(kind, rows, first_inverter + inverters)
+        self.parts = {kind: parts[kind] for kind in sorted(parts, key=_rank)}
+        self.layout = Layout((kind.name, rows.elements) for kind, rows in self.parts.items())
+        self.size = self.layout.size
         self.links: dict[Kind, Link] = {}
-        """For this slot."""
+        self._first_inverter = first_inverter
+        self._inverters = inverters
         self._masks: dict[tuple[Kind, ...], BoolArray] = {}
-        self.size = sum(len(rows.elements) for rows in parts.values())
-        self.average = first_known(self._joined(kind.quantity(rows.average) for kind, rows in parts.items()), np.inf)
-        self.hard = first_known(self._joined(kind.quantity(rows.hard) for kind, rows in parts.items()), np.inf)
-        self.cap, self.cap_slots, self.max_tightening, self.sensitivity = (
-            first_known(self._joined(getattr(rows, name) for rows in parts.values()), 0.0)
-            for name in ("cap", "cap_slots", "max_tightening", "sensitivity")
-        )
 
-    def _joined(self, by_kind: Iterator[Any]) -> FloatArray:
+        self.average = first_known(self._by_row(lambda kind, rows: kind.quantity(rows.average)), np.inf)
+        self.hard = first_known(self._by_row(lambda kind, rows: kind.quantity(rows.hard)), np.inf)
+        self.cap = first_known(self._by_row(lambda _, rows: rows.cap), 0.0)
+        self.cap_slots = first_known(self._by_row(lambda _, rows: rows.cap_slots), 0.0)
+        self.max_tightening = first_known(self._by_row(lambda _, rows: rows.max_tightening), 0.0)
+        self.sensitivity = first_known(self._by_row(lambda _, rows: rows.sensitivity), 0.0)
+        self.tightest = np.minimum(self.average, self.hard)
+        self.only_hard = (self.average == np.inf) & (self.hard < np.inf)
+        """The rows that have a limit in every slot, and none on average."""
+
+        self._sign = self._by_row(lambda kind, _: kind.sign)
+        self._per = self._by_row(lambda kind, _: kind.per)
+        self._is_squared = self._by_row(lambda kind, _: kind.exponent) == 2
+        self._hard_value = self._by_row(lambda _, rows: rows.hard)
+
+    def _by_row(self, value: Callable[[Kind, Rows], Any]) -> FloatArray:
         column = np.empty(self.size)
-        for span, values in zip(self._spans.values(), by_kind, strict=True):
-            column[span] = values
+        for kind, rows in self.parts.items():
+            column[self.rows_of(kind)] = value(kind, rows)
         return column
 
     @cached_property
     def quantities(self) -> Quantities:
         """What a model needs of the table."""
-        forms = [rows.coefficients for rows in self.parts.values()]
-        firsts = [span.start for span in self._spans.values()]
-        forms = [part._replace(quantity=part.quantity + first) for part, first in zip(forms, firsts, strict=True)]
+        forms = [
+            rows.coefficients._replace(quantity=rows.coefficients.quantity + self.rows_of(kind).start)
+            for kind, rows in self.parts.items()
+        ]
         return Quantities(
-            Coefficients.joined(forms),
-            self._first_inverter,
-            kind=self._joined(iter(range(len(self.parts)))).astype(np.int64),
-            weight=self._joined(kind.weight for kind in self.parts),
-            near=self._joined(kind.near for kind in self.parts),
-            size=self._joined(rows.size for rows in self.parts.values()),
-            degree=self._joined(kind.degree for kind in self.parts).astype(np.int64),
-            corrected=self._joined(kind.corrected for kind in self.parts) > 0,
-            eased_by_output=self._joined(kind.eased_by_output for kind in self.parts) > 0,
+            coefficients=Coefficients.joined(forms),
+            first_inverter=self._first_inverter,
+            kind=self._by_row(lambda kind, _: list(self.parts).index(kind)).astype(np.int64),
+            weight=self._by_row(lambda kind, _: kind.weight),
+            near=self._by_row(lambda kind, _: kind.near),
+            size=self._by_row(lambda _, rows: rows.size),
+            degree=self._by_row(lambda kind, _: kind.degree).astype(np.int64),
+            corrected=self._by_row(lambda kind, _: kind.corrected) > 0,
+            eased_by_output=self._by_row(lambda kind, _: kind.eased_by_output) > 0,
         )
 
-    @property
-    def elements(self) -> dict[str, pd.Index]:
-        """By the name of their kind."""
-        return {kind.name: rows.elements for kind, rows in self.parts.items()}
-
     @cached_property
-    def only_hard(self) -> BoolArray:
-        """The rows that have a limit in every slot, and none on average."""
-        return (self.average == np.inf) & (self.hard < np.inf)
-
-    @cached_property
-    def tightest(self) -> FloatArray:
-        return np.minimum(self.average, self.hard)
+    def needs_value(self) -> BoolArray:
+        """The rows that must be measured. The others have no limit, or are switched off."""
+        return (self.tightest < np.inf) & ~self.quantities.out_of_reach
 
     def rows_of(self, kind: Kind) -> slice:
-        return self._spans.get(kind.name, slice(0, 0))
+        """Return where a kind's rows lie; nowhere if the table does not have it."""
+        return self.layout.of.get(kind.name, slice(0, 0))
 
-    def rows_in(self, earlier: dict[str, pd.Index]) -> IntArray:
-        """Where each row was in a table that had these `elements`; -1 if it is new."""
-        rows = np.full(self.size, -1)
-        for name, span in spans({name: len(labels) for name, labels in earlier.items()}).items():
-            if name in self._spans:
-                found = earlier[name].get_indexer(self.elements[name])
-                rows[self._spans[name]] = np.where(found < 0, -1, found + span.start)
-        return rows
+    def inverters_of(self, kind: Kind) -> IntArray:
+        """Return the inverter of each row of a kind that limits inverters."""
+        return self.parts[kind].coefficients.block - self._first_inverter
 
     def is_of(self, kinds: tuple[Kind, ...]) -> BoolArray:
+        """Return which rows are of one of these kinds."""
         if kinds not in self._masks:
-            self._masks[kinds] = self._joined(kind in kinds for kind in self.parts) > 0
+            self._masks[kinds] = self._by_row(lambda kind, _: kind in kinds) > 0
         return self._masks[kinds]
 
     def replacing(self, kind: Kind, rows: Rows) -> "LimitTable":
-        return LimitTable({**self.parts, kind: rows}, self._first_inverter)
+        """Return a table with other rows for one kind."""
+        return LimitTable({**self.parts, kind: rows}, self._first_inverter, self._inverters)
+
+    # Quantities that a model sees only through a link
 
     def linked(self, links: dict[Kind, Link]) -> "LimitTable":
-        _ = self.quantities, self.tightest, self.only_hard, self._units  # so that the copies share them
+        """Return the table with one slot's links."""
+        _ = self.quantities, self.needs_value  # so that the copies share them
         table = copy.copy(self)
         table.links = {kind: link for kind, link in links.items() if kind in self.parts}
         return table
 
     def for_model(self, terms: Terms) -> Terms:
-        """With those of linked kinds translated."""
+        """Return the terms with those of linked kinds translated."""
         if not self.links:
             return terms
         translated = np.array(terms)
@@ -107,8 +121,9 @@ class LimitTable:
         return Terms(*translated)
 
     def from_model(self, x: FloatArray, shadow: FloatArray, terms: Terms) -> tuple[FloatArray, FloatArray]:
-        """The quantities and their shadow prices, from a model's."""
-        y, price = x.copy(), shadow.copy()
+        """Return the quantities and their shadow prices, from those of a model."""
+        y = x.copy()
+        price = shadow.copy()
         for kind, link in self.links.items():
             rows = self.rows_of(kind)
             y[rows] = link.y_at(x[rows])
@@ -117,42 +132,71 @@ class LimitTable:
             price[rows] = np.fmax(shadow[rows] / link.slope(first_known(x[rows], 0.0)), charged)
         return y, price
 
-    def measure(self, true: object) -> FloatArray:
-        """Each row's value in its kind's unit, from a slot's `Measurement` and the rows that its devices logged."""
-        return np.concatenate([kind.measure(true) for kind in self.parts], dtype=float)
+    # True values, with a leading time axis
+
+    def measure(self, logged: Logged, slots: int) -> FloatArray:
+        """Return each row's true value in its kind's unit."""
+        values = np.empty((slots, self.size))
+        for kind in self.parts:
+            values[:, self.layout.of[kind.name]] = kind.measure(logged)
+        return values
 
     def quantity(self, values: FloatArray) -> FloatArray:
-        """As `Kind.quantity`, for all rows at once."""
-        sign, per, squared, _ = self._units
-        scaled = values / per
-        return sign * np.multiply(scaled, scaled, out=scaled, where=squared)
+        """Return y, as `Kind.quantity` does for one kind."""
+        scaled = values / self._per
+        return self._sign * np.multiply(scaled, scaled, out=scaled, where=self._is_squared)
 
-    def excesses(self, values: FloatArray, *groups: tuple[Kind, ...]) -> list[float]:
-        """For each group of kinds, how far the worst value is beyond its hard limit; zero if none is."""
-        sign, _, _, hard = self._units
-        beyond = sign * (values - hard)
+    def excesses(self, values: FloatArray, *groups: tuple[Kind, ...]) -> list[FloatArray]:
+        """Return, for each group of kinds, how far each slot's worst value is beyond its hard limit, or zero."""
+        beyond = self._sign * (values - self._hard_value)
         if not some(beyond > 0):
-            return [0.0] * len(groups)
-        return [float(np.fmax.reduce(beyond[self.is_of(kinds)], initial=0.0)) for kinds in groups]
+            return [np.zeros(len(values))] * len(groups)
+        return [np.fmax.reduce(beyond, axis=1, initial=0.0, where=self.is_of(kinds)) for kinds in groups]
 
-    @cached_property
-    def _units(self) -> tuple[FloatArray, FloatArray, BoolArray, FloatArray]:
-        sign, per, exponent = (
-            self._joined(getattr(kind, name) for kind in self.parts) for name in ("sign", "per", "exponent")
-        )
-        return sign, per, exponent == 2, self._joined(rows.hard for rows in self.parts.values())
+    # One slot
 
-    def broken(self, y: FloatArray, bound: FloatArray, share_of_tolerance: float = 1.0) -> str:
-        """In words, the worst row of each kind that is beyond its bound; empty if there is none."""
-        phrases, beyond = [], y > bound
-        for kind, rows in self.parts.items() if some(beyond) else ():
-            span = self.rows_of(kind)
-            if not len(suspects := np.flatnonzero(beyond[span])):
-                continue
-            value, limit = kind.value(y[span][suspects]), kind.value(bound[span][suspects])
-            excess = kind.sign * (value - limit)
-            if count := np.count_nonzero(excess > share_of_tolerance * kind.tolerance(limit)):
-                k = np.argmax(excess - share_of_tolerance * kind.tolerance(limit))
-                more = f" (and {count - 1} more)" if count > 1 else ""
-                phrases.append(kind.describe(rows.elements[suspects[k]], value[k], limit[k]) + more)
+    def is_broken(self, y: FloatArray, bound: FloatArray, share_of_tolerance: float = 1.0) -> BoolArray:
+        """Return which rows are beyond a bound by more than their tolerance."""
+        return self._beyond_tolerance(y, bound, share_of_tolerance) > 0
+
+    def _beyond_tolerance(self, y: FloatArray, bound: FloatArray, share_of_tolerance: float) -> FloatArray:
+        beyond = np.zeros(self.size)
+        is_suspect = y > bound
+        if not some(is_suspect):
+            return beyond
+        for kind in self.parts:
+            rows = self.rows_of(kind)
+            suspects = rows.start + np.flatnonzero(is_suspect[rows])
+            if len(suspects):
+                limit = kind.value(bound[suspects])
+                excess = kind.sign * (kind.value(y[suspects]) - limit)
+                beyond[suspects] = excess - share_of_tolerance * kind.tolerance(limit)
+        return beyond
+
+    def describe_broken(self, y: FloatArray, bound: FloatArray, share_of_tolerance: float = 1.0) -> str:
+        """Return in words the worst row of each kind that `is_broken`; empty if there is none."""
+        beyond = self._beyond_tolerance(y, bound, share_of_tolerance)
+        if not some(beyond > 0):
+            return ""
+        phrases = []
+        for kind, part in self.parts.items():
+            rows = self.rows_of(kind)
+            if count := np.count_nonzero(beyond[rows] > 0):
+                worst = np.nanargmax(beyond[rows])
+                phrase = kind.describe(part.elements[worst], kind.value(y[rows][worst]), kind.value(bound[rows][worst]))
+                phrases.append(f"{phrase} (and {count - 1} more)" if count > 1 else phrase)
         return ", ".join(phrases)
+
+
+def _rank(kind: Kind) -> int:
+    return FIRST_KINDS.index(kind.name) if kind.name in FIRST_KINDS else len(FIRST_KINDS)
+
+
+def _require_sound(kind: Kind, rows: Rows, blocks: int) -> None:
+    """The solver's kernels follow these indices without a check."""
+    forms = rows.coefficients
+    require_length(len(forms.quantity), block=forms.block, offset=forms.offset, on_state=forms.on_state.T)
+    require_length(WIDTH, on_state=forms.on_state)
+    for name, index, size in (("element", forms.quantity, len(rows.elements)), ("block", forms.block, blocks)):
+        if len(index) and not 0 <= index.min() <= index.max() < size:
+            raise ValueError(f"the limit {kind.name!r} has a form for a {name} that does not exist")

@@ -1,1 +1,1 @@
-"""The life of a slot, without a net: plan it, and settle it against the true power flow. Both engines use this."""
+"""The life of a slot, without a net: read, plan, observe, learn, judge and log. Both engines use this."""

@@ -1,209 +1,259 @@
-"""A run under control: each slot is planned, judged on the true power flow, and logged."""
+"""A run under control. An engine gives it slots to plan, applies the plan to its grid, and brings back the truth."""
 
+import time
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from pandapower.auxiliary import pandapowerNet
 
 from pp_eem import results as results_format
 from pp_eem.common import clock
 from pp_eem.common.arrays import FloatArray
-from pp_eem.devices.device import Moment
-from pp_eem.errors import EEMWarning, named
+from pp_eem.common.layout import Layout
+from pp_eem.devices.device import Record
+from pp_eem.devices.fleet import Claims, Fleet
+from pp_eem.devices.stretch import Stretch
+from pp_eem.dispatch import MODELS
+from pp_eem.errors import EEMWarning
 from pp_eem.grid.ignored import ignored_message
-from pp_eem.grid.inputs import Inputs
+from pp_eem.grid.inputs import Columns, read_inputs
 from pp_eem.grid.measurement import Measurement
-from pp_eem.grid.site import Site
-from pp_eem.limits.loading import DEFAULT_LOADING, LOADINGS, TRAFO_LOADING
+from pp_eem.limits.loading import LOADINGS
 from pp_eem.limits.voltage import VOLTAGES
-from pp_eem.operation.log import Figures, Header, Log, describe
-from pp_eem.operation.plan import Plan
-from pp_eem.operation.planner import Planner
-from pp_eem.operation.verdict import ADVICE, Verdict, judge
-from pp_eem.results import Results
-from pp_eem.results.measures import largest
-from pp_eem.schemes.base import PAPER_UNIT
+from pp_eem.operation.faults import find_faults
+from pp_eem.operation.header import Header, describe
+from pp_eem.operation.judge import ADVICE, judge
+from pp_eem.operation.log import Entry, Log
+from pp_eem.policies import policy_for
+from pp_eem.policies.policy import Observation, Plan, Policy, Verdict
+from pp_eem.policies.schemes.base import PAPER_UNIT
+from pp_eem.results import Results, with_settings
+from pp_eem.results.parts import emptied
 from pp_eem.settings import Settings
+
+LONGEST_STEP = 1.5
+"""In slots. Times that are further apart have a break between them."""
+
+
+class _Rows(NamedTuple):
+    """Some slots' rows of the tables of `Results`, for the limits to be measured from."""
+
+    tables: dict[str, FloatArray]
+    rated: Layout
+
+    def values(self, name: str, part: str = "") -> FloatArray:
+        """See `Logged`."""
+        return self.tables[name][:, self.rated.of[part]] if part else self.tables[name]
 
 
 class Manager:
-    def __init__(self, settings: Settings, name: str | None = None) -> None:
-        """`name` is the method's, where the schedule is not made by the scheme."""
-        self.settings, self._name = settings, name or settings.scheme
-        self.planner = Planner(settings)
-        self.has_site = False
-        self.silent = False
-        """Whether findings go to the log alone, without a warning."""
-        self._log = Log()
+    """It holds the policy, the fleet and the log of one run.
+
+    Attributes:
+        is_silent: Whether findings go to the log alone, without a warning.
+    """
+
+    def __init__(self, settings: Settings, policy: Policy | None = None) -> None:
+        self.settings = settings
+        self.policy = policy or policy_for(settings)
+        self.log = Log(self._header)
+        self.is_silent = False
+        self._model = MODELS[settings.model]()
+        self._fleet: Fleet | None = None
+        self._saved_devices: Mapping[str, Any] = {}
+        """Their states, from the time that a controller is loaded until it has read its net."""
         self._warned: set[str] = set()
         self._last_times: list[int] = []
 
-    @property
-    def site(self) -> Site:
-        return self.planner.site
+    # Read the net
 
     @property
-    def results(self) -> Results:
-        return self._log.results(self._header)
-
-    def _header(self) -> Header:
-        settings = {**self.settings.as_dict(), "scheme": self._name, "forecast": self.settings.forecast_name}
-        return describe(self.site, settings, self.planner.limits, self.planner.devices)
-
-    def watch_blocks(self, watcher: Callable[[Results, int], None]) -> None:
-        """See `Log.watchers`."""
-        self._log.watchers.append(watcher)
+    def has_fleet(self) -> bool:
+        """Whether it has read a net since it was made or loaded."""
+        return self._fleet is not None
 
     @property
-    def slots_run(self) -> int:
-        return self._log.count
+    def fleet(self) -> Fleet:
+        """The last reading of the net."""
+        assert self._fleet is not None
+        return self._fleet
 
-    def adopt(self, site: Site) -> None:
-        """Work on this site from now on. Each element keeps what is remembered about it."""
-        if self.has_site and not site.has_elements_of(self.site):
-            _ = self.results  # the rows so far get their columns
-        self.planner.adopt(site)
-        self.has_site = True
-        self._warn_of_missing_ratings()
-        if new := {key: text for key, text in site.ignored.items() if f"ignored {key}" not in self._warned}:
-            self._warn_once(f"ignored {next(iter(new))}", ignored_message(new))
-            self._warned |= {f"ignored {key}" for key in new}
-        self._warn_of_replaced_loading()
-        if len(unknown := site.batteries.elements[np.isnan(site.batteries.soc_percent)]) and not self.slots_run:
-            self._warn_once("rating soc", f"{named('storage', unknown)}: no soc_percent, so it starts empty. Set it.")
-        if self.settings.window_slots == 1 and self.settings.is_ergodic:
-            window, share = self.settings.limits.window, self.settings.limits.share_outside
-            effect = "each slot counts as a window" if share else "voltage control is deterministic"
-            self._warn_once(
-                "window",
-                f"The window ({window}) is no longer than the slot ({clock.in_words(self.settings.slot_length)}), "
-                f"so {effect}. "
-                "Only shorter slots leave anything to average within a window.",
-            )
+    def read(self, net: pandapowerNet, claims: Claims) -> Fleet:
+        """Return a new reading of the net. Nothing changes until it is adopted."""
+        return Fleet(net, self.settings, self._model, self.policy.sets, claims)
 
-    def _warn_of_missing_ratings(self) -> None:
-        if (
-            not self.planner.sgens.all_rated
-            and "rating" not in self._warned
-            and (unrated := self.planner.sgens.unrated).any()
-        ):
-            self._warn_once(
-                "rating",
-                f"net.sgen.sn_mva is missing for {named('sgen', self.planner.sgens.elements[unrated], most=30)}. "
-                "The largest power seen so far stands in for the rating, and one with reactive power of its own "
-                "but no range keeps it. Set sn_mva to the inverter's rating.",
-            )
+    def adopt(self, fleet: Fleet) -> None:
+        """Work on this reading from now on. Each element keeps what is remembered about it."""
+        if obstacles := fleet.obstacles:
+            raise obstacles[0]
+        self.policy.adopt(fleet)
+        if self._fleet is not None and not fleet.has_elements_of(self._fleet):
+            self.log.results()  # the rows so far get their columns
+        fleet.restore(self._device_states())
+        self._fleet = fleet
 
-    def _warn_of_replaced_loading(self) -> None:
-        """The nameplate's 100 % goes without a word, since replacing it is what `thermal` is for."""
-        limits = self.settings.limits
-        if limits.thermal is None:
-            return
-        stated = TRAFO_LOADING.stated_limit(self.site, self.settings)
-        if len(trafos := self.site.rated.elements["trafo"][stated != DEFAULT_LOADING]):
-            self._warn_once(
-                "ignored trafo loading",
-                f"With thermal=, max_loading_percent is ignored for {named('trafo', trafos)}. "
-                "Limit the current with Thermal(max_current=...).",
-            )
+        self._warn_of_devices()
+        if ignored := {key: text for key, text in fleet.ignored.items() if f"ignored {key}" not in self._warned}:
+            self._warn_once(f"ignored {next(iter(ignored))}", ignored_message(ignored))
+            self._warned |= {f"ignored {key}" for key in ignored}
+        for key, message in self.policy.warnings().items():
+            self._warn_once(key, message)
 
-    def moment(self, step: Hashable, inputs: Inputs) -> Moment:
-        return Moment(step, clock.position(step, self.settings.slot_length, self.slots_run), inputs)
+    # The slots
 
-    def plan(self, step: Hashable, inputs: Inputs) -> Plan:
-        return self.planner.plan(self.moment(step, inputs))
+    def stretch(self, steps: Sequence[Hashable], columns: Columns) -> Stretch:
+        """Read the inputs and the prices of the next steps."""
+        inputs = read_inputs(self.fleet.site, columns, len(steps))
+        return Stretch.of(steps, inputs, self.settings, self.log.count)
 
-    def settle(self, plan: Plan, true: Measurement) -> None:
-        """Learn from a power flow that converged, and log the slot."""
-        seen, hours, available = plan.seen, self.settings.hours, plan.inputs.available
-        logged = self.planner.settle(plan, true)
-        limits = self.planner.limits
-        values = limits.measure(SimpleNamespace(**{**true._asdict(), **logged}))
-        y, (vm_excess, loading_excess) = limits.quantity(values), limits.excesses(values, VOLTAGES, LOADINGS)
-        vm_pred_pu, loading = plan.vm_pred_pu, np.concatenate([*true.loading_percent.values()])
-        figures = Figures(
-            cost=hours
-            * seen.tariff.cost_per_hour(true.p_grid_mw, seen.site.inverters, true.fed_in[0], plan.inputs.load_p),
-            cost_pred=hours * plan.cost_pred_per_hour,
-            p_grid_mw=true.p_grid_mw,
-            loss_mw=true.loss_mw,
-            curtailed_mw=float(np.maximum(available - true.p_mw, 0.0).sum()),
-            max_loading_percent=largest(loading),
-            vm_excess_pu=vm_excess,
-            loading_excess_percent=loading_excess,
-            relaxation_gap_mw=plan.invented_loss_mw,
-            fairness_cost=hours * plan.fairness_cost_per_hour,
-            solve_s=plan.solve_s,
-        )
-        duals = self.planner.learn(plan, y, figures.cost / hours) / PAPER_UNIT
-        row = np.concatenate([true.vm_pu, vm_pred_pu, loading, true.p_ext_grid_mw, duals, figures, *logged.values()])
-        self._record(plan.moment.step, judge(plan, limits, true, y, vm_pred_pu), row)
-        self._warn_of_missing_ratings()
+    def faults(self, stretch: Stretch) -> dict[int, str]:
+        """Return, for each slot that cannot be planned, why not and the remedy."""
+        return find_faults(self.fleet.site, stretch, lambda step: self.policy.missing(step) + self.fleet.missing(step))
+
+    def plan(self, stretch: Stretch) -> tuple[Plan, float]:
+        """Decide one or more of the first slots, or raise `NoPlan`. Return the plan, and the seconds for each slot."""
+        started = time.perf_counter()
+        plan = self.policy.plan(stretch)
+        return plan, (time.perf_counter() - started) / plan.stretch.slots
+
+    def settle(self, plan: Plan, true: Measurement, solve_s: float) -> None:
+        """Take the true state of a plan's slots: move the devices on, let the policy learn, judge and log."""
+        stretch = plan.stretch
+        limits = plan.limits
+        tables = {
+            "vm_pu": true.vm_pu,
+            "vm_pred_pu": plan.vm_pred_pu,
+            "loading_percent": true.loading_percent,
+            "p_ext_grid_mw": true.p_ext_grid_mw,
+        }
+        for kind in limits.parts:
+            if kind.result_column:
+                tables[kind.log] = true.result(kind.table, kind.result_column)
+        tables |= self.fleet.advance(Record(stretch, plan.site, plan.ceiling, true), limits)
+        values = limits.measure(_Rows(tables, plan.site.rated), stretch.slots)
+        y = limits.quantity(values)
+
+        tables["duals"] = self.policy.learn(plan, Observation(stretch, y, true.q)) / PAPER_UNIT
+
+        figures = self._figures(plan, true, values) | {"solve_s": solve_s}
+        verdicts = judge(self.policy, plan, true, y, np.asarray(figures["curtailed_mw"]))
+        self._record(stretch.steps, verdicts, tables, figures)
+        self._warn_of_devices()
+
+    def _figures(self, plan: Plan, true: Measurement, values: FloatArray) -> dict[str, FloatArray | float]:
+        """Return the numbers of `Results.slots`."""
+        hours = self.settings.hours
+        inverters = plan.site.inverters
+        given_up = np.maximum(plan.stretch.inputs.available - true.p, 0.0)
+        vm_excess, loading_excess = plan.limits.excesses(values, VOLTAGES, LOADINGS)
+        return {
+            "cost": hours * plan.stretch.cost_per_hour(inverters, true.p_grid_mw, true.p),
+            "cost_pred": hours * plan.cost_pred_per_hour,
+            "p_grid_mw": true.p_grid_mw,
+            "loss_mw": true.loss_mw,
+            "curtailed_mw": np.add.reduce(given_up, axis=1, where=inverters.is_plant),
+            "max_loading_percent": np.fmax.reduce(true.loading_percent, axis=1, initial=np.nan),
+            "vm_excess_pu": vm_excess,
+            "loading_excess_percent": loading_excess,
+            "relaxation_gap_mw": plan.invented_loss_mw,
+            "fairness_cost": hours * plan.fairness_cost_per_hour,
+        }
+
+    def fail(self, stretch: Stretch, reason: str) -> None:
+        """Log one slot that was planned, but whose power flow has no solution."""
+        self.policy.learn_of_failure(stretch)
+        self.skip(stretch.steps[0], "diverged", reason)
 
     def skip(self, step: Hashable, status: str, reason: str) -> None:
-        """Log a slot without a result. The multipliers stay as they are."""
-        self._record(step, Verdict(status, {status: reason}), None)
+        """Log a slot without a result."""
+        self._record([step], [Verdict(status, {status: reason})], {}, {})
 
-    def _record(self, step: Hashable, verdict: Verdict, row: FloatArray | None) -> None:
-        findings = verdict.findings
-        if step in self._log:
-            self._log.drop_failed(step)
-        if step in self._log:
-            findings = {**findings, "repeated": "this step has been run before"}
-        findings = {**findings, **self._gap_before(step)}
-        if self._log.is_full and self.has_site:
-            self._log.close_block(self._header)
-        if row is not None:
-            self._log.note_limits(self.planner.limits)
-        ignored = ", ".join(self.site.ignored.values()) if self.has_site else ""
-        reason = "; ".join(filter(None, [verdict.reason, ignored and f"ignored: {ignored}"]))
-        self._log.add(step, verdict.status, reason, verdict.binding, row)
-        for kind, finding in findings.items():
-            self._warn_once(kind, f"Step {step}: {finding}. {ADVICE[kind]} This is said once; see results.slots.")
+    def _record(
+        self,
+        steps: Sequence[Hashable],
+        verdicts: list[Verdict],
+        tables: dict[str, FloatArray],
+        figures: dict[str, FloatArray | float],
+    ) -> None:
+        ignored = self.fleet.ignored if self.has_fleet else {}
+        ignored_words = f"ignored: {', '.join(ignored.values())}" if ignored else ""
+        entries = []
+        for step, verdict in zip(steps, verdicts, strict=True):
+            reason = "; ".join(filter(None, [*verdict.findings.values(), verdict.remark, ignored_words]))
+            entries.append(Entry(step, verdict.status, reason, verdict.causes, has_result=bool(tables)))
+        repeated = self.log.add(entries, tables, figures, self.fleet.limits if self.has_fleet else None)
 
-    def _gap_before(self, step: Hashable) -> dict[str, str]:
+        for slot, (step, verdict) in enumerate(zip(steps, verdicts, strict=True)):
+            findings = {**verdict.findings, **self._break_before(step)}
+            if slot in repeated:
+                findings["repeated"] = "this step has been run before"
+            for key, finding in findings.items():
+                self._warn_once(key, f"Step {step}: {finding}. {ADVICE[key]} This is said once; see results.slots.")
+
+    def _break_before(self, step: Hashable) -> dict[str, str]:
         """One break in the times is harmless, unless a device's state would have changed in it."""
-        self._last_times = times = [*self._last_times[-2:], clock.seconds(step)] if clock.is_time(step) else []
-        breaks = [later - earlier > 1.5 * 3600 * self.settings.hours for earlier, later in pairwise(times)]
-        if (
-            breaks
-            and breaks[-1]
-            and (sum(breaks) > 1 or any(device.changes_with_time for device in self.planner.devices))
-        ):
+        if not clock.is_time(step):
+            self._last_times = []
+            return {}
+        self._last_times = [*self._last_times[-2:], clock.seconds(step)]
+        longest_s = LONGEST_STEP * 3600 * self.settings.hours
+        breaks = [later - earlier > longest_s for earlier, later in pairwise(self._last_times)]
+        has_state = self.has_fleet and any(device.changes_with_time for device in self.fleet.devices)
+        if breaks and breaks[-1] and (has_state or sum(breaks) > 1):
             slot = clock.in_words(self.settings.slot_length)
             return {"gap": f"more than one slot ({slot}) has passed since the step before"}
         return {}
 
-    def _warn_once(self, kind: str, message: str) -> None:
-        if kind not in self._warned and not self.silent:
-            self._warned.add(kind)
+    def _warn_of_devices(self) -> None:
+        for device in self.fleet.devices:
+            for key, message in device.warnings(self._warned).items():
+                self._warn_once(key, message)
+
+    def _warn_once(self, key: str, message: str) -> None:
+        if key not in self._warned and not self.is_silent:
+            self._warned.add(key)
             warnings.warn(message, EEMWarning, stacklevel=2)
 
+    # Results, and the saved state
+
+    @property
+    def results(self) -> Results:
+        """Every slot so far."""
+        return self.log.results()
+
+    def _header(self) -> Header:
+        return describe(self.fleet)
+
     def fresh(self, settings: Settings | None = None) -> "Manager":
-        """A manager with the same site and no past."""
+        """Return a manager without a past, which must read the net again. It does not repeat warnings on the net."""
         manager = Manager(settings or self.settings)
-        manager._warned = {kind for kind in self._warned if kind.startswith(("rating", "window", "ignored"))}
-        if self.has_site:
-            manager.adopt(self.site)
-        else:
-            manager._log = Log(self._log.emptied())
+        manager._warned = self._warned - ADVICE.keys()
+        empty = with_settings(emptied(self.results), slot=manager.settings.slot)
+        manager.log = Log(manager._header, empty)
         return manager
 
+    def _device_states(self) -> Mapping[str, Any]:
+        return self._saved_devices if self._fleet is None else self._fleet.to_plain()
+
     def to_plain(self) -> dict[str, Any]:
+        """Return all that cannot be read from the net again."""
         return {
             "settings": self.settings.as_dict(),
             "results": results_format.to_plain(self.results),
-            **self.planner.to_plain(),
+            "devices": self._device_states(),
+            "policy": self.policy.to_plain(),
             "warned": sorted(self._warned),
         }
 
     @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "Manager":
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Manager":
+        """Return the manager that gave this."""
         manager = cls(Settings.from_plain(plain["settings"]))
-        manager._log = Log(results_format.from_plain(plain["results"], "the controller's log"))
-        manager.planner.restore(plain)
+        manager.log = Log(manager._header, results_format.from_plain(plain["results"], "the controller's log"))
+        manager.policy.restore(plain["policy"])
+        manager._saved_devices = plain["devices"]
         manager._warned = set(plain["warned"])
         return manager

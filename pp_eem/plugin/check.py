@@ -8,23 +8,21 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray, first_known
 from pp_eem.common.validation import pandapower_net
-from pp_eem.devices.device import Moment
-from pp_eem.devices.sgen import Sgens
-from pp_eem.devices.transformer_heat import TransformerHeat
+from pp_eem.devices.fleet import Fleet
+from pp_eem.devices.stretch import Stretch
 from pp_eem.errors import EEMError, named
 from pp_eem.grid.ignored import ignored_message
-from pp_eem.grid.inputs import Inputs, read_inputs
-from pp_eem.grid.site import Site, survey_site
-from pp_eem.limits.loading import LOADINGS
+from pp_eem.grid.inputs import one_slot, read_inputs
+from pp_eem.grid.site import Site
+from pp_eem.limits.loading import DEFAULT_LOADING, LOADINGS
 from pp_eem.limits.voltage import bands, given_band, net_band
-from pp_eem.operation.faults import describe_fault
-from pp_eem.operation.planner import Planner
-from pp_eem.plugin.controlled import with_devices
+from pp_eem.operation.faults import describe_gaps
+from pp_eem.operation.manager import Manager
 from pp_eem.plugin.overlay import Overlay
-from pp_eem.plugin.ownership import choose_sgens, is_eem_controller, other_controllers
-from pp_eem.settings import DEVICE_ARGUMENTS, Limits, Settings
+from pp_eem.plugin.ownership import claims_in, controllers_in, is_eem_controller
+from pp_eem.settings import Limits, Settings
 
 MOST_ROWS = 20
 
@@ -74,114 +72,81 @@ class Check:
 def check(
     net: pandapowerNet, sgens: Iterable[int] | None = None, *, limits: Limits = Limits(), **options: Any
 ) -> Check:
-    """Look at the net as an `EEMController` with these arguments would, without changing it or raising for it."""
+    """Look at the net as an `EEMController` with these arguments would, without changing it or raising for it.
+
+    Example:
+        >>> import pp_eem
+        >>> pp_eem.check(pp_eem.networks.sce56()).ok
+        True
+    """
     pandapower_net(net)
-    settings = Settings(sgens, limits, **options)
-    others = {k: c for k, c in other_controllers(net, 0).items() if not is_eem_controller(c)}
+    manager = Manager(Settings(sgens, limits, **options))
+    # An EEMController that the net has already is the one that is being checked.
+    others = {label: other for label, other in controllers_in(net).items() if not is_eem_controller(other)}
     try:
-        site = survey_site(net, choose_sgens(net, settings.sgens, others), settings.needs_trees)
-        site = with_devices(net, site, settings)
-        planner = Planner(settings)
-        planner.adopt(site)
+        fleet = manager.read(net, claims_in(net, others))
+        manager.policy.adopt(fleet)
     except EEMError as error:
         return Check([str(error)])
-    column, device = Overlay(net).column, planner.sgens
-    inputs = read_inputs(site, column)
-    notes = _notes(net, site, device)
-    if fault := describe_fault(net, site, column, inputs):
-        notes.append(f"As the net stands, {fault}.")
-    problems = [str(obstacle) for obstacle in site.obstacles]
+    site = fleet.site
+    problems = [str(obstacle) for obstacle in fleet.obstacles]
     if site.power_flow_fault:
         problems.append(f"{site.power_flow_fault}.")
-    tables = {
-        "sgens": _sgens(site, device, inputs),
-        "buses": _buses(site, limits),
-        "branches": _branches(site, settings),
-    }
-    for table, changers in site.changers.items():
-        notes.append(f"The positions of {named(table, changers.elements)} are controlled.")
-        if getattr(settings, DEVICE_ARGUMENTS[table]) == "all" and len(
-            left := net[table].index.difference(changers.elements)
-        ):
-            notes.append(f"{named(table, left)}: cannot be set. Name one in {DEVICE_ARGUMENTS[table]}= to see why.")
-    if len(batteries := site.batteries.elements):
-        notes.append(f"The power of {named('storage', batteries)} is controlled.")
-        if len(lossless := batteries[site.batteries.efficiency == 1]):
-            notes.append(f"{named('storage', lossless)}: no losses. A column efficiency_percent gives them some.")
-    for heat in (device for device in planner.devices if isinstance(device, TransformerHeat)):
-        constants = {"sn_mva": site.columns["trafo", "sn_mva"], **heat.constants._asdict()}
-        tables["trafos"] = pd.DataFrame(constants, heat.elements.rename("trafo"))
-        if len(site.rated.elements["trafo3w"]):
-            notes.append(
-                f"{named('trafo3w', site.rated.elements['trafo3w'])}: no thermal model, so the loading limit holds."
-            )
+
+    stretch = Stretch.of([0], read_inputs(site, one_slot(Overlay(net).column)), manager.settings, 0)
+    notes = [note for device in fleet.devices for note in device.notes(net)] + _notes(fleet)
+    if not stretch.inputs.finite[0]:
+        notes.append(f"As the net stands, {'; '.join(describe_gaps(site, stretch.inputs.at(0)))}.")
+    tables = {"buses": _buses(site, limits), "branches": _branches(fleet)}
+    for device in fleet.devices:
+        tables |= device.assumptions(stretch.at(0))
     return Check(problems, notes, **tables)
 
 
-def _notes(net: pandapowerNet, site: Site, device: Sgens) -> list[str]:
-    findings = (
-        (
-            "sgen",
-            site.sgens[np.isnan(device.net_rating)],
-            "no sn_mva, so the largest power seen stands in",
-        ),
-        ("sgen", site.sgens[~site.sgen_live], "out of service or not connected to a slack"),
-        (
-            "sgen",
-            site.sgens[net.sgen.scaling.to_numpy()[site.sgen_rows] == 0],
-            "scaling is 0, so there is no power",
-        ),
-        ("sgen", net.sgen.index.difference(site.sgens), "not controlled, and taken as fixed injections"),
-        ("load", site.voltage_dependent_loads, "voltage-dependent, but modelled at constant power"),
-    )
-    notes = [f"{named(table, labels)}: {text}." for table, labels, text in findings if len(labels)]
-    if site.ignored:
-        notes.append(ignored_message(site.ignored))
-    for obstacle in site.left_out:
-        notes.append(f"A feeder without controlled sgens gets no prediction: {str(obstacle).split('. ')[0]}.")
+def _notes(fleet: Fleet) -> list[str]:
+    """Return what the model leaves out."""
+    notes = []
+    if loads := fleet.site.voltage_dependent_loads:
+        notes.append(f"{named('load', loads)}: voltage-dependent, but modelled at constant power.")
+    if fleet.ignored:
+        notes.append(ignored_message(fleet.ignored))
+    for part in fleet.site.unmodelled:
+        if not fleet.has_plants_at(part.buses):
+            notes.append(f"A feeder without controlled sgens gets no prediction: {part.obstacle.why}.")
     return notes
 
 
-def _source(given: FloatArray, own: FloatArray, own_name: str, default: str = "default") -> list[str]:
-    return np.where(~np.isnan(given), "Limits", np.where(~np.isnan(own), own_name, default)).tolist()
-
-
-def _sgens(site: Site, device: Sgens, inputs: Inputs) -> pd.DataFrame:
-    rating, q_max, unknown = device.net_rating, device.settings.limits.q_max, np.full(len(site.sgens), np.nan)
-    inputs = inputs._replace(available=np.fmax(inputs.available, 0.0), scaling=np.ones(len(rating)))
-    offer = device.offer(Moment(0, 0, inputs))
-    from_net = (device.q_range == [offer.q_min, offer.q_max]).any(axis=0)
-    columns = {
-        "bus": site.buses[site.sgen_bus],
-        "rating_mva": device.rating(inputs),
-        "rating_from": _source(unknown, rating, "sn_mva", "largest power seen"),
-        "min_q_mvar": offer.q_min,
-        "max_q_mvar": offer.q_max,
-        "q_from": np.where(from_net, "net.sgen", "rating" if q_max is None else "Limits"),
-    }
-    return pd.DataFrame(columns, site.sgens.rename("sgen"))
+def _source(given: FloatArray, own: FloatArray, own_name: str) -> Any:
+    """Return where each limit comes from, if the user has `given` some and the net has its `own`."""
+    return np.select([~np.isnan(given), ~np.isnan(own)], ["Limits", own_name], "default")
 
 
 def _buses(site: Site, limits: Limits) -> pd.DataFrame:
-    (average, hard), columns = bands(site, limits), {"vn_kv": site.columns["bus", "vn_kv"]}
-    for k, side in enumerate(("min", "max")):
-        source = _source(given_band(site, limits, "vm_avg_pu")[k], net_band(site)[k], "net.bus")
-        columns |= {
-            f"{side}_avg_pu": average[k],
-            f"{side}_from": np.where(site.limited, source, "slack"),
-        }
-    given = np.fmax(*given_band(site, limits, "vm_hard_pu"))
-    source = _source(given, given, "", "average band + 0.01")
-    columns |= {"min_hard_pu": hard[0], "max_hard_pu": hard[1]}
-    return pd.DataFrame({**columns, "hard_from": np.where(site.limited, source, "slack")}, site.buses.rename("bus"))
-
-
-def _branches(site: Site, settings: Settings) -> pd.DataFrame:
-    given = np.full(len(site.rated_index), settings.limits.max_loading_percent, dtype=float)
-    if settings.limits.thermal is not None:
-        given[site.rated.of["trafo"]] = settings.limits.thermal.max_current
+    average, hard = bands(site, limits)
+    given = given_band(site, limits, "vm_avg_pu")
+    own = net_band(site)
+    has_given_hard = ~np.isnan(np.fmax(*given_band(site, limits, "vm_hard_pu")))
     columns = {
-        "max_loading_percent": np.concatenate([kind.limit(site, settings) for kind in LOADINGS]),
-        "limit_from": _source(given, np.concatenate([kind.net_limit(site) for kind in LOADINGS]), "net"),
+        "vn_kv": site.columns["bus", "vn_kv"],
+        "min_avg_pu": average.low,
+        "min_from": np.where(site.limited, _source(given.low, own.low, "net.bus"), "slack"),
+        "max_avg_pu": average.high,
+        "max_from": np.where(site.limited, _source(given.high, own.high, "net.bus"), "slack"),
+        "min_hard_pu": hard.low,
+        "max_hard_pu": hard.high,
+        "hard_from": np.select([~site.limited, has_given_hard], ["slack", "Limits"], "average band + 0.01"),
     }
+    return pd.DataFrame(columns, site.buses.rename("bus"))
+
+
+def _branches(fleet: Fleet) -> pd.DataFrame:
+    site = fleet.site
+    limit = np.empty(site.rated.size)
+    own = np.empty(site.rated.size)
+    for kind in LOADINGS:
+        if kind in fleet.limits.parts:
+            limit[site.rated.of[kind.table]] = fleet.limits.parts[kind].hard
+            own[site.rated.of[kind.table]] = kind.net_limit(site)
+    is_given = (fleet.settings.limits.max_loading_percent is not None) | (limit != first_known(own, DEFAULT_LOADING))
+    columns = {"max_loading_percent": limit, "limit_from": _source(np.where(is_given, limit, np.nan), own, "net")}
     return pd.DataFrame(columns, site.rated_index)

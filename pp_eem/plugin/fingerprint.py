@@ -1,48 +1,69 @@
 """Tell cheaply whether anything that a `Site` was read from has changed."""
 
 import functools
+import operator
 from typing import Any
 
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.devices import DEVICES
+from pp_eem.devices.device import Device
 from pp_eem.grid.coverage import COLUMNS, TABLES
 from pp_eem.grid.inputs import READ_IN_EACH_SLOT
 from pp_eem.grid.internals import values_at
 from pp_eem.grid.obstacles import UNSUPPORTED
-from pp_eem.grid.storages import SELF_DISCHARGE
 
-WATCHED: dict[str, set[str] | None] = {
-    **dict.fromkeys(TABLES.modelled.split()),
-    **{table: {"in_service"} for table in ("controller", *TABLES.ignored.split())},
-    **{table: {"in_service", *buses} for table, buses in UNSUPPORTED.items()},
-    **{
+
+@functools.cache
+def watched(devices: tuple[type[Device], ...]) -> dict[str, set[str] | None]:
+    """Return the columns of each table that are read once, and not in each slot; None for all."""
+    columns = {
         table: {*classes.modelled.split(), *classes.ignored.split()} - {*READ_IN_EACH_SLOT.get(table, ())}
         for table, classes in COLUMNS.items()
-    },
-}
-"""The columns of each table; None for all."""
-# The charge is read in each slot. pandapower does not know the other two.
-WATCHED["storage"] = {*(WATCHED["storage"] or ()), "efficiency_percent", SELF_DISCHARGE} - {"soc_percent"}
+    }
+    for device in devices:
+        columns[device.table] = (columns[device.table] | {*device.reads}) - {*device.state_columns}
+    return {
+        **dict.fromkeys(TABLES.modelled.split()),
+        **{table: {"in_service"} for table in ("controller", *TABLES.ignored.split())},
+        **{table: {"in_service", *buses} for table, buses in UNSUPPORTED.items()},
+        **columns,
+    }
 
 
 def fingerprint(net: pandapowerNet) -> list[object]:
-    """Equal for two states of a net only if they give the same `Site`."""
+    """Return something that is equal for two states of a net only if they give the same `Fleet`."""
     parts: list[object] = [net.sn_mva, net.f_hz]
-    for name in WATCHED:
+    devices = tuple(DEVICES)
+    for name in watched(devices):
         table = net.get(name)
         if table is not None and len(table.index):
-            columns = _watched_columns(name, tuple(table.columns.values.tolist()))
+            columns = _watched_columns(devices, name, tuple(table.columns.values.tolist()))
             parts += [name, columns, _content(table.index.values)]
             parts += [_content(values_at(table, position), column) for position, column in columns]
     return parts
 
 
 @functools.lru_cache(maxsize=256)
-def _watched_columns(table: str, columns: tuple[str, ...]) -> tuple[tuple[int, str], ...]:
-    """With their positions."""
-    watched = WATCHED[table]
-    return tuple((k, column) for k, column in enumerate(columns) if watched is None or column in watched)
+def _watched_columns(
+    devices: tuple[type[Device], ...], table: str, columns: tuple[str, ...]
+) -> tuple[tuple[int, str], ...]:
+    """Return them with their positions."""
+    names = watched(devices)[table]
+    return tuple((k, column) for k, column in enumerate(columns) if names is None or column in names)
+
+
+class SameObjects:
+    """Equal to another only if that holds the very same objects. pandapower compares controllers by their content."""
+
+    def __init__(self, objects: Any) -> None:
+        self._objects = list(objects)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, SameObjects) or len(self._objects) != len(other._objects):
+            return False
+        return all(map(operator.is_, self._objects, other._objects))
 
 
 def _content(values: Any, column: str = "") -> object:

@@ -167,7 +167,7 @@ def _reporting_errors(function: Function) -> Function:
         except BaseException as error:
             first = args[0] if args else kwargs.get("net")  # a net, or the levels
             nets = [net for level in first for _, net in level] if isinstance(first, list) else [first]
-            for net in {id(net): net for net in nets if isinstance(net, pandapowerNet)}.values():
+            for net in (net for net in nets if isinstance(net, pandapowerNet)):
                 for controller in filter(is_eem_controller, net.controller["object"]):
                     controller._abort(error)
             raise

@@ -1,6 +1,6 @@
-"""Which sgens are ours to control."""
+"""Which elements the net's other controllers say that they set."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,71 +9,103 @@ from pandapower.auxiliary import pandapowerNet
 from pandapower.control import ConstControl
 from pandapower.control.controller.pq_control import PQController
 
-from pp_eem.errors import SettingsError, named
+from pp_eem.devices.choice import Claim, Wanted
+from pp_eem.devices.device import Device
+from pp_eem.devices.fleet import Claims
 
 Element = tuple[str, int]
 """Table and index."""
 
 
-def other_controllers(net: pandapowerNet, own_id: int) -> dict[int, Any]:
-    """The controllers in service that may change the net after a slot has begun: all but the profiles."""
-    table = net.controller
-    return {
-        label: controller
-        for label, controller, active in zip(table.index, table.object, table.in_service, strict=True)
-        if active and id(controller) != own_id and not is_profile(controller)
-    }
-
-
-def choose_sgens(net: pandapowerNet, wanted: Sequence[int] | None, others: dict[int, Any]) -> pd.Index:
-    """The sgens in `wanted`, or all that none of `others` sets."""
-    if net.sgen.empty:
-        raise SettingsError("the net has no sgens to control. Add some with pandapower.create_sgen.")
-    free = net.sgen.index
-    if wanted is not None:
-        if unknown := [label for label in wanted if label not in free]:
-            raise SettingsError(f"sgens= names {named('sgen', unknown)}, which net.sgen does not have.")
-        free = pd.Index(wanted)
-    for label, controller in others.items():
-        if is_eem_controller(controller):
-            owned = controller._claimed_sgens(net, beside_named=wanted is not None)
-        else:
-            owned = [index for table, index in _set_by(controller) if table == "sgen"]
-        shared = free[free.isin(owned)]
-        free = free.drop(shared)
-        if len(shared) and (wanted is not None or free.empty):
-            raise SettingsError(
-                f"{controller_name(label, controller)} already sets {named('sgen', shared)}. "
-                f"Give each controller its own sgens, or remove it: net.controller.drop({label}, inplace=True)."
-            )
-    return free
-
-
 def is_eem_controller(controller: object) -> bool:
-    return hasattr(controller, "_claimed_sgens")
+    """Return whether it is an `EEMController`, whose class lies above this module."""
+    return hasattr(controller, "_wants_to_set")
 
 
 def is_profile(controller: object) -> bool:
+    """Return whether it only writes given values, at the start of each step."""
     return type(controller) is ConstControl
 
 
-def controller_name(label: int | None, controller: object) -> str:
+def controllers_in(net: pandapowerNet, but: object = None) -> dict[int, Any]:
+    """Return the controllers in service, by their index, but one."""
+    table = net.controller
+    found = zip(table.index, table.object, table.in_service, strict=True)
+    return {label: controller for label, controller, active in found if active and controller is not but}
+
+
+def controller_name(label: Hashable, controller: object) -> str:
+    """Return it in words. `label` is its index in `net.controller`, or None."""
     kind = type(controller).__name__
     return f"a {kind} outside net.controller" if label is None else f"controller {label} ({kind})"
 
 
-def curtailed_by(controller: Any) -> list[Element]:
-    """The elements that a controller is known to set from the state of the grid, and not from other inputs."""
-    source = getattr(controller, "input_element", "res_bus")
-    return _set_by(controller) if "res_" in str(source) else []
+def claims_in(
+    net: pandapowerNet,
+    controllers: Mapping[int, Any] | None = None,
+    profiled: Mapping[tuple[str, str], pd.Index] | None = None,
+) -> Claims:
+    """Return what these controllers set, or else all of the net's, and the elements `profiled` by table and column."""
+    rivals = controllers_in(net) if controllers is None else controllers
+
+    def claims(device: type[Device], wanted: Wanted) -> dict[int, Claim]:
+        found: dict[int, Claim] = {}
+        for label, controller in rivals.items():
+            claim = Claim(controller_name(label, controller), label, is_profile(controller))
+            if getattr(controller, "is_of_run", False):  # the user knows it only as a profile
+                claim = Claim(is_profile=True)
+            found |= dict.fromkeys(_claimed(net, controller, device, wanted), claim)
+        for (table, column), labels in (profiled or {}).items():
+            if table == device.table and column in device.sets and not device.is_plant:
+                found |= dict.fromkeys(labels.tolist(), Claim(is_profile=True))
+        return found
+
+    return claims
 
 
-def _set_by(controller: Any) -> list[Element]:
-    """The elements that one of pandapower's controllers declares as its own."""
-    if isinstance(controller, PQController):
-        table, labels = controller.element, controller.element_index
-    elif isinstance(table := getattr(controller, "output_element", None), str):
-        labels = getattr(controller, "output_element_index", [])
-    else:
+def _claimed(net: pandapowerNet, controller: Any, device: type[Device], wanted: Wanted) -> list[int]:
+    """Return the elements that a controller keeps from a device of ours, which is asked for `wanted`."""
+    if is_eem_controller(controller):
+        return _claimed_by_peer(net, controller, device, wanted)
+    if device.is_plant:
+        return [label for table, label in _adjusted_by(controller) if table == device.table]
+    return _set_by(controller, device.table, device.sets)
+
+
+def _claimed_by_peer(net: pandapowerNet, peer: Any, device: type[Device], wanted: Wanted) -> list[int]:
+    """Of two EEMControllers, one that names an element goes before one that takes all."""
+    theirs = peer._wants_to_set(device)
+    if theirs != "all":
+        return list(theirs)
+    if wanted != "all":
         return []
-    return [(table, label) for label in np.atleast_1d(labels).tolist()]
+    wishes = [other._wants_to_set(device) for other in controllers_in(net).values() if is_eem_controller(other)]
+    return net[device.table].index.difference([label for wish in wishes if wish != "all" for label in wish]).tolist()
+
+
+def curtailed_by(controller: Any) -> list[Element]:
+    """Return the elements that a controller is known to set from the state of the grid, and not from other inputs."""
+    source = getattr(controller, "input_element", "res_bus")
+    return _adjusted_by(controller) if "res_" in str(source) else []
+
+
+def _adjusted_by(controller: Any) -> list[Element]:
+    """Return the elements that one of pandapower's controllers declares as its own. A profile declares none."""
+    if isinstance(controller, PQController):
+        table = controller.element
+        labels = controller.element_index
+    else:
+        table = getattr(controller, "output_element", None)
+        labels = getattr(controller, "output_element_index", [])
+    return [(table, label) for label in np.atleast_1d(labels).tolist()] if isinstance(table, str) else []
+
+
+def _set_by(controller: Any, table: str, columns: tuple[str, ...]) -> list[int]:
+    """Return the elements whose `columns` one of pandapower's controllers writes, profiles included."""
+    if table == "shunt" and hasattr(controller, "shunt_index"):
+        return np.atleast_1d(controller.shunt_index).tolist()
+    for prefix in ("", "output_"):
+        is_of_table = getattr(controller, f"{prefix}element", None) == table
+        if is_of_table and columns and getattr(controller, f"{prefix}variable", columns[0]) in columns:
+            return np.atleast_1d(getattr(controller, f"{prefix}element_index", [])).tolist()
+    return []

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pp_eem.limits.curtailment import SHARE_TOLERANCE
+from pp_eem.devices.sgen.limits import SHARE_TOLERANCE
 from pp_eem.limits.voltage import VM_TOLERANCE_PU
 from pp_eem.results import Results, measures
 from pp_eem.settings.limits import ANSI_C84, EN_50160

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import FloatArray, IntArray
-from pp_eem.limits import KINDS
+from pp_eem.devices import known_kinds
 from pp_eem.limits.kind import Kind
 from pp_eem.results import history
-from pp_eem.results.tables import BY_STEP, Tables
+from pp_eem.results.tables import BY_STEP, Tables, elements_of
 
 BLOCK_VALUES = 2**22
 """32 MB: enough slots to outweigh what pandas costs for each block."""
@@ -35,7 +35,7 @@ class Block:
         """`rows` are the slots' positions in the run."""
         unbroken = len(picked) and picked[-1] - picked[0] == len(picked) - 1
         self._picked = slice(picked[0], picked[-1] + 1) if unbroken else picked
-        self._measured: dict[Kind, pd.DataFrame] = {}
+        self._measured: dict[Kind, FloatArray] = {}
         self._limits: dict[Kind, dict[str, FloatArray]] = {}
 
     def __getattr__(self, name: str) -> pd.DataFrame:
@@ -44,18 +44,22 @@ class Block:
         table = self.__dict__[name] = getattr(self.source, name).iloc[self._picked]
         return table
 
-    def values(self, name: str) -> FloatArray:
-        return getattr(self, name).to_numpy(float)
+    def values(self, name: str, part: str = "") -> FloatArray:
+        """Return a table by slot and element. `part` picks one pandapower table from `loading_percent`."""
+        table = getattr(self, name)
+        return (table[part] if part else table).to_numpy(float)
 
     def kinds(self, column: str) -> list[Kind]:
         """Those that have such a limit."""
-        return [KINDS[name] for name, rows in self._history.items() if len(self.rows) and rows[column].notna().any()]
+        return [
+            known_kinds()[name] for name, rows in self._history.items() if len(self.rows) and rows[column].notna().any()
+        ]
 
     def measure(self, kind: Kind) -> tuple[FloatArray, pd.Index]:
         """The true values, and their elements."""
         if kind not in self._measured:
             self._measured[kind] = kind.measure(self)
-        return self._measured[kind].to_numpy(float), self._measured[kind].columns
+        return self._measured[kind], elements_of(self.source, kind)
 
     def limit(self, kind: Kind, column: str) -> FloatArray:
         """A row for each slot, or one for all."""

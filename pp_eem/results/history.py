@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.limits.kind import Kind, Rows
-from pp_eem.results.tables import Tables
+from pp_eem.results.tables import Tables, elements_of
 
 KEY, VALUES = ["limit", "element"], ["average", "hard", "cap"]
 Change = tuple[str, int, pd.Index, FloatArray]
@@ -57,6 +57,8 @@ def at_rows(of_kind: pd.DataFrame, elements: pd.Index, rows: IntArray) -> dict[s
 
 
 def by_slot(results: Tables, kind: Kind, name: str) -> FloatArray:
-    """One of `VALUES`, in the shape of `kind.measure(results)`. Limits that never change take no memory."""
-    true, ours = kind.measure(results), results.limits[results.limits.limit == kind.name]
-    return np.broadcast_to(at_rows(ours, true.columns, np.arange(len(true)))[name], true.shape)
+    """Return one of `VALUES` by slot and element. Limits that never change take no memory."""
+    elements = elements_of(results, kind)
+    slots = len(results.slots)
+    ours = results.limits[results.limits.limit == kind.name]
+    return np.broadcast_to(at_rows(ours, elements, np.arange(slots))[name], (slots, len(elements)))

@@ -6,9 +6,11 @@ A caller that has the state of a rule of the tally may pass it, and so saves fol
 import numpy as np
 import pandas as pd
 
-from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.arrays import IntArray
+from pp_eem.common.arrays import largest as largest
+from pp_eem.common.arrays import smallest as smallest
 from pp_eem.common.clock import window_numbers
-from pp_eem.limits.inverter import INVERTER
+from pp_eem.devices.sgen.limits import INVERTER
 from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.results import tally
 from pp_eem.results.block import State, padded
@@ -17,15 +19,6 @@ from pp_eem.results.tables import Tables, columns_of
 from pp_eem.results.tally import state_of
 from pp_eem.results.windows import closed, windows_per_period
 from pp_eem.results.windows import windows as window_rule
-
-
-def largest(values: pd.DataFrame | pd.Series | FloatArray) -> float:
-    """The maximum of what is not NaN; NaN if nothing is."""
-    return float(np.fmax.reduce(np.asarray(values, dtype=float), axis=None, initial=np.nan))
-
-
-def smallest(values: pd.DataFrame | pd.Series | FloatArray) -> float:
-    return float(np.fmin.reduce(np.asarray(values, dtype=float), axis=None, initial=np.nan))
 
 
 def slot_length(results: Tables) -> pd.Timedelta:
@@ -41,7 +34,7 @@ def prediction_error(results: Tables, extremes: State | None = None) -> float:
 def inverter_loading(results: Tables) -> pd.DataFrame:
     """Apparent power in percent of each rating."""
     rating = by_slot(results, INVERTER, "average")
-    return 100 * INVERTER.measure(results) / np.where(rating > 0, rating, np.nan)
+    return 100 * np.hypot(results.p_mw, results.q_mvar) / np.where(rating > 0, rating, np.nan)
 
 
 def curtailed_share(results: Tables, curtailment: State | None = None) -> pd.Series:

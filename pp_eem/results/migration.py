@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_eem.limits.inverter import INVERTER
+from pp_eem.devices.sgen.limits import INVERTER, overload_cap
 from pp_eem.limits.voltage import VM_HIGH, VM_LOW
 from pp_eem.results import history
 from pp_eem.results.tables import BY_STEP
@@ -32,7 +32,7 @@ def from_version_1(content: dict[str, Any]) -> dict[str, Any]:
         values = np.column_stack([average, np.full(len(hard), np.nan), kind.cap(average, hard, excursion)])
         changes.append((kind.name, 0, buses.index, values))
     rating = sgens.rating_mva.where(sgens.rating_mva > 0).to_numpy()
-    values = np.column_stack([rating, rating * limits["overload"], INVERTER.cap(rating, limits["overload"], overload)])
+    values = np.column_stack([rating, rating * limits["overload"], overload_cap(rating, limits["overload"], overload)])
     changes.append((INVERTER.name, 0, sgens.index, values))
     if (settings["scheme"], settings["model"]) == ("hindsight", "socp"):
         settings = {**settings, "lower_bound": not np.any(settings["prices"]["grid"] < 0)}

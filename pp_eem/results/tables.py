@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import pandas as pd
 
 from pp_eem.errors import DataError
+from pp_eem.limits.kind import Kind
 
 
 class NotKeptError(DataError):
@@ -103,3 +104,9 @@ def columns_of(results: Tables, name: str) -> pd.Index:
     """Also of a table that was not kept."""
     known = results._left_out.columns if results._left_out else {}
     return known[name] if name in known else getattr(results, name).columns
+
+
+def elements_of(results: Tables, kind: Kind) -> pd.Index:
+    """Return the elements of a kind of limit, as its `measure` has them."""
+    columns = columns_of(results, kind.log)
+    return columns[columns.get_level_values("table") == kind.part].droplevel("table") if kind.part else columns

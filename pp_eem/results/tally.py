@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_eem.limits.inverter import INVERTER
+from pp_eem.devices.sgen.limits import INVERTER
 from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
 from pp_eem.results.block import Block, State, added, blocks, padded
 from pp_eem.results.breaches import debts, hard, means

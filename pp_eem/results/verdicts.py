@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_eem.devices import known_kinds
+from pp_eem.devices.sgen.limits import SHARE_TOLERANCE
 from pp_eem.errors import named
-from pp_eem.limits import KINDS
-from pp_eem.limits.curtailment import SHARE_TOLERANCE
 from pp_eem.limits.kind import Kind
 from pp_eem.limits.loading import LOADING_TOLERANCE_PERCENT
 from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
@@ -32,7 +32,7 @@ def causes(results: Tables, tally: Tally) -> dict[str, str]:
 
 def _kinds(results: Tables, column: str) -> list[Kind]:
     """Those that have such a limit."""
-    return [KINDS[name] for name in results.limits.limit[results.limits[column].notna()].unique()]
+    return [known_kinds()[name] for name in results.limits.limit[results.limits[column].notna()].unique()]
 
 
 def _hard(results: Tables, tally: Tally) -> Iterator[str]:

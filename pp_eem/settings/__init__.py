@@ -4,12 +4,12 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_eem.choices import BATTERY_BASELINES, FORECAST_NAMES, MODEL_NAMES, SCHEME_NAMES, TABLE_NAMES
+from pp_eem.choices import BATTERY_BASELINES, FORECAST_NAMES, MODEL_NAMES, TABLE_NAMES
 from pp_eem.common import validation as check
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
@@ -41,7 +41,6 @@ class Settings(Plain):
     shunts: Any = ()
     storages: Any = ()
     keep: Any = None
-    DEVICES_OF_ANY_MODEL: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         if self.sgens is not None:
@@ -49,7 +48,6 @@ class Settings(Plain):
         for name, kind in (("limits", Limits), ("prices", Prices)):
             if not isinstance(getattr(self, name), kind):
                 raise SettingsError(f"{name}={getattr(self, name)!r} is wrong. Give pp_eem.{kind.__name__}(...).")
-        check.one_of("scheme", self.scheme, SCHEME_NAMES)
         check.one_of("model", self.model, MODEL_NAMES)
         if isinstance(self.forecast, Mapping):
             self._set("forecast", _forecast_profiles(self.forecast))
@@ -59,8 +57,6 @@ class Settings(Plain):
             check.one_of("forecast", self.forecast, FORECAST_NAMES)
         for table, argument in DEVICE_ARGUMENTS.items():
             self._set(argument, _choice(table, getattr(self, argument)))
-            if getattr(self, argument) and self.model != "ac" and argument not in self.DEVICES_OF_ANY_MODEL:
-                raise SettingsError(f'model={self.model!r} is the paper\'s, and has no {argument}. Use model="ac".')
         if self.scheme in BATTERY_BASELINES and not self.storages:
             raise SettingsError(f"scheme={self.scheme!r} is a rule for batteries. Name them with storages=.")
         check.duration("slot", self.slot)
@@ -86,22 +82,13 @@ class Settings(Plain):
             raise SettingsError(f"period={limits.period!r} is no multiple of the window or slot. Change one of them.")
 
     @property
-    def is_ergodic(self) -> bool:
-        return self.scheme in ("ergodic", *BATTERY_BASELINES)
-
-    @property
-    def sets_storages(self) -> bool:
-        """Without control they are inputs, like any load."""
-        return bool(self.storages) and self.scheme != "none"
-
-    @property
     def forecast_name(self) -> str:
         return self.forecast if isinstance(self.forecast, str) else "profiles"
 
     @property
     def has_foresight(self) -> bool:
-        """Without control there is nothing to foresee."""
-        return self.forecast_name == "perfect" or self.scheme == "none"
+        """Whether the controller may see the slot that it decides."""
+        return self.forecast_name == "perfect"
 
     @property
     def holds_each_window(self) -> bool:

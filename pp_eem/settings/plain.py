@@ -1,7 +1,7 @@
 """The base of the settings."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -45,3 +45,10 @@ def at_step(setting: float | pd.Series, step: Hashable) -> float:
     except (KeyError, TypeError):
         return math.nan
     return float(setting.values[position]) if isinstance(position, int | np.integer) else math.nan
+
+
+def at_steps(setting: float | pd.Series, steps: Sequence[Hashable]) -> list[float]:
+    """Return `at_step` for each step."""
+    if not isinstance(setting, pd.Series):
+        return [float(setting)] * len(steps)
+    return [at_step(setting, step) for step in steps]

@@ -11,7 +11,7 @@ from pp_eem.common import validation as check
 from pp_eem.errors import SettingsError, listed
 from pp_eem.settings.plain import Plain
 
-ROUNDING = 1e-7
+ZERO_SHARE = 1e-7
 """A price below this share of the others is zero, as left by arithmetic on them."""
 
 
@@ -43,7 +43,7 @@ class Prices(Plain):
     def typical(self) -> float:
         """The size of the first price that is not zero. It stands in where both are, so no currency is assumed."""
         sizes = np.abs(np.r_[self.grid, self.feed_in].astype(float))
-        return float(next(iter(sizes[sizes > ROUNDING * np.fmax.reduce(sizes)]), 1.0))
+        return float(next(iter(sizes[sizes > ZERO_SHARE * np.fmax.reduce(sizes)]), 1.0))
 
     def closing(self, steps: pd.Index) -> float:
         """What a MWh counts that a battery could still discharge after these steps: their mean earnings."""

@@ -55,5 +55,5 @@ def trial_name(shifts: Shifts) -> str:
 def with_taps_at(net: pandapowerNet, positions: pd.Series) -> pandapowerNet:
     moved = copy.copy(net)
     moved.trafo = net.trafo.copy()
-    write_positions(moved.trafo, "tap_pos", net.trafo.index.get_indexer(positions.index), positions.to_numpy(float))
+    write_positions(moved, "trafo", net.trafo.index.get_indexer(positions.index), positions.to_numpy(float))
     return moved

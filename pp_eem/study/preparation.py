@@ -2,7 +2,7 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,14 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
-from pp_eem.engines.fast import static_site
+from pp_eem.engines.fast import static_fleet
 from pp_eem.engines.simulate import ENGINES
-from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
+from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps, table_and_column
 from pp_eem.errors import EEMError
-from pp_eem.grid.site import Site, read_site
-from pp_eem.operation.planner import Planner
-from pp_eem.plugin.controlled import with_devices
-from pp_eem.plugin.ownership import choose_sgens, other_controllers
+from pp_eem.grid.ignored import IGNORED_OPTIONS
+from pp_eem.grid.site import Site
+from pp_eem.operation.manager import Manager
+from pp_eem.plugin.ownership import claims_in
 from pp_eem.settings import Settings
 from pp_eem.study.runs import Run
 
@@ -33,8 +33,7 @@ def checked_run(net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, o
     validation.pandapower_net(net)
     timeline = Timeline(net, profiles, time_steps)
     options = {**options, "slot": timeline.slot(options.get("slot"))}
-    options["sgens"] = choose_sgens(net, Settings.from_options(options).sgens, other_controllers(net, 0))
-    controlled_site(Run(net, profiles, options=options))
+    options["sgens"] = controlled_site(Run(net, profiles, options=options)).inverters.groups["sgen"].elements
     if options.get("engine") is None:
         options["engine"] = "fast" if _is_static(net, timeline, Settings.from_options(options)) else "pandapower"
     validation.one_of("engine", options["engine"], ENGINES)
@@ -42,27 +41,25 @@ def checked_run(net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, o
 
 
 def controlled_site(run: Run) -> Site:
-    """Raises if the net cannot be controlled with the run's options."""
-    settings = Settings.from_options(run.options)
-    site = read_site(run.net, run.options["sgens"], settings.needs_trees)
-    site = with_devices(run.net, site, settings, profiled=profiled(run, "storage", ("p_mw", "q_mvar")))
-    Planner(settings).adopt(site)
-    return site
+    """Return the site of a run, or raise if its net cannot be controlled with its options."""
+    manager = Manager(Settings.from_options(run.options))
+    manager.is_silent = True
+    manager.adopt(manager.read(run.net, claims_in(run.net, profiled=profiled(run))))
+    return manager.fleet.site
 
 
-def profiled(run: Run, table: str, columns: Iterable[str]) -> list[int]:
-    """The elements that have a profile of one of these columns."""
-    keys = {key for column in columns for key in ((table, column), f"{table}.{column}")}
-    return [label for key, frame in (run.profiles or {}).items() if key in keys for label in frame.columns]
+def profiled(run: Run) -> dict[tuple[str, str], pd.Index]:
+    """Return the elements that have a profile, by table and column."""
+    return {table_and_column(key): frame.columns for key, frame in (run.profiles or {}).items()}
 
 
 def _is_static(net: pandapowerNet, timeline: Timeline, settings: Settings) -> bool:
     try:
-        site = static_site(net, timeline, settings, "", "")
+        fleet = static_fleet(net, timeline, Manager(settings), "", "")
     except EEMError:
         return False
     # The fast engine's check would fail on an option of the power flow that the model ignores.
-    return not site.power_flow_fault and not any(key.startswith("option ") for key in site.ignored)
+    return not fleet.site.power_flow_fault and not fleet.ignored.keys() & IGNORED_OPTIONS
 
 
 def workers_for(run: Run, workers: int | None) -> int | None:

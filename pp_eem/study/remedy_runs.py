@@ -119,7 +119,8 @@ def _require_table(given: Run, table: str) -> None:
 def _require_a_free_storage(given: Run) -> None:
     """The controller's own message asks to change `storages`, which the user has not given here."""
     net: Any = given.net
-    if net.storage.index.isin(profiled(given, "storage", ("p_mw", "q_mvar"))).all():
+    with_profile = [label for column in ("p_mw", "q_mvar") for label in profiled(given).get(("storage", column), [])]
+    if net.storage.index.isin(with_profile).all():
         raise SettingsError(
             "every storage follows a profile. For a SimBench grid, give pp-eem --storages all, "
             "or call pp_eem.profiles.split_storages(net)."
@@ -127,7 +128,7 @@ def _require_a_free_storage(given: Run) -> None:
 
 
 def _require_no_positions(given: Run, table: str) -> None:
-    if table in POSITION_COLUMNS and profiled(given, table, [POSITION_COLUMNS[table]]):
+    if table in POSITION_COLUMNS and len(profiled(given).get((table, POSITION_COLUMNS[table]), [])):
         raise SettingsError(f"a profile already sets {table}.{POSITION_COLUMNS[table]}.")
 
 

@@ -15,8 +15,7 @@ from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import EEMWarning, SettingsError, listed
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import DEVICE_ARGUMENTS, LOOP_OPTIONS, Settings
-from pp_eem.study import relay
-from pp_eem.study.hindsight import hindsight
+from pp_eem.study.hindsight import best_schedule, hindsight, warn_of_shortfall
 from pp_eem.study.volt_var import volt_var
 
 HINDSIGHT_MODELS = ("socp", "ac")
@@ -64,13 +63,10 @@ def carry_out(run: Run, progress: bool = False) -> Results:
 def _hindsight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, progress: bool, **options: Any) -> Results:
     taken = _hindsight_options(options)
     lacks = [name for name in DEVICE_ARGUMENTS.values() if name not in taken and _is_set(name, options.get(name))]
+    results = best_schedule(net, profiles, steps, **taken)
+    warn_of_shortfall(results, of_bound=not lacks)  # it would be a bound only for runs without those devices
     if not lacks:
-        return hindsight(net, profiles, steps, **taken)
-    with relay.collecting() as said:
-        results = hindsight(net, profiles, steps, **taken)
-    for category, text in said:
-        if "lower bound" not in text:  # it would be one only for runs without those devices
-            warnings.warn(text, category, stacklevel=2)
+        return results
     is_bound = {"lower_bound": False} if "lower_bound" in results.settings else {}
     return with_settings(results, lacks=listed(lacks), **is_bound)
 

@@ -21,7 +21,7 @@ from pp_eem import (
     plots,
     simulate,
 )
-from pp_eem.devices.energy_value import worth_of_charge
+from pp_eem.devices.battery.energy_value import worth_of_charge
 from pp_eem.profiles import split_storages
 from pp_eem.report.wording import answer
 from tests.support.cases import At, add_profiles, behind_tap_changer, chain, run, sun

@@ -129,8 +129,8 @@ def test_the_price_keeps_scarce_moves_for_the_large_gains(monkeypatch):
         return controlled(behind_tap_changer(), profiles, limits, slot="1h").summary().cost
 
     learnt = cost()
-    monkeypatch.setattr("pp_eem.schemes.switching.SCARCITY", 0)
-    monkeypatch.setattr("pp_eem.schemes.switching.LEARNING_RATE", 0)
+    monkeypatch.setattr("pp_eem.policies.schemes.switching.SCARCITY", 0)
+    monkeypatch.setattr("pp_eem.policies.schemes.switching.LEARNING_RATE", 0)
     assert learnt < cost() - 50
 
 

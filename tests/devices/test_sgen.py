@@ -8,7 +8,7 @@ from pandapower.control.util.auxiliary import create_q_capability_characteristic
 from scipy.optimize import brentq
 
 from pp_eem import EEMWarning, Limits, NetError, SettingsError, hindsight, simulate
-from pp_eem.devices.capability_curve import cuts_under
+from pp_eem.devices.sgen.capability_curve import cuts_under
 from tests.support.cases import chain, sun
 
 ENGINES = pytest.mark.parametrize("engine", ["pandapower", "fast"])

@@ -9,7 +9,7 @@ import pytest
 
 from pp_eem import EEMController, EEMWarning, Limits, Results, SettingsError, Thermal, check, hindsight, simulate
 from pp_eem.cli import main
-from pp_eem.grid import heating
+from pp_eem.devices.heat import heating
 from tests.support.cases import add_profiles, largest_stretch, run, sun
 
 
@@ -43,7 +43,7 @@ def through(steps, constants, ambient, state):
     constants, state = heating.Constants(*np.array(constants, dtype=float)[:, None]), np.array(state)[:, None]
     for minutes, k in steps:
         *state, hot_spot = (
-            part.at(np.array([k**2])) for part in heating.warming(np.array(state), constants, ambient, minutes)
+            part.at(np.array([k**2])) for part in heating.warmings(np.array(state), constants, ambient, minutes)
         )
         yield state[0][0], hot_spot[0]
 

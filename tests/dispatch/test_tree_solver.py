@@ -12,7 +12,7 @@ from pp_eem.dispatch.convex.linearised import LinearisedModel
 from pp_eem.dispatch.problem import SolverFailure
 from pp_eem.dispatch.tree import elimination, formulation
 from pp_eem.dispatch.tree.formulation import solve_on_tree
-from pp_eem.schemes.base import ratio
+from pp_eem.policies.schemes.base import ratio
 from tests.support.cases import chain, ring, sun
 from tests.support.random_nets import random_profiles, random_tree, random_zoo, with_mesh
 

@@ -14,10 +14,9 @@ LOADS = ScaledProfile(SHAPES, pd.Series({4: "day", 3: "night"}), pd.Series({4: 2
 @pytest.mark.parametrize("profile", [LOADS, LOADS.to_frame()], ids=["scaled", "table"])
 def test_a_column_is_in_the_order_of_the_net(profile):
     timeline = Timeline(chain(), {"load.p_mw": profile, "load.q_mvar": LOADS.to_frame()[[4]]}, [2, 0])
-    column = timeline.columns(0)
-    assert column("load", "p_mw").tolist() == [-2, 0.5]
-    assert column("load", "q_mvar").tolist() == [0.1, 0.5]
-    assert timeline.columns(1)("load", "q_mvar").tolist() == [0.1, 1]
+    column = timeline.columns(slice(0, 2))
+    assert column("load", "p_mw").tolist() == [[-2, 0.5], [-1, 1]]
+    assert column("load", "q_mvar").tolist() == [[0.1, 0.5], [0.1, 1]]
     assert timeline.tracks["load", "p_mw"].peaks().tolist() == [-1, 1]
     assert np.shares_memory(column("load", "p_mw"), timeline.tracks["load", "p_mw"].table) == (profile is not LOADS)
 

@@ -9,40 +9,39 @@ import pytest
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 from pandapower.toolbox import nets_equal
 
-from pp_eem.dispatch.tree.power_flow import meshed_flow
-from pp_eem.grid.inputs import read_inputs
-from pp_eem.grid.measurement import measure, measure_flow
-from pp_eem.grid.mesh import Regulation
-from pp_eem.grid.site import read_site
-from pp_eem.grid.sweep import sweep
+from pp_eem import NetError
+from pp_eem.engines.array_grid import ArrayGrid
+from pp_eem.grid.inputs import one_slot, read_inputs
+from pp_eem.grid.measurement import measure
+from pp_eem.grid.survey import read_site
+from pp_eem.operation.manager import Manager
 from pp_eem.plugin.overlay import Overlay
+from pp_eem.plugin.ownership import claims_in
+from pp_eem.settings import Settings
 from tests.support.cases import GRIDS, behind_tap_changer, chain, peak_day
 from tests.support.random_nets import random_tree, random_zoo, with_mesh
 
 
 def swept(net):
-    site = read_site(net, net.sgen.index)
-    inputs, size = read_inputs(site, Overlay(net).column), site.feeder.size
-    node = np.maximum(site.bus_node, 0)
-    p = np.bincount(node, inputs.demand_p, size) - np.bincount(node[site.sgen_bus], inputs.available, size)
-    q = np.bincount(node, inputs.demand_q, size) - np.bincount(node[site.sgen_bus], inputs.own_q, size)
-    given = site.feeder, p, q, inputs.v_root
-    flow = sweep(*given) if site.feeder.mesh is None else meshed_flow(*given, Regulation(*inputs.regulation))
-    return site, measure_flow(site, flow, inputs.available, inputs.own_q)
+    manager = Manager(Settings(scheme="none"))
+    site = manager.read(net, claims_in(net)).site
+    inputs = read_inputs(site, one_slot(Overlay(net).column))
+    return site, ArrayGrid(site).run(inputs, site.positions, inputs.available, inputs.own_q)
 
 
 def assert_equals_runpp(net):
     site, ours = swept(net)
     pp.runpp(net, tolerance_mva=1e-9 / net.sn_mva, max_iteration=30)
-    np.testing.assert_allclose(ours.vm_pu, net.res_bus.vm_pu, rtol=0, atol=1e-8)
-    np.testing.assert_allclose(ours.p_mw, net.res_sgen.p_mw, atol=1e-12)
+    np.testing.assert_allclose(ours.vm_pu[0], net.res_bus.vm_pu, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(ours.p[0], net.res_sgen.p_mw, atol=1e-12)
     assert ours.p_grid_mw == pytest.approx(net.res_ext_grid.p_mw.sum(), abs=1e-7)
     assert ours.loss_mw == pytest.approx(-net.res_bus.p_mw.sum(), abs=1e-7)
     true = measure(net, site)
     assert true.loss_mw == pytest.approx(ours.loss_mw, abs=1e-7)
     np.testing.assert_allclose(ours.p_ext_grid_mw, true.p_ext_grid_mw, atol=1e-6)
-    for table, loading in true.loading_percent.items():
-        np.testing.assert_allclose(np.nan_to_num(ours.loading_percent[table]), np.nan_to_num(loading), atol=1e-4)
+    if not net.gen.bus.isin(net.ext_grid.bus).any():
+        np.testing.assert_allclose(ours.result("ext_grid", "q_mvar"), true.result("ext_grid", "q_mvar"), atol=1e-6)
+    np.testing.assert_allclose(np.nan_to_num(ours.loading_percent), np.nan_to_num(true.loading_percent), atol=1e-4)
 
 
 @pytest.mark.parametrize("code", GRIDS)
@@ -90,6 +89,8 @@ def test_limits_of_a_gen_count_only_where_runpp_enforces_them(enforced):
     pp.set_user_pf_options(net, enforce_q_lims=enforced, enforce_p_lims=enforced)
     assert_equals_runpp(net)
     assert (net.res_gen.q_mvar[0] == pytest.approx(-1.5)) == enforced
+    with pytest.raises(NetError, match=r"does not compute res_ext_grid\.q_mvar"):
+        swept(net)[1].result("ext_grid", "q_mvar")
 
 
 @pytest.mark.parametrize(
@@ -121,7 +122,7 @@ def test_reading_leaves_the_net_as_it_was():
     net = random_zoo(3)
     pp.runpp(net)
     before, ppc, lookup = copy.deepcopy(net), net._ppc, net._pd2ppc_lookups["bus"]
-    read_site(net, net.sgen.index)
+    read_site(net)
     assert nets_equal(net, before)
     assert net._ppc is ppc
     assert net._pd2ppc_lookups["bus"] is lookup

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 from pp_eem import Limits, limits, simulate
-from pp_eem.limits.kind import Kind, Rows
+from pp_eem.limits.kind import GridKind, Rows
 from tests.support.cases import chain, replay, sun
 
 
-class ReactiveImport(Kind):
-    name, table = "reactive_import", "ext_grid"
+class ReactiveImport(GridKind):
+    name, table, log = "reactive_import", "ext_grid", "p_ext_grid_mw"
     exponent, weight, degree, corrected = 1, 1.0, 1, True
 
     def rows(self, site, forms, settings):
         return Rows(site.ext_grids, forms.reactive_import(np.array([0])).coefficients, hard=0.8)
 
     def measure(self, true):
-        return true.p_ext_grid_mw * np.nan  # the test measures it with runpp
+        return true.values(self.log) * np.nan  # the test measures it with runpp
 
     def tolerance(self, limit):
         return 1e-4
@@ -24,7 +24,7 @@ class ReactiveImport(Kind):
 
 @pytest.mark.parametrize("model", ["ac", "socp", "ldf"])
 def test_every_model_holds_a_new_kind_on_the_ac_power_flow(model, monkeypatch):
-    monkeypatch.setitem(limits.KINDS, ReactiveImport.name, ReactiveImport())
+    monkeypatch.setattr("pp_eem.devices.fleet.GRID_KINDS", [*limits.GRID_KINDS, ReactiveImport()])
     net, profiles = chain(), sun([5])
     net.line.x_ohm_per_km = 0.05
     results = simulate(net, profiles, model=model, scheme="deterministic", limits=Limits(), engine="fast")

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from pp_eem import Limits, Prices, simulate
-from pp_eem.operation.tariff import Tariff
+from pp_eem.dispatch.tariff import Tariff
 from tests.support.cases import chain, replay, sun
 
 MODELS = pytest.mark.parametrize("model", ["ac", "socp", "ldf"])

@@ -7,8 +7,8 @@ import pytest
 
 from pp_eem import EEMController, EEMWarning, Limits, Prices, SettingsError, audit, simulate
 from pp_eem.networks import sce56
+from pp_eem.policies.schemes import share
 from pp_eem.profiles import smart_profiles
-from pp_eem.schemes import share
 from tests.support.cases import SMART_DATA, add_profiles, chain, needs_smart_data, run, sun
 from tests.support.random_nets import random_profiles, random_tree
 

@@ -52,7 +52,9 @@ def solve_together(
     matrix = coupling.matrix.multiply(np.repeat(unit, slots)).tocsr()
     size = abs(matrix).max(axis=1).toarray().ravel()
     coupling = Coupling(matrix.multiply(1 / size[:, None]).tocsr(), coupling.bound / size)
-    forest = replace(_forest(scaled, coupling if len(size) else None), stores=stores and stores.rebased(base, price))
+    if stores is not None:
+        stores = stores.rebased(base, price)._replace(inverters=stores.inverters[:, None] * slots + np.arange(slots))
+    forest = replace(_forest(scaled, coupling if len(size) else None), stores=stores)
     joint = solve_within_reactive_limits(model.solve, forest, MILD)
 
     solutions = []

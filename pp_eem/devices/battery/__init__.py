@@ -1,0 +1,1 @@
+"""Batteries: inverters that draw power too, with a price on the energy that they hold."""

@@ -1,0 +1,1 @@
+"""Tap changers and switched shunts: elements whose setting is a whole position."""

@@ -1,0 +1,1 @@
+"""Static generators: the plants."""

@@ -1,0 +1,41 @@
+"""Judge some slots on the true power flow, and say what the user can do about a finding."""
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray
+from pp_eem.grid.measurement import Measurement
+from pp_eem.limits.voltage import VM_TOLERANCE_PU
+from pp_eem.policies.policy import Plan, Policy, Verdict
+
+ADVICE = {
+    "limits_unreachable": "The slot takes the least violation, and the run goes on.",
+    "fallback": "The slot takes a safe setpoint, and the run goes on.",
+    "bad_input": "The slot has no result, and the run goes on.",
+    "diverged": "The slot has no result. Look for loads or generation that the feeder cannot carry.",
+    "socp": 'The cone relaxation invents losses where it should curtail. Use model="ac".',
+    "ldf": 'The linear model is only approximate. Use model="ac".',
+    "persistence": 'A forecast holds the hard limits only as far as it is right. forecast="robust" adds margins.',
+    **dict.fromkeys(("robust", "profiles"), "The margins allow that in the share Limits.risk of the slots."),
+    "mismatch": "Something in the net or the power flow is not in the model, so limits hold only within that error.",
+    "voltage_dependent": "Limits hold only within that error. Set their const_z and const_i shares to 0 to remove it.",
+    "gap": "Each step counts as one slot, and no time passes between them. Resample the profiles, or call reset().",
+    "switching": "Raise max_switches_per_day, or widen the hard limits.",
+    "repeated": "The results now hold it twice, and debts carry over. Call reset() to start afresh.",
+}
+"""By the key of a finding."""
+NOTHING_TO_SAY = Verdict()
+
+
+def judge(policy: Policy, plan: Plan, true: Measurement, y: FloatArray, curtailed_mw: FloatArray) -> list[Verdict]:
+    """Return each slot's verdict. Most slots went as planned; the policy reviews the others one by one."""
+    stands_out = (
+        (curtailed_mw > 1e-12)
+        | (y > plan.bound).any(axis=1)
+        | (np.abs(true.vm_pu - plan.vm_pred_pu) > VM_TOLERANCE_PU).any(axis=1)
+    )
+    if plan.needs_review or plan.site.voltage_dependent_loads:
+        stands_out[:] = True
+    verdicts = [NOTHING_TO_SAY] * len(y)
+    for slot in stands_out.nonzero()[0].tolist():
+        verdicts[slot] = policy.review(plan, slot, true, y[slot])
+    return verdicts

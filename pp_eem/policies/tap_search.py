@@ -1,0 +1,223 @@
+"""Choose the positions of tap changers and shunts together with the inverters' setpoints.
+
+The search moves one group of parallel changers by one step at a time, for as long as a move is wanted. A move is wanted
+
+1. if it eases a hard limit, even when the switching limit allows no more moves; or else, if that limit allows it,
+2. if it eases a bound of the scheme, such as the average band; or
+3. if it pays for itself: the savings that the group has missed by staying add up to the price of a move.
+
+The price and the allowance come from `schemes/switching.py`. Most moves are judged by a cheap estimate, and only those
+that look good are solved.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray, IntArray, first_known
+from pp_eem.devices.changer.limits import SWITCHINGS
+from pp_eem.dispatch.priorities import LEAST_GAIN, NEGLIGIBLE, TOLERANCE, assess
+from pp_eem.dispatch.quantities import Terms
+from pp_eem.grid.changers import Positions
+from pp_eem.grid.site import Site
+from pp_eem.limits.voltage import VOLTAGES
+from pp_eem.policies.schemes.base import ratio
+from pp_eem.policies.schemes.switching import Waiting
+from pp_eem.policies.situation import Situation, Solved
+
+DEBT_PRICE = 0.05
+"""Debt on voltage starts almost free. To a changer it costs this share of the curtailment that would avoid it."""
+
+
+class Move(NamedTuple):
+    """One step of one group."""
+
+    positions: Positions
+    """Of all changers, after it."""
+    rows: IntArray
+    """Of the group's members in the table of limits. What is remembered of the group is in the first."""
+    sign: int
+    """1 for up, and -1 for down."""
+
+
+class Trial(NamedTuple):
+    """The slot at some positions."""
+
+    seen: Situation
+    solved: Solved
+
+    @property
+    def hard_excess(self) -> float:
+        """The weighted sum of all that is beyond the hard limits."""
+        return self._excess(self.solved.problem.terms.hard)
+
+    @property
+    def bound_excess(self) -> float:
+        """The same for the scheme's bounds."""
+        return self._excess(self.solved.problem.terms.bound)
+
+    def _excess(self, limit: FloatArray) -> float:
+        problem = self.solved.problem
+        weighted = problem.quantities.weight / problem.units * np.fmax(self.solved.dispatch.y - limit, 0.0)
+        return float(weighted[weighted > TOLERANCE].sum())
+
+    @property
+    def cost(self) -> float:
+        """Per hour, without the scheme's terms."""
+        limits = self.seen.limits
+        decided = self.solved.dispatch
+        to_curtail_mw = ratio(np.fmax(decided.y - limits.average, 0.0), limits.sensitivity)[limits.is_of(VOLTAGES)]
+        debt = DEBT_PRICE * self.seen.moment.tariff.energy_value * float(to_curtail_mw.max())
+        return self.solved.problem.cost(decided.solution.p, decided.solution.state) + debt
+
+    @property
+    def total_cost(self) -> float:
+        """Per hour, with the scheme's terms."""
+        return self.cost + self.solved.problem.terms.cost(self.solved.dispatch.y)
+
+
+class Option(NamedTuple):
+    """A move that is wanted."""
+
+    move: Move
+    trial: Trial
+    eases_hard: bool
+    unpaid: float
+    """The price of the move, less all that it has saved or would save."""
+
+    @property
+    def rank(self) -> tuple[float, float, float]:
+        """The lowest is the best: limits come before money."""
+        return self.trial.hard_excess, self.trial.bound_excess, self.unpaid
+
+
+def choose_positions(start: Situation, terms: Terms, waiting: Waiting, see: Callable[[Site], Situation]) -> Situation:
+    """Return the slot at the best positions, and bring `waiting` up to date. `see` gives the slot on any site."""
+    search = _Search(start, terms, waiting, see)
+    while options := search.options():
+        search.take(min(options, key=lambda option: option.rank))
+    return search.best.seen
+
+
+class _Search:
+    """The search of one slot, which stands at the positions of `best`."""
+
+    def __init__(self, start: Situation, terms: Terms, waiting: Waiting, see: Callable[[Site], Situation]) -> None:
+        self.best = Trial(start, start.solve(terms))
+        self._terms = terms
+        self._waiting = waiting
+        self._see = see
+        self._visited = {start.site.positions}
+        self._steps_left = terms.bound + 1e-9
+        """By row: the steps that the switching limit still allows in this slot."""
+
+    def options(self) -> list[Option]:
+        """Return the moves from here that are wanted."""
+        options = (self._weigh(move) for move in _moves(self.best.seen) if move.positions not in self._visited)
+        return [option for option in options if option is not None]
+
+    def _weigh(self, move: Move) -> Option | None:
+        """Add the move's saving to what its group has missed. Return it if it is wanted."""
+        group = move.rows[0]
+        missed = self._waiting.missed_up if move.sign > 0 else self._waiting.missed_down
+        price = self._terms.price[move.rows].sum()
+        missed_before = missed[group]
+        may_move = self._may_move(move)
+
+        trial, saving = self._try(move, least_saving=price - missed_before if may_move else np.inf)
+        missed[group] = min(max(missed_before + saving, 0.0), price)
+        if trial is None:
+            return None
+        eases_hard = _is_clearly_less(trial.hard_excess, self.best.hard_excess)
+        harms_hard = trial.hard_excess > self.best.hard_excess + TOLERANCE
+        eases_bound = _is_clearly_less(trial.bound_excess, self.best.bound_excess) and not harms_hard
+        pays_for_itself = saving > 0 and missed_before + saving >= price
+        worth_a_move = may_move and (eases_bound or pays_for_itself)
+        if eases_hard or worth_a_move:
+            return Option(move, trial, eases_hard, price - missed_before - saving)
+        return None
+
+    def _may_move(self, move: Move) -> bool:
+        """A hard limit may call the group back, so the steps for its way back are kept, up to half a day's."""
+        group = move.rows[0]
+        way_back = min(abs(self._waiting.steps_away[group] + move.sign), self.best.seen.limits.cap[group] // 2)
+        return bool(self._steps_left[move.rows].min() >= 1 + way_back)
+
+    def _try(self, move: Move, least_saving: float) -> tuple[Trial | None, float]:
+        """Return the slot after the move, and its saving per hour; only an estimate of that if it cannot matter.
+
+        The estimate keeps the setpoints, and values what the move does to each limit at its shadow price.
+        """
+        best = self.best
+        assert best.seen.site.moved is not None
+        seen = self._see(best.seen.site.moved(move.positions))
+        problem = seen.pose(self._terms)
+        before = best.solved.dispatch
+        after = assess(problem, before.solution.p, before.solution.q)
+        limit_prices = before.solution.shadow + problem.terms.price
+        estimate = best.cost - Trial(seen, Solved(problem, after)).cost
+        estimate -= float(limit_prices @ first_known(after.y - before.y, 0.0))
+        if np.isnan(estimate):  # the feeder cannot carry these setpoints
+            return None, -np.inf
+        # Other limits that these setpoints would break there say nothing, since the setpoints can still be changed.
+        may_ease = _is_clearly_less(after.violations[before.violations > 0].sum(), before.violations.sum())
+        if estimate < max(least_saving, 0.0) and not may_ease:
+            return None, estimate
+
+        trial = Trial(seen, seen.solve(self._terms))
+        if trial.solved.dispatch.failure and not before.failure:
+            return None, -np.inf
+        if trial.hard_excess > best.hard_excess + TOLERANCE or trial.bound_excess > best.bound_excess + TOLERANCE:
+            return trial, -np.inf
+        return trial, best.total_cost - trial.total_cost
+
+    def take(self, option: Option) -> None:
+        """Make this move."""
+        move = option.move
+        waiting = self._waiting
+        self.best = option.trial
+        self._visited.add(move.positions)
+        self._steps_left[move.rows] -= 1
+        # A position that a hard limit needs is the new home, from which `steps_away` counts.
+        is_way_back = waiting.steps_away[move.rows[0]] * move.sign < 0
+        if is_way_back or not option.eases_hard:
+            waiting.steps_away[move.rows[0]] += move.sign
+        # They were savings beside the old positions.
+        waiting.missed_up[:] = 0.0
+        waiting.missed_down[:] = 0.0
+
+
+_MOVES: WeakKeyDictionary[Site, list[Move]] = WeakKeyDictionary()
+
+
+def _moves(seen: Situation) -> list[Move]:
+    if seen.site not in _MOVES:
+        _MOVES[seen.site] = list(_possible_moves(seen))
+    return _MOVES[seen.site]
+
+
+def _possible_moves(seen: Situation) -> Iterator[Move]:
+    """Yield those of each group as a whole, and of a member that is out of step, towards its leader."""
+    for kind in SWITCHINGS:
+        changers = seen.site.changers.get(kind.table)
+        if changers is None:
+            continue
+        raised = (changers.position - changers.neutral) * changers.direction
+        behind = np.sign(raised[changers.leader] - raised)
+        members = np.arange(len(changers.rows))
+        groups = [(changers.leader == leader, sign) for leader in np.unique(changers.leader) for sign in (1, -1)]
+        groups += [(members == one, int(behind[one])) for one in np.flatnonzero(behind)]
+        for group, sign in groups:
+            step = sign * group * changers.direction
+            new = changers.position + step
+            leaves_range = ((step > 0) & (new > changers.high)) | ((step < 0) & (new < changers.low))
+            if not leaves_range.any():
+                rows = seen.limits.rows_of(kind).start + np.flatnonzero(group)
+                yield Move(seen.site.positions.changed(kind.table, new), rows, sign)
+
+
+def _is_clearly_less(after: float, before: float) -> bool:
+    """Return whether an excess falls by enough to be worth a move."""
+    return bool(before > 0 and (after == 0 or before - after > max(NEGLIGIBLE, LEAST_GAIN * before)))

@@ -1,0 +1,132 @@
+"""Optimal control that does not see the slot which it decides.
+
+`outlook.py` gives the range that the slot's inputs are expected in. `uncertain.py` plans for that range, and gives
+each plant a rule of `rule.py`, which it follows knowing only its own power.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pp_eem.common.arrays import FloatArray, some
+from pp_eem.devices.fleet import Fleet
+from pp_eem.devices.stretch import Moment, Stretch
+from pp_eem.dispatch.priorities import Problem, assess
+from pp_eem.dispatch.problem import Solution
+from pp_eem.grid.inputs import Inputs
+from pp_eem.policies.optimal import Optimal
+from pp_eem.policies.outlook import Outlook
+from pp_eem.policies.policy import Observation, Plan
+from pp_eem.policies.situation import Situation, Solved
+from pp_eem.policies.solved_plan import SolvedPlan
+from pp_eem.policies.uncertain import SolvedWithRule, UncertainSituation
+from pp_eem.settings import Settings
+
+
+class WithoutForesight(Optimal):
+    """It plans from a forecast, and learns how wide the margins around that must be."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._outlook = Outlook(settings)
+
+    def adopt(self, fleet: Fleet) -> None:
+        """Let the forecast's memory follow each element too."""
+        self._outlook.adopt(fleet.site, fleet.rating_mva * self.settings.limits.overload)
+        super().adopt(fleet)
+
+    def missing(self, step: Hashable) -> list[str]:
+        """Name the forecast's gaps."""
+        return self._outlook.forecaster.missing(step)
+
+    def plan(self, stretch: Stretch) -> Plan:
+        """Return what the plants make of their rule in the first slot."""
+        stretch = stretch.part(0, 1)
+        true_moment = stretch.at(0)
+        expected_range = self._outlook.range(true_moment)
+        if expected_range is None:
+            return self._first_slot(stretch, true_moment)
+        moment = true_moment._replace(inputs=expected_range.high)
+        offer = self.fleet.offer(moment)
+        plan = self._solve(stretch, lambda site: UncertainSituation(self.fleet, site, moment, offer, expected_range))
+        return self._as_plants_follow(self._with_prediction(plan, expected_range.expected), true_moment)
+
+    def _first_slot(self, stretch: Stretch, moment: Moment) -> Plan:
+        """With nothing to go by yet, the plants run uncontrolled, each within its own limits."""
+        seen = Situation(self.fleet, self.fleet.site, moment, self.fleet.offer(moment))
+        slot = self._slot_for_schemes(seen)
+        terms = self._schemes.terms(slot)
+        problem = seen.pose(terms)
+        offer = seen.offer.holding(~problem.is_plant, 0.0, 0.0)
+        p, q = offer.between(offer.p_max, offer.p_max, seen.rating).nearest(
+            moment.inputs.available, moment.inputs.own_q
+        )
+        solved = Solved(problem, assess(problem, p, q, self.fleet.model.predict(problem.grid, p, q)))
+        plan = SolvedPlan.of(stretch, seen, terms, solved, slot=slot)
+        return replace(
+            plan,
+            ceiling=np.full_like(plan.ceiling, np.inf),
+            vm_pred_pu=np.full_like(plan.vm_pred_pu, np.nan),
+            cost_pred_per_hour=np.array([np.nan]),
+        )
+
+    def _with_prediction(self, plan: SolvedPlan, expected: Inputs) -> SolvedPlan:
+        """Return the plan with the voltages and the cost of the expected case, and not of the one that it is for."""
+        assert isinstance(plan.solved, SolvedWithRule)
+        seen = plan.seen
+        likely = Situation(self.fleet, seen.site, seen.moment._replace(inputs=expected), seen.offer, seen.limits)
+        p, q = plan.solved.rule.follow(np.minimum(expected.available, seen.offer.p_max))
+        state = likely.grid.power_flow(p, q)
+        cost = likely.cost_per_hour(Solution(p, q, state, plan.expected.shadow))
+        return replace(
+            plan,
+            vm_pred_pu=likely.grid.voltages(state)[None],
+            cost_pred_per_hour=cost if seen.site.complete else np.array([np.nan]),
+        )
+
+    def _as_plants_follow(self, plan: SolvedPlan, true_moment: Moment) -> SolvedPlan:
+        """Return the plan with what each plant really gives. Only here do the slot's true inputs come in."""
+        assert isinstance(plan.solved, SolvedWithRule)
+        rule = plan.solved.rule
+        limits = self.fleet.limits_in(true_moment, plan.site)
+        # The stand-in for a missing rating follows the true power.
+        true_rating = limits.quantities.s_max(limits.tightest, len(rule.p))
+        s_max = np.where(np.isnan(self.fleet.rating_mva), true_rating, plan.solved.problem.s_max)
+        p = rule.p.copy()
+        q = rule.q.copy()
+        for device in self.fleet.with_inverters:
+            if device.is_plant:
+                its = device.its
+                p[its], q[its] = rule.part(its).follow_within(device.offer(true_moment), s_max[its])
+        return replace(plan, limits=limits, p=p[None], q=q[None], ceiling=rule.ceiling[None])
+
+    def learn(self, plan: Plan, observed: Observation) -> FloatArray:
+        """Learn the forecast's errors too."""
+        assert isinstance(plan, SolvedPlan)
+        expected = plan.seen.range.expected if isinstance(plan.seen, UncertainSituation) else None
+        self._outlook.learn(observed.stretch.inputs.at(0), expected, self._passed_a_limit(plan, observed.y[0]))
+        return super().learn(plan, observed)
+
+    def _passed_a_limit(self, plan: SolvedPlan, y: FloatArray) -> bool:
+        """Return whether the slot broke a limit that the plan held, and that a wider margin could so have kept."""
+        limit = plan.terms.bound if self.settings.holds_each_window else plan.terms.hard
+        quantities = plan.limits.quantities
+        was_held = ~plan.expected.unreachable & quantities.modelled & (quantities.weight > 0)
+        return some(plan.limits.is_broken(y, np.where(was_held, limit, np.inf)))
+
+    def _as_observed(self, plan: SolvedPlan, observed: Observation) -> tuple[Moment, Problem]:
+        """Return the slot with its true inputs, and its problem with those and without the margins."""
+        moment = observed.stretch.at(0)
+        grid = self.fleet.model.grid(plan.site, moment.inputs)
+        return moment, replace(plan.solved.problem, grid=grid, terms=plan.seen.limits.for_model(plan.terms))
+
+    def to_plain(self) -> dict[str, Any]:
+        """Return the forecast's memory too."""
+        return {**super().to_plain(), "outlook": self._outlook.to_plain()}
+
+    def restore(self, plain: Mapping[str, Any]) -> None:
+        """Take back what `to_plain` gave."""
+        super().restore(plain)
+        self._outlook.restore(plain["outlook"])
