@@ -244,12 +244,13 @@ class EEMController(Controller):
     def __setstate__(self, saved: dict[str, Any]) -> None:
         what = "the saved EEMController"
         archive.require_version(saved.get("format_version"), FORMAT_VERSION, what)
-        if "archive" in saved:
-            saved = archive.read(io.BytesIO(base64.b64decode(saved["archive"])), what, FORMAT_VERSION)
-        self.__dict__.update(index=saved["index"], matching_params={}, _slot_given=saved.get("slot_given", True))
-        self._start(Manager.from_plain(migrated(saved["state"], saved["format_version"])))
-        if "others" in saved:
-            self._watch.neighbours.restore(saved["others"])
+        with archive.reporting_damage(what):
+            if "archive" in saved:
+                saved = archive.read(io.BytesIO(base64.b64decode(saved["archive"])), what, FORMAT_VERSION)
+            self.__dict__.update(index=saved["index"], matching_params={}, _slot_given=saved.get("slot_given", True))
+            self._start(Manager.from_plain(migrated(saved["state"], saved["format_version"])))
+            if "others" in saved:
+                self._watch.neighbours.restore(saved["others"])
 
     def to_dict(self) -> dict[str, Any]:
         """For `to_json`, which would round the numbers and change the labels of anything but a string."""

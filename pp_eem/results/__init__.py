@@ -56,7 +56,7 @@ class Results(Tables):
     @classmethod
     def load(cls, path: archive.PathLike) -> "Results":
         """Read a file that `save` wrote, in this release or an earlier one."""
-        with Path(path).open("rb") as file:
+        with Path(path).open("rb") as file, archive.reporting_damage(str(path)):
             return from_plain(archive.read(file, str(path), FORMAT_VERSION), str(path))
 
 

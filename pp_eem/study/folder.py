@@ -174,9 +174,8 @@ def _refusing(folder: Path) -> Iterator[None]:
 
 def _readable(file: Path) -> Results | None:
     try:
-        with archive.reporting_damage(str(file)):
-            return Results.load(file)
-    except DataError:
+        return Results.load(file)
+    except (DataError, OSError):
         return None
 
 

@@ -156,6 +156,18 @@ def test_a_file_without_a_checksum_is_refused_if_an_array_has_the_wrong_size(tmp
             Results.load(tmp_path / "run.eem")
 
 
+def test_a_cut_controller_and_an_old_file_without_a_table_are_data_errors(tmp_path):
+    saved = EEMController(chain()).to_dict()
+    with pytest.raises(DataError, match="is damaged"):
+        EEMController.from_dict({**saved, "archive": saved["archive"][:101]})
+    members = members_of((ROOT / "tests/formats/results_v2.eem").read_bytes())
+    content = json.loads(members[archive.CONTENT])
+    del content["vm_pu"]
+    (tmp_path / "run.eem").write_bytes(zipped({**members, archive.CONTENT: json.dumps(content)}))
+    with pytest.raises(DataError, match="is damaged"):
+        Results.load(tmp_path / "run.eem")
+
+
 def test_summary_figures():
     results = simulate(chain(), sun([6, 0, 6, 6, 6, 0]), slot="30min", limits=Limits(q_max=0))
     summary = results.summary()
