@@ -28,7 +28,7 @@ class Layout:
     def locate(self, row: int) -> tuple[str, Hashable]:
         """Return the group and the label of the element in this row."""
         name = next(name for name, rows in self.of.items() if rows.start <= row < rows.stop)
-        return name, self.elements[name][row - self.of[name].start]
+        return name, label_at(self.elements[name], row - self.of[name].start)
 
     def rows_in(self, earlier: "Layout") -> IntArray:
         """Return where each element lay in an earlier layout; -1 if it is new."""
@@ -41,3 +41,8 @@ class Layout:
     def to_plain(self) -> list[tuple[str, pd.Index]]:
         """Return what `Layout(...)` takes."""
         return list(self.elements.items())
+
+
+def label_at(elements: pd.Index, position: int | np.integer) -> Hashable:
+    """Return one label in Python's own types, which print plainly also in a pair."""
+    return elements[[position]].tolist()[0]

@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.sums import State
 from pp_eem.devices.choice import Claim, Wanted
 from pp_eem.devices.stretch import Moment, Stretch
 from pp_eem.dispatch.capability import Offer
@@ -20,9 +21,9 @@ from pp_eem.grid.inputs import Column, Inputs
 from pp_eem.grid.inverters import InverterGroup, feed_in_sign
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
-from pp_eem.limits.kind import Kind, Rows
+from pp_eem.limits.kind import Kind, Logged, Rows
 from pp_eem.limits.table import LimitTable
-from pp_eem.settings import Settings
+from pp_eem.settings import Prices, Settings
 
 
 class Setpoint(NamedTuple):
@@ -43,6 +44,16 @@ class Record(NamedTuple):
     ceiling: FloatArray
     """The most MW that each inverter was allowed, by slot; `inf` for no limit."""
     true: Measurement
+
+
+class Finished(NamedTuple):
+    """What a summary knows of a run beside the tally."""
+
+    steps: pd.Index
+    slot: pd.Timedelta
+    prices: Prices
+    elements: Mapping[str, pd.DataFrame]
+    """The tables that the devices have `described`."""
 
 
 class Device(ABC):
@@ -146,6 +157,16 @@ class Device(ABC):
 
     def assumptions(self, moment: Moment) -> dict[str, pd.DataFrame]:
         """Return its tables of `Check`, by their names."""
+        return {}
+
+    @classmethod
+    def tally(cls, state: State, block: Logged) -> State:
+        """Return the state with one more block of slots. All devices share it, and it is saved with the results."""
+        return state
+
+    @classmethod
+    def figures(cls, state: State, run: Finished) -> dict[str, float]:
+        """Return its rows of the summary, from the `tally`. Where devices give the same row, the largest counts."""
         return {}
 
     def described(self, limits: LimitTable) -> dict[str, pd.DataFrame]:

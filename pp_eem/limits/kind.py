@@ -11,6 +11,7 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.quantities import Coefficients
 from pp_eem.errors import SettingsError, named
+from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
 from pp_eem.settings import Settings
 
@@ -75,6 +76,10 @@ class Kind(ABC):
     degree = 0
     corrected = False
     eased_by_output = False
+
+    def read(self, true: Measurement) -> FloatArray:
+        """Return the rows of its `log`, if it has a `result_column`."""
+        return true.result(self.table, self.result_column)
 
     def measure(self, logged: Logged) -> FloatArray:
         """Return the true values in its `unit`, by slot and element."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known, require_length, some
-from pp_eem.common.layout import Layout
+from pp_eem.common.layout import Layout, label_at
 from pp_eem.dispatch.quantities import WIDTH, Coefficients, Quantities, Terms
 from pp_eem.limits.kind import Kind, Logged, Rows
 from pp_eem.limits.link import Link
@@ -141,6 +141,10 @@ class LimitTable:
             values[:, self.layout.of[kind.name]] = kind.measure(logged)
         return values
 
+    def is_unmeasured(self, values: FloatArray) -> BoolArray:
+        """Return which rows have a limit, and no true value."""
+        return np.isnan(values) & self.needs_value
+
     def quantity(self, values: FloatArray) -> FloatArray:
         """Return y, as `Kind.quantity` does for one kind."""
         scaled = values / self._per
@@ -183,7 +187,8 @@ class LimitTable:
             rows = self.rows_of(kind)
             if count := np.count_nonzero(beyond[rows] > 0):
                 worst = np.nanargmax(beyond[rows])
-                phrase = kind.describe(part.elements[worst], kind.value(y[rows][worst]), kind.value(bound[rows][worst]))
+                element = label_at(part.elements, worst)
+                phrase = kind.describe(element, kind.value(y[rows][worst]), kind.value(bound[rows][worst]))
                 phrases.append(f"{phrase} (and {count - 1} more)" if count > 1 else phrase)
         return ", ".join(phrases)
 

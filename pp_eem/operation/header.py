@@ -34,7 +34,9 @@ def describe(fleet: Fleet) -> Header:
         "p_ext_grid_mw": site.ext_grids.rename("ext_grid"),
         "duals": pd.MultiIndex.from_tuples(rows, names=["limit", "element"]),
     }
-    columns |= {kind.log: part.elements.rename(kind.table) for kind, part in limits.parts.items() if kind.result_column}
+    columns |= {
+        kind.log: _named(part.elements, kind.table) for kind, part in limits.parts.items() if kind.result_column
+    }
     low = limits.parts[VM_LOW]
     high = limits.parts[VM_HIGH]
     of_buses = {
@@ -51,6 +53,10 @@ def describe(fleet: Fleet) -> Header:
         elements |= device.described(limits)
     settings = {**fleet.settings.as_dict(), "forecast": fleet.settings.forecast_name, "versions": dict(_versions())}
     return Header(columns, elements, settings)
+
+
+def _named(elements: pd.Index, table: str) -> pd.Index:
+    return elements.rename(table) if elements.nlevels == 1 else elements
 
 
 @functools.cache

@@ -10,9 +10,9 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.limits.kind import Kind, Rows
 from pp_eem.limits.table import LimitTable
 from pp_eem.operation.header import Header
-from pp_eem.results import Results, changed, history, parts
+from pp_eem.results import Results, assembled, changed, history, parts
 from pp_eem.results.block import block_slots
-from pp_eem.results.cause import Cause, in_words
+from pp_eem.results.cause import Cause, as_table, in_words
 from pp_eem.results.tables import BY_STEP, kept
 
 FIRST_BLOCK = 64
@@ -21,7 +21,7 @@ FIGURES = (
     *("cost", "cost_pred", "p_grid_mw", "loss_mw", "curtailed_mw", "max_loading_percent", "vm_excess_pu"),
     *("loading_excess_percent", "relaxation_gap_mw", "fairness_cost", "solve_s"),
 )
-"""The numeric columns of `Results.slots`."""
+"""The numeric columns of `Results.slots` that come before its words."""
 
 
 class Entry(NamedTuple):
@@ -173,10 +173,12 @@ class Log:
             **{name: numbers(name) for name in FIGURES},
             "reason": words([entry.reason for entry in entries]),
             "binding": words([in_words(entry.causes) if entry.causes else "" for entry in entries]),
+            "unmeasured_limits": numbers("unmeasured_limits"),
         }
         tables = dict.fromkeys(BY_STEP, pd.DataFrame(index=steps))
         tables |= {
             name: pd.DataFrame(numbers(name, len(labels)), steps, labels) for name, labels in header.columns.items()
         }
         tables["slots"] = pd.DataFrame(slots, steps)
-        return Results(**tables, **header.elements, settings=header.settings, limits=limits)
+        tables["curtailed_for"] = as_table([entry.causes for entry in entries], self.count - len(entries))
+        return assembled({**tables, **header.elements, "settings": header.settings, "limits": limits})

@@ -131,7 +131,7 @@ class Manager:
         }
         for kind in limits.parts:
             if kind.result_column:
-                tables[kind.log] = true.result(kind.table, kind.result_column)
+                tables[kind.log] = kind.read(true)
         tables |= self.fleet.advance(Record(stretch, plan.site, plan.ceiling, true), limits)
         values = limits.measure(_Rows(tables, plan.site.rated), stretch.slots)
         y = limits.quantity(values)
@@ -139,7 +139,7 @@ class Manager:
         tables["duals"] = self.policy.learn(plan, Observation(stretch, y, true.q)) / PAPER_UNIT
 
         figures = self._figures(plan, true, values) | {"solve_s": solve_s}
-        verdicts = judge(self.policy, plan, true, y, np.asarray(figures["curtailed_mw"]))
+        verdicts = judge(self.policy, plan, true, y, figures)
         self._record(stretch.steps, verdicts, tables, figures)
         self._warn_of_devices()
 
@@ -160,6 +160,7 @@ class Manager:
             "loading_excess_percent": loading_excess,
             "relaxation_gap_mw": plan.invented_loss_mw,
             "fairness_cost": hours * plan.fairness_cost_per_hour,
+            "unmeasured_limits": np.add.reduce(plan.limits.is_unmeasured(values), axis=1),
         }
 
     def fail(self, stretch: Stretch, reason: str) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray, largest, some
+from pp_eem.common.layout import label_at
 from pp_eem.devices.changer.limits import SWITCHINGS
 from pp_eem.errors import listed, named
 from pp_eem.grid.measurement import Measurement
@@ -149,5 +150,5 @@ def _grid_causes(plan: SolvedPlan) -> list[Cause]:
     for kind, rows in limits.parts.items():
         of_kind = added[limits.rows_of(kind)]
         if kind.weight and of_kind.max(initial=0.0) > least:
-            causes.append(Cause(kind.name, kind.table, rows.elements[of_kind.argmax()]))
+            causes.append(Cause(kind.name, kind.table, label_at(rows.elements, of_kind.argmax())))
     return causes

@@ -8,6 +8,7 @@ import pandas as pd
 from pp_eem.choices import BATTERY_BASELINES
 from pp_eem.common.validation import Duration
 from pp_eem.results import Results, measures
+from pp_eem.results.cause import Cause
 
 TITLES = {
     "none": "No control",
@@ -93,8 +94,8 @@ def described(results: Results) -> pd.Series:
     summary = results.summary()
     held = summary.filter(like="_held").all()  # to look for causes takes as long as the summary
     summary["curtailed_share"] = measures.total_curtailed_share(results)
-    lost = results.slots.curtailed_mw
-    summary["for_the_price"] = lost[results.slots.binding.str.contains("the price")].sum() > lost.sum() / 2
+    for_the_price = measures.curtailed_by_cause(results).get(Cause("price"), 0.0)
+    summary["for_the_price"] = for_the_price > summary.curtailed_mwh / 2
     summary["causes"] = "" if held else causes(results)
     return summary
 

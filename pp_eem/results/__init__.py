@@ -1,5 +1,6 @@
 """What a run leaves behind."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -8,32 +9,26 @@ import pandas as pd
 
 from pp_eem.common import archive
 from pp_eem.errors import DataError
-from pp_eem.results.migration import from_version_1
+from pp_eem.results.migration import migrated
 from pp_eem.results.summary import summarise
-from pp_eem.results.tables import LeftOut, Tables
+from pp_eem.results.tables import NOT_BY_STEP, LeftOut, Tables, kept
 from pp_eem.results.tally import tally_of, verdict_rules
 from pp_eem.results.verdicts import causes
 
 FORMAT = "pp_eem results"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Results(Tables):
     """The tables of a run, as `Tables` describes them, with their summary and their file."""
 
-    def __init__(self, *tables: Any, _left_out: LeftOut | None = None, **named: Any) -> None:
-        named |= dict.fromkeys(_left_out.columns if _left_out else ())
+    def __init__(self, *tables: Any, **named: Any) -> None:
         super().__init__(*tables, **named)
-        if _left_out:
-            self.__dict__["_left_out"] = _left_out
-            for name in _left_out.columns:
-                del self.__dict__[name]
         self.__setstate__(self.__dict__)
 
     def __setstate__(self, content: dict[str, Any]) -> None:
-        """A file, a pickle or a program of version 1 gives no `limits`."""
-        old = "limits" not in content or content["limits"].columns.empty
-        self.__dict__.update({**content, **(from_version_1(content) if old else {})})
+        """A file, a pickle or a program of an earlier version lacks some tables."""
+        self.__dict__.update(migrated(content))
 
     def __repr__(self) -> str:
         sizes = f"{len(self.slots)} slots, {len(self.buses)} buses, {len(self.sgens)} sgens"
@@ -60,27 +55,48 @@ class Results(Tables):
             return from_plain(archive.read(file, str(path), FORMAT_VERSION), str(path))
 
 
+def assembled(content: Mapping[str, Any], left_out: LeftOut | None = None) -> Results:
+    """Return results with these tables and settings. Each name that is no field is a further table by time step."""
+    not_kept = left_out.columns if left_out else {}
+    names = [field.name for field in fields(Results)]
+    given: dict[str, Any] = {name: content.get(name) for name in names if name in content or name in not_kept}
+    tables = Tables(**given)
+    state = {name: value for name, value in {**vars(tables), **content}.items() if name not in not_kept}
+    if added := tuple(name for name in {**content, **not_kept} if name not in names):
+        state["_added"] = added
+    if left_out:
+        state["_left_out"] = left_out
+    results = Results.__new__(Results)
+    results.__setstate__(state)
+    return results
+
+
 def _content(results: Results) -> dict[str, Any]:
-    return {field.name: vars(results)[field.name] for field in fields(results) if field.name in vars(results)}
+    return {**kept(results), **{name: getattr(results, name) for name in NOT_BY_STEP}}
 
 
 def changed(results: Results, **changes: Any) -> Results:
     """As `dataclasses.replace`, which would ask for the tables that were not kept."""
-    return Results(**{**_content(results), **changes}, _left_out=results._left_out)
+    return assembled({**_content(results), **changes}, results._left_out)
 
 
 def with_settings(results: Results, **settings: Any) -> Results:
+    """Return the same results with further `settings`."""
     return changed(results, settings={**results.settings, **settings})
 
 
 def to_plain(results: Results) -> dict[str, Any]:
-    left_out = {"left_out": results._left_out._asdict()} if results._left_out else {}
-    return {"format": FORMAT, "format_version": FORMAT_VERSION, **_content(results), **left_out}
+    """Return the content of a results file."""
+    plain = {"format": FORMAT, "format_version": FORMAT_VERSION, **_content(results)}
+    if results._left_out:
+        plain["left_out"] = results._left_out._asdict()
+    return plain
 
 
 def from_plain(plain: dict[str, Any], what: str) -> Results:
+    """Return the results in the content of a file, which is called `what` in an error."""
     if plain.get("format") != FORMAT:
         raise DataError(f"{what} holds no results. Give a file that Results.save wrote.")
     archive.require_version(plain.get("format_version"), FORMAT_VERSION, what)
-    content = {field.name: plain[field.name] for field in fields(Results) if field.name in plain}
-    return Results(**content, _left_out=LeftOut(**plain["left_out"]) if "left_out" in plain else None)
+    content = {name: value for name, value in plain.items() if name not in ("format", "format_version", "left_out")}
+    return assembled(content, LeftOut(**plain["left_out"]) if "left_out" in plain else None)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +10,10 @@ from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.devices import known_kinds
 from pp_eem.limits.kind import Kind
 from pp_eem.results import history
-from pp_eem.results.tables import BY_STEP, Tables, elements_of
+from pp_eem.results.tables import Tables, by_step, elements_of
 
 BLOCK_VALUES = 2**22
 """32 MB: enough slots to outweigh what pandas costs for each block."""
-
-State = dict[str, Any]
-"""What a rule remembers of the blocks so far, as data that can be saved. Results share it, so it is never changed."""
 
 
 def block_slots(values_per_slot: int) -> int:
@@ -39,7 +35,7 @@ class Block:
         self._limits: dict[Kind, dict[str, FloatArray]] = {}
 
     def __getattr__(self, name: str) -> pd.DataFrame:
-        if name not in BY_STEP:
+        if name not in by_step(self.source):
             raise AttributeError(name)
         table = self.__dict__[name] = getattr(self.source, name).iloc[self._picked]
         return table
@@ -50,10 +46,11 @@ class Block:
         return (table[part] if part else table).to_numpy(float)
 
     def kinds(self, column: str) -> list[Kind]:
-        """Those that have such a limit."""
-        return [
-            known_kinds()[name] for name, rows in self._history.items() if len(self.rows) and rows[column].notna().any()
-        ]
+        """Return the known kinds that have such a limit."""
+        if not len(self.rows):
+            return []
+        kinds = known_kinds()
+        return [kinds[name] for name, rows in self._history.items() if name in kinds and rows[column].notna().any()]
 
     def measure(self, kind: Kind) -> tuple[FloatArray, pd.Index]:
         """The true values, and their elements."""
@@ -78,18 +75,3 @@ def blocks(tables: Tables, first_row: int = 0) -> Iterator[Block]:
     solved = np.flatnonzero(tables.slots.cost.notna())
     size = block_slots(4 * len(tables.buses))  # a rule works on several such arrays at once
     return (Block(tables, solved[start : start + size], first_row) for start in range(0, max(len(solved), 1), size))
-
-
-def padded(earlier: FloatArray | None, size: int, new: float = 0.0) -> FloatArray:
-    """What is remembered by element, in the last axis, with `new` for the elements that have come since."""
-    if earlier is None:
-        return np.full(size, new)
-    return np.concatenate([earlier, np.full((*earlier.shape[:-1], size - earlier.shape[-1]), new)], axis=-1)
-
-
-def added(state: State, by_slot: dict[str, FloatArray]) -> State:
-    """With these rows added to each sum, one by one, so that not even its last digit depends on the blocks."""
-    return state | {
-        name: np.vstack([padded(state.get(name), rows.shape[1]), rows]).cumsum(axis=0)[-1].copy()
-        for name, rows in by_slot.items()
-    }

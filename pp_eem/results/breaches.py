@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.layout import label_at
+from pp_eem.common.sums import State, padded
 from pp_eem.limits.kind import Kind
 from pp_eem.limits.loading import LOADING_TOLERANCE_PERCENT
 from pp_eem.limits.voltage import VM_TOLERANCE_PU
-from pp_eem.results.block import Block, State, padded
+from pp_eem.results.block import Block
 
 
 class Breach(NamedTuple):
@@ -36,7 +38,7 @@ def with_worst(
         return state
     at = divmod(int(np.nanargmax(beyond)), beyond.shape[1])
     value, limit = (float(np.broadcast_to(part, beyond.shape)[at]) for part in value_and_limit)
-    return state | {kind.name: (float(beyond[at]), int(when[at[0]]), elements[at[1]], value, limit)}
+    return state | {kind.name: (float(beyond[at]), int(when[at[0]]), label_at(elements, at[1]), value, limit)}
 
 
 def beyond_tolerance(kind: Kind, value: FloatArray, limit: FloatArray) -> FloatArray:

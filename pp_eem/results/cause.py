@@ -1,7 +1,9 @@
-"""Why a slot curtailed, as data. `Results.slots.binding` is worded from it."""
+"""Why a slot curtailed, as data: `Results.curtailed_for`. `Results.slots.binding` is worded from it."""
 
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
+
+import pandas as pd
 
 from pp_eem.devices import known_kinds
 from pp_eem.errors import named
@@ -25,6 +27,19 @@ class Cause(NamedTuple):
     """A key of `WITHOUT_ELEMENT`, the name of a kind of limit, or a plant's own column "sn_mva" or "max_p_mw"."""
     table: str = ""
     element: Hashable = None
+
+
+def as_table(by_slot: Sequence[Sequence[Cause]], first_slot: int) -> pd.DataFrame:
+    """Return the rows of `Results.curtailed_for` for some slots, the first of which has this position in the run."""
+    slots = [slot for slot, causes in enumerate(by_slot, first_slot) for _ in causes]
+    causes = [cause for of_slot in by_slot for cause in of_slot]
+    columns = {
+        "slot": pd.Series(slots, dtype="int64"),
+        "cause": pd.Series([cause.kind for cause in causes], dtype=object),
+        "table": pd.Series([cause.table for cause in causes], dtype=object),
+        "element": pd.Series([cause.element for cause in causes], dtype=object),
+    }
+    return pd.DataFrame(columns)
 
 
 def in_words(causes: Sequence[Cause]) -> str:

@@ -30,12 +30,17 @@ def extended(history: pd.DataFrame, changes: Sequence[Change]) -> pd.DataFrame:
     sizes = [len(elements) for _, _, elements, _ in changes]
     new = pd.DataFrame(np.concatenate([np.empty((0, 3)), *(values for *_, values in changes)]), columns=VALUES)
     new.insert(0, "limit", np.repeat(np.array([name for name, *_ in changes], dtype=object), sizes))
-    new.insert(1, "element", np.concatenate([np.empty(0, np.int64), *(c[2].to_numpy(np.int64) for c in changes)]))
+    new.insert(1, "element", np.concatenate([np.empty(0, np.int64), *(_labels(c[2]) for c in changes)]))
     new.insert(2, "from_slot", np.repeat(np.array([slot for _, slot, *_ in changes], dtype=np.int64), sizes))
     both = pd.concat([history, new], ignore_index=True) if len(history) else new
     both["cap"] = both.cap.fillna(0.0)
-    before = both.groupby(KEY)[VALUES].shift().fillna({"cap": 0.0})
+    before = both.groupby(KEY, sort=False)[VALUES].shift().fillna({"cap": 0.0})
     return both[_differ(both[VALUES].to_numpy(), before.to_numpy())].reset_index(drop=True)
+
+
+def _labels(elements: pd.Index) -> Any:
+    """Return indices as integers, and pairs such as (bus, phase) as tuples."""
+    return elements.to_numpy(object if elements.nlevels > 1 else np.int64)
 
 
 def _differ(one: FloatArray, other: FloatArray) -> Any:

@@ -3,6 +3,8 @@
 A caller that has the state of a rule of the tally may pass it, and so saves folding the run again.
 """
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
@@ -10,10 +12,11 @@ from pp_eem.common.arrays import IntArray
 from pp_eem.common.arrays import largest as largest
 from pp_eem.common.arrays import smallest as smallest
 from pp_eem.common.clock import window_numbers
+from pp_eem.common.sums import State, padded
 from pp_eem.devices.sgen.limits import INVERTER
 from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.results import tally
-from pp_eem.results.block import State, padded
+from pp_eem.results.cause import Cause
 from pp_eem.results.history import by_slot
 from pp_eem.results.tables import Tables, columns_of
 from pp_eem.results.tally import state_of
@@ -54,6 +57,16 @@ def total_curtailed_share(results: Tables) -> float:
     """Of all plants' available energy; 0 if they had none."""
     offered = float(offered_mw(results).sum())
     return float(results.slots.curtailed_mw.sum()) / offered if offered > 0 else 0.0
+
+
+def curtailed_by_cause(results: Tables) -> dict[Cause, float]:
+    """Return the MWh that were curtailed for each cause, the largest first. A slot counts for each of its causes."""
+    found = results.curtailed_for
+    lost_mwh = results.slots.curtailed_mw.to_numpy()[found.slot] * (slot_length(results) / pd.Timedelta("1h"))
+    totals: dict[Cause, float] = defaultdict(float)
+    for kind, table, element, mwh in zip(found.cause, found.table, found.element, lost_mwh.tolist(), strict=True):
+        totals[Cause(kind, table, element)] += mwh
+    return dict(sorted(totals.items(), key=lambda item: -item[1]))
 
 
 def windows(results: Tables, window: pd.Timedelta | None = None) -> IntArray:

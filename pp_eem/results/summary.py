@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pp_eem.common.arrays import FloatArray
+from pp_eem.common.sums import State
+from pp_eem.devices import DEVICES
+from pp_eem.devices.device import Finished
 from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
 from pp_eem.results import measures
-from pp_eem.results.block import State
 from pp_eem.results.breaches import mean_of
 from pp_eem.results.measures import largest, smallest
-from pp_eem.results.tables import Tables
+from pp_eem.results.tables import BY_ELEMENT, Tables, by_step
 from pp_eem.results.tally import Tally, summary_rules, tally_of
 from pp_eem.results.verdicts import causes
 from pp_eem.results.windows import closed
@@ -75,25 +77,14 @@ def _mean_voltages(means: State) -> tuple[FloatArray, FloatArray]:
 
 
 def _device_figures(results: Tables, tally: Tally) -> dict[str, float]:
-    """For the element that has the highest, but for all batteries together."""
-
-    def means(*names: str) -> FloatArray:
-        total, count = (np.concatenate([devices[name + part] for name in names]) for part in ("", " count"))
-        return total / np.where(count > 0, count, np.nan)
-
-    devices = tally["devices"]
+    """Return the rows that the devices give."""
+    elements = {name: getattr(results, name) for name in BY_ELEMENT}
+    run = Finished(results.slots.index, measures.slot_length(results), Prices(**results.settings["prices"]), elements)
     figures: dict[str, float] = {}
-    if len(ageing := means("ageing")):
-        figures |= {"max_hot_spot_c": tally["extremes"]["hot_spot_c"], "mean_ageing": largest(ageing)}
-    if len(moves := means("tap_moves", "shunt_moves")):
-        figures["switches_per_day"] = largest(moves) * (pd.Timedelta("1D") / measures.slot_length(results))
-    if len(batteries := results.storages) and len(results.slots):
-        hours, prices = measures.slot_length(results) / pd.Timedelta("1h"), results.settings["prices"]
-        discharged = devices["discharged"] * hours / batteries.efficiency
-        gained = (devices["soc_percent"] - batteries.first_soc_percent) / 100 * batteries.max_e_mwh
-        figures["storage_cycles"] = float(discharged.sum() / batteries.max_e_mwh.sum())
-        closing_price = Prices(**prices).closing(results.slots.index)
-        figures["stored_value"] = float((gained * batteries.efficiency).sum()) * closing_price
+    for device in DEVICES:
+        if set(device.logs) <= set(by_step(results)):
+            for name, value in device.figures(tally["devices"], run).items():
+                figures[name] = largest([value, figures.get(name, np.nan)])
     return figures
 
 

@@ -53,6 +53,8 @@ class Tables:
         storage_p_mw, storage_q_mvar: True power, by controlled battery. Positive power charges.
         soc_percent: Its charge at the slot's end, as a share of `max_e_mwh`.
         storages: Each controlled battery's bus, capacity, one-way efficiency and first charge; one row per battery.
+        curtailed_for: A row for each `cause` for which a `slot` curtailed, with its `table` and `element` if it has
+            one. `slot` is a position in the other tables. `slots.binding` has the same in words.
     """
 
     vm_pu: pd.DataFrame
@@ -80,28 +82,39 @@ class Tables:
     storage_q_mvar: pd.DataFrame = field(default_factory=pd.DataFrame)
     soc_percent: pd.DataFrame = field(default_factory=pd.DataFrame)
     storages: pd.DataFrame = field(default_factory=pd.DataFrame)
+    curtailed_for: pd.DataFrame = field(default_factory=pd.DataFrame)
     _left_out: ClassVar[LeftOut | None] = None
     """`Results` sets its own. It is no field, because programs take each field but `settings` for a table."""
+    _added: ClassVar[tuple[str, ...]] = ()
+    """Likewise: the tables by time step that a device or a kind of limit has brought, and that are no fields."""
 
     if not TYPE_CHECKING:  # mypy would take any name for an attribute
 
         def __getattr__(self, name):
-            if name in BY_STEP:
+            if name in by_step(self):
                 raise NotKeptError.of(name)
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}", name=name, obj=self)
 
 
-BY_STEP = tuple(f.name for f in fields(Tables) if f.name not in ("buses", "sgens", "storages", "settings", "limits"))
-"""The tables that have a row for each time step."""
+BY_ELEMENT = ("buses", "sgens", "storages")
+"""The tables that have a row for each element."""
+NOT_BY_STEP = (*BY_ELEMENT, "settings", "limits", "curtailed_for")
+BY_STEP = tuple(field.name for field in fields(Tables) if field.name not in NOT_BY_STEP)
+"""The fields that have a row for each time step."""
+
+
+def by_step(results: Tables) -> tuple[str, ...]:
+    """Return the names of all its tables by time step, kept or not."""
+    return BY_STEP + results._added
 
 
 def kept(results: Tables) -> dict[str, pd.DataFrame]:
-    """The tables by time step that are there."""
-    return {name: vars(results)[name] for name in BY_STEP if name in vars(results)}
+    """Return the tables by time step that are there."""
+    return {name: vars(results)[name] for name in by_step(results) if name in vars(results)}
 
 
 def columns_of(results: Tables, name: str) -> pd.Index:
-    """Also of a table that was not kept."""
+    """Return those of a table by time step, also if it was not kept."""
     known = results._left_out.columns if results._left_out else {}
     return known[name] if name in known else getattr(results, name).columns
 

@@ -9,13 +9,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from pp_eem.common.sums import State, added, padded
+from pp_eem.devices import DEVICES
 from pp_eem.devices.sgen.limits import INVERTER
 from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
-from pp_eem.results.block import Block, State, added, blocks, padded
+from pp_eem.results.block import Block, blocks
 from pp_eem.results.breaches import debts, hard, means
-from pp_eem.results.tables import Tables
+from pp_eem.results.tables import Tables, by_step
 from pp_eem.results.windows import windows
 
 Rule = Callable[[State, Block], State]
@@ -29,7 +30,6 @@ def extremes(state: State, block: Block) -> State:
         "max_vm_pu": vm,
         "error_pu": np.abs(vm - block.values("vm_pred_pu")),
         "inverter_percent": 100 * block.measure(INVERTER)[0] / np.where(rating > 0, rating, np.nan),
-        "hot_spot_c": block.values("hot_spot_c"),
     }
 
     found = {name: np.fmax.reduce(part, axis=None, initial=state.get(name, np.nan)) for name, part in highest.items()}
@@ -46,14 +46,11 @@ def curtailment(state: State, block: Block) -> State:
 
 
 def devices(state: State, block: Block) -> State:
-    """The sum and the count of what has a mean, and each battery's discharge and last charge."""
-    for name in ("ageing", "tap_moves", "shunt_moves"):
-        values = block.values(name)
-        state = added(state, {name: np.nan_to_num(values), f"{name} count": ~np.isnan(values)})
-    soc = block.values("soc_percent")
-    last = pd.DataFrame(np.vstack([padded(state.get("soc_percent"), soc.shape[1], np.nan), soc])).ffill().iloc[-1]
-    discharged = np.fmax(-block.values("storage_p_mw"), 0.0)
-    return added(state, {"discharged": discharged}) | {"soc_percent": last.to_numpy(float, copy=True)}
+    """Return what each device follows."""
+    for device in DEVICES:
+        if set(device.logs) <= set(by_step(block.source)):
+            state = device.tally(state, block)
+    return state
 
 
 def excursions(state: State, block: Block) -> State:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_eem.common.sums import State
 from pp_eem.devices import known_kinds
 from pp_eem.devices.sgen.limits import SHARE_TOLERANCE
 from pp_eem.errors import named
@@ -11,7 +12,6 @@ from pp_eem.limits.kind import Kind
 from pp_eem.limits.loading import LOADING_TOLERANCE_PERCENT
 from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
 from pp_eem.results import measures
-from pp_eem.results.block import State
 from pp_eem.results.breaches import beyond_tolerance, breach_of, mean_of, with_worst
 from pp_eem.results.tables import Tables
 from pp_eem.results.tally import Tally
@@ -25,14 +25,25 @@ def causes(results: Tables, tally: Tally) -> dict[str, str]:
         rules["curtailment_limit_held"] = _curtailment
     if results.slots.empty:
         return dict.fromkeys(rules, "no slot has been run")
-    missing = results.slots.index[results.slots.cost.isna()]
-    gaps = [f"there is no result for {named('step', missing, 3)}"] if len(missing) else []  # nobody can vouch for them
+    gaps = list(_gaps(results))
     return {verdict: "; ".join([*filter(None, rule(results, tally)), *gaps]) for verdict, rule in rules.items()}
 
 
+def _gaps(results: Tables) -> Iterator[str]:
+    """Yield what nobody can vouch for. It makes every verdict False."""
+    slots = results.slots
+    if len(missing := slots.index[slots.cost.isna()]):
+        yield f"there is no result for {named('step', missing, 3)}"
+    if len(unmeasured := slots.index[slots.unmeasured_limits > 0]):
+        yield f"a limit was not measured at {named('step', unmeasured, 3)}; slots.reason names it"
+    if unknown := [name for name in results.limits.limit.unique() if name not in known_kinds()]:
+        yield f"{named('limit', unknown)} cannot be judged, because this program does not know its kind"
+
+
 def _kinds(results: Tables, column: str) -> list[Kind]:
-    """Those that have such a limit."""
-    return [known_kinds()[name] for name in results.limits.limit[results.limits[column].notna()].unique()]
+    """Return the known kinds that have such a limit."""
+    kinds = known_kinds()
+    return [kinds[name] for name in results.limits.limit[results.limits[column].notna()].unique() if name in kinds]
 
 
 def _hard(results: Tables, tally: Tally) -> Iterator[str]:

@@ -7,8 +7,9 @@ import pandas as pd
 
 from pp_eem.common import clock
 from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.common.sums import State, added, padded
 from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
-from pp_eem.results.block import Block, State, added, padded
+from pp_eem.results.block import Block
 from pp_eem.results.breaches import beyond_tolerance, mean_of, sums, with_worst
 
 

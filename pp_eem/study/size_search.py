@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_eem.errors import DataError, EEMError, SettingsError
 from pp_eem.results import Results, measures
+from pp_eem.results.cause import in_words
 from pp_eem.study.runs import Run
 from pp_eem.study.scaling import scaled
 from pp_eem.study.trials import Trials
@@ -78,11 +79,8 @@ class SizeSearch:
             return next(iter(causes.values()))
         if measures.total_curtailed_share(results) <= self._allowed + ROUNDING:
             return ""
-        slots = results.slots[results.slots.binding != ""]
-        lost = (
-            slots.assign(binding=slots.binding.str.split("; ")).explode("binding").groupby("binding").curtailed_mw.sum()
-        )
-        mostly = f", mostly for: {lost.idxmax()}" if len(lost) else ""
+        main_causes = list(measures.curtailed_by_cause(results))[:1]
+        mostly = f", mostly for: {in_words(main_causes)}" if main_causes else ""
         return f"more than {100 * self._allowed:g} % is curtailed{mostly}"
 
     def _require_scaled(self, offered: pd.Series) -> None:

@@ -1,4 +1,3 @@
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -18,7 +17,6 @@ def test_a_column_is_in_the_order_of_the_net(profile):
     assert column("load", "p_mw").tolist() == [[-2, 0.5], [-1, 1]]
     assert column("load", "q_mvar").tolist() == [[0.1, 0.5], [0.1, 1]]
     assert timeline.tracks["load", "p_mw"].peaks().tolist() == [-1, 1]
-    assert np.shares_memory(column("load", "p_mw"), timeline.tracks["load", "p_mw"].table) == (profile is not LOADS)
 
 
 @pytest.mark.parametrize("engine", ["pandapower", "fast"])

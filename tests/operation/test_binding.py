@@ -1,6 +1,9 @@
+import pandas as pd
 import pytest
 
 from pp_eem import Limits, Prices, hindsight, simulate
+from pp_eem.operation import log
+from pp_eem.results.measures import curtailed_by_cause
 from tests.support.cases import chain, sun
 
 WIDE = (0.8, 1.2)
@@ -35,3 +38,20 @@ def test_a_price_on_debt_names_its_limit_although_no_bound_is_reached():
     ):
         assert results.vm_pu.loc[1, 40] < 1.059
         assert results.slots.binding[1] == "upper voltage limit of bus 40"
+
+
+@pytest.mark.parametrize("keep", [None, []])
+def test_the_causes_are_data_from_which_the_energy_of_each_follows(keep, monkeypatch):
+    monkeypatch.setattr(log, "block_slots", lambda _: 2)
+    prices = Prices(pd.Series([100, 100, -5, 100, 100]))
+    results = simulate(
+        chain(), sun([6, 0.1, 2, 0.1, 6]), engine="fast", limits=Limits(q_max=0), prices=prices, keep=keep
+    )
+    assert results.curtailed_for.to_numpy().tolist() == [
+        [0, "vm_high", "bus", 40],
+        [2, "price", "", None],
+        [4, "vm_high", "bus", 40],
+    ]
+    lost = results.slots.curtailed_mw / 4
+    expected = {("vm_high", "bus", 40): lost[0] + lost[4], ("price", "", None): 0.5}
+    assert curtailed_by_cause(results) == pytest.approx(expected)

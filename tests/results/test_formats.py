@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from pp_eem import EEMController, Limits, Prices, Results
+from pp_eem.results.cause import Cause, in_words
 from tests.support.cases import ROOT, add_profiles, chain, replay, run, sun
 
 FORMATS = ROOT / "tests" / "formats"
@@ -97,3 +98,18 @@ def test_controller_of_version_2_resumes_with_the_tally_of_the_tables_that_it_di
     run(net, range(4, 8))
     resumed, whole = (one.controller.object.iloc[-1].results.summary() for one in (net, kept_run(None, range(8))))
     assert resumed.to_dict() == pytest.approx(whole.to_dict(), rel=1e-5, abs=1e-6)
+
+
+def test_the_causes_of_version_2_become_data():
+    results = Results.load(FORMATS / "results_v2_causes.eem")
+    causes = results.curtailed_for.set_index("slot")
+    worded = [in_words([Cause(*row) for row in causes.loc[[slot]].to_numpy()]) for slot in range(len(results.slots))]
+    assert worded == results.slots.binding.tolist()
+    assert set(causes.cause) == {"vm_high", "line_loading", "sn_mva", "price"}
+
+
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="numpy 1 cannot read what numpy 2 has pickled")
+def test_a_pickle_of_version_2_that_kept_no_temperatures_has_its_hot_spot():
+    results, summary = pickle.loads((FORMATS / "results_v2_keep.pickle").read_bytes())
+    assert results.summary()[list(summary)].to_dict() == pytest.approx(summary)
+    assert summary["max_hot_spot_c"] > 20

@@ -7,10 +7,11 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import FloatArray, first_known, total_by
+from pp_eem.common.sums import State, added, padded
 from pp_eem.devices.battery.rules import RULES, DayPlan, View
 from pp_eem.devices.battery.survey import SELF_DISCHARGE, SPLIT, nameplate, survey
 from pp_eem.devices.choice import Claim, choose, with_claims
-from pp_eem.devices.device import InverterDevice, Record
+from pp_eem.devices.device import Finished, InverterDevice, Record
 from pp_eem.devices.stretch import Moment
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.model import Forms
@@ -20,7 +21,7 @@ from pp_eem.errors import DataError, named
 from pp_eem.grid.inputs import Column
 from pp_eem.grid.site import Site
 from pp_eem.limits.inverter import ApparentPower
-from pp_eem.limits.kind import Kind, Rows
+from pp_eem.limits.kind import Kind, Logged, Rows
 from pp_eem.limits.table import LimitTable
 from pp_eem.settings import Settings
 
@@ -135,6 +136,27 @@ class Batteries(InverterDevice):
             wear=self.settings.prices.wear,
             closing_price=self.settings.prices.closing(steps),
         )
+
+    @classmethod
+    def tally(cls, state: State, block: Logged) -> State:
+        """Follow each battery's discharge, and its last charge."""
+        soc_percent = block.values("soc_percent")
+        before = padded(state.get("soc_percent"), soc_percent.shape[1], np.nan)
+        last = pd.DataFrame(np.vstack([before, soc_percent])).ffill().iloc[-1].to_numpy(float, copy=True)
+        return added(state, {"discharged": np.fmax(-block.values(cls.p_log), 0.0)}) | {"soc_percent": last}
+
+    @classmethod
+    def figures(cls, state: State, run: Finished) -> dict[str, float]:
+        """Return the full cycles of all batteries together, and what the charge is worth that they have gained."""
+        batteries = run.elements["storages"]
+        if batteries.empty or run.steps.empty:
+            return {}
+        taken_mwh = state["discharged"] * (run.slot / pd.Timedelta("1h")) / batteries.efficiency
+        gained_mwh = (state["soc_percent"] - batteries.first_soc_percent) / 100 * batteries.max_e_mwh
+        return {
+            "storage_cycles": float(taken_mwh.sum() / batteries.max_e_mwh.sum()),
+            "stored_value": float((gained_mwh * batteries.efficiency).sum()) * run.prices.closing(run.steps),
+        }
 
     def warnings(self, said: Container[str]) -> dict[str, str]:
         """Name the batteries that start without a charge."""

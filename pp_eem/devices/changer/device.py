@@ -5,19 +5,21 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray, largest
+from pp_eem.common.sums import State, added_to_mean, mean
 from pp_eem.devices.changer.limits import SHUNT_SWITCHING, TAP_SWITCHING
 from pp_eem.devices.changer.survey import changers_from, survey
 from pp_eem.devices.choice import Claim, choose, with_claims
-from pp_eem.devices.device import Device, Record
+from pp_eem.devices.device import Device, Finished, Record
 from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.quantities import Coefficients
 from pp_eem.errors import named
 from pp_eem.grid.changers import POSITION_COLUMNS, Changers
 from pp_eem.grid.site import Site
-from pp_eem.limits.kind import Kind, Rows
+from pp_eem.limits.kind import Kind, Logged, Rows
 from pp_eem.settings import Settings
 
 
@@ -51,6 +53,17 @@ class Changer(Device):
         moves[0] = np.abs(position - self._position)
         self._position = position
         return {self.name: np.broadcast_to(position, moves.shape), self.switching.log: moves}
+
+    @classmethod
+    def tally(cls, state: State, block: Logged) -> State:
+        """Follow the mean of the moves."""
+        return added_to_mean(state, cls.switching.log, block.values(cls.switching.log))
+
+    @classmethod
+    def figures(cls, state: State, run: Finished) -> dict[str, float]:
+        """Return the steps a day of the changer that moves most."""
+        moves = mean(state, cls.switching.log)
+        return {"switches_per_day": largest(moves) * (pd.Timedelta("1D") / run.slot)} if len(moves) else {}
 
     def notes(self, net: pandapowerNet) -> list[str]:
         """Name those that are controlled, and those that "all" leaves out."""

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray, first_known
+from pp_eem.common.arrays import FloatArray, first_known, largest
+from pp_eem.common.sums import State, added_to_mean, mean
 from pp_eem.devices.choice import Claim, Wanted
-from pp_eem.devices.device import Device, Record
+from pp_eem.devices.device import Device, Finished, Record
 from pp_eem.devices.heat import heating
 from pp_eem.devices.heat.limits import AGEING, HOT_SPOT, TOP_OIL
 from pp_eem.devices.stretch import Moment
@@ -18,7 +19,7 @@ from pp_eem.dispatch.model import Forms
 from pp_eem.errors import SettingsError, named
 from pp_eem.grid.site import Site
 from pp_eem.grid.survey import numbers
-from pp_eem.limits.kind import Kind, Rows, by_element
+from pp_eem.limits.kind import Kind, Logged, Rows, by_element
 from pp_eem.limits.link import Link
 from pp_eem.limits.loading import DEFAULT_LOADING, TRAFO_LOADING
 from pp_eem.limits.table import LimitTable
@@ -151,6 +152,18 @@ class TransformerHeat(Device):
             ageing[slot] = heating.ageing_rate(hot_spot[slot], self._upgraded)
             self.state["temperatures"] = np.array([top_oil[slot], warmings.h1.at(load), warmings.h2.at(load)])
         return {HOT_SPOT.log: hot_spot, TOP_OIL.log: top_oil, AGEING.log: ageing}
+
+    @classmethod
+    def tally(cls, state: State, block: Logged) -> State:
+        """Follow the highest hot spot, and the mean ageing."""
+        hottest = largest([state.get(HOT_SPOT.log, np.nan), largest(block.values(HOT_SPOT.log))])
+        return added_to_mean(state, AGEING.log, block.values(AGEING.log)) | {HOT_SPOT.log: hottest}
+
+    @classmethod
+    def figures(cls, state: State, run: Finished) -> dict[str, float]:
+        """Return both, each for the transformer that has the highest."""
+        ageing = mean(state, AGEING.log)
+        return {"max_hot_spot_c": state[HOT_SPOT.log], "mean_ageing": largest(ageing)} if len(ageing) else {}
 
     def warnings(self, said: Container[str]) -> dict[str, str]:
         """Name the loading limits that are replaced. The nameplate's 100 % goes without a word."""
