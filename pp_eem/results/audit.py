@@ -1,23 +1,31 @@
 """A run's true voltages against EN 50160 and ANSI C84.1. From secondary sources, and no certificate."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import pandas as pd
 
+from pp_eem.common.arrays import largest
 from pp_eem.devices.sgen.limits import SHARE_TOLERANCE
 from pp_eem.limits.voltage import VM_TOLERANCE_PU
 from pp_eem.results import Results, measures
+from pp_eem.results.measures import SHARE_ROUNDING
+from pp_eem.results.windows import window_slots
 from pp_eem.settings.limits import ANSI_C84, EN_50160
 
-MEAN_OVER, WEEK = pd.Timedelta("10min"), pd.Timedelta("7D")
+MEAN_OVER = pd.Timedelta("10min")
+WEEK = pd.Timedelta("7D")
 OWN = "own limits"
-LEVELS = {"LV": (0.0, 1.0), "MV": (1.0, 36.0)}
-"""Nominal voltages in kV."""
+"""Stands in place of a standard's name."""
+LEVELS_KV = {"LV": (0.0, 1.0), "MV": (1.0, 36.0)}
+"""The nominal voltages of each level of EN 50160: above the first, and up to the second."""
 ANSI_UP_TO_KV = 0.6
 
 
 class Finding(NamedTuple):
+    """A row of the audit."""
+
     standard: str
     rule: str
     verdict: str
@@ -28,72 +36,102 @@ class Finding(NamedTuple):
 
 
 def audit(results: Results) -> pd.DataFrame:
-    """A row for each rule, with the verdict "pass", "fail" or "cannot judge", and why.
+    """Return a row for each rule, with the verdict "pass", "fail" or "cannot judge", and why.
 
     `share` is the time that the `worst` bus spent outside: for EN 50160 in its worst week, for ANSI C84.1 over the
     run. A rule that is broken fails however short or coarse the run, but only a run that is fine and long enough can
     pass. The run's own limits across time follow, where it has any.
+
+    Example:
+        >>> findings = audit(Results.load("run.eem"))  # doctest: +SKIP
+        >>> findings[findings.verdict != "pass"]  # doctest: +SKIP
     """
-    slot, findings = measures.slot_length(results), []
-    means, window = measures.window_rms(results, MEAN_OVER), max(round(MEAN_OVER / slot), 1) * slot
+    slot = measures.slot_length(results)
     missing = int(results.slots.cost.isna().sum())
     gaps = [f"{missing} slots have no result"] if missing else []
     doubts = gaps.copy()
     if MEAN_OVER % slot:
         doubts.append(f"slots of {slot.total_seconds() / 60:g} min are too coarse for 10-minute means")
+    means = measures.window_rms(results, MEAN_OVER)
+    findings = [*_en_50160(results, means, doubts), *_ansi_c84(results, means, doubts), *_own_limits(results, gaps)]
+    return pd.DataFrame(findings, columns=Finding._fields)
 
-    def too_short(needed: pd.Timedelta, name: str) -> list[str]:
-        return [f"the run is too short: less than {name}"] if len(results.slots) * slot < needed else []
 
-    for level, (above, up_to) in LEVELS.items():
-        vm, rules = means.loc[:, results.buses.vn_kv.between(above, up_to, "right")], EN_50160[level]
-        for band, allowed in ((rules["vm_avg_pu"], rules["share_outside"]), (rules["vm_hard_pu"], 0.0)):
-            shares = _outside(vm, band).groupby(vm.index // (WEEK // window)).sum() / (WEEK // window)
-            rule = f"{level}: {100 - 100 * allowed:g} % of each week's 10-minute means within {band[0]} to {band[1]} pu"
-            if vm.shape[1]:
-                findings.append(_finding("EN 50160", rule, shares.max(), allowed, doubts + too_short(WEEK, "a week")))
+def _en_50160(results: Results, means: pd.DataFrame, doubts: list[str]) -> Iterator[Finding]:
+    """Yield two findings for each level that the net has. `means` are the 10-minute means, by window and bus."""
+    doubts = doubts + _too_short(results, WEEK, "a week")
+    window = window_slots(results.settings, MEAN_OVER) * measures.slot_length(results)
+    windows_per_week = WEEK // window
+    for level, (above_kv, up_to_kv) in LEVELS_KV.items():
+        vm = means.loc[:, results.buses.vn_kv.between(above_kv, up_to_kv, "right")]
+        if vm.columns.empty:
+            continue
+        limits = EN_50160[level]
+        for (low, high), allowed in ((limits["vm_avg_pu"], limits["share_outside"]), (limits["vm_hard_pu"], 0.0)):
+            by_week = _outside(vm, low, high).groupby(vm.index // windows_per_week).sum() / windows_per_week
+            rule = f"{level}: {100 - 100 * allowed:g} % of each week's 10-minute means within {low} to {high} pu"
+            yield _finding("EN 50160", rule, by_week.max(), allowed, doubts)
 
-    served, doubts = results.buses.vn_kv <= ANSI_UP_TO_KV, doubts + too_short(MEAN_OVER, "10 minutes")
+
+def _ansi_c84(results: Results, means: pd.DataFrame, doubts: list[str]) -> list[Finding]:
+    """Return the findings on range A and range B."""
+    standard = "ANSI C84.1"
+    served = results.buses.vn_kv <= ANSI_UP_TO_KV
     if not served.any():
         note = "buses above 600 V have other ranges, for which we have no source"
-        findings += [Finding("ANSI C84.1", f"range {k}", "cannot judge", "", math.nan, 0.0, note) for k in "AB"]
-    else:
-        text = "range {}, up to 600 V: every {} within {} to {} pu".format
-        band, shares = ANSI_C84["vm_avg_pu"], _outside(means.loc[:, served], ANSI_C84["vm_avg_pu"]).mean()
-        range_a = _finding("ANSI C84.1", text("A", "10-minute mean", *band), shares, 0.0, doubts)
-        band, shares = ANSI_C84["vm_hard_pu"], _outside(results.vm_pu.loc[:, served], ANSI_C84["vm_hard_pu"]).mean()
-        range_b = _finding("ANSI C84.1", text("B", "slot", *band), shares, 0.0, doubts)
-        if range_a.verdict == "fail" and range_b.verdict != "fail":
-            note = "the standard allows excursions into range B if they are few and short, but gives no figure"
-            range_a = range_a._replace(verdict="cannot judge", note=note)
-        findings += [range_a, range_b]
-    return pd.DataFrame(findings + _own_limits(results, gaps), columns=Finding._fields)
+        return [Finding(standard, f"range {name}", "cannot judge", "", math.nan, 0.0, note) for name in "AB"]
+    doubts = doubts + _too_short(results, MEAN_OVER, "10 minutes")
+
+    def judge(name: str, span: str, vm: pd.DataFrame, band: tuple[float, float]) -> Finding:
+        low, high = band
+        rule = f"range {name}, up to 600 V: every {span} within {low} to {high} pu"
+        return _finding(standard, rule, _outside(vm.loc[:, served], low, high).mean(), 0.0, doubts)
+
+    range_a = judge("A", "10-minute mean", means, ANSI_C84["vm_avg_pu"])
+    range_b = judge("B", "slot", results.vm_pu, ANSI_C84["vm_hard_pu"])
+    if range_a.verdict == "fail" and range_b.verdict != "fail":
+        note = "the standard allows excursions into range B if they are few and short, but gives no figure"
+        range_a = range_a._replace(verdict="cannot judge", note=note)
+    return [range_a, range_b]
 
 
-def _own_limits(results: Results, doubts: list[str]) -> list[Finding]:
-    limits, findings = results.settings["limits"], []
-    unit = f"windows of {limits['window']}" if limits["window"] else "slots"
+def _own_limits(results: Results, doubts: list[str]) -> Iterator[Finding]:
+    """Yield the findings on the run's `share_outside` or `window`, and on its `max_curtailed_share`."""
+    limits = results.settings["limits"]
+    spans = f"windows of {limits['window']}" if limits["window"] else "slots"
     if (allowed := limits["share_outside"]) is not None:
-        rule = f"{100 - 100 * allowed:g} % of the {unit} in each {limits['period']} within the average band"
-        short = ["the run is too short: less than a period"] if measures.is_shorter_than_period(results) else []
-        findings.append(_finding(OWN, rule, measures.share_outside(results).max(), allowed, doubts + short))
+        rule = f"{100 - 100 * allowed:g} % of the {spans} in each {limits['period']} within the average band"
+        too_short = _too_short(results, pd.Timedelta(limits["period"]), "a period")
+        yield _finding(OWN, rule, measures.share_outside(results).max(), allowed, doubts + too_short)
     elif limits["window"]:
-        shares = measures.share_outside_so_far(results)
-        findings.append(_finding(OWN, f"all {unit} within the average band", shares, 0.0, doubts))
+        rule = f"all {spans} within the average band"
+        yield _finding(OWN, rule, measures.share_outside_so_far(results), 0.0, doubts)
     if (allowed := limits["max_curtailed_share"]) is not None:
         rule = f"at most {100 * allowed:g} % of each plant's energy curtailed"
-        findings.append(_finding(OWN, rule, measures.curtailed_share(results), allowed, doubts, SHARE_TOLERANCE))
-    return findings
+        yield _finding(OWN, rule, measures.curtailed_share(results), allowed, doubts, SHARE_TOLERANCE)
 
 
-def _outside(vm: pd.DataFrame, band: tuple[float, float]) -> pd.DataFrame:
-    return (vm < band[0] - VM_TOLERANCE_PU) | (vm > band[1] + VM_TOLERANCE_PU)
+def _too_short(results: Results, needed: pd.Timedelta, needed_in_words: str) -> list[str]:
+    """Return the doubt about a run that is shorter than a rule needs, or none."""
+    if len(results.slots) * measures.slot_length(results) < needed:
+        return [f"the run is too short: less than {needed_in_words}"]
+    return []
+
+
+def _outside(vm: pd.DataFrame, low: float, high: float) -> pd.DataFrame:
+    return (vm < low - VM_TOLERANCE_PU) | (vm > high + VM_TOLERANCE_PU)
 
 
 def _finding(
-    standard: str, rule: str, shares: pd.Series, allowed: float, doubts: list[str], tolerance: float = 1e-12
+    standard: str, rule: str, shares: pd.Series, allowed: float, doubts: list[str], tolerance: float = SHARE_ROUNDING
 ) -> Finding:
-    share = measures.largest(shares)
-    verdict = "fail" if share > allowed + tolerance else "cannot judge" if doubts else "pass"
+    """Judge a rule by the largest of the elements' shares. With any doubt it can fail, but not pass."""
+    share = largest(shares)
+    if share > allowed + tolerance:
+        verdict = "fail"
+    elif doubts:
+        verdict = "cannot judge"
+    else:
+        verdict = "pass"
     worst = f"{shares.index.name} {shares.idxmax()}" if share > 0 else ""
     return Finding(standard, rule, verdict, worst, share, allowed, "; ".join(doubts))

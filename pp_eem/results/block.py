@@ -17,6 +17,7 @@ BLOCK_VALUES = 2**22
 
 
 def block_slots(values_per_slot: int) -> int:
+    """Return how many slots a block holds; at least one."""
     return max(BLOCK_VALUES // max(values_per_slot, 1), 1)
 
 
@@ -24,20 +25,26 @@ class Block:
     """Some slots that have a result, with their part of each table as an attribute.
 
     It has the columns of the block before it, and new elements after them.
+
+    Attributes:
+        source: The tables that it is cut from. They may be a part of the run.
+        rows: The slots' positions in the whole run.
     """
 
     def __init__(self, source: Tables, picked: IntArray, first_row: int) -> None:
-        self.source, self.rows = source, first_row + picked
-        """`rows` are the slots' positions in the run."""
-        unbroken = len(picked) and picked[-1] - picked[0] == len(picked) - 1
-        self._picked = slice(picked[0], picked[-1] + 1) if unbroken else picked
+        """Take the `picked` rows of `source`, whose first row has the position `first_row` in the run."""
+        self.source = source
+        self.rows = first_row + picked
+        is_unbroken = len(picked) and picked[-1] - picked[0] == len(picked) - 1
+        self._picked = slice(picked[0], picked[-1] + 1) if is_unbroken else picked  # a slice makes no copy
         self._measured: dict[Kind, FloatArray] = {}
         self._limits: dict[Kind, dict[str, FloatArray]] = {}
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in by_step(self.source):
             raise AttributeError(name)
-        table = self.__dict__[name] = getattr(self.source, name).iloc[self._picked]
+        table = getattr(self.source, name).iloc[self._picked]
+        setattr(self, name, table)
         return table
 
     def values(self, name: str, part: str = "") -> FloatArray:
@@ -46,32 +53,38 @@ class Block:
         return (table[part] if part else table).to_numpy(float)
 
     def kinds(self, column: str) -> list[Kind]:
-        """Return the known kinds that have such a limit."""
+        """Return the known kinds that have a "hard" or an "average" limit."""
         if not len(self.rows):
             return []
         kinds = known_kinds()
         return [kinds[name] for name, rows in self._history.items() if name in kinds and rows[column].notna().any()]
 
-    def measure(self, kind: Kind) -> tuple[FloatArray, pd.Index]:
-        """The true values, and their elements."""
+    def elements(self, kind: Kind) -> pd.Index:
+        """Return the labels of the columns of `measure` and `limit`."""
+        return elements_of(self.source, kind)
+
+    def measure(self, kind: Kind) -> FloatArray:
+        """Return the true values in the kind's unit, by slot and element."""
         if kind not in self._measured:
             self._measured[kind] = kind.measure(self)
-        return self._measured[kind], elements_of(self.source, kind)
+        return self._measured[kind]
 
     def limit(self, kind: Kind, column: str) -> FloatArray:
-        """A row for each slot, or one for all."""
+        """Return one of `history.VALUES` by element: a row for each slot, or one row for all."""
         if kind not in self._limits:
-            ours = self._history.get(kind.name, self.source.limits.iloc[:0])
-            self._limits[kind] = history.at_rows(ours, self.measure(kind)[1], self.rows)
+            of_kind = self._history.get(kind.name, self.source.limits.iloc[:0])
+            self._limits[kind] = history.at_rows(of_kind, self.elements(kind), self.rows)
         return self._limits[kind][column]
 
     @cached_property
     def _history(self) -> dict[str, pd.DataFrame]:
+        """The rows of `Results.limits`, by the name of their kind."""
         return dict(iter(self.source.limits.groupby("limit", sort=False)))
 
 
 def blocks(tables: Tables, first_row: int = 0) -> Iterator[Block]:
-    """At least one, so that a rule sees the elements of a run without results too."""
+    """Yield the slots that have a result. There is at least one block, so that a rule always sees the elements."""
     solved = np.flatnonzero(tables.slots.cost.notna())
     size = block_slots(4 * len(tables.buses))  # a rule works on several such arrays at once
-    return (Block(tables, solved[start : start + size], first_row) for start in range(0, max(len(solved), 1), size))
+    for start in range(0, max(len(solved), 1), size):
+        yield Block(tables, solved[start : start + size], first_row)

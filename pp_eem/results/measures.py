@@ -20,41 +20,53 @@ from pp_eem.results.cause import Cause
 from pp_eem.results.history import by_slot
 from pp_eem.results.tables import Tables, columns_of
 from pp_eem.results.tally import state_of
-from pp_eem.results.windows import closed, windows_per_period
-from pp_eem.results.windows import windows as window_rule
+from pp_eem.results.windows import closed, window_slots, windows, windows_per_period
+
+SHARE_ROUNDING = 1e-12
+"""A share that is this little above the allowed one equals it."""
 
 
 def slot_length(results: Tables) -> pd.Timedelta:
+    """Return the length of one slot."""
     return pd.Timedelta(results.settings["slot"])
 
 
+def slot_hours(results: Tables) -> float:
+    """Return the same in hours."""
+    return slot_length(results) / pd.Timedelta("1h")
+
+
 def prediction_error(results: Tables, extremes: State | None = None) -> float:
-    """The largest one. The fast engine's sweep may be the prediction itself, so its sample of `runpp` counts too."""
+    """Return the largest error of a predicted voltage, in pu.
+
+    The fast engine's sweep may be the prediction itself, so its sample of `runpp` counts too.
+    """
+    extremes = extremes or state_of(results, tally.extremes)
     sampled = results.settings.get("runpp_sample", {}).get("max_error_pu", np.nan)
-    return float(np.fmax((extremes or state_of(results, tally.extremes))["error_pu"], sampled))
+    return float(np.fmax(extremes["error_pu"], sampled))
 
 
 def inverter_loading(results: Tables) -> pd.DataFrame:
-    """Apparent power in percent of each rating."""
+    """Return the apparent power in percent of the rating, by slot and sgen."""
     rating = by_slot(results, INVERTER, "average")
     return 100 * np.hypot(results.p_mw, results.q_mvar) / np.where(rating > 0, rating, np.nan)
 
 
 def curtailed_share(results: Tables, curtailment: State | None = None) -> pd.Series:
-    """Of each plant's available energy; NaN for a plant that had none."""
+    """Return the share of its available energy that each plant lost; NaN for a plant that had none."""
     sums = curtailment or state_of(results, tally.curtailment)
     return pd.Series(sums["lost"] / np.where(sums["offered"] > 0, sums["offered"], np.nan), columns_of(results, "p_mw"))
 
 
 def offered_mw(results: Tables) -> pd.Series:
-    """All plants' available power in each slot."""
+    """Return all plants' available power in each slot; NaN in one without a result."""
     offered = np.full(len(results.slots), np.nan)
     offered[results.slots.cost.notna()] = state_of(results, tally.curtailment)["offered by slot"]
     return pd.Series(offered, results.slots.index)
 
 
 def total_curtailed_share(results: Tables) -> float:
-    """Of all plants' available energy; 0 if they had none."""
+    """Return the share of their available energy that all plants together lost; 0 if they had none."""
     offered = float(offered_mw(results).sum())
     return float(results.slots.curtailed_mw.sum()) / offered if offered > 0 else 0.0
 
@@ -62,53 +74,53 @@ def total_curtailed_share(results: Tables) -> float:
 def curtailed_by_cause(results: Tables) -> dict[Cause, float]:
     """Return the MWh that were curtailed for each cause, the largest first. A slot counts for each of its causes."""
     found = results.curtailed_for
-    lost_mwh = results.slots.curtailed_mw.to_numpy()[found.slot] * (slot_length(results) / pd.Timedelta("1h"))
+    lost_mwh = results.slots.curtailed_mw.to_numpy()[found.slot] * slot_hours(results)
     totals: dict[Cause, float] = defaultdict(float)
     for kind, table, element, mwh in zip(found.cause, found.table, found.element, lost_mwh.tolist(), strict=True):
         totals[Cause(kind, table, element)] += mwh
     return dict(sorted(totals.items(), key=lambda item: -item[1]))
 
 
-def windows(results: Tables, window: pd.Timedelta | None = None) -> IntArray:
-    """Each slot's aligned window, numbered from 0: of this length, or the limits' own, or else the slot itself."""
-    slot = slot_length(results)
-    length = pd.Timedelta(window or results.settings["limits"]["window"] or slot)
-    return window_numbers(results.slots.index, slot, max(round(length / slot), 1))
+def window_by_slot(results: Tables, window: pd.Timedelta | None = None) -> IntArray:
+    """Return the number of each slot's aligned window, from 0. Its length is as in `window_slots`."""
+    return window_numbers(results.slots.index, slot_length(results), window_slots(results.settings, window))
 
 
 def beyond_average_band(results: Tables) -> pd.DataFrame:
-    """How far each slot's voltage is outside the band; negative inside, and NaN at a slack."""
+    """Return the pu by which each slot's voltage is outside the band; negative inside, and NaN at a slack."""
     return np.maximum(*(kind.sign * (results.vm_pu - by_slot(results, kind, "average")) for kind in VOLTAGES))
 
 
 def window_rms(results: Tables, window: pd.Timedelta) -> pd.DataFrame:
-    """RMS voltage by bus of each aligned window."""
-    return np.sqrt((results.vm_pu**2).groupby(windows(results, window)).mean())
+    """Return the RMS voltage in pu, by aligned window and bus."""
+    return np.sqrt((results.vm_pu**2).groupby(window_by_slot(results, window)).mean())
 
 
 def windows_outside(results: Tables, by_window: State | None = None) -> pd.DataFrame:
-    """How many are outside the average band, by period and bus."""
-    state = closed(by_window or state_of(results, window_rule))
-    periods = np.unique(windows(results) // state["per period"])
+    """Return how many windows are outside the average band, by period and bus."""
+    state = closed(by_window or state_of(results, windows))
+    periods = np.unique(window_by_slot(results) // state["per period"])
     counts = [padded(state["outside"].get(str(period)), len(state["buses"])) for period in periods]
     return pd.DataFrame(np.reshape(counts, (len(periods), len(state["buses"]))), periods, state["buses"])
 
 
 def share_outside(results: Tables, by_window: State | None = None) -> pd.DataFrame:
-    """By period and bus, as a share of the windows in a whole period."""
+    """Return `windows_outside` by period and bus, as a share of the windows in a whole period."""
     return windows_outside(results, by_window) / windows_per_period(results.settings)
 
 
 def share_outside_so_far(results: Tables, by_window: State | None = None) -> pd.Series:
-    """By bus, as a share of the run's windows."""
-    return windows_outside(results, by_window).sum() / (1 + np.count_nonzero(np.diff(windows(results))))
+    """Return `windows_outside` by bus, as a share of the run's windows."""
+    count = 1 + np.count_nonzero(np.diff(window_by_slot(results)))
+    return windows_outside(results, by_window).sum() / count
 
 
 def is_shorter_than_period(results: Tables) -> bool:
+    """Return whether the run is shorter than one period of its limits."""
     return bool(len(results.slots) * slot_length(results) < pd.Timedelta(results.settings["limits"]["period"]))
 
 
 def longest_excursions(results: Tables, excursions: State | None = None) -> pd.Series:
-    """For each bus, the hours of its longest stretch outside the average band."""
-    slots = (excursions or state_of(results, tally.excursions))["longest"]
-    return pd.Series(slots * (slot_length(results) / pd.Timedelta("1h")), columns_of(results, "vm_pu"))
+    """Return, for each bus, the hours of its longest stretch outside the average band."""
+    excursions = excursions or state_of(results, tally.excursions)
+    return pd.Series(excursions["longest"] * slot_hours(results), columns_of(results, "vm_pu"))

@@ -84,10 +84,10 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     for kind, side in ((VM_HIGH, "max"), (VM_LOW, "min")):
         average, hard = buses[f"{side}_avg_pu"].to_numpy(), buses[f"{side}_hard_pu"].to_numpy()
         values = np.column_stack([average, np.full(len(hard), np.nan), kind.cap(average, hard, excursion)])
-        changes.append((kind.name, 0, buses.index, values))
+        changes.append(history.Change(kind.name, 0, buses.index, values))
     rating = sgens.rating_mva.where(sgens.rating_mva > 0).to_numpy()
     values = np.column_stack([rating, rating * limits["overload"], overload_cap(rating, limits["overload"], overload)])
-    changes.append((INVERTER.name, 0, sgens.index, values))
+    changes.append(history.Change(INVERTER.name, 0, sgens.index, values))
     if (settings["scheme"], settings["model"]) == ("hindsight", "socp"):
         settings = {**settings, "lower_bound": not np.any(settings["prices"]["grid"] < 0)}
     tables = {name: pd.DataFrame(index=content["slots"].index) for name in BY_STEP if name not in VERSION_1_TABLES}

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray, largest, smallest
 from pp_eem.common.sums import State
 from pp_eem.devices import DEVICES
 from pp_eem.devices.device import Finished
-from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
+from pp_eem.limits.voltage import VM_HIGH, VM_LOW, VM_TOLERANCE_PU, VOLTAGES
 from pp_eem.results import measures
 from pp_eem.results.breaches import mean_of
-from pp_eem.results.measures import largest, smallest
 from pp_eem.results.tables import BY_ELEMENT, Tables, by_step
 from pp_eem.results.tally import Tally, summary_rules, tally_of
 from pp_eem.results.verdicts import causes
@@ -20,25 +19,29 @@ from pp_eem.results.windows import closed
 from pp_eem.settings import Prices
 
 STATUSES = ("optimal", "limits_unreachable", "fallback", "bad_input", "diverged")
+LEAST_SHARE = 1e-6
+"""If no plant loses more than this share of its energy, all count as treated alike."""
 
 
 def summarise(results: Tables) -> pd.Series:
-    slots, tally = results.slots, tally_of(results, summary_rules(results.settings))
+    """Return the figures of `Results.summary`."""
+    slots = results.slots
+    tally = tally_of(results, summary_rules(results.settings))
+    extremes = tally["extremes"]
     held = {verdict: not cause for verdict, cause in causes(results, tally).items()}
-    hours, extremes = measures.slot_length(results) / pd.Timedelta("1h"), tally["extremes"]
     mean_vm, mean_excess = _mean_voltages(tally["means"])
     excursions = measures.longest_excursions(results, tally["excursions"])
     solved = int(slots.cost.count())
-
-    def energy(power: pd.Series) -> float:
-        return float(power.sum(min_count=1)) * hours
-
     counts = slots.status.value_counts()
+
+    def energy_mwh(power_mw: pd.Series) -> float:
+        return float(power_mw.sum(min_count=1)) * measures.slot_hours(results)
+
     figures: dict[str, Any] = {
         "cost": float(slots.cost.sum(min_count=1)),
-        "curtailed_mwh": energy(slots.curtailed_mw),
-        "loss_mwh": energy(slots.loss_mw),
-        "net_export_mwh": -energy(slots.p_grid_mw),
+        "curtailed_mwh": energy_mwh(slots.curtailed_mw),
+        "loss_mwh": energy_mwh(slots.loss_mw),
+        "net_export_mwh": -energy_mwh(slots.p_grid_mw),
         **{verdict: held[verdict] for verdict in ("hard_limits_held", "average_limits_held", "excursion_limits_held")},
         "max_vm_pu": extremes["max_vm_pu"],
         "min_vm_pu": extremes["min_vm_pu"],
@@ -57,10 +60,7 @@ def summarise(results: Tables) -> pd.Series:
         "slots": len(slots),
         **{f"slots_{status}": int(counts.get(status, 0)) for status in STATUSES},
     }
-    if (is_bound := results.settings.get("lower_bound")) is not None:  # the schedule is that of a relaxation
-        real_losses = slots.relaxation_gap_mw.sum() <= 1e-3 * slots.loss_mw.sum() + 1e-9
-        exact = is_bound and real_losses and figures["max_prediction_error_pu"] < VM_TOLERANCE_PU
-        figures |= {"cost": float(slots.cost_pred.sum()), "relaxation_exact": bool(exact), "lower_bound": is_bound}
+    figures |= _relaxation_figures(results, figures["max_prediction_error_pu"])
     if lacks := results.settings.get("lacks"):  # devices that the runs beside it have
         figures["lacks"] = lacks
     figures["cost"] -= figures.get("stored_value", 0.0)  # a run must not gain by ending with empty batteries
@@ -69,11 +69,23 @@ def summarise(results: Tables) -> pd.Series:
 
 
 def _mean_voltages(means: State) -> tuple[FloatArray, FloatArray]:
-    """By bus: the RMS voltage of the run, and how far that is outside the average band."""
+    """Return, by bus and in pu, the RMS voltage of the run, and how far that is outside the average band."""
     if any(kind.name not in means for kind in VOLTAGES):
         return np.empty(0), np.empty(0)
-    (rms, high), (_, low) = (mean_of(kind, means[kind.name]) for kind in VOLTAGES)
+    rms, high = mean_of(VM_HIGH, means[VM_HIGH.name])
+    low = mean_of(VM_LOW, means[VM_LOW.name]).limit
     return rms, np.maximum(rms - high, low - rms)
+
+
+def _relaxation_figures(results: Tables, prediction_error_pu: float) -> dict[str, Any]:
+    """Return the rows of a run whose schedule comes from a relaxation. Its cost is that of the relaxation."""
+    is_lower_bound = results.settings.get("lower_bound")
+    if is_lower_bound is None:
+        return {}
+    slots = results.slots
+    has_real_losses = slots.relaxation_gap_mw.sum() <= 1e-3 * slots.loss_mw.sum() + 1e-9
+    is_exact = is_lower_bound and has_real_losses and prediction_error_pu < VM_TOLERANCE_PU
+    return {"cost": float(slots.cost_pred.sum()), "relaxation_exact": bool(is_exact), "lower_bound": is_lower_bound}
 
 
 def _device_figures(results: Tables, tally: Tally) -> dict[str, float]:
@@ -89,7 +101,7 @@ def _device_figures(results: Tables, tally: Tally) -> dict[str, float]:
 
 
 def _window_figures(results: Tables, tally: Tally) -> dict[str, float]:
-    """With windows or a share in place of the long-run mean."""
+    """Return the rows of a run that has windows or a share in place of the long-run mean."""
     figures = {}
     if "windows" in tally:
         figures["max_window_excess_pu"] = float(np.maximum(closed(tally["windows"]).get("excess", np.nan), 0.0))
@@ -99,17 +111,20 @@ def _window_figures(results: Tables, tally: Tally) -> dict[str, float]:
 
 
 def _fairness_figures(results: Tables, tally: Tally, held: dict[str, bool]) -> dict[str, Any]:
+    """Return the rows on how the plants share the curtailment."""
     shares = measures.curtailed_share(results, tally["curtailment"])
-    limit = results.settings["limits"]["max_curtailed_share"]
-    known = shares.dropna()
-    # Jain's index: 1 if all plants lose the same share, 1 / n if one bears it all.
-    index = float(known.mean() ** 2 / (known**2).mean()) if largest(known) > 1e-6 else 1.0 if len(known) else np.nan
-    figures = {"max_curtailed_share": largest(shares), "fairness_index": index}
-    if limit is None:
-        return figures
-    return {
-        **figures,
-        "curtailment_limit_held": held["curtailment_limit_held"],
-        "fairness_cost": float(results.slots.fairness_cost.sum(min_count=1)),
-        **{f"curtailed_share_sgen_{label}": share for label, share in shares.items()},
-    }
+    figures: dict[str, Any] = {"max_curtailed_share": largest(shares), "fairness_index": _jain_index(shares.dropna())}
+    if results.settings["limits"]["max_curtailed_share"] is not None:
+        figures["curtailment_limit_held"] = held["curtailment_limit_held"]
+        figures["fairness_cost"] = float(results.slots.fairness_cost.sum(min_count=1))
+        figures |= {f"curtailed_share_sgen_{label}": share for label, share in shares.items()}
+    return figures
+
+
+def _jain_index(shares: pd.Series) -> float:
+    """Return 1 if all n plants lose the same share, down to 1 / n if one bears it all; NaN without plants."""
+    if shares.empty:
+        return np.nan
+    if shares.max() <= LEAST_SHARE:
+        return 1.0
+    return float(shares.mean() ** 2 / (shares**2).mean())

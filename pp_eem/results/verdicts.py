@@ -4,29 +4,30 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_eem.common.arrays import largest
 from pp_eem.common.sums import State
 from pp_eem.devices import known_kinds
 from pp_eem.devices.sgen.limits import SHARE_TOLERANCE
 from pp_eem.errors import named
 from pp_eem.limits.kind import Kind
-from pp_eem.limits.loading import LOADING_TOLERANCE_PERCENT
-from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
+from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.results import measures
-from pp_eem.results.breaches import beyond_tolerance, breach_of, mean_of, with_worst
+from pp_eem.results.breaches import TOLERANCE_OF_EXCESS, beyond_tolerance, breach_of, mean_of, with_worst
+from pp_eem.results.measures import SHARE_ROUNDING
 from pp_eem.results.tables import Tables
 from pp_eem.results.tally import Tally
-from pp_eem.results.windows import closed
+from pp_eem.results.windows import closed, holds_each_window
 
 
 def causes(results: Tables, tally: Tally) -> dict[str, str]:
-    """Why each verdict is False; empty where it is True."""
-    rules = {"hard_limits_held": _hard, "average_limits_held": _average, "excursion_limits_held": _excursions}
+    """Return in words why each verdict is False; empty where it is True."""
+    judges = {"hard_limits_held": _hard, "average_limits_held": _average, "excursion_limits_held": _excursions}
     if results.settings["limits"]["max_curtailed_share"] is not None:
-        rules["curtailment_limit_held"] = _curtailment
+        judges["curtailment_limit_held"] = _curtailment
     if results.slots.empty:
-        return dict.fromkeys(rules, "no slot has been run")
+        return dict.fromkeys(judges, "no slot has been run")
     gaps = list(_gaps(results))
-    return {verdict: "; ".join([*filter(None, rule(results, tally)), *gaps]) for verdict, rule in rules.items()}
+    return {verdict: "; ".join([*judge(results, tally), *gaps]) for verdict, judge in judges.items()}
 
 
 def _gaps(results: Tables) -> Iterator[str]:
@@ -41,65 +42,77 @@ def _gaps(results: Tables) -> Iterator[str]:
 
 
 def _kinds(results: Tables, column: str) -> list[Kind]:
-    """Return the known kinds that have such a limit."""
+    """Return the known kinds that have a "hard" or an "average" limit."""
     kinds = known_kinds()
-    return [kinds[name] for name in results.limits.limit[results.limits[column].notna()].unique() if name in kinds]
+    names = results.limits.limit[results.limits[column].notna()].unique()
+    return [kinds[name] for name in names if name in kinds]
 
 
 def _hard(results: Tables, tally: Tally) -> Iterator[str]:
+    """Yield the worst slot of each kind that broke a hard limit."""
     found = False
     for kind in _kinds(results, "hard"):
         if worst := breach_of(tally["hard"], kind):
             found = True
             yield f"at step {results.slots.index[worst.when]}, {kind.describe(worst.element, worst.value, worst.limit)}"
-    # Slots from a file of version 1 have no rows for these limits.
-    for name, tolerance in (("vm_excess_pu", VM_TOLERANCE_PU), ("loading_excess_percent", LOADING_TOLERANCE_PERCENT)):
-        if not found and (excess := results.slots[name]).max() > tolerance:
-            yield f"at step {excess.idxmax()}, {name} is {excess.max():.4g}"
+    if found:
+        return
+    for column, tolerance in TOLERANCE_OF_EXCESS.items():
+        excess = results.slots[column]
+        if excess.max() > tolerance:
+            yield f"at step {excess.idxmax()}, {column} is {excess.max():.4g}"
 
 
 def _average(results: Tables, tally: Tally) -> Iterator[str]:
-    limits = results.settings["limits"]
+    """Yield what broke an average limit. Voltages are judged by a share, else by window, else like all other kinds."""
+    allowed_share = results.settings["limits"]["share_outside"]
     for kind in _kinds(results, "average"):
-        if kind not in VOLTAGES or (limits["share_outside"] is None and limits["window"] is None):
-            yield _mean(results, kind, tally["means"])
-        elif limits["share_outside"] is None and (worst := breach_of(closed(tally["windows"]), kind)):
-            step = results.slots.index[np.argmax(measures.windows(results) == worst.when)]
-            what = kind.describe(worst.element, worst.value, worst.limit)
-            yield f"on average over the window from step {step}, {what}"
-    if limits["share_outside"] is not None:
-        yield _share(results, limits["share_outside"], tally["windows"])
+        is_by_window = kind in VOLTAGES and holds_each_window(results.settings)
+        if not is_by_window:
+            yield from _worst_mean(results, kind, tally["means"])
+        elif allowed_share is None:
+            yield from _worst_window(results, kind, tally["windows"])
+    if allowed_share is not None:
+        yield from _worst_share(results, allowed_share, tally["windows"])
 
 
-def _mean(results: Tables, kind: Kind, means: State) -> str:
+def _worst_mean(results: Tables, kind: Kind, means: State) -> Iterator[str]:
     if kind.name not in means:
-        return ""
+        return
     mean, limit = mean_of(kind, means[kind.name])
-    mean /= max(kind.shortest_span / (len(results.slots) * measures.slot_length(results)), 1.0)
-    beyond, elements = beyond_tolerance(kind, mean, limit), means[f"{kind.name} elements"]
-    worst = breach_of(with_worst({}, kind, beyond, np.array([0]), elements, mean, limit), kind)
-    return f"on average over the run, {kind.describe(worst.element, worst.value, worst.limit)}" if worst else ""
+    run_length = len(results.slots) * measures.slot_length(results)
+    mean /= max(kind.shortest_span / run_length, 1.0)
+    beyond = beyond_tolerance(kind, mean, limit)
+    noted = with_worst({}, kind, beyond, np.array([0]), means[f"{kind.name} elements"], mean, limit)
+    if worst := breach_of(noted, kind):
+        yield f"on average over the run, {kind.describe(worst.element, worst.value, worst.limit)}"
 
 
-def _share(results: Tables, allowed: float, by_window: State) -> str:
+def _worst_window(results: Tables, kind: Kind, by_window: State) -> Iterator[str]:
+    if worst := breach_of(closed(by_window), kind):
+        step = results.slots.index[np.argmax(measures.window_by_slot(results) == worst.when)]
+        yield f"on average over the window from step {step}, {kind.describe(worst.element, worst.value, worst.limit)}"
+
+
+def _worst_share(results: Tables, allowed: float, by_window: State) -> Iterator[str]:
     shares = measures.share_outside(results, by_window)
-    if measures.largest(shares) > allowed + 1e-12:
-        at = divmod(int(shares.to_numpy().argmax()), shares.shape[1])
-        return (
-            f"bus {shares.columns[at[1]]} is outside the average band in {shares.iat[at]:.2%} of period "
-            f"{shares.index[at[0]] + 1}, and share_outside is {allowed:.2%}"
+    if largest(shares) > allowed + SHARE_ROUNDING:
+        row, column = divmod(int(shares.to_numpy().argmax()), shares.shape[1])
+        yield (
+            f"bus {shares.columns[column]} is outside the average band in {shares.iat[row, column]:.2%} of period "
+            f"{shares.index[row] + 1}, and share_outside is {allowed:.2%}"
         )
+        return
     so_far = measures.share_outside_so_far(results, by_window)
-    if measures.is_shorter_than_period(results) and so_far.max() > allowed + 1e-12:
-        return (
+    if measures.is_shorter_than_period(results) and so_far.max() > allowed + SHARE_ROUNDING:
+        yield (
             f"the run is shorter than a period, and bus {so_far.idxmax()} is outside the average band in "
             f"{so_far.max():.2%} of it; share_outside is {allowed:.2%}"
         )
-    return ""
 
 
 def _excursions(results: Tables, tally: Tally) -> Iterator[str]:
-    """The guarantee: over any n slots, the mean of a quantity is at most its limit plus cap / n."""
+    """Yield what broke the guarantee: over any n slots, the mean of a quantity is at most its limit plus cap / n."""
     for kind in _kinds(results, "average"):
         if worst := breach_of(tally["debts"], kind):
             yield (
@@ -109,6 +122,7 @@ def _excursions(results: Tables, tally: Tally) -> Iterator[str]:
 
 
 def _curtailment(results: Tables, tally: Tally) -> Iterator[str]:
+    """Yield the plant that lost the largest share of its energy, if that is too much."""
     shares = measures.curtailed_share(results, tally["curtailment"])
     limit = results.settings["limits"]["max_curtailed_share"]
     if shares.max() > limit + SHARE_TOLERANCE:
