@@ -42,21 +42,25 @@ class Feeder:
     """One tree per slack, per unit on 1 MVA. Roots come first, and a parent before its children."""
 
     parent: IntArray
-    """-1 at a root, whose impedance is zero."""
+    """By node, like all arrays here. It is -1 at a root, whose impedance is zero."""
     r: FloatArray
     x: FloatArray
     gain: FloatArray
+    """1 / ratio^2 of a transformer; 1 for a line."""
     g: FloatArray
     """Shunt conductance: iron losses, leakage and shunt elements."""
     b: FloatArray
+    """Shunt susceptance. A capacitor's is positive."""
     mesh: Mesh | None = None
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return len(self.parent)
 
     @cached_property
     def roots(self) -> int:
+        """The number of roots, which are the slacks."""
         return int(np.count_nonzero(self.parent < 0))
 
     @cached_property
@@ -70,32 +74,41 @@ class Feeder:
         return self.along_path(self.x)
 
     def along_path(self, values: FloatArray) -> FloatArray:
-        """Sum of the values between each node and its root."""
+        """Return the sum of the values between each node and its root."""
         total = values.tolist()
         for node, parent in enumerate(self.parent[self.roots :].tolist(), self.roots):
             total[node] += total[parent]
         return np.array(total)
 
     def over_subtree(self, values: FloatArray) -> FloatArray:
-        """Sum of the values at each node and beyond it."""
-        total, parents = values.tolist(), self.parent.tolist()
+        """Return the sum of the values at each node and beyond it."""
+        total = values.tolist()
+        parents = self.parent.tolist()
         for node in range(self.size - 1, self.roots - 1, -1):
             total[parents[node]] += total[node]
         return np.array(total)
 
     def rebased(self, base_mva: float) -> "Feeder":
-        """The same feeder, per unit on another base."""
-        r, x, g, b = self.r * base_mva, self.x * base_mva, self.g / base_mva, self.b / base_mva
-        return Feeder(self.parent, r, x, self.gain, g, b, self.mesh)
+        """Return the same feeder, per unit on another base."""
+        return Feeder(
+            parent=self.parent,
+            r=self.r * base_mva,
+            x=self.x * base_mva,
+            gain=self.gain,
+            g=self.g / base_mva,
+            b=self.b / base_mva,
+            mesh=self.mesh,
+        )
 
 
 def flow_units(base_mva: float) -> FloatArray:
-    """What one unit of (P, Q, v, l) on `base_mva` is on 1 MVA."""
+    """Return what one unit of (P, Q, v, l) on `base_mva` is on 1 MVA."""
     return np.array([base_mva, base_mva, 1.0, base_mva**2])
 
 
 @compiled
 def losses(flow: FloatArray, r: FloatArray, g: FloatArray) -> float:
+    """Return the active power that these resistances and conductances take; in MW, on a base of 1 MVA."""
     total = 0.0
     for n in range(len(r)):
         total += r[n] * flow[n, L] + g[n] * flow[n, V]

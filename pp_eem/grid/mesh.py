@@ -20,30 +20,39 @@ from pp_eem.common.arrays import FloatArray, IntArray
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
+    """The loops and the regulators of a `Feeder`."""
+
     copy: IntArray
-    """By loop, like `far` and `angle`."""
+    """By loop, like `far` and `angle`: the node at which the branch that was cut ends."""
     far: IntArray
+    """The node that it is a copy of."""
     paths: sp.csr_matrix
     """(loops, nodes): 1 on the way down to the copy, and -1 on the way down to the far node."""
     angle: FloatArray
-    """What the falls along `paths` must add up to, because of phase shifts and the slacks' angles."""
+    """The radians that the falls along `paths` must add up to, because of phase shifts and the slacks' angles."""
     regulator: IntArray
+    """The leaf of each regulator."""
 
 
 class Regulation(NamedTuple):
     """What each regulator does in one slot. Its reactive power counts as it is fed in."""
 
     v: FloatArray
+    """The squared voltage that it is to hold."""
     q_min: FloatArray
     q_max: FloatArray
     q_fixed: FloatArray
-    """NaN while it holds its voltage."""
+    """Its reactive power at a limit; NaN while it holds its voltage."""
 
     def rebased(self, base_mva: float) -> "Regulation":
-        return Regulation(self.v, *(q / base_mva for q in self[1:])) if len(self.v) else self
+        """Return it per unit on this base."""
+        if not len(self.v):
+            return self
+        return Regulation(self.v, self.q_min / base_mva, self.q_max / base_mva, self.q_fixed / base_mva)
 
     @property
     def has_limits(self) -> bool:
+        """Whether any regulator has a reactive limit."""
         return bool(len(self.v) and np.isfinite([self.q_min, self.q_max]).any())
 
     @property
@@ -53,10 +62,11 @@ class Regulation(NamedTuple):
 
 
 def loop_paths(parent: IntArray, copy: IntArray, far: IntArray) -> sp.csr_matrix:
-    """See `Mesh.paths`. Parents come before their children."""
-    parents, entries = parent.tolist(), []
+    """Return `Mesh.paths`."""
+    parents = parent.tolist()
+    entries = []
     for loop, (one, other) in enumerate(zip(copy.tolist(), far.tolist(), strict=True)):
-        while one != other:
+        while one != other:  # a parent comes before its children, so the later node climbs until they meet
             if one > other:
                 entries.append((loop, one, 1))
                 one = parents[one]

@@ -6,21 +6,23 @@ from pp_eem.common.arrays import FloatArray, IntArray, require_length
 from pp_eem.common.jit import unchecked
 from pp_eem.grid.feeder import Feeder, L, P, Q, V
 
-TOLERANCE = 1e-13
+LAST_CHANGE = 1e-13
+"""The sweeps end when no squared voltage changes by as much as this."""
 MAX_SWEEPS = 500
 
 
 def sweep(
     feeder: Feeder, demand_p: FloatArray, demand_q: FloatArray, v_root: FloatArray, lossless: bool = False
 ) -> FloatArray:
-    """The flow (P, Q, v, l) at each node under (14), or under (18) if `lossless`.
+    """Return the flow (P, Q, v, l) at each node under (14), or under (18) if `lossless`.
 
     Demand is net of generation, by node. All NaN if the feeder cannot carry it.
     """
     require_length(feeder.size, demand_p=demand_p, demand_q=demand_q)
     require_length(feeder.roots, v_root=v_root)
-    f = feeder
-    return _sweep(f.parent, f.r, f.x, f.gain, f.g, f.b, demand_p, demand_q, v_root, lossless)
+    return _sweep(
+        feeder.parent, feeder.r, feeder.x, feeder.gain, feeder.g, feeder.b, demand_p, demand_q, v_root, lossless
+    )
 
 
 @unchecked
@@ -36,12 +38,14 @@ def _sweep(
     v_root: FloatArray,
     lossless: bool,
 ) -> FloatArray:
-    size, roots = len(parent), len(v_root)
+    size = len(parent)
+    roots = len(v_root)
     carried = 0.0 if lossless else 1.0
     flow = np.zeros((size, 4))
     for n in range(size):
         flow[n, V] = v_root[n] if n < roots else gain[n] * flow[parent[n], V]
     for _ in range(MAX_SWEEPS):
+        # Backward: add up the power, from the leaves to the roots.
         for n in range(size):
             flow[n, P] = demand_p[n] + g[n] * flow[n, V]
             flow[n, Q] = demand_q[n] - b[n] * flow[n, V]
@@ -50,6 +54,7 @@ def _sweep(
             if n >= roots:
                 flow[parent[n], P] += flow[n, P] + carried * r[n] * flow[n, L]
                 flow[parent[n], Q] += flow[n, Q] + carried * x[n] * flow[n, L]
+        # Forward: take off the drops in voltage, from the roots to the leaves.
         change = 0.0
         for n in range(roots, size):
             drop = 2 * (r[n] * flow[n, P] + x[n] * flow[n, Q])
@@ -58,6 +63,6 @@ def _sweep(
                 return np.full((size, 4), np.nan)
             change = max(change, abs(v - flow[n, V]))
             flow[n, V] = v
-        if change < TOLERANCE:
+        if change < LAST_CHANGE:
             return flow
     return np.full((size, 4), np.nan)

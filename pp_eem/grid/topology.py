@@ -2,13 +2,24 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from pp_eem.common.arrays import ComplexArray, IntArray
 
-Links = dict[int, dict[tuple[int, complex], list[int]]]
-"""For each node its parallel branches, by the node at their other end and their phase shift."""
+
+class _Link(NamedTuple):
+    """The parallel branches from one node to another that shift the phase alike."""
+
+    start: int
+    end: int
+    branches: list[int]
+
+    @property
+    def first_branch(self) -> int:
+        """It names the link, from either end."""
+        return self.branches[0]
 
 
 @dataclass
@@ -24,6 +35,7 @@ class Tree:
 
     @property
     def branches(self) -> list[int]:
+        """The numbers of all its branches."""
         return [branch for link in self.links.values() for branch in link]
 
     @property
@@ -43,41 +55,56 @@ class Tree:
 
 
 def find_trees(ends: IntArray, tap: ComplexArray, slacks: set[int], nodes: int) -> list[Tree]:
-    """The trees of the graph whose branches join `ends[:, 0]` to `ends[:, 1]`.
+    """Return the trees of the graph whose branches join `ends[:, 0]` to `ends[:, 1]`.
 
     A copy has the number `nodes + branch`. Parallel branches that shift the phase differently form a loop.
     """
-    links: Links = defaultdict(lambda: defaultdict(list))
-    shifts = np.round(np.exp(1j * np.nan_to_num(np.angle(tap))), 9).tolist()
-    for branch, ((start, end), shift) in enumerate(zip(ends.tolist(), shifts, strict=True)):
-        if start != end:
-            links[start][end, shift].append(branch)
-            links[end][start, shift.conjugate()].append(branch)
-
-    heads = [(slack, node, link) for slack in sorted(slacks) for (node, _), link in links[slack].items()]
+    leaving = _links(ends, tap)
+    heads = [link for slack in sorted(slacks) for link in leaving[slack]]
     trees: list[Tree] = []
     seen: set[int] = set()
     for head in heads:
-        if head[2][0] not in seen:
-            tree = _grow([head], links, slacks, nodes)
-            branches = set(tree.branches)
-            if tree.copies:  # from all its slacks at once, the paths are shorter
-                tree = _grow([other for other in heads if other[2][0] in branches], links, slacks, nodes)
-            trees.append(tree)
-            seen |= branches
+        if head.first_branch in seen:
+            continue
+        tree = _grow([head], leaving, slacks, nodes)
+        branches = set(tree.branches)
+        if tree.copies:  # from all its slacks at once, the paths are shorter
+            tree = _grow([other for other in heads if other.first_branch in branches], leaving, slacks, nodes)
+        trees.append(tree)
+        seen |= branches
     return trees
 
 
-def _grow(heads: list[tuple[int, int, list[int]]], links: Links, slacks: set[int], nodes: int) -> Tree:
-    tree, queue, taken = Tree(), list(heads), set()
-    for parent, node, link in queue:
-        if link[0] in taken:
+def _links(ends: IntArray, tap: ComplexArray) -> dict[int, list[_Link]]:
+    """Return the links that leave each node."""
+    shifts = np.round(np.exp(1j * np.nan_to_num(np.angle(tap))), 9).tolist()
+    parallel: dict[tuple[int, int, complex], list[int]] = defaultdict(list)
+    for branch, ((start, end), shift) in enumerate(zip(ends.tolist(), shifts, strict=True)):
+        if start != end:
+            parallel[start, end, shift].append(branch)
+            parallel[end, start, shift.conjugate()].append(branch)
+    leaving = defaultdict(list)
+    for (start, end, _), branches in parallel.items():
+        leaving[start].append(_Link(start, end, branches))
+    return leaving
+
+
+def _grow(heads: list[_Link], leaving: dict[int, list[_Link]], slacks: set[int], nodes: int) -> Tree:
+    """Return the tree that grows from these links, breadth first. A link to a known node ends at a copy of it."""
+    tree = Tree()
+    queue = list(heads)
+    taken = set()
+    for link in queue:
+        if link.first_branch in taken:
             continue
-        taken.add(link[0])
-        if node in slacks or node in tree.parent:
-            copy = nodes + link[0]
-            tree.parent[copy], tree.links[copy], tree.copies[copy] = parent, link, node
+        taken.add(link.first_branch)
+        closes_loop = link.end in slacks or link.end in tree.parent
+        if closes_loop:
+            node = nodes + link.first_branch
+            tree.copies[node] = link.end
         else:
-            tree.parent[node], tree.links[node] = parent, link
-            queue += [(node, neighbour, onward) for (neighbour, _), onward in links[node].items()]
+            node = link.end
+            queue += leaving[node]
+        tree.parent[node] = link.start
+        tree.links[node] = link.branches
     return tree
