@@ -18,11 +18,6 @@ if TYPE_CHECKING:
     from pp_eem.data.case import Request
 
 NET = "a SimBench code such as 1-MV-rural--2-sw, or CSV folder; sce56 or ieee123; or a pandapower .json or .xlsx file"
-answers.FLAGS |= {
-    "missing": ("ACTION", "take missing values for 0, or codes such as -9999 for true values: "),
-    "rows": ("WORD", "keep only the rows that hold this word, or COLUMN=WORD"),
-    "running_total": ("ACTION", "for a meter's readings: "),
-}
 
 
 def _date(text: str) -> "pd.Timestamp":
