@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 
 from pp_eem import Limits, Prices, Results, simulate
-from pp_eem.cli import main
+from pp_eem.cli import COMMANDS, main
 from pp_eem.cli.messages import with_flags
 from pp_eem.operation.manager import Manager
 from tests.data.village import village
 from tests.support.cases import LV_RURAL, SAMPLES, chain, ring
+from tests.test_surface import RELEASED
 
 OWN = [str(SAMPLES / "net.json"), "--profiles", str(SAMPLES)]
 
@@ -256,3 +257,17 @@ def test_keywords_become_flags_and_all_else_stays(message, expected):
 def test_a_broken_limit_is_named_with_its_time(small, capsys):
     assert pp_eem("run", *small, "--scheme", "none", "--max-loading-percent", 1) == 0
     assert re.search(r"At step 2024-06-21 12:00:00, line \d+ is at", " ".join(capsys.readouterr().out.split()))
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_help_fits_a_screen_and_the_full_help_has_every_flag(command, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert pp_eem(command, "--help") == 0
+    short = capsys.readouterr().out
+    assert pp_eem(command, "--help-all") == 0
+    full = capsys.readouterr().out
+    assert len(short.splitlines()) <= 30
+    assert ("--help-all shows" in short) == (short != full)
+    released = {flag for flag in RELEASED["commands"].get(command, ()) if flag.startswith("--")} - {"--help"}
+    assert released <= set(re.findall(r"^  (--[\w-]+)", full, re.MULTILINE))
+    assert set(COMMANDS[command].usual or ()) & released <= set(short.split())

@@ -5,88 +5,104 @@ import contextlib
 import gc
 import io
 import logging
-import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import pp_eem
 from pp_eem.cli import flags, messages, settings
+from pp_eem.cli.parser import Parser
 from pp_eem.errors import EEMError, EEMWarning
 
 
 class Command(NamedTuple):
-    """A command's help, and the functions that add its groups of flags to a parser."""
+    """A command's help, and its flags."""
 
     meaning: str
     flag_groups: Sequence[Callable[[argparse.ArgumentParser], None]]
+    """The functions that add its flags to a parser."""
+    usual: Collection[str] | None = None
+    """The flags that `--help` shows. Default: all."""
+    example: str = ""
+    """The words after its name."""
 
 
 _STUDY = (flags.data, settings.limits, settings.control, flags.out)
 _COMPARING = (flags.data, settings.limits, partial(settings.control, engine=None), flags.out, flags.parallel)
+_USUAL = (
+    "--profiles",
+    "--prices",
+    "--start",
+    "--days",
+    "--vm-avg-pu",
+    "--vm-hard-pu",
+    "--q-max",
+    "--forecast",
+    "--out",
+)
+_OWN_FILES = "net.json --profiles . --prices prices.csv"
 COMMANDS: dict[str, Command] = {
-    "demo": Command(
-        "Show no control, each fixed band, averaging and volt-var side by side, on nine SimBench days.",
-        (flags.out,),
-    ),
+    "demo": Command("Show five schemes side by side on a SimBench grid.", (flags.out,)),
     "check": Command(
-        "Say what would be controlled, with which ratings and limits, and what stands in the way.",
+        "Say what would be controlled, and what is in the way.",
         (flags.net, flags.data, settings.limits, settings.model),
+        _USUAL,
+        _OWN_FILES,
     ),
-    "run": Command("Run one scheme, and write its results, summary and picture.", (flags.net, flags.scheme, *_STUDY)),
+    "run": Command(
+        "Run one scheme, and draw its results.",
+        (flags.net, flags.scheme, *_STUDY),
+        ("--scheme", *_USUAL),
+        "1-MV-rural--2-sw --start 2016-07-25 --days 1",
+    ),
     "compare": Command(
-        "Compare no control, volt-var, control at each band and ergodic control, and write a report.",
-        (flags.net, flags.comparison, *_COMPARING),
+        "Compare averaging with simpler schemes.", (flags.net, flags.comparison, *_COMPARING), _USUAL, _OWN_FILES
     ),
     "remedies": Command(
-        "Find which measure pays: reactive power, averaging, taps, the transformers' thermal reserve, or batteries.",
+        "Find which measure against curtailment pays most.",
         (flags.net, *_COMPARING),
+        _USUAL,
+        f"{_OWN_FILES} --q-max 0.33",
     ),
     "hosting-capacity": Command(
-        "Find how large the plants may be, within all limits and a share of curtailment.",
+        "Find how large the plants may be.",
         (flags.net, flags.hosting, *_COMPARING),
+        ("--curtailed-share", "--remedies", *_USUAL),
+        "net.json --profiles . --remedies",
     ),
     "study": Command(
-        "Run many nets, schemes and seeds in parallel. Start it again to resume.",
+        "Run many nets, schemes and seeds in parallel.",
         (flags.many, *_STUDY, flags.parallel),
+        ("--schemes", "--seeds", "--start", "--days", "--q-max", "--engine", "--workers", "--out"),
+        "sce56 ieee123 --seeds 1 2 3 --engine fast",
     ),
-    "validate": Command(
-        "Run a year on the ten SimBench LV and MV grids, deterministic and ergodic. Start it again to resume.",
-        (flags.validation, flags.out, flags.parallel),
-    ),
+    "validate": Command("Run a year on ten SimBench grids.", (flags.validation, flags.out, flags.parallel)),
     "paper": Command(
-        "Reproduce figures 2 to 8 of Wang et al. (2016), with a table of our values beside theirs.",
-        (flags.measured_data, flags.out, flags.parallel),
+        "Reproduce figures 2 to 8 of Wang et al. (2016).", (flags.measured_data, flags.out, flags.parallel)
     ),
 }
 """Each is carried out by the function of its name in `commands.py`."""
 
 
-class _Parser(argparse.ArgumentParser):
-    """Gives an error as one line, with the nearest choice in place of the usage."""
-
-    def error(self, message: str) -> NoReturn:
-        """Print the message, and exit with code 2."""
-        choice = re.search(r"invalid choice: '(?P<given>.*?)' \(choose from (?P<known>.*)\)", message)
-        if choice:
-            known = re.findall(r"[\w-]+", choice["known"])
-            message += messages.suggestion(choice["given"], known)
-        if not message.endswith((".", "?")):
-            message += "."
-        self.exit(2, f"{self.prog}: error: {message} See {self.prog} --help.\n")
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="pp-eem", description="Optimal control of distributed generation in pandapower.")
+def _parser() -> Parser:
+    parser = Parser(
+        prog="pp-eem",
+        description="Optimal control of distributed generation in pandapower.",
+        epilog="pp-eem COMMAND --help shows a command's usual flags, and --help-all all of them.",
+    )
     parser.add_argument("--version", action="version", version=f"pp-eem {pp_eem.__version__}")
-    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND", prog="pp-eem")
     for name, command in COMMANDS.items():
-        subparser = subparsers.add_parser(name, help=command.meaning, description=command.meaning, allow_abbrev=False)
+        subparser = subparsers.add_parser(
+            name, help=command.meaning, description=command.meaning, usual=command.usual, allow_abbrev=False
+        )
         subparser.set_defaults(command=name, parser=subparser)
         for add_flags in command.flag_groups:
             add_flags(subparser)
+        if command.example:
+            subparser.epilog = f"example:\n  pp-eem {name} {command.example}"
     return parser
 
 
@@ -96,7 +112,7 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         unknown_flags = [word for word in unknown if word.startswith("-")]
         word = (unknown_flags or unknown)[0]
         what = f"the flag {word}" if unknown_flags else word
-        hint = messages.suggestion(word, messages.flags_of(arguments.parser))
+        hint = messages.suggestion(word, arguments.parser.flags)
         arguments.parser.error(f"{what} is unknown{hint}")
     return arguments
 
@@ -142,7 +158,7 @@ def _carry_out(arguments: argparse.Namespace) -> int:
         from pp_eem.cli import commands
 
     function: Callable[[argparse.Namespace], int] = getattr(commands, arguments.command.replace("-", "_"))
-    known_flags = messages.flags_of(arguments.parser)
+    known_flags = arguments.parser.flags
     try:
         with _only_our_warnings(known_flags):
             return function(arguments)

@@ -78,7 +78,7 @@ def check(arguments: Namespace) -> int:
         print(line)
     devices = settings.devices_from(arguments)
     report = pp_eem.check(net, arguments.sgens, limits=limits, model=arguments.model, **devices)
-    print(messages.with_flags(str(report), messages.flags_of(arguments.parser)))
+    print(messages.with_flags(str(report), arguments.parser.flags))
     return 0 if report.ok else 1
 
 
@@ -256,7 +256,7 @@ def _write_reports(comparison: Comparison, case: Case, folder: Folder) -> dict[s
 
 
 def _left_out(reasons: Mapping[str, str], arguments: Namespace) -> list[str]:
-    known = messages.flags_of(arguments.parser)
+    known = arguments.parser.flags
     return [f"{name} is left out: {messages.with_flags(why, known)}" for name, why in reasons.items()]
 
 

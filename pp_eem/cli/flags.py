@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
     from pp_eem.data.case import Request
 
-NET = "a SimBench code such as 1-MV-rural--2-sw, or CSV folder; sce56 or ieee123; or a pandapower .json or .xlsx file"
+NET = "a pandapower .json or .xlsx file, a SimBench code or CSV folder, sce56 or ieee123"
+SCHEME = f"{', '.join(SCHEME_NAMES)}; default: ergodic, which is averaging"
 
 
 def _date(text: str) -> "pd.Timestamp":
@@ -43,12 +44,14 @@ def net(parser: ArgumentParser) -> None:
 
 def out(parser: ArgumentParser) -> None:
     """Add the folder for a command's files."""
-    parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="default: out")
+    parser.add_argument(
+        "--out", type=Path, default=Path("out"), metavar="DIR", help="the folder for the results; default: out"
+    )
 
 
 def scheme(parser: ArgumentParser) -> None:
     """Add the scheme of a single run."""
-    parser.add_argument("--scheme", choices=SCHEME_NAMES, default="ergodic", help="default: ergodic")
+    parser.add_argument("--scheme", choices=SCHEME_NAMES, default="ergodic", metavar="NAME", help=SCHEME)
 
 
 def comparison(parser: ArgumentParser) -> None:
@@ -58,7 +61,8 @@ def comparison(parser: ArgumentParser) -> None:
         nargs="+",
         choices=ALL_SCHEMES,
         default=SCHEMES,
-        help=f"default: {' '.join(SCHEMES)}, and hard-band",
+        metavar="NAME",
+        help=f"of {', '.join(ALL_SCHEMES)}; default: {' '.join(SCHEMES)}, and hard-band",
     )
     parser.add_argument("--hindsight", action="store_true", help="add the best schedule in hindsight")
     parser.add_argument("--foresight", action="store_true", help="beside --forecast, add control that knows each slot")
@@ -67,10 +71,14 @@ def comparison(parser: ArgumentParser) -> None:
 def hosting(parser: ArgumentParser) -> None:
     """Add what the search for a hosting capacity allows, and which runs it makes."""
     parser.add_argument(
-        "--curtailed-share", type=float, default=0.03, metavar="SHARE", help="of all plants' energy; default: 0.03"
+        "--curtailed-share",
+        type=float,
+        default=0.03,
+        metavar="SHARE",
+        help="the share of energy that may be lost; default: 0.03",
     )
     either = parser.add_mutually_exclusive_group()
-    either.add_argument("--scheme", choices=SCHEME_NAMES, help="default: ergodic")
+    either.add_argument("--scheme", choices=SCHEME_NAMES, metavar="NAME", help=SCHEME)
     either.add_argument("--remedies", action="store_true", help="search for each measure of pp-eem remedies")
 
 
@@ -82,9 +90,12 @@ def many(parser: ArgumentParser) -> None:
         nargs="+",
         choices=ALL_SCHEMES,
         default=("deterministic", "ergodic"),
-        help="default: deterministic ergodic",
+        metavar="NAME",
+        help=f"of {', '.join(ALL_SCHEMES)}; default: deterministic ergodic",
     )
-    parser.add_argument("--seeds", nargs="+", type=int, metavar="N", help="of the built-in feeders' synthetic profiles")
+    parser.add_argument(
+        "--seeds", nargs="+", type=int, metavar="N", help="for the synthetic profiles of sce56 and ieee123"
+    )
 
 
 def validation(parser: ArgumentParser) -> None:
@@ -102,20 +113,20 @@ def measured_data(parser: ArgumentParser) -> None:
 def data(parser: ArgumentParser) -> None:
     """Add the profiles, the prices, the period, and the answers to what a file leaves open."""
     add = parser.add_argument_group("profiles and prices").add_argument
-    add("--start", type=_date, metavar="DATE", help="local time; default: the profiles' first")
-    add("--days", type=_days, metavar="N", help="default: all of your files, else 1")
+    add("--start", type=_date, metavar="DATE", help="the first day, such as 2016-07-25")
+    add("--days", type=_days, metavar="N", help="how long to run; default: all of your files, else 1")
     add(
         "--profiles",
         nargs="+",
         action="extend",
         metavar="PATH",
-        help="folders, files like sgen_p_mw.csv, or sgen.p_mw=FILE",
+        help="a folder, files like sgen_p_mw.csv, or sgen.p_mw=FILE",
     )
-    add("--prices", metavar="FILE", help="a market's export, or the columns grid and feed_in per MWh")
-    add("--grid-price", type=float, metavar="X", help="money per MWh; default: 100")
-    add("--feed-in-price", type=float, metavar="X", help="money per MWh; default: 0")
+    add("--prices", metavar="FILE", help="a market's export, or the columns grid and feed_in")
+    add("--grid-price", type=float, metavar="X", help="the price of a MWh from or to the grid; default: 100")
+    add("--feed-in-price", type=float, metavar="X", help="what a plant is paid for a MWh; default: 0")
     add("--slot", metavar="TIME", help="the length of a step, for files without times")
-    add("--seed", type=int, default=0, metavar="N", help="of a built-in feeder's synthetic profiles")
+    add("--seed", type=int, default=0, metavar="N", help="for the synthetic profiles of sce56 and ieee123")
     answers.add_flags(parser)
 
 

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-from argparse import ArgumentParser
 from collections.abc import Iterable, Mapping
 
 _ALIASES = {"grid": "--grid-price", "feed_in": "--feed-in-price", "scheme": "--schemes"}
@@ -27,11 +26,6 @@ _SERIES = r"(?:, as a number|,) or (?:give )?a Series (?:of them )?by (?:time st
 """Advice that no flag can follow."""
 _CALL = r"\b(?:Limits|Prices|Thermal)\((?P<flags>--[^()]*)\)"
 """A call whose keywords have become flags."""
-
-
-def flags_of(parser: ArgumentParser) -> list[str]:
-    """Return a command's flags, such as `--q-max`."""
-    return re.findall(r"(?<![\w-])--[a-z][\w-]*", parser.format_usage())
 
 
 def with_flags(message: str, flags: Iterable[str]) -> str:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from pp_eem.data.case import Case
 
+FORECAST = f"{', '.join(FORECAST_NAMES)}; default: perfect"
 PRESETS = {
     "en50160-lv": lambda **changes: pp_eem.Limits.en50160("LV", **changes),
     "en50160-mv": lambda **changes: pp_eem.Limits.en50160("MV", **changes),
@@ -37,27 +38,33 @@ def _index_or_all(text: str) -> int | str:
 def limits(parser: ArgumentParser) -> None:
     """Add the controlled elements, and a flag for each field of `Limits` and `Thermal`."""
     add = parser.add_argument_group("limits").add_argument
-    add("--sgens", nargs="+", type=int, metavar="INDEX", help="default: all")
+    band = ("LOW", "HIGH")
+    add("--sgens", nargs="+", type=int, metavar="INDEX", help="the sgens to control; default: all")
     add("--taps", nargs="+", type=_index_or_all, metavar="INDEX", help="trafos whose taps are set too, or all")
     add("--shunts", nargs="+", type=_index_or_all, metavar="INDEX", help="shunts whose steps are set too, or all")
     add("--storages", nargs="+", type=_index_or_all, metavar="INDEX", help="batteries that are set too, or all")
     add("--preset", choices=PRESETS, help="a standard's limits; the flags below change them")
-    add("--vm-avg-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help="held on average; default: the buses' own")
-    add("--vm-hard-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help="held always; default: 0.01 pu wider")
-    add("--max-excursion", metavar="TIME", help="at the hard limit before paying back; default: 12h")
-    add("--overload", type=float, metavar="X", help="multiple of an inverter's rating; default: 1")
-    add("--max-overload-time", metavar="TIME", help="default: 10min")
-    add("--q-max", type=float, metavar="SHARE", help="of the rating; default: the whole circle")
-    add("--min-power-factor", type=float, metavar="X", help="default: none")
-    add("--max-loading-percent", type=float, metavar="X", help="inf lifts it; default: the net's own, else 100")
-    add("--window", metavar="TIME", help="hold the mean of each such window, such as 10min")
-    add("--share-outside", type=float, metavar="SHARE", help="of each period outside the band, such as 0.05")
-    add("--period", metavar="TIME", help="default: 7D")
+    add("--vm-avg-pu", nargs=2, type=float, metavar=band, help="average band, for the mean; default: the buses' limits")
+    add("--vm-hard-pu", nargs=2, type=float, metavar=band, help="hard band, for every step; default: 0.01 pu wider")
+    add("--max-excursion", metavar="TIME", help="how long a voltage may stay at the hard band; default: 12h")
+    add("--overload", type=float, metavar="X", help="the multiple of its rating that an inverter may give; default: 1")
+    add("--max-overload-time", metavar="TIME", help="how long it may give that; default: 10min")
+    add("--q-max", type=float, metavar="SHARE", help="most reactive power, as a share of the rating")
+    add("--min-power-factor", type=float, metavar="X", help="of each plant; default: no limit")
+    add(
+        "--max-loading-percent",
+        type=float,
+        metavar="X",
+        help="of lines and transformers, or inf for no limit; default: the net's own, else 100",
+    )
+    add("--window", metavar="TIME", help="keep the mean of each such window in the average band, such as 10min")
+    add("--share-outside", type=float, metavar="SHARE", help="of each period outside the average band, such as 0.05")
+    add("--period", metavar="TIME", help="the period of --share-outside; default: 7D")
     add("--max-curtailed-share", type=float, metavar="SHARE", help="of each plant's energy, such as 0.03")
-    add("--max-export-mw", type=float, metavar="MW", help="at each ext_grid, in every slot")
-    add("--max-import-mw", type=float, metavar="MW", help="likewise")
+    add("--max-export-mw", type=float, metavar="MW", help="at each ext_grid, in every step")
+    add("--max-import-mw", type=float, metavar="MW", help="at each ext_grid, in every step")
     add("--max-switches-per-day", type=float, metavar="N", help="steps of each tap changer or shunt; default: 10")
-    add("--risk", type=float, metavar="SHARE", help="of the slots that a robust forecast may get wrong; default: 0.01")
+    add("--risk", type=float, metavar="SHARE", help="of the steps that a robust forecast may get wrong; default: 0.01")
     _thermal(parser)
 
 
@@ -70,12 +77,12 @@ def _thermal(parser: ArgumentParser) -> None:
         metavar="X",
         help="degrees Celsius, or a file of them over time; default: 20",
     )
-    add("--max-hot-spot-c", type=float, metavar="X", help="default: 120")
-    add("--max-top-oil-c", type=float, metavar="X", help="default: 105")
+    add("--max-hot-spot-c", type=float, metavar="X", help="degrees Celsius; default: 120")
+    add("--max-top-oil-c", type=float, metavar="X", help="degrees Celsius; default: 105")
     add("--max-current", type=float, metavar="X", help="multiple of the rated current; default: 1.5")
     add("--max-ageing", type=float, metavar="RATE", help="on average; default: 1, the rate at 98 degrees")
-    add("--max-ageing-debt", metavar="TIME", help="life used ahead of that; default: 90D")
-    add("--upgraded-paper", action="store_const", const=True, help="ages at rate 1 at 110 degrees")
+    add("--max-ageing-debt", metavar="TIME", help="how much life may be used in advance; default: 90D")
+    add("--upgraded-paper", action="store_const", const=True, help="the insulation ages at rate 1 at 110 degrees")
     for name in CONSTANT_RANGES:
         add(f"--{name.replace('_', '-')}", type=float, metavar="X", help="default: by the transformer's size")
 
@@ -89,11 +96,11 @@ def control(parser: ArgumentParser, engine: str | None = "pandapower") -> None:
     """Add how a run decides and what it keeps. `engine` is the default; with None, the net decides."""
     default = engine or "fast, where the net allows it"
     add = parser.add_argument_group("control").add_argument
-    add("--model", choices=MODEL_NAMES, help="default: ac, and socp for hindsight")
-    add("--forecast", choices=FORECAST_NAMES, default="perfect", help="default: perfect")
-    add("--wear", type=float, default=0.0, metavar="X", help="money per MWh that a battery discharges")
+    add("--model", choices=MODEL_NAMES, help="of the grid; default: ac, and socp for hindsight")
+    add("--forecast", choices=FORECAST_NAMES, default="perfect", metavar="NAME", help=FORECAST)
+    add("--wear", type=float, default=0.0, metavar="X", help="the cost of each MWh that a battery discharges")
     add("--step-size", type=float, metavar="MU", help="for subgradient, in the paper's units")
-    add("--engine", choices=ENGINE_NAMES, default=engine, help=f"default: {default}")
+    add("--engine", choices=ENGINE_NAMES, default=engine, help=f"what runs the power flow; default: {default}")
     tables = "the tables by time step to keep, such as p_mw; slots alone saves most memory; default: all"
     add("--keep", nargs="+", action="extend", choices=TABLE_NAMES, metavar="TABLE", help=tables)
 
