@@ -1,6 +1,7 @@
 import contextlib
 import io
 import re
+import sys
 
 import pandapower as pp
 import pandas as pd
@@ -271,3 +272,31 @@ def test_the_help_fits_a_screen_and_the_full_help_has_every_flag(command, capsys
     released = {flag for flag in RELEASED["commands"].get(command, ()) if flag.startswith("--")} - {"--help"}
     assert released <= set(re.findall(r"^  (--[\w-]+)", full, re.MULTILINE))
     assert set(COMMANDS[command].usual or ()) & released <= set(short.split())
+
+
+def test_the_sample_files_can_be_written_twice_and_the_command_that_it_suggests_reads_them(
+    tmp_path, monkeypatch, capsys
+):
+    folder = tmp_path / "new" / "feeder"
+    assert pp_eem("sample", folder) == 0
+    assert pp_eem("sample", folder) == 0
+    ours = {path.name: path.read_bytes() for path in SAMPLES.iterdir() if path.suffix in (".csv", ".json")}
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == ours
+    monkeypatch.chdir(folder)
+    _, _, *words = capsys.readouterr().out.splitlines()[-1].split()
+    assert pp_eem("check", *words) == 0
+
+
+def test_the_sample_files_overwrite_nothing(tmp_path, capsys):
+    (tmp_path / "prices.csv").write_text("mine")
+    assert pp_eem("sample", tmp_path) == 1
+    assert "already has prices.csv with other content" in capsys.readouterr().err
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"prices.csv": "mine"}
+    assert pp_eem("sample", tmp_path / "prices.csv") == 1
+    assert "is a file. Give a folder." in capsys.readouterr().err
+
+
+def test_a_terminal_is_told_what_it_waits_for(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert pp_eem("sample", tmp_path) == 0
+    assert capsys.readouterr().err.split("\r") == ["Starting ...", " " * 12, ""]

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import gc
+import importlib
 import io
 import logging
 import sys
@@ -27,6 +28,8 @@ class Command(NamedTuple):
     """The flags that `--help` shows. Default: all."""
     example: str = ""
     """The words after its name."""
+    module: str = "commands"
+    """The module of this package whose function of the same name carries it out."""
 
 
 _STUDY = (flags.data, settings.limits, settings.control, flags.out)
@@ -45,6 +48,7 @@ _USUAL = (
 _OWN_FILES = "net.json --profiles . --prices prices.csv"
 COMMANDS: dict[str, Command] = {
     "demo": Command("Show five schemes side by side on a SimBench grid.", (flags.out,)),
+    "sample": Command("Write a small net with profiles and prices to try.", (flags.folder,), module="sample"),
     "check": Command(
         "Say what would be controlled, and what is in the way.",
         (flags.net, flags.data, settings.limits, settings.model),
@@ -83,7 +87,6 @@ COMMANDS: dict[str, Command] = {
         "Reproduce figures 2 to 8 of Wang et al. (2016).", (flags.measured_data, flags.out, flags.parallel)
     ),
 }
-"""Each is carried out by the function of its name in `commands.py`."""
 
 
 def _parser() -> Parser:
@@ -154,10 +157,10 @@ def _without_garbage_collection() -> Iterator[None]:
 
 def _carry_out(arguments: argparse.Namespace) -> int:
     # This takes seconds to import, which the help and a wrong flag need not wait for.
-    with _without_garbage_collection():
-        from pp_eem.cli import commands
+    with messages.waiting("Starting"), _without_garbage_collection():
+        module = importlib.import_module(f"{__name__}.{COMMANDS[arguments.command].module}")
 
-    function: Callable[[argparse.Namespace], int] = getattr(commands, arguments.command.replace("-", "_"))
+    function: Callable[[argparse.Namespace], int] = getattr(module, arguments.command.replace("-", "_"))
     known_flags = arguments.parser.flags
     try:
         with _only_our_warnings(known_flags):

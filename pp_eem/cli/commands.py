@@ -73,7 +73,8 @@ def _demo_runs(folder: Folder) -> dict[str, Results]:
 def check(arguments: Namespace) -> int:
     """Print how the files are read and what would be controlled. Fails if something stands in the way."""
     limits = settings.limits_from(arguments)
-    net, lines = inspect(flags.request_from(arguments, arguments.net, arguments.seed))
+    with messages.waiting("Loading the net and its data"):
+        net, lines = inspect(flags.request_from(arguments, arguments.net, arguments.seed))
     for line in lines:
         print(line)
     devices = settings.devices_from(arguments)
@@ -224,7 +225,7 @@ def _case(arguments: Namespace, name: str, seed: int, any_taps: bool = False) ->
     request = flags.request_from(arguments, name, seed)
     said: list[relay.Said] = []
     try:
-        with relay.collecting() as said:
+        with messages.waiting("Loading the net and its data"), relay.collecting() as said:
             case = load_case(request._replace(any_taps=any_taps))
     finally:
         for category, text in said:

@@ -49,6 +49,11 @@ def out(parser: ArgumentParser) -> None:
     )
 
 
+def folder(parser: ArgumentParser) -> None:
+    """Add the folder for the sample files."""
+    parser.add_argument("folder", type=Path, metavar="DIR", help="it is made if need be; no file is overwritten")
+
+
 def scheme(parser: ArgumentParser) -> None:
     """Add the scheme of a single run."""
     parser.add_argument("--scheme", choices=SCHEME_NAMES, default="ergodic", metavar="NAME", help=SCHEME)

@@ -1,8 +1,10 @@
 """Messages in the words of the command line."""
 
+import contextlib
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 
 _ALIASES = {"grid": "--grid-price", "feed_in": "--feed-in-price", "scheme": "--schemes"}
 """Keywords whose flag has another name, unless the command has one of the same name."""
@@ -62,3 +64,17 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if not close:
         return "."
     return f". Did you mean {' or '.join(close[:3])}?"
+
+
+@contextlib.contextmanager
+def waiting(words: str) -> Iterator[None]:
+    """On a terminal, show these words during something that takes seconds, and then wipe them."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    line = f"{words} ..."
+    print(line, end="\r", file=sys.stderr, flush=True)
+    try:
+        yield
+    finally:
+        print(" " * len(line), end="\r", file=sys.stderr, flush=True)
