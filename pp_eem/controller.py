@@ -24,7 +24,7 @@ from pp_eem.errors import NetError, SettingsError
 from pp_eem.grid import internals
 from pp_eem.operation.manager import Manager
 from pp_eem.operation.migration import migrated
-from pp_eem.plugin import loop, time_steps
+from pp_eem.plugin import compiling, loop, time_steps
 from pp_eem.plugin.slot import OpenSlot
 from pp_eem.plugin.watch import Watch
 from pp_eem.results import Results
@@ -102,6 +102,7 @@ class EEMController(Controller):
         self._start(Manager(Settings(sgens, limits, prices, scheme, model, length, *others)))
         # Before registering, so that an error leaves no controller behind.
         self._watch.refresh(net, internals.grid_options(net))
+        compiling.compile_solver(EEMController, with_meshes=self._manager.fleet.site.feeder.mesh is not None)
         # Refreshing the transformers keeps pandapower's recycling, but rules out its batch mode,
         # in which the result tables stand still.
         recycle = {"bus_pq": True, "gen": False, "trafo": True}

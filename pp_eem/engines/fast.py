@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.controller import EEMController
 from pp_eem.devices.fleet import Fleet
 from pp_eem.devices.stretch import Stretch
 from pp_eem.engines.array_grid import OTHER_ENGINE, ArrayGrid
@@ -16,6 +17,7 @@ from pp_eem.errors import MeshedNetError, NetError, SettingsError, named
 from pp_eem.grid.inputs import READ_IN_EACH_SLOT
 from pp_eem.grid.obstacles import Obstacle
 from pp_eem.operation.manager import Manager
+from pp_eem.plugin.compiling import compile_solver
 from pp_eem.plugin.ownership import claims_in
 from pp_eem.policies.policy import NoPlan
 from pp_eem.results import Results
@@ -66,6 +68,7 @@ class FastEngine:
         if fleet.site.power_flow_fault:
             raise NetError(f"{fleet.site.power_flow_fault}.")
         self._manager.adopt(fleet)
+        compile_solver(EEMController, with_meshes=fleet.site.feeder.mesh is not None)
         self._sample = Sample(net, timeline, self._manager)
 
     @property

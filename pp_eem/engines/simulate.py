@@ -4,20 +4,24 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from pandapower.auxiliary import pandapowerNet
-from tqdm import tqdm
 
 from pp_eem.common import validation
 from pp_eem.engines.fast import FastEngine
+from pp_eem.engines.progress import bar_for
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps, working_copy
 from pp_eem.engines.timeseries import PandapowerEngine
 from pp_eem.results import Results
 
 
 class Engine(Protocol):
-    @property
-    def results(self) -> Results: ...
+    """It carries out one run."""
 
-    def run(self, progress: Callable[[int], object]) -> None: ...
+    @property
+    def results(self) -> Results:
+        """The slots so far."""
+
+    def run(self, progress: Callable[[int], object]) -> None:
+        """Run all steps, and tell `progress` how many more are done."""
 
 
 EngineMaker = Callable[[pandapowerNet, Timeline, dict[str, Any]], Engine]
@@ -47,8 +51,16 @@ def simulate(
         time_steps: Default: all rows.
         engine: "pandapower" is `run_timeseries`. "fast" puts our own AC sweep in place of pandapower's loop, and
             checks a sample of slots against `runpp`.
-        progress: Show a progress bar.
+        progress: Show a progress bar on stderr.
         **controller_options: The arguments of `EEMController`.
+
+    Example:
+        >>> from pp_eem.networks import sce56
+        >>> from pp_eem.profiles import gaussian_profiles
+        >>> net = sce56()
+        >>> results = simulate(net, gaussian_profiles(net, slots=2), engine="fast")
+        >>> results.summary().hard_limits_held
+        True
     """
     validation.pandapower_net(net)
     validation.one_of("engine", engine, ENGINES)
@@ -56,10 +68,10 @@ def simulate(
     timeline = Timeline(net, profiles, time_steps)
     controller_options["slot"] = timeline.slot(controller_options.get("slot"))
     runner = ENGINES[engine](net, timeline, controller_options)
-    label = controller_options.get("scheme", "ergodic")
     try:
-        with tqdm(total=len(timeline.steps), disable=not progress, desc=label, unit="slot") as bar:
-            runner.run(bar.update)
+        with bar_for(controller_options.get("scheme", "ergodic"), progress) as bar:
+            bar.start(len(timeline.steps), "slot")
+            runner.run(bar.advance)
     except BaseException as error:
         error.results = runner.results  # type: ignore[attr-defined]
         raise

@@ -41,5 +41,5 @@ class Trials:
 @contextlib.contextmanager
 def trials_in(study: Folder, workers: Workers) -> Iterator[Trials]:
     """Open the trials of a search within the folder of its study."""
-    with held(study.path / TRIALS, keeps_other_runs=True) as folder:
+    with held(study.path / TRIALS, keeps_other_runs=True) as folder, workers.searching():
         yield Trials(folder, workers)

@@ -1,5 +1,6 @@
 """Where the runs of a study take place: in this process, in local ones, or on the user's executor."""
 
+import contextlib
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -7,17 +8,21 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pandapower.auxiliary import pandapowerNet
-from tqdm import tqdm
 
 from pp_eem.common import validation
+from pp_eem.controller import EEMController
+from pp_eem.engines.progress import Bar, shown_on
 from pp_eem.engines.timeline import working_copy
-from pp_eem.errors import EEMError
+from pp_eem.errors import EEMError, listed
+from pp_eem.plugin import compiling
 from pp_eem.results import Results
 from pp_eem.study import cluster, relay
 from pp_eem.study.runs import Run, carry_out
 
 CHECK_EVERY_S = 1.0
 """How often a study that waits looks at its cluster."""
+MOST_NAMES = 2
+"""Of runs that share a progress bar. More would leave no room for the bar."""
 
 
 class Attempt(NamedTuple):
@@ -47,6 +52,8 @@ class Workers:
         self._count = count
         self._executor = executor
         self._progress = progress
+        self._search_bar: Bar | None = None
+        self._runs_searched = 0
         self._watch = cluster.ClusterWatch(executor) if cluster.is_dask(executor) else None
         self._pool: Any = None
         self._pool_size = 0
@@ -62,6 +69,15 @@ class Workers:
         for future in self._unfinished:
             future.cancel()
 
+    @contextlib.contextmanager
+    def searching(self) -> Iterator[None]:
+        """Let all runs in this block take turns on one progress bar."""
+        with Bar("search", self._progress) as self._search_bar:
+            try:
+                yield
+            finally:
+                self._search_bar = None
+
     def attempts(self, runs: Mapping[str, Run], study_size: int) -> Attempts:
         """Carry out the runs. An interrupt in any of them is raised as a `KeyboardInterrupt`.
 
@@ -71,9 +87,33 @@ class Workers:
         is_single = self._count is None and study_size == 1
         if self._executor is None and (self._count == 1 or is_single):
             for name, run in runs.items():
-                yield name, _attempt(run, self._progress)
+                yield name, self._in_this_process(name, run)
         elif runs:
-            yield from tqdm(self._on_workers(runs), total=len(runs), unit="run", disable=not self._progress)
+            if self._executor is None:  # else each local process would compile for itself
+                compiling.compile_solver(EEMController)
+            with self._bar(list(runs)) as bar:
+                bar.start(len(runs), "run")
+                for name, attempt in self._on_workers(runs):
+                    bar.advance(1)
+                    yield name, attempt
+
+    def _bar(self, names: list[str]) -> contextlib.AbstractContextManager[Bar]:
+        """Return the bar for these runs, with their names on it."""
+        label = listed(names, MOST_NAMES)
+        if self._search_bar is None:
+            return Bar(label, self._progress)
+        self._runs_searched += len(names)
+        self._search_bar.label = f"search, run {self._runs_searched} ({label})"
+        return contextlib.nullcontext(self._search_bar)
+
+    def _in_this_process(self, name: str, run: Run) -> Attempt:
+        with self._bar([name]) as bar, shown_on(bar):
+            if not _solves_all_slots_at_once(run):
+                return _attempt(run, self._progress)
+            bar.start(1, "run")
+            attempt = _attempt(run, progress=False)
+            bar.advance(1)
+            return attempt
 
     def _on_workers(self, runs: Mapping[str, Run]) -> Attempts:
         """A worker that dies takes other runs along, so each run that was lost gets another attempt alone."""
@@ -122,7 +162,7 @@ class Workers:
         size = min(int(self._count or loky.cpu_count()), run_count)
         if size > self._pool_size:
             self._close_pool(kill=False)
-            self._pool = loky.ProcessPoolExecutor(size)
+            self._pool = loky.ProcessPoolExecutor(size, initializer=compiling.become_worker)
             self._pool_size = size
         return self._pool
 
@@ -131,6 +171,12 @@ class Workers:
             self._pool.shutdown(wait=True, kill_workers=kill)
         self._pool = None
         self._pool_size = 0
+
+
+def _solves_all_slots_at_once(run: Run) -> bool:
+    """Such a run cannot count its slots. What is no proper run is left to fail in its attempt."""
+    options = getattr(run, "options", None)
+    return isinstance(options, Mapping) and options.get("scheme") == "hindsight"
 
 
 def _attempt(run: Run, progress: bool) -> Attempt:

@@ -198,7 +198,7 @@ def test_all_rounds_of_a_search_share_one_pool(coarse, monkeypatch):
     pools = []
 
     class Pool(ThreadPoolExecutor):
-        def __init__(self, workers):
+        def __init__(self, workers, initializer):
             super().__init__(workers)
             pools.append(self)
 

@@ -121,7 +121,7 @@ def test_the_one_run_that_a_study_lacks_does_not_take_place_in_the_callers_proce
 
     good = Run(chain(), sun([1]), options=FAST)
     run_study({"good": good}, tmp_path)
-    monkeypatch.setattr(loky, "ProcessPoolExecutor", lambda size: BrokenPool())
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", lambda size, initializer: BrokenPool())
     with pytest.warns(EEMWarning, match="Run fatal failed: a worker died"):
         table = run_study({"good": good, "fatal": ending_with(print)}, tmp_path)
     assert table.error.good == ""
@@ -207,7 +207,7 @@ def test_an_interrupt_kills_our_workers_and_cancels_the_runs_on_the_users(whose,
             assert kill_workers
             waiting.set_exception(RuntimeError())  # as loky does; it raises for a cancelled future
 
-    monkeypatch.setattr(loky, "ProcessPoolExecutor", lambda size: Pool())
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", lambda size, initializer: Pool())
     with pytest.raises(KeyboardInterrupt):
         run_study(dict.fromkeys("ab", Run(chain(), sun([1]))), tmp_path, executor=None if whose == "ours" else Pool())
     assert waiting.done()
