@@ -2,7 +2,13 @@
 
 from pp_eem.report.device_plots import plot_batteries, plot_life_used, plot_positions, plot_temperatures
 from pp_eem.report.feeder_map import plot_feeder
-from pp_eem.report.power_plots import plot_curtailment, plot_curtailment_by_plant, plot_loading, plot_multipliers
+from pp_eem.report.power_plots import (
+    plot_curtailment,
+    plot_curtailment_by_plant,
+    plot_loading,
+    plot_multipliers,
+    plot_reactive_power,
+)
 from pp_eem.report.voltage_plots import (
     plot_duration_curve,
     plot_excursions,
@@ -24,6 +30,7 @@ __all__ = [
     "plot_multipliers",
     "plot_positions",
     "plot_prediction",
+    "plot_reactive_power",
     "plot_share_outside",
     "plot_temperatures",
     "plot_voltages",

@@ -1,5 +1,6 @@
-"""What the plots share: a time axis, the buses to show, and colours."""
+"""What the plots share: colours, labels, the time axis, the legend and the two voltage bands."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,20 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from pp_eem.report import clock
 from pp_eem.results import Results, measures
 
 MOST_POINTS = 800
-BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c0392b", "#777777"
+"""Of a curve over time."""
+LONGEST_NAME = 24
+LEGEND_ROW = 0.13
+"""The share of the data's range that is kept free for each row of a legend."""
+
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+RED = "#c0392b"
+GREY = "#777777"
 SCHEME_COLOURS = {
     "none": GREY,
     "volt-var": ORANGE,
@@ -19,15 +30,20 @@ SCHEME_COLOURS = {
     "hard-band": "#56b4e9",
     "ergodic": BLUE,
     "hindsight": "#cc79a7",
+    "idle": "#332288",
+    "self-consumption": "#999933",
+    "foresight": "#882255",
 }
 BANDS = ["min_avg_pu", "max_avg_pu", "min_hard_pu", "max_hard_pu"]
+"""The columns of `Results.buses` that hold the two bands."""
 
 
 def labelled(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+    """Return the axes, or new ones, with these labels and our style."""
     if ax is None:
-        from matplotlib import pyplot  # only now, because it picks a backend
+        from matplotlib import pyplot  # only here, because it picks a backend
 
-        ax = pyplot.subplots(layout="constrained")[1]
+        _, ax = pyplot.subplots(layout="constrained")
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(alpha=0.25)
     ax.set_axisbelow(True)
@@ -35,43 +51,59 @@ def labelled(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
+def over_time(results: Results, ax: Axes | None, ylabel: str) -> Axes:
+    """As `labelled`, with the run's time on the x axis."""
+    is_dated = clock.local_times(results) is not None
+    ax = labelled(ax, "Local time" if is_dated else "Time from the start (h)", ylabel)
+    ax.margins(x=0)
+    if is_dated:
+        locator: Any = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        formatter = dates.ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
+        formatter.formats[2] = "%d %b"  # a bare day of the month reads like an hour
+        formatter.zero_formats[2:4] = ["%d %b", "%d %b"]
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(formatter)
+    return ax
+
+
 def colour_of(results: Results) -> str:
+    """Return the colour of the run's scheme."""
     return SCHEME_COLOURS.get(results.settings["scheme"], BLUE)
 
 
 def note(ax: Axes, text: str) -> Axes:
-    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", color=GREY)
+    """Write why there is nothing to see, and return the axes."""
+    ax.text(0.5, 0.6, text, transform=ax.transAxes, ha="center", color=GREY)
     return ax
 
 
-def times(results: Results) -> pd.Index:
-    """Local time where it is known, else hours from the start."""
-    steps, start = results.slots.index, results.settings.get("start")
-    elapsed = pd.to_timedelta(np.arange(len(steps)) * measures.slot_length(results))
-    if isinstance(steps, pd.DatetimeIndex):
-        return steps.tz_localize(None)
-    return elapsed / pd.Timedelta("1h") if start is None else (start + elapsed).tz_localize(None)
+def legend(ax: Axes, columns: int = 4) -> None:
+    """Put the legend above all that is drawn. It fixes no limits, so the axes may share them with others."""
+    _, labels = ax.get_legend_handles_labels()
+    low, high = ax.dataLim.intervaly
+    if np.isfinite([low, high]).all():
+        rows = max(math.ceil(len(labels) / columns), 1)
+        include(ax, high + LEGEND_ROW * rows * (high - low))
+    if labels:
+        spacing: dict[str, Any] = {"columnspacing": 0.9, "handlelength": 1.3, "handletextpad": 0.4, "borderaxespad": 0}
+        ax.legend(fontsize="small", ncols=columns, loc="upper center", edgecolor="none", **spacing)
 
 
-def over_time(results: Results, ax: Axes | None, ylabel: str) -> Axes:
-    dated = isinstance(times(results), pd.DatetimeIndex)
-    ax = labelled(ax, "Local time" if dated else "Time from the start (h)", ylabel)
-    ax.margins(x=0)
-    if dated:
-        locator: Any = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
-    return ax
+def include(ax: Axes, *values: float) -> None:
+    """Widen the y axis so that it shows these values."""
+    ax.update_datalim([(0, value) for value in values if np.isfinite(value)], updatex=False)
+    ax.autoscale_view()
 
 
 def thinned(results: Results, values: pd.Series, keep: str = "max") -> tuple[pd.Index, Any]:
-    """Times and values, at most `MOST_POINTS`. Each point keeps the extreme of the slots that it stands for."""
-    stride = max(-(-len(values) // MOST_POINTS), 1)
-    return times(results)[::stride], values.groupby(np.arange(len(values)) // stride).agg(keep).to_numpy()
+    """Return at most `MOST_POINTS` times and values. Each has the "max", "min" or "last" of the slots it stands for."""
+    stride = max(math.ceil(len(values) / MOST_POINTS), 1)
+    groups = values.groupby(np.arange(len(values)) // stride)
+    return clock.times(results)[::stride], groups.agg(keep).to_numpy(float)
 
 
 def critical_buses(results: Results) -> tuple[pd.Index, pd.Series]:
-    """The buses that share their limits with the one that comes nearest to its own, and those limits."""
+    """Return the buses that share their bands with the one that comes nearest to its own, and those `BANDS`."""
     nearness = measures.beyond_average_band(results).max()
     buses = results.buses
     if nearness.isna().all():
@@ -80,29 +112,51 @@ def critical_buses(results: Results) -> tuple[pd.Index, pd.Series]:
     return buses.index[(buses[BANDS] == band).all(axis=1)], band
 
 
-def draw_bands(ax: Axes, band: pd.Series, low: float, high: float) -> None:
-    """Both bands, and the legend. The view does not widen for a side that is far from the voltages shown."""
-    reach = max(0.5 * (high - low), 0.02)
-    sides = [side for side, gap in (("min", low - band.min_avg_pu), ("max", band.max_avg_pu - high)) if gap < reach]
-    nearest = "min" if low - band.min_avg_pu < band.max_avg_pu - high else "max"
-    for kind, style, label in (("avg", "--", "average limit"), ("hard", "-", "hard limit")):
-        lines = [[(0, y), (1, y)] for y in band[[f"min_{kind}_pu", f"max_{kind}_pu"]] if np.isfinite(y)]
-        across = LineCollection(lines, colors=RED, linestyles=style, lw=1, transform=ax.get_yaxis_transform())
-        ax.add_collection(across, autolim=False).set_label(label)
-    shown = [band[f"{side}_{kind}_pu"] for side in sides or [nearest] for kind in ("avg", "hard")]
-    leave_room_for_legend(ax, [low, high, *shown], 0.2)
-    ax.legend(fontsize="small", ncols=4, loc="lower center", frameon=False, columnspacing=0.8, handlelength=1.3)
+def draw_bands(ax: Axes, band: pd.Series) -> None:
+    """Draw both bands, without changing the view."""
+    _draw_across(ax, [band.min_avg_pu, band.max_avg_pu], "--", "average band")
+    _draw_across(ax, [band.min_hard_pu, band.max_hard_pu], "-", "hard band")
 
 
-def leave_room_for_legend(ax: Axes, values: list[float], share: float) -> None:
-    """Show the values, and a share of their range below them, without fixing limits that other axes may share."""
-    if known := [value for value in values if np.isfinite(value)]:
-        ax.update_datalim([(0, min(known) - share * np.ptp(known)), (0, max(known))], updatex=False)
-        ax.autoscale_view()
+def include_near_bands(ax: Axes, band: pd.Series) -> None:
+    """Widen the view to the nearer side of the bands, and to the other if that is near the voltages drawn too."""
+    low, high = ax.dataLim.intervaly
+    near = max(0.5 * (high - low), 0.02)
+    gap_below = low - band.min_avg_pu
+    gap_above = band.max_avg_pu - high
+    if gap_below < near or gap_below < gap_above:
+        include(ax, band.min_avg_pu, band.min_hard_pu)
+    if gap_above < near or gap_above <= gap_below:
+        include(ax, band.max_avg_pu, band.max_hard_pu)
 
 
-def element_name(table: pd.DataFrame, label: object) -> str:
-    """Safe for matplotlib, which would take text between dollar signs for a formula."""
+def _draw_across(ax: Axes, heights: list[float], style: str, label: str) -> None:
+    segments = [[(0, y), (1, y)] for y in heights if np.isfinite(y)]
+    lines = LineCollection(segments, colors=RED, linestyles=style, lw=1, transform=ax.get_yaxis_transform())
+    lines.set_label(label)
+    ax.add_collection(lines, autolim=False)
+
+
+def element_name(table: pd.DataFrame, label: object, gap: str = " ") -> str:
+    """Return the index of a row of `Results.buses` or `Results.sgens`, and after `gap` its name if it has one."""
     name = str(table.name[label])
-    name = name if len(name) <= 24 else f"{name[:23]}\u2026"
-    return (f"{name} ({label})" if name and name != str(label) else f"{table.index.name} {label}").replace("$", r"\$")
+    if not name or name == str(label):
+        return f"{table.index.name} {label}"
+    if len(name) > LONGEST_NAME:
+        name = f"{name[: LONGEST_NAME - 1]}\u2026"
+    return literal(f"{table.index.name} {label}{gap}({name})")
+
+
+def literal(text: str) -> str:
+    """Return a text that matplotlib shows as it is. It would take a part between dollar signs for a formula."""
+    return text.replace("$", r"\$")
+
+
+def ranked_bars(ax: Axes, values: pd.Series, table: pd.DataFrame, colour: str) -> None:
+    """Draw a named bar for each of these elements of `table`, the first at the top."""
+    least_rows = 5  # a lone bar would fill the picture
+    rows = range(len(values))
+    ax.barh(rows, values, color=colour)
+    ax.set_yticks(rows, [element_name(table, label) for label in values.index], fontsize="small")
+    ax.set_ylim(max(len(values), least_rows) - 0.4, -0.6)
+    ax.grid(axis="y", visible=False)

@@ -10,7 +10,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.errors import listed
 from pp_eem.limits.loading import LOADINGS
 from pp_eem.limits.voltage import NO_LIMIT_PU, VM_TOLERANCE_PU
-from pp_eem.report import axes, wording
+from pp_eem.report import axes, clock, wording
 from pp_eem.results import Results, measures
 from pp_eem.results.tables import NotKeptError
 from pp_eem.settings import Prices
@@ -58,7 +58,7 @@ def _hours(results: Results, by_bus: pd.DataFrame) -> float:
 
 
 def period(results: Results) -> str:
-    time, slot = axes.times(results), measures.slot_length(results)
+    time, slot = clock.times(results), measures.slot_length(results)
     dated = isinstance(time, pd.DatetimeIndex)
     dates = f", from {time[0]:%Y-%m-%d %H:%M} to {time[-1] + slot:%Y-%m-%d %H:%M}" if dated else ""
     caveat = " Figures are for this period, not for a year." if len(time) * slot < pd.Timedelta("360D") else ""

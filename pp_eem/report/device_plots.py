@@ -1,75 +1,155 @@
 """Plots of tap changers, shunts, batteries and transformers' heat."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from pp_eem.report import axes
+from pp_eem.report.words import currency_of
 from pp_eem.results import Results, measures
+from pp_eem.results.tables import by_step, columns_of
 
 MOST_LINES = 6
 NO_THERMAL = "The run has no thermal limits"
 
 
+class _ChangerTables(NamedTuple):
+    """The names of two tables of `Results`."""
+
+    positions: str
+    moves: str
+
+
+CHANGERS = {
+    "trafo": _ChangerTables("tap_pos", "tap_moves"),
+    "trafo3w": _ChangerTables("tap3w_pos", "tap3w_moves"),
+    "shunt": _ChangerTables("shunt_step", "shunt_moves"),
+}
+"""By the pandapower table of their elements."""
+
+
+def controlled_changers(results: Results) -> dict[str, _ChangerTables]:
+    """Return those of `CHANGERS` of which the run controls an element."""
+    known = by_step(results)
+    return {
+        table: names
+        for table, names in CHANGERS.items()
+        if names.positions in known and len(columns_of(results, names.positions))
+    }
+
+
 def plot_positions(results: Results, ax: Axes | None = None) -> Axes:
-    """The positions of the tap changers and shunts that move most."""
+    """Draw the positions of the tap changers and shunts that move most, over time.
+
+    Example:
+        >>> from pp_eem import networks, profiles, simulate
+        >>> net = networks.sce56(capacitors=True)
+        >>> results = simulate(net, profiles.gaussian_profiles(net, slots=4), engine="fast", shunts="all")
+        >>> ax = plot_positions(results)
+    """
     ax = axes.over_time(results, ax, "Position (step)")
-    tables = {"trafo": (results.tap_pos, results.tap_moves), "shunt": (results.shunt_step, results.shunt_moves)}
-    lines = [(moves[k].sum(), f"{name} {k}", at[k]) for name, (at, moves) in tables.items() for k in at]
-    for number, (moved, name, positions) in enumerate(sorted(lines, key=lambda line: -line[0])[:MOST_LINES]):
-        style = "--" if number % 2 else "-"  # parallel transformers lie on one another
-        ax.step(*axes.thinned(results, positions, "last"), style, where="post", label=f"{name}: {moved:.0f} steps")
-    if not lines:
+    positions = {}
+    moves = {}
+    for table, names in controlled_changers(results).items():
+        for label, position in getattr(results, names.positions).items():
+            positions[f"{table} {label}"] = position
+            moves[f"{table} {label}"] = getattr(results, names.moves)[label].sum()
+    if not positions:
         return axes.note(ax, "No tap changer or shunt is controlled")
-    ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
-    ax.legend(fontsize="small")
+    for number, (name, moved) in enumerate(pd.Series(moves).nlargest(MOST_LINES).items()):
+        style = "--" if number % 2 else "-"  # parallel transformers lie on one another
+        label = f"{name}: {moved:.0f} steps"
+        ax.step(*axes.thinned(results, positions[name], "last"), style, where="post", label=label)
+    ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    axes.legend(ax, columns=2)
     return ax
 
 
 def plot_batteries(results: Results, ax: Axes | None = None) -> Axes:
-    """The charge and the power of all batteries together, beside the grid price."""
-    ax, capacity = axes.over_time(results, ax, "Charge and power (%)"), results.storages.get("max_e_mwh")
-    if capacity is None:
+    """Draw the stored energy (MWh) and the charging power (MW) of all batteries together, beside the grid price.
+
+    Example:
+        >>> import pandapower
+        >>> from pp_eem import networks, profiles, simulate
+        >>> net = networks.sce56()
+        >>> battery = pandapower.create_storage(net, 19, p_mw=0, max_e_mwh=2, sn_mva=1, soc_percent=50)
+        >>> results = simulate(net, profiles.gaussian_profiles(net, slots=4), engine="fast", storages="all")
+        >>> ax = plot_batteries(results)
+    """
+    ax = axes.over_time(results, ax, "Energy (MWh), power (MW)")
+    if results.storages.empty:
         return axes.note(ax, "No battery is controlled")
-    charge, power = results.soc_percent @ capacity / capacity.sum(), results.storage_p_mw.sum(axis=1, min_count=1)
-    peak = float(np.nan_to_num(power.abs().max()))
-    ax.fill_between(*axes.thinned(results, charge), color=axes.GREEN, alpha=0.3, lw=0, label="charge")
-    label = f"charging, of {peak:.3g} MW"
-    ax.plot(*axes.thinned(results, 100 * power / (peak or 1.0), "last"), color=axes.BLUE, lw=1, label=label)
-    price = pd.Series(results.settings["prices"]["grid"], results.slots.index.unique()).loc[results.slots.index]
+    stored_mwh = results.soc_percent @ results.storages.max_e_mwh / 100
+    power_mw = results.storage_p_mw.sum(axis=1, min_count=1)
+    ax.fill_between(*axes.thinned(results, stored_mwh), color=axes.GREEN, alpha=0.3, lw=0, label="stored energy")
+    ax.plot(*axes.thinned(results, power_mw, "last"), color=axes.BLUE, lw=1, label="charging power")
+    axes.legend(ax)
+
+    steps = results.slots.index
+    price = pd.Series(results.settings["prices"]["grid"], steps.unique()).loc[steps]
     right = ax.twinx()
     right.plot(*axes.thinned(results, price), color=axes.ORANGE, lw=1)
-    right.set_ylabel("Grid price per MWh", color=axes.ORANGE)
-    ax.set_ylim(-140, 105)
-    ax.set_yticks(range(-100, 101, 50))
-    ax.legend(fontsize="small", ncols=2, loc="lower center")
+    right.margins(x=0)
+    right.spines["top"].set_visible(False)
+    unit = f"{currency_of(results)} per MWh".strip()
+    right.set_ylabel(axes.literal(f"Grid price ({unit})"), color=axes.ORANGE)
+    axes.legend(right)  # it has no entry, but leaves the room for the other one
     return ax
 
 
 def plot_temperatures(results: Results, ax: Axes | None = None) -> Axes:
-    """The highest hot spot and top oil of all transformers, with their limits."""
-    ax, thermal = axes.over_time(results, ax, "Temperature (\u00b0C)"), results.settings["limits"]["thermal"]
+    """Draw the highest hot spot and top oil of all transformers over time, with their limits, in degrees Celsius.
+
+    Example:
+        >>> import pandapower.networks, pandas
+        >>> from pp_eem import Limits, Thermal, simulate
+        >>> net = pandapower.networks.simple_four_bus_system()
+        >>> net.load["scaling"] = 0.3
+        >>> sun = {("sgen", "p_mw"): pandas.DataFrame({0: [0.0, 0.01]})}
+        >>> results = simulate(net, sun, engine="fast", limits=Limits(thermal=Thermal()))
+        >>> ax = plot_temperatures(results)
+    """
+    ax = axes.over_time(results, ax, "Temperature (\u00b0C)")
+    thermal = results.settings["limits"]["thermal"]
     if thermal is None:
         return axes.note(ax, NO_THERMAL)
-    for name, colour in (("hot_spot", axes.RED), ("top_oil", axes.ORANGE)):
-        label = name.replace("_", " ")
-        ax.plot(*axes.thinned(results, getattr(results, f"{name}_c").max(axis=1)), color=colour, lw=1, label=label)
-        ax.axhline(thermal[f"max_{name}_c"], color=colour, ls="--", lw=1, label=f"limit of the {label}")
-    ax.legend(fontsize="small", ncols=2, loc="lower center")
+    parts = {
+        "hot spot": (results.hot_spot_c, thermal["max_hot_spot_c"], axes.RED),
+        "top oil": (results.top_oil_c, thermal["max_top_oil_c"], axes.ORANGE),
+    }
+    for label, (celsius, limit, colour) in parts.items():
+        ax.plot(*axes.thinned(results, celsius.max(axis=1)), color=colour, lw=1, label=label)
+        ax.axhline(limit, color=colour, ls="--", lw=1, label="its limit")
+        axes.include(ax, limit)
+    axes.legend(ax)
     return ax
 
 
 def plot_life_used(results: Results, ax: Axes | None = None) -> Axes:
-    """The life that the fastest-ageing transformers have used, beside their allowance."""
-    ax, thermal = axes.over_time(results, ax, "Life used (days at rate 1)"), results.settings["limits"]["thermal"]
+    """Draw the days of insulation life that the fastest-ageing transformers have used, beside what is allowed.
+
+    Example:
+        >>> import pandapower.networks, pandas
+        >>> from pp_eem import Limits, Thermal, simulate
+        >>> net = pandapower.networks.simple_four_bus_system()
+        >>> net.load["scaling"] = 0.3
+        >>> sun = {("sgen", "p_mw"): pandas.DataFrame({0: [0.0, 0.01]})}
+        >>> results = simulate(net, sun, engine="fast", limits=Limits(thermal=Thermal()))
+        >>> ax = plot_life_used(results)
+    """
+    ax = axes.over_time(results, ax, "Life used (days)")
+    thermal = results.settings["limits"]["thermal"]
     if thermal is None:
         return axes.note(ax, NO_THERMAL)
-    days = measures.slot_length(results).total_seconds() / 86400
-    used = results.ageing.cumsum() * days
+    slot_days = measures.slot_hours(results) / 24
+    used = results.ageing.cumsum() * slot_days
     for trafo in used.max().nlargest(MOST_LINES).index:
         ax.plot(*axes.thinned(results, used[trafo]), lw=1.2, label=f"trafo {trafo}")
     if np.isfinite(thermal["max_ageing"]):
-        allowed = results.slots.cost.notna().cumsum() * days * thermal["max_ageing"]
-        ax.plot(*axes.thinned(results, allowed), color=axes.GREY, ls="--", lw=1, label="allowance")
-    ax.legend(fontsize="small", loc="upper left")
+        allowed = results.slots.cost.notna().cumsum() * slot_days * thermal["max_ageing"]
+        ax.plot(*axes.thinned(results, allowed), color=axes.GREY, ls="--", lw=1, label="allowed")
+    axes.legend(ax)
     return ax

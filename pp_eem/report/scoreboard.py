@@ -8,7 +8,7 @@ from matplotlib.dates import DateFormatter
 from matplotlib.figure import Figure
 
 from pp_eem.limits.voltage import VM_TOLERANCE_PU
-from pp_eem.report import axes, wording
+from pp_eem.report import axes, clock, wording
 from pp_eem.results import Results
 
 HEADINGS = {
@@ -43,7 +43,7 @@ def _draw_voltage(results: Results, ax: Axes) -> pd.Series:
     """Returns the limits that it drew."""
     axes.over_time(results, ax, "Voltage (pu)")
     buses, band = axes.critical_buses(results)
-    time, highest = axes.times(results), results.vm_pu[buses].max(axis=1)
+    time, highest = clock.times(results), results.vm_pu[buses].max(axis=1)
     ax.plot(time, highest, color=axes.BLUE, lw=1, label="highest voltage in the grid")
     ax.fill_between(time, highest.clip(lower=band.max_avg_pu), band.max_avg_pu, color=axes.ORANGE, alpha=0.5, lw=0)
     ax.axhline(

@@ -196,7 +196,7 @@ def test_where_days_repeat_it_equals_hindsight_and_a_comparison_says_how_the_end
     saved = second_day["idle"] - second_day
     assert saved["ergodic"] == pytest.approx(saved["hindsight"], rel=0.005)
     assert "charge that the batteries have gained" in " ".join(answer({name: r.summary() for name, r in runs.items()}))
-    assert plots.plot_batteries(runs["ergodic"]).lines[0].get_ydata().max() == pytest.approx(100)
+    assert plots.plot_batteries(runs["ergodic"]).lines[0].get_ydata().max() == runs["ergodic"].storage_p_mw.max().max()
 
 
 @pytest.mark.parametrize("schedule", [hourly, hindsight])

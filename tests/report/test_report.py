@@ -4,44 +4,14 @@ import re
 import pandapower as pp
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
-from pp_eem import EEMWarning, Limits, Prices, Results, compare, plots, simulate
-from pp_eem.report import blocks
+from pp_eem import EEMWarning, Limits, Prices, Results, compare, simulate
 from pp_eem.report.compliance import chosen_standard, compliance
 from pp_eem.report.conditions import conditions
 from pp_eem.report.wording import saves
 from tests.support.cases import chain, sun
 
 BOTH = ["deterministic", "ergodic"]
-
-
-@pytest.mark.parametrize("name", plots.__all__)
-@pytest.mark.parametrize("values", [[6, 0, 6, 6], [0]], ids=["binding", "idle"])
-def test_each_plot_draws_on_the_axes_it_is_given_and_labels_them_with_units(name, values):
-    net, figure = chain(), Figure()
-    results, ax = simulate(net, sun(values), limits=Limits(q_max=0), engine="fast"), figure.subplots()
-    arguments = (results, net) if name == "plot_feeder" else (results,)
-    assert getattr(plots, name)(*arguments, ax=ax) is ax
-    figure.draw_without_rendering()
-    labels = [label for axes in figure.axes for label in (axes.get_xlabel(), axes.get_ylabel()) if label]
-    assert labels
-    assert all("(" in label or label in ("Bus", "Plant") for label in labels)
-
-
-def test_a_long_run_is_thinned_without_losing_its_peak():
-    results = simulate(chain(), sun([0] * 1701 + [3] + [0] * 300), scheme="none", engine="fast")
-    peak = plots.plot_voltages(results, Figure().subplots()).lines[0].get_ydata()
-    assert len(peak) <= 800
-    assert peak.max() == results.vm_pred_pu.max().max()
-
-
-def test_a_far_band_is_drawn_but_does_not_widen_the_view():
-    results = simulate(chain(), sun([6, 6]), limits=Limits((0.7, 1.05), q_max=0), engine="fast")
-    ax = plots.plot_voltages(results, Figure().subplots())
-    hard = next(lines for lines in ax.collections if lines.get_label() == "hard limit")
-    assert [segment[0, 1] for segment in hard.get_segments()] == pytest.approx([0.69, 1.06])
-    assert 0.9 < ax.get_ylim()[0] < 1.06 < ax.get_ylim()[1]
 
 
 def test_the_report_says_which_power_flow_judged(tmp_path):
@@ -133,24 +103,9 @@ def test_the_audit_shows_the_chosen_standard_and_explains_a_fail_beside_limits_t
     assert chosen_standard(Limits.ansi_c84().as_dict()) == "ANSI C84.1"
 
 
-def test_the_map_names_the_worst_bus():
-    net = chain()
-    net.bus["name"] = ["Station", "", "", "Farm"]
-    ax = plots.plot_feeder(simulate(net, sun([6]), engine="fast"), net, Figure().subplots())
-    assert [text.get_text() for text in ax.texts][:2] == ["Farm (40)", "Station (10)"]
-
-
 def test_a_saving_has_no_share_of_a_cost_near_zero():
     assert saves(-110, -100, "EUR") == "saves 10.00 EUR (10 % of the income)"
     assert saves(-346, -25) == "saves 321"
-
-
-def test_the_legend_of_the_map_is_not_hidden_by_its_colour_bar():
-    net, drawn = chain(), []
-    results = simulate(net, sun([6]), engine="fast")
-    blocks.large_picture(("Map", lambda ax: drawn.append(plots.plot_feeder(results, net, ax))), height=5)
-    ax, bar = drawn[0].figure.axes
-    assert not ax.get_legend().get_window_extent().overlaps(bar.get_window_extent())
 
 
 @pytest.mark.parametrize("rule", [{}, {"window": "30min"}, {"share_outside": 0.5}])

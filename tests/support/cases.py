@@ -14,6 +14,7 @@ from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
+from pp_eem.results import changed
 
 PEAK_DAY = {
     "1-LV-rural1--2-sw": 144,
@@ -80,6 +81,13 @@ def behind_tap_changer():
 def sun(values, index=None):
     """A profile for the sgen of `chain`."""
     return {("sgen", "p_mw"): pd.DataFrame({7: np.asarray(values, dtype=float)}, index=index)}
+
+
+def without_sgens(results):
+    """The results as those of a net without sgens: their tables have no columns."""
+    tables = {name: getattr(results, name).iloc[:, :0] for name in ("p_mw", "q_mvar", "p_available_mw", "p_limit_mw")}
+    limits = results.limits[results.limits.limit != "inverter"]
+    return changed(results, sgens=results.sgens.iloc[:0], limits=limits, **tables)
 
 
 def add_profiles(net, profiles):
