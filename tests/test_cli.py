@@ -36,7 +36,7 @@ def test_in_the_demo_averaging_does_what_neither_fixed_band_can(tmp_path, capsys
     excess = results.vm_pu**2 - results.buses.max_avg_pu**2
     assert excess[::-1].cumsum().max().max() < 0, "the run ends in debt"
     assert (tmp_path / "demo.png").stat().st_size > 20_000
-    assert "all\nlimits held" in capsys.readouterr().out.replace("all limits", "all\nlimits")
+    assert "keeps all limits" in capsys.readouterr().out
 
 
 def test_run_takes_a_simbench_day_in_local_time_with_hourly_prices(tmp_path, capsys):
@@ -224,7 +224,7 @@ def test_out_is_tested_before_the_run(command, small, tmp_path, capsys):
 @pytest.mark.parametrize("words", [["run", "--scheme", "none"], ["study", "--schemes", "none"]])
 def test_a_command_whose_slots_all_failed_fails(words, small, capsys):
     assert pp_eem(words[0], *small, "--unit", "meter.csv=GWh", *words[1:]) == 1
-    assert "every slot of run" in capsys.readouterr().err
+    assert "every time step of run" in capsys.readouterr().err
 
 
 def test_a_failed_run_exits_with_1_and_a_wrong_flag_with_2(small, tmp_path):
@@ -257,7 +257,7 @@ def test_keywords_become_flags_and_all_else_stays(message, expected):
 
 def test_a_broken_limit_is_named_with_its_time(small, capsys):
     assert pp_eem("run", *small, "--scheme", "none", "--max-loading-percent", 1) == 0
-    assert re.search(r"At step 2024-06-21 12:00:00, line \d+ is at", " ".join(capsys.readouterr().out.split()))
+    assert re.search(r"line \d+ is at [^:]*, at 2024-06-21 12:00\.", " ".join(capsys.readouterr().out.split()))
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -10,13 +10,15 @@ import pandas as pd
 import pp_eem
 from pp_eem.cli import flags, messages, settings
 from pp_eem.cli.folder import folder_from, workers_from
-from pp_eem.cli.printing import HEADLINE, LIMITS, exit_code, print_answer, print_columns
+from pp_eem.cli.printing import exit_code, print_answer, print_table, print_written
 from pp_eem.data.case import BUILT_IN, Case, Request, inspect, load_case, short_name
 from pp_eem.errors import EEMWarning, SettingsError
-from pp_eem.report import remedy_wording, wording
-from pp_eem.report.conditions import conditions, period
+from pp_eem.report.answer import brief_table, outcomes_of, run_answer
+from pp_eem.report.conditions import FORESIGHT, period, voltage_limits
 from pp_eem.report.output import as_csv, as_png
 from pp_eem.report.overview import overview
+from pp_eem.report.remedy_answer import not_tried
+from pp_eem.report.scheme_answer import scheme_answer
 from pp_eem.report.scoreboard import scoreboard
 from pp_eem.results import Results, with_settings
 from pp_eem.study import hosting, relay
@@ -48,10 +50,8 @@ def demo(arguments: Namespace) -> int:
         table = pd.DataFrame(summaries.values()).rename_axis("scheme")
         picture = scoreboard(runs, f"{DEMO_TITLE}.")
         folder.write_reports({"summary.csv": as_csv(table), "demo.png": as_png(picture)})
-    print()
-    print_columns(table, HEADLINE)
-    headline = wording.answer(summaries)[0]
-    print_answer([headline], arguments.out / "demo.png")
+    print_answer(scheme_answer(outcomes_of(runs), {}))
+    print_written(arguments.out / "demo.png")
     return 0
 
 
@@ -101,11 +101,11 @@ def run(arguments: Namespace) -> int:
         folder.store({"results": results})
         summary = results.summary()
         table = pd.DataFrame([summary]).rename_axis("scheme")
-        picture = overview({arguments.scheme: results}, case.title)
+        picture = overview(results, case.title)
         folder.write_reports({"summary.csv": as_csv(table), "run.png": as_png(picture)})
     print(summary.to_string())
-    verdict = wording.verdict(arguments.scheme, wording.described(results), case.currency)
-    print_answer([verdict], arguments.out / "run.png")
+    print_answer(run_answer(results)._replace(table=pd.DataFrame()))
+    print_written(arguments.out / "run.png")
     return exit_code(table)
 
 
@@ -119,9 +119,8 @@ def compare(arguments: Namespace) -> int:
     with folder_from(arguments) as folder, workers_from(arguments, plan.given) as workers:
         comparison = run_comparison(plan, folder, workers)
         if comparison:
-            summaries = _write_reports(comparison, case, folder)
-            print_columns(comparison.summary(), HEADLINE)
-            print_answer(wording.answer(summaries, case.currency), arguments.out / "report.html")
+            print_answer(_written(comparison, case, folder)._answer())
+            print_written(arguments.out / "report.html")
     return exit_code(comparison.summary())
 
 
@@ -133,11 +132,8 @@ def remedies(arguments: Namespace) -> int:
     with folder_from(arguments) as folder, workers_from(arguments, plan.bare) as workers:
         found = run_remedies(plan, folder, workers)
         if found:
-            summaries = _write_reports(found, case, folder)
-            print_columns(found.summary(), HEADLINE)
-            sentences = remedy_wording.answer(summaries, found.tap_pos, case.currency)
-            sentences += _left_out(found.left_out, arguments)
-            print_answer(sentences, arguments.out / "report.html")
+            print_answer(_written(found, case, folder)._answer(), _left_out(found.left_out, arguments))
+            print_written(arguments.out / "report.html")
     return exit_code(found.summary())
 
 
@@ -150,21 +146,18 @@ def hosting_capacity(arguments: Namespace) -> int:
     plan = hosting.hosting_runs(case.net, case.profiles, None, arguments.curtailed_share, arguments.remedies, options)
     with folder_from(arguments) as folder, workers_from(arguments, plan.given) as workers:
         found = hosting.search_capacity(plan, folder, workers)
-        hosting.write_capacity(found, folder)
+        found = hosting.with_results(found, lambda results: _with_sources(results, case))
+        hosting.write_capacity(found, folder, case.title)
     hosting.warn_about(found)
 
-    table = found.summary()
-    print_columns(table, ["factor", "installed_mw", "curtailed_share", *LIMITS])
-    results = _with_sources(found.results, case)
-    facts = conditions(case.net, results, "")
-    sentences = [
-        *remedy_wording.capacities(table, found.tap_pos),
-        *_left_out(found.left_out, arguments),
-        f"Period: {period(results)}",
-        f"Voltage limits: {facts['Voltage limits']}",
-        f"Foresight: {facts['Foresight']}",
+    first = next(iter(found.rows.values())).results
+    conditions = [
+        f"Period: {period(first)}",
+        f"Voltage limits: {voltage_limits(first)}",
+        f"Foresight: {FORESIGHT[first.settings['forecast']]}",
     ]
-    print_answer(sentences, arguments.out / hosting.HOSTING_FILE)
+    print_answer(found._answer(), [*_left_out(found.left_out, arguments), *conditions])
+    print_written(arguments.out / hosting.REPORT_FILE)
     return 0
 
 
@@ -179,8 +172,9 @@ def study(arguments: Namespace) -> int:
         folder.require_writable(["summary.csv"])
         table = _run_all(runs, folder, arguments)
         folder.write_reports({"summary.csv": as_csv(table)})
-    print_columns(table, HEADLINE)
-    print_answer([], arguments.out / "summary.csv")
+    finished = table[table.error == ""]
+    print_table(brief_table(dict(finished.iterrows()), currency=""))
+    print_written(arguments.out / "summary.csv")
     return exit_code(table)
 
 
@@ -197,7 +191,7 @@ def _study_runs(arguments: Namespace) -> Iterator[tuple[str, Run]]:
 
 
 def validate(arguments: Namespace) -> int:
-    """Run deterministic and ergodic control on SimBench's grids, and print them side by side."""
+    """Run deterministic control and averaging on SimBench's grids, and print them side by side."""
     runs = validation_runs(arguments.grids, arguments.days, arguments.engine)
     with folder_from(arguments) as folder:
         folder.require_writable(["summary.csv", "validation.csv"])
@@ -205,7 +199,7 @@ def validate(arguments: Namespace) -> int:
         condensed = validation_table(table, arguments.grids)
         folder.write_reports({"summary.csv": as_csv(table), "validation.csv": as_csv(condensed)})
     print(condensed.to_string(float_format="{:.6g}".format))
-    print_answer([], arguments.out / "validation.csv")
+    print_written(arguments.out / "validation.csv")
     return exit_code(table)
 
 
@@ -216,7 +210,7 @@ def paper(arguments: Namespace) -> int:
     with flags.executor_from(arguments) as executor:
         table = reproduce(arguments.out, arguments.data, arguments.workers, executor)
     print(table.to_string(float_format="{:.6g}".format, na_rep=""))
-    print_answer([], arguments.out / "table.csv")
+    print_written(arguments.out / "table.csv")
     return 0
 
 
@@ -246,19 +240,18 @@ def _with_sources(results: Results, case: Case) -> Results:
     return with_settings(results, **{key: value for key, value in known.items() if value})
 
 
-def _write_reports(comparison: Comparison, case: Case, folder: Folder) -> dict[str, pd.Series]:
-    """Save the runs again with their sources, and write the reports. Returns each run's summary for the wording."""
+def _written(comparison: Comparison, case: Case, folder: Folder) -> Comparison:
+    """Save the runs again with their sources, write the reports, and return the comparison with those sources."""
     runs = {name: _with_sources(results, case) for name, results in comparison.items()}
     for name, results in runs.items():
         folder.save(name, results)
-    reports = reports_of(replace(comparison, _results=runs), case.title, _start(case))
-    folder.write_reports(reports)
-    return {name: wording.described(results) for name, results in runs.items()}
+    comparison = replace(comparison, _results=runs)
+    folder.write_reports(reports_of(comparison, case.title))
+    return comparison
 
 
 def _left_out(reasons: Mapping[str, str], arguments: Namespace) -> list[str]:
-    known = arguments.parser.flags
-    return [f"{name} is left out: {messages.with_flags(why, known)}" for name, why in reasons.items()]
+    return not_tried(reasons, reword=lambda why: messages.with_flags(why, arguments.parser.flags))
 
 
 def _run_all(runs: dict[str, Run], folder: Folder, arguments: Namespace) -> pd.DataFrame:

@@ -8,24 +8,34 @@ from pathlib import Path
 import pandas as pd
 
 from pp_eem.errors import named
+from pp_eem.report.answer import Answer
 
-ENERGY = ["cost", "curtailed_mwh", "loss_mwh"]
-LIMITS = ["max_vm_pu", "max_mean_vm_pu", "hard_limits_held", "average_limits_held"]
-HEADLINE = [*ENERGY, *LIMITS]
-"""The columns of the summary that fit a terminal."""
 FAILED_SLOTS = ["slots_fallback", "slots_bad_input", "slots_diverged"]
 LINE_WIDTH = 100
 
 
-def print_columns(table: pd.DataFrame, columns: list[str]) -> None:
-    """Print these columns of a table of summaries. They are empty if every run failed."""
-    print(table.reindex(columns=columns).to_string(float_format="{:.4f}".format))
+def print_table(figures: pd.DataFrame) -> None:
+    """Print an `Answer.table`, with the units below the headings."""
+    if not figures.empty:
+        print(f"\n{figures.to_string(sparsify=False)}")
 
 
-def print_answer(sentences: Iterable[str], path: Path) -> None:
-    """Print each sentence as a paragraph, and then the file to open first."""
+def print_answer(answer: Answer, remarks: Iterable[str] = ()) -> None:
+    """Print the table, then the answer and what is in the way, and then the details and these remarks as a list."""
+    print_table(answer.table)
+    print(f"\n{textwrap.fill(answer.headline, LINE_WIDTH)}")
+    if answer.obstacle:
+        print(f"\n{textwrap.fill(f'In the way: {answer.obstacle}', LINE_WIDTH)}")
+    terms = [f"{term}: {meaning}" for term, meaning in answer.terms.items()]
+    sentences = [*answer.details, *remarks, *terms]
+    if sentences:
+        print()
     for sentence in sentences:
-        print(f"\n{textwrap.fill(sentence, LINE_WIDTH)}")
+        print(textwrap.fill(sentence, LINE_WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
+
+
+def print_written(path: Path) -> None:
+    """Print the file to open first."""
     print(f"\nWrote {path}, and the results beside it.")
 
 
@@ -35,7 +45,7 @@ def exit_code(table: pd.DataFrame) -> int:
     unsolved = table.index[counts[FAILED_SLOTS].sum(axis=1) >= counts.slots]
     if len(unsolved):
         print(
-            f"pp-eem: error: every slot of {named('run', unsolved)} failed. The warnings above say why; "
+            f"pp-eem: error: every time step of {named('run', unsolved)} failed. The warnings above say why; "
             "check the net and the units of the profiles with pp-eem check.",
             file=sys.stderr,
         )

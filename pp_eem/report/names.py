@@ -15,6 +15,11 @@ class Name(NamedTuple):
     """For use within a sentence."""
     explanation: str = ""
 
+    @property
+    def with_it(self) -> str:
+        """For the start of a sentence about its run."""
+        return "without control" if self == SCHEMES["none"] else f"with {self.subject}"
+
 
 SCHEMES = {
     "none": Name("No control", "the net without control", "The plants give all their power, whatever the limits."),

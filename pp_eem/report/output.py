@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.report import remedy_page
-from pp_eem.report.page import render
-from pp_eem.results import Results, measures
+from pp_eem.report import remedy_page, scheme_page
+from pp_eem.report.outcome import Outcome
+from pp_eem.results import measures
 
 MISREAD = re.compile(
     r"""
@@ -23,29 +23,29 @@ MISREAD = re.compile(
 
 
 def comparison_files(
-    net: pandapowerNet, runs: Mapping[str, Results], table: pd.DataFrame, title: str
+    net: pandapowerNet, outcomes: Mapping[str, Outcome], table: pd.DataFrame, title: str
 ) -> dict[str, bytes]:
     """Return the content of `summary.csv`, `plants.csv` and `report.html`, by name."""
-    shares = {f"curtailed_share_{name}": measures.curtailed_share(results) for name, results in runs.items()}
-    any_run = next(iter(runs.values()))
-    plants = any_run.sgens.assign(**shares)
+    shares = {f"curtailed_share_{key}": measures.curtailed_share(one.results) for key, one in outcomes.items()}
+    any_run = next(iter(outcomes.values())).results
+    page = scheme_page.render(net, outcomes, table.error.to_dict(), title)
     return {
         "summary.csv": as_csv(table),
-        "plants.csv": as_csv(plants),
-        "report.html": render(net, runs, table, title).encode(),
+        "plants.csv": as_csv(any_run.sgens.assign(**shares)),
+        "report.html": page.encode(),
     }
 
 
 def remedy_files(
     net: pandapowerNet,
-    runs: Mapping[str, Results],
+    outcomes: Mapping[str, Outcome],
     table: pd.DataFrame,
     left_out: Mapping[str, str],
     tap_pos: pd.Series,
     title: str,
 ) -> dict[str, bytes]:
     """Return the content of `remedies.csv` and `report.html`, by name."""
-    page = remedy_page.render(net, runs, table, left_out, tap_pos, title)
+    page = remedy_page.render(net, outcomes, table.error.to_dict(), left_out, tap_pos, title)
     return {"remedies.csv": as_csv(table), "report.html": page.encode()}
 
 

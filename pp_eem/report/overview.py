@@ -1,33 +1,56 @@
-"""One picture of a run, or of several side by side."""
+"""One picture of a run."""
 
+import textwrap
 import warnings
-from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
-from pp_eem.errors import EEMWarning
-from pp_eem.report import axes
-from pp_eem.report.power_plots import plot_curtailment, plot_multipliers
+from pp_eem.errors import DataError, EEMWarning
+from pp_eem.report import axes, device_plots, power_plots
+from pp_eem.report.outcome import Outcome
+from pp_eem.report.pictures import Plot
 from pp_eem.report.voltage_plots import plot_voltages
-from pp_eem.report.wording import TITLES, limits_kept
 from pp_eem.results import Results
 from pp_eem.results.tables import NotKeptError
 
+WIDTH_INCHES = 7.5
+ROW_INCHES = 2.0
+TITLE_LETTERS = 90
+"""In one line."""
 
-def overview(runs: Mapping[str, Results], title: str) -> Figure:
-    rows = [plot_voltages, plot_curtailment, plot_multipliers]
-    figure = Figure(figsize=(max(4.2 * len(runs), 9), 1.4 + 2.2 * len(rows)), layout="constrained")
-    grid = figure.subplots(len(rows), len(runs), sharex=True, sharey="row", squeeze=False, height_ratios=[3, 2, 2])
-    for column, (name, results) in zip(grid.T, runs.items(), strict=True):
-        summary = results.summary()
-        for ax, plot in zip(column, rows, strict=True):
-            try:
-                plot(results, ax)
-            except NotKeptError as error:
-                axes.note(ax, "Left out: its table was not kept").set_yticks([])
-                warnings.warn(f"The picture leaves out a plot: {error}", EEMWarning, stacklevel=2)
-            ax.label_outer()
-        heading = f"{TITLES.get(name, name)}: {summary.curtailed_mwh:.3g} MWh curtailed\n{limits_kept(summary)}"
-        column[0].set_title(heading, fontsize="medium")
-    figure.suptitle(title, parse_math=False)
+
+def overview(results: Results, title: str = "", figure: Figure | None = None) -> Figure:
+    """Return the run's verdict above each plot over time that applies to it. An empty `figure` may be given."""
+    if results.slots.empty:
+        raise DataError("the results have no time step to plot. Run the time series first.")
+    plots = _plots_for(results)
+    figure = figure or Figure()
+    figure.set_size_inches(WIDTH_INCHES, 0.9 + ROW_INCHES * len(plots))
+    figure.set_layout_engine("constrained")
+    column = figure.subplots(len(plots), sharex=True, squeeze=False)[:, 0]
+    for ax, plot in zip(column, plots, strict=True):
+        try:
+            plot(results, ax)
+        except NotKeptError as error:
+            axes.note(ax, "Left out: its table was not kept").set_yticks([])
+            warnings.warn(f"The picture leaves out a plot: {error}", EEMWarning, stacklevel=2)
+        ax.label_outer()
+    verdict = textwrap.fill(Outcome(results.settings["scheme"], results).verdict(), TITLE_LETTERS)
+    figure.suptitle(f"{title}\n{verdict}".strip(), fontsize="medium", parse_math=False)
     return figure
+
+
+def _plots_for(results: Results) -> list[Plot]:
+    limits = results.settings["limits"]
+    plots: list[Plot] = [plot_voltages, power_plots.plot_loading]
+    if not results.sgens.empty:
+        plots.append(power_plots.plot_curtailment)
+        if limits["q_max"] != 0 or results.settings["scheme"] == "volt-var":
+            plots.append(power_plots.plot_reactive_power)
+    if device_plots.controlled_changers(results):
+        plots.append(device_plots.plot_positions)
+    if not results.storages.empty:
+        plots.append(device_plots.plot_batteries)
+    if limits["thermal"] is not None:
+        plots.append(device_plots.plot_temperatures)
+    return plots

@@ -1,69 +1,93 @@
-"""`report.html` of a comparison."""
+"""A report: one file that needs no network, for a desktop, a phone and a printer."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable
 
-import pandas as pd
-from matplotlib.axes import Axes
-from pandapower.auxiliary import pandapowerNet
+from matplotlib.figure import Figure
 
-from pp_eem.report import axes, blocks, device_plots, power_plots, tables, voltage_plots, wording
-from pp_eem.report.blocks import Panel, pictures
-from pp_eem.report.compliance import compliance
-from pp_eem.report.conditions import conditions, period
-from pp_eem.report.feeder_map import plot_feeder
-from pp_eem.results import Results, measures
+from pp_eem.errors import EEMWarning, listed
+from pp_eem.report import blocks, pictures
+from pp_eem.report.answer import Answer
+from pp_eem.results.tables import NotKeptError
 
-EXACT_PU = 1e-6
-"""A prediction that is this near the truth is not worth a picture."""
+STYLE = """
+body{font:16px/1.45 system-ui,sans-serif;color:#222;background:#fff;max-width:66rem;margin:1rem auto;padding:0 1rem}
+h1{font-size:clamp(1.15rem,4vw,1.8rem);line-height:1.25;margin:0} h1,p,li,dd{overflow-wrap:anywhere} p{margin:.6rem 0}
+h2{font-size:1.25rem;margin-top:2rem;border-bottom:1px solid #ddd;break-after:avoid}
+.first{display:grid;gap:0 2rem;align-content:start} .first img{max-width:34rem}
+.answer{font-size:clamp(1rem,2.4vw,1.2rem);background:#eef5fa;padding:.6rem .8rem;border-left:4px solid #0072b2}
+ul{padding-left:1.2rem} li{margin:.3rem 0} dt{font-weight:600} dd{margin:0 0 .5rem}
+.pictures{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(100%,22rem),1fr));gap:.8rem 2rem}
+img{width:100%;height:auto;break-inside:avoid}
+table{border-collapse:collapse;font-size:.88rem;margin:.6rem 0} th{background:#f5f5f5} tr{break-inside:avoid}
+th,td{padding:.2rem .6rem;border-bottom:1px solid #e5e5e5;text-align:left;vertical-align:top}
+td:first-child,th:first-child{position:sticky;left:0;min-width:7rem} td:first-child{background:#fff}
+.brief td+td{white-space:nowrap} .bad{color:#c0392b;font-weight:600} .small{color:#555;font-size:.88rem}
+summary{cursor:pointer;font-weight:600;padding:.5rem 0} details{border-bottom:1px solid #e5e5e5}
+@media(min-width:40rem){dl{display:grid;grid-template-columns:13rem 1fr;gap:0 1rem}}
+@media(min-width:56rem){body{margin-top:2rem} .first{grid-template-columns:1fr 1fr;grid-template-rows:auto 1fr}
+.picture{grid-area:1/2/3/3;margin-top:.6rem}}
+@media print{body{font-size:10pt;margin:0;max-width:none} .scroll{overflow:visible!important} table{font-size:8pt}
+th,td{padding:.1rem .3rem} .pictures{display:block} .pictures img{width:49%} .first img{max-width:11cm}
+::details-content{content-visibility:visible}}
+"""
 
-
-def render(net: pandapowerNet, everyone: Mapping[str, Results], table: pd.DataFrame, title: str) -> str:
-    currency = next(iter(everyone.values())).settings.get("currency", "")
-    headline, *details = wording.answer({name: wording.described(run) for name, run in everyone.items()}, currency)
-    failures = [f"The run {name} failed: {error}" for name, error in table.error.items() if error]
-    runs = {name: results for name, results in everyone.items() if name != "hindsight"} or everyone  # a yardstick
-    focus_name = "ergodic" if "ergodic" in runs else list(runs)[-1]
-    focus, limits = runs[focus_name], runs[focus_name].settings["limits"]
-    if "volt-var" in runs and (limits["q_max"] is not None or limits["min_power_factor"] is not None):
-        details.append("Volt-var follows its own curve: the bound on reactive power holds for the other schemes only.")
-
-    def each(plot: Callable[[Results, Axes], Axes], names: Sequence[str] = tuple(runs)) -> list[Panel]:
-        return [(wording.TITLES[name], lambda ax, name=name: plot(runs[name], ax)) for name in names]  # type: ignore[misc]
-
-    only, curtailing = [focus_name], [name for name in runs if name not in ("none", "volt-var")] or [focus_name]
-    errors = pd.Series({name: measures.prediction_error(runs[name]) for name in curtailing})
-    durations: Panel = ("All schemes", lambda ax: [voltage_plots.plot_duration_curve(run, ax) for run in runs.values()])
-    feeder: Panel = (wording.TITLES[focus_name], lambda ax: plot_feeder(focus, net, ax))
-    sections = {
-        "Conditions": blocks.terms(conditions(net, focus, wording.TITLES[focus_name])),
-        "Each scheme": blocks.bullets(details),
-        "Warnings": tables.warnings(everyone),
-        "Figures": tables.figures(net, everyone, table, currency),
-        "What the schemes do": blocks.terms({name: wording.EXPLANATIONS[name] for name in everyone}),
-        "Voltages against both bands": pictures(each(voltage_plots.plot_voltages), share_y=True) + _bands_note(focus),
-        "True against predicted voltage": pictures(each(voltage_plots.plot_prediction, errors.index[errors > EXACT_PU]))
-        or (errors.notna().any() and blocks.small(f"They differ by at most {errors.max():.1e} pu.")),
-        "Duration curves and the longest excursions": pictures([durations, *each(voltage_plots.plot_excursions, only)]),
-        "Window means": limits["window"] and pictures(each(voltage_plots.plot_windows), share_y=True),
-        "Share of each period outside the band": limits["share_outside"] is not None
-        and pictures(each(voltage_plots.plot_share_outside), share_y=True),
-        "Curtailment": pictures(each(power_plots.plot_curtailment, curtailing), share_y=True)
-        + pictures(each(power_plots.plot_curtailment_by_plant, curtailing)),
-        "Inverter, line and transformer loading": pictures(each(power_plots.plot_loading), share_y=True),
-        "Tap changers and shunts": "switches_per_day" in table
-        and pictures(each(device_plots.plot_positions, curtailing)),
-        "Batteries": pictures(each(device_plots.plot_batteries, [name for name in runs if len(runs[name].storages)])),
-        "Transformers' temperatures and life used": limits["thermal"]
-        and pictures(each(device_plots.plot_temperatures, curtailing), share_y=True)
-        + pictures(each(device_plots.plot_life_used, curtailing), share_y=True),
-        "The feeder": blocks.large_picture(feeder, height=5),
-        "Audit": compliance(runs),
-        **tables.appendix(runs, focus),
-    }
-    return blocks.page(f"Control of generation in {title}", period(focus), [headline, *failures], sections)
+Part = Callable[[], str]
+"""It makes some HTML, or none where it does not apply. It may need a table that was not kept."""
 
 
-def _bands_note(results: Results) -> str:
-    if len(results.buses[axes.BANDS].dropna().drop_duplicates()) < 2:
-        return ""
-    return '<p class="small">Limits differ by bus. Each plot shows the buses that share those of its worst bus.</p>'
+class Page:
+    """It opens with the answer, what is in the way, and one picture. Sections follow, and then the folded ones."""
+
+    def __init__(self, title: str, period: str, answer: Answer, picture: Callable[[], Figure]) -> None:
+        self._title = title
+        self._sections: list[str] = []
+        self._folded: list[str] = []
+        self._incomplete: list[str] = []
+        """The headings under which something is left out."""
+        image = self._made("The first picture", lambda: pictures.image(picture()))
+        terms = "".join(blocks.led_by(term, meaning, "small") for term, meaning in answer.terms.items())
+        self._first_screen = (
+            f'<h1>{blocks.text(title)}</h1>{blocks.small(period)}<div class="first"><div>'
+            f"{blocks.paragraph(answer.headline, 'answer')}{blocks.led_by('In the way', answer.obstacle, 'obstacle')}"
+            f'{blocks.bullets(answer.failures)}</div><div class="picture">{image}</div><div>{terms}</div></div>'
+        )
+
+    def add(self, heading: str, *parts: Part) -> None:
+        """Add a section, unless it has no content."""
+        content = self._made(heading, *parts)
+        if content:
+            self._sections.append(f"<h2>{blocks.text(heading)}</h2>{content}")
+
+    def fold(self, heading: str, *parts: Part) -> None:
+        """Add a section for experts, which opens with a click, unless it has no content."""
+        content = self._made(heading, *parts)
+        if content:
+            self._folded.append(blocks.folded(heading, content))
+
+    def _made(self, heading: str, *parts: Part) -> str:
+        pieces = []
+        for part in parts:
+            try:
+                pieces.append(part())
+            except NotKeptError as error:
+                pieces.append(blocks.small(f"Left out: {error}"))
+                self._incomplete.append(heading)
+        return "".join(dict.fromkeys(pieces))
+
+    def html(self) -> str:
+        """Return the whole file, and warn of what it leaves out."""
+        if self._incomplete:
+            headings = listed(map(repr, dict.fromkeys(self._incomplete)), 20)
+            warnings.warn(
+                f"The report leaves out what needs a table that was not kept, in {headings}. "
+                "It names each table. Add those to keep=, or leave that out.",
+                EEMWarning,
+                stacklevel=2,
+            )
+        body = "\n".join([self._first_screen, *self._sections, "<h2>More detail</h2>", *self._folded])
+        return (
+            f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{blocks.text(self._title)}</title>'
+            f'<meta name="viewport" content="width=device-width,initial-scale=1"><style>{STYLE}</style></head>'
+            f"<body>\n{body}\n</body></html>\n"
+        )

@@ -8,7 +8,8 @@ from matplotlib.dates import DateFormatter
 from matplotlib.figure import Figure
 
 from pp_eem.limits.voltage import VM_TOLERANCE_PU
-from pp_eem.report import axes, clock, wording
+from pp_eem.report import axes, clock, words
+from pp_eem.report.outcome import KEEPS_ALL, limits_kept
 from pp_eem.results import Results
 
 HEADINGS = {
@@ -60,7 +61,7 @@ def _write_numbers(summary: pd.Series, band: pd.Series, ax: Axes) -> None:
         (f"{summary.max_vm_pu:.4f}", summary.max_vm_pu > band.max_hard_pu + VM_TOLERANCE_PU),
         (f"{summary.max_mean_vm_pu:.4f}", summary.max_mean_vm_pu > band.max_avg_pu + VM_TOLERANCE_PU),
         (f"{summary.curtailed_mwh:,.0f}", False),
-        (wording.money(-summary.cost), False),
+        (words.money(-summary.cost), False),
     ]
     for k, (text, broken) in enumerate(cells):
         ax.text(
@@ -72,6 +73,6 @@ def _write_numbers(summary: pd.Series, band: pd.Series, ax: Axes) -> None:
             color=axes.RED if broken else "black",
             weight="bold" if broken else "normal",
         )
-    kept = wording.limits_kept(summary)
-    colour = axes.GREEN if kept == "all limits held" else axes.RED
-    ax.text((len(COLUMNS) - 1) / 2, 0.25, wording.capitalised(kept), ha="center", size="large", color=colour)
+    kept = limits_kept(summary)
+    colour = axes.GREEN if kept == KEEPS_ALL else axes.RED
+    ax.text((len(COLUMNS) - 1) / 2, 0.25, words.capitalised(kept), ha="center", size="large", color=colour)

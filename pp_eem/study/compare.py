@@ -1,4 +1,4 @@
-"""The schemes side by side on one net: is ergodic control worth it here?"""
+"""The schemes side by side on one net: is averaging worth it here?"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -13,6 +13,9 @@ from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
 from pp_eem.errors import SettingsError
+from pp_eem.report.answer import Answer, outcomes_of
+from pp_eem.report.outcome import Outcome
+from pp_eem.report.scheme_answer import scheme_answer
 from pp_eem.results import Results, with_settings
 from pp_eem.settings import Settings
 from pp_eem.study.folder import Folder, digests_of, held
@@ -60,17 +63,29 @@ class Comparison(Mapping[str, Results]):
             folder.make_room(kept=stored, coming=())
             folder.write_reports(reports)
 
-    def _reports(self, runs: Mapping[str, Results], title: str) -> dict[str, bytes]:
+    def _answer(self) -> Answer:
+        return scheme_answer(outcomes_of(self), self._table.error.to_dict())
+
+    def _reports(self, outcomes: Mapping[str, Outcome], title: str) -> dict[str, bytes]:
         from pp_eem.report.output import comparison_files  # matplotlib is slow to import
 
-        return comparison_files(self.net, runs, self._table, title)
+        return comparison_files(self.net, outcomes, self._table, title)
 
 
 def reports_of(comparison: Comparison, title: str = "", start: pd.Timestamp | None = None) -> dict[str, bytes]:
     """Return the content of the files that `Comparison.write` writes, by name."""
-    runs = {name: with_settings(results, start=start) for name, results in comparison.items()}
-    title = title or str(comparison.net.name or "the net")
-    return comparison._reports(runs, title)
+    runs = {name: dated(results, start) for name, results in comparison.items()}
+    return comparison._reports(outcomes_of(runs), title or title_of(comparison.net))
+
+
+def dated(results: Results, start: pd.Timestamp | None) -> Results:
+    """Return the results with this time for their first step, if one is given."""
+    return results if start is None else with_settings(results, start=start)
+
+
+def title_of(net: pandapowerNet) -> str:
+    """Return what a report calls the net."""
+    return str(net.name or "the net")
 
 
 def compare(
@@ -88,7 +103,7 @@ def compare(
     foresight: bool = False,
     **controller_options: Any,
 ) -> Comparison:
-    """Run no control, volt-var, deterministic control at each band, and ergodic control over the same profiles.
+    """Run no control, volt-var, deterministic control at each band, and averaging (`ergodic`) over the same profiles.
 
     Args:
         net, profiles, time_steps, **controller_options: As for `simulate`.
@@ -97,7 +112,7 @@ def compare(
             The files of another study are moved to `out/earlier`.
         schemes: Others than those five. The one at the hard band is "hard-band".
         hindsight: Add the best schedule in hindsight: the socp bound, unless `model` is given.
-        foresight: Beside a `forecast`, add the ergodic scheme that knows each slot.
+        foresight: Beside a `forecast`, add averaging that knows each slot.
         workers, executor, progress: As for `run_study`, but a short comparison stays in this process.
 
     Example:

@@ -1,7 +1,7 @@
 """The largest size of the plants that keeps all limits, and loses at most a share of their energy."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -13,19 +13,24 @@ from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
 from pp_eem.errors import EEMWarning
+from pp_eem.report.answer import Answer
+from pp_eem.report.hosting_answer import Capacity, Search, hosting_answer
+from pp_eem.report.outcome import Outcome
 from pp_eem.results import Results, measures
 from pp_eem.settings import Settings
+from pp_eem.study.compare import dated, title_of
 from pp_eem.study.fixed_taps import Shifts, trial_name
 from pp_eem.study.folder import Folder, held
 from pp_eem.study.own_band import within_own_band
 from pp_eem.study.preparation import checked_run, workers_for
 from pp_eem.study.remedy_runs import ALL, BARE, FIXED_TAP, RemedyRuns, remedy_runs
 from pp_eem.study.runs import Run
-from pp_eem.study.size_search import Size, SizeSearch
-from pp_eem.study.trials import trials_in
+from pp_eem.study.size_search import ROUNDING, Size, SizeSearch
+from pp_eem.study.trials import Trials, trials_in
 from pp_eem.study.workers import Workers
 
-HOSTING_FILE = "hosting_capacity.csv"
+TABLE_FILE = "hosting_capacity.csv"
+REPORT_FILE = "report.html"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,7 @@ class HostingCapacity:
     by_measure: dict[str, "HostingCapacity"] = field(default_factory=dict, repr=False)
     left_out: dict[str, str] = field(default_factory=dict, repr=False)
     tap_pos: pd.Series = field(default_factory=lambda: pd.Series(dtype=int, name="tap_pos"), repr=False)
+    _search: Search | None = field(default=None, repr=False)
 
     @property
     def rows(self) -> dict[str, "HostingCapacity"]:
@@ -66,11 +72,23 @@ class HostingCapacity:
         index = pd.Index(self.rows, name="measure" if self.by_measure else "scheme")
         return pd.DataFrame(rows, index)
 
-    def write(self, out: PathLike) -> None:
-        """Write `hosting_capacity.csv` and the results of `rows`. Files of another study go to `out/earlier`."""
+    def write(self, out: PathLike, title: str = "", start: pd.Timestamp | None = None) -> None:
+        """Write `hosting_capacity.csv`, `report.html` and the results of `rows` into the folder `out`.
+
+        Files of another study go to `out/earlier`. `start` is the time of the first step, if the steps are integers.
+        """
         with held(out) as folder:
-            folder.require_writable([HOSTING_FILE], self.rows)
-            write_capacity(self, folder)
+            folder.require_writable([TABLE_FILE, REPORT_FILE], self.rows)
+            write_capacity(with_results(self, lambda results: dated(results, start)), folder, title)
+
+    def _capacities(self) -> dict[str, Capacity]:
+        return {
+            name: Capacity(row.factor, row.installed_mw, row.binding, Outcome(name, row.results))
+            for name, row in self.rows.items()
+        }
+
+    def _answer(self) -> Answer:
+        return hosting_answer(self._capacities(), self.tap_pos)
 
 
 def hosting_capacity(
@@ -94,8 +112,8 @@ def hosting_capacity(
     Args:
         net, profiles, time_steps, **options: As for `simulate`. The engine is the fast one where the net allows it.
         curtailed_share: From 0 to below 1, of the energy of all controlled sgens together.
-        out: A folder for the results and `hosting_capacity.csv`. Finished runs that it holds are not repeated.
-            The files of another study are moved to `out/earlier`.
+        out: A folder for the results, `hosting_capacity.csv` and `report.html`. Finished runs that it holds are not
+            repeated. The files of another study are moved to `out/earlier`.
         remedies: Search for each measure of `remedies`. The answer is then that of `all`.
         workers, executor, progress: As for `compare`. The measures are searched side by side.
 
@@ -143,21 +161,34 @@ def search_capacity(plan: HostingRuns, folder: Folder, workers: Workers) -> Host
     """Search with the trials that the folder holds, and add those that it lacks."""
     scheme = Settings.from_options(plan.given.options).scheme
     rows = list(plan.measures.changes) if plan.measures else [scheme]
-    folder.require_writable([HOSTING_FILE], rows)
+    folder.require_writable([TABLE_FILE, REPORT_FILE], rows)
     with trials_in(folder, workers) as trials:
         search = SizeSearch(trials, plan.curtailed_share)
+        facts = Search(plan.given.net, plan.curtailed_share, pd.DataFrame())
         if plan.measures:
-            return _by_measure(plan.given.net, plan.measures, search)
+            return _by_measure(facts, plan.measures, search)
         sizes = search.largest({"size": within_own_band(plan.given)})
-        return _capacity(plan.given.net, search, sizes["size"])
+        return _capacity(facts._replace(tried=_tried(facts, trials)), trials, sizes["size"])
 
 
-def write_capacity(found: HostingCapacity, folder: Folder) -> None:
-    """Store the results of each row, and then `hosting_capacity.csv`."""
-    from pp_eem.report.output import as_csv  # matplotlib is slow to import
+def with_results(found: HostingCapacity, change: Callable[[Results], Results]) -> HostingCapacity:
+    """Return the same answer, with this change to the results of each row."""
+    by_measure = {name: with_results(row, change) for name, row in found.by_measure.items()}
+    return replace(found, results=change(found.results), by_measure=by_measure)
+
+
+def write_capacity(found: HostingCapacity, folder: Folder, title: str = "") -> None:
+    """Store the results of each row, and then the table and the report."""
+    from pp_eem.report import hosting_page, output  # matplotlib is slow to import
 
     folder.store({name: row.results for name, row in found.rows.items()})
-    folder.write_reports({HOSTING_FILE: as_csv(found.summary())})
+    reports = {TABLE_FILE: output.as_csv(found.summary())}
+    search = found._search
+    if search is not None:  # an answer that was pickled without its net has no report
+        title = title or title_of(search.net)
+        page = hosting_page.render(found._capacities(), search, found.left_out, found.tap_pos, title)
+        reports[REPORT_FILE] = page.encode()
+    folder.write_reports(reports)
 
 
 def warn_about(found: HostingCapacity) -> None:
@@ -171,24 +202,46 @@ def warn_about(found: HostingCapacity) -> None:
         warnings.warn(text, EEMWarning, stacklevel=3)
 
 
-def _capacity(net: pandapowerNet, search: SizeSearch, size: Size) -> HostingCapacity:
-    results = search.trials.results(size.trial)
-    in_service = net.sgen.in_service[results.sgens.index].astype(bool)
+def _capacity(facts: Search, trials: Trials, size: Size) -> HostingCapacity:
+    results = trials.results(size.trial)
     return HostingCapacity(
         factor=size.factor,
-        installed_mw=float(results.sgens.rating_mva[in_service].sum()),
+        installed_mw=_installed_mw(facts.net, results),
         curtailed_share=measures.total_curtailed_share(results),
         binding=size.binding,
         results=results,
+        _search=facts,
     )
 
 
-def _by_measure(net: pandapowerNet, plan: RemedyRuns, search: SizeSearch) -> HostingCapacity:
+def _installed_mw(net: pandapowerNet, results: Results) -> float:
+    in_service = net.sgen.in_service[results.sgens.index].astype(bool)
+    return float(results.sgens.rating_mva[in_service].sum())
+
+
+def _tried(facts: Search, trials: Trials) -> pd.DataFrame:
+    """Return `Search.tried` for the trials so far."""
+    rows = []
+    for name in trials.names:
+        results = trials.results(name)
+        share = measures.total_curtailed_share(results)
+        rows.append(
+            {
+                "installed_mw": _installed_mw(facts.net, results),
+                "curtailed_share": share,
+                "curtails_too_much": share > facts.allowed_share + ROUNDING,
+                "keeps_limits": not results.causes(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _by_measure(facts: Search, plan: RemedyRuns, search: SizeSearch) -> HostingCapacity:
     """The fixed tap comes first, because `all` may need its positions."""
     shifts, sizes = _best_fixed_taps(plan, search)
     others = {name: within_own_band(plan.run(name, shifts)) for name in plan.changes if name not in sizes}
     sizes |= search.largest(others)
-    rows = {name: _capacity(net, search, sizes[name]) for name in plan.changes}
+    rows = {name: _capacity(facts, search.trials, sizes[name]) for name in plan.changes}
     return replace(rows[ALL], by_measure=rows, left_out=plan.left_out, tap_pos=plan.tap_pos(shifts))
 
 

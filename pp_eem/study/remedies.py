@@ -11,6 +11,9 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
+from pp_eem.report.answer import Answer, outcomes_of
+from pp_eem.report.outcome import Outcome
+from pp_eem.report.remedy_answer import remedy_answer
 from pp_eem.results import Results
 from pp_eem.study.compare import Comparison, reports_of
 from pp_eem.study.fixed_taps import Shifts, trial_name
@@ -38,10 +41,13 @@ class Remedies(Comparison):
     left_out: dict[str, str]
     tap_pos: pd.Series
 
-    def _reports(self, runs: Mapping[str, Results], title: str) -> dict[str, bytes]:
+    def _answer(self) -> Answer:
+        return remedy_answer(outcomes_of(self), self._table.error.to_dict(), self.tap_pos)
+
+    def _reports(self, outcomes: Mapping[str, Outcome], title: str) -> dict[str, bytes]:
         from pp_eem.report.output import remedy_files  # matplotlib is slow to import
 
-        return remedy_files(self.net, runs, self._table, self.left_out, self.tap_pos, title)
+        return remedy_files(self.net, outcomes, self._table, self.left_out, self.tap_pos, title)
 
 
 def remedies(

@@ -3,7 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -24,9 +24,12 @@ class Trials:
 
     folder: Folder
     workers: Workers
+    names: list[str] = field(default_factory=list)
+    """Of those that have been asked for."""
 
     def run(self, runs: Mapping[str, Run]) -> pd.DataFrame:
         """As `run_study`. A search tries what cannot work, so our warnings are held back."""
+        self.names.extend(runs)
         record = run_in(self.folder, runs, self.workers)
         for category, text in record.warnings():
             if category is not EEMWarning:

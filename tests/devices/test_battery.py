@@ -23,7 +23,6 @@ from pp_eem import (
 )
 from pp_eem.devices.battery.energy_value import worth_of_charge
 from pp_eem.profiles import split_storages
-from pp_eem.report.wording import answer
 from tests.support.cases import At, add_profiles, behind_tap_changer, chain, run, sun
 from tests.support.random_nets import random_profiles, random_tree
 
@@ -195,7 +194,7 @@ def test_where_days_repeat_it_equals_hindsight_and_a_comparison_says_how_the_end
     second_day = pd.Series({name: results.slots.cost.loc[27:50].sum() for name, results in runs.items()})
     saved = second_day["idle"] - second_day
     assert saved["ergodic"] == pytest.approx(saved["hindsight"], rel=0.005)
-    assert "charge that the batteries have gained" in " ".join(answer({name: r.summary() for name, r in runs.items()}))
+    assert "charge that the batteries have gained" in " ".join(runs._answer().details)
     assert plots.plot_batteries(runs["ergodic"]).lines[0].get_ydata().max() == runs["ergodic"].storage_p_mw.max().max()
 
 

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from pp_eem import EEMController, EEMWarning, Limits, Prices, SettingsError, Thermal, compare, simulate
-from pp_eem.report.wording import answer
 from tests.support.cases import add_profiles, behind_tap_changer, chain, replay, run, sun
 from tests.support.random_nets import random_profiles, random_tree
 
@@ -193,7 +192,7 @@ def test_a_comparison_shows_what_foresight_is_worth():
     assert runs.summary().cost["foresight"] == pytest.approx(
         simulate(two_plants(), hostile(0, 20), **options).summary().cost
     )
-    assert "Knowing each slot in advance is worth" in " ".join(answer({name: r.summary() for name, r in runs.items()}))
+    assert "Knowing each time step in advance is worth" in " ".join(runs._answer().details)
 
 
 @pytest.mark.parametrize("options", [{}, {"scheme": "subgradient", "step_size": 2}], ids=["ergodic", "subgradient"])

@@ -4,7 +4,6 @@ import pandapower as pp
 import pytest
 
 from pp_eem import EEMWarning, Limits, compare, simulate
-from pp_eem.report.wording import answer
 from pp_eem.study.preparation import checked_run
 from tests.support.cases import behind_tap_changer, chain, replay, sun
 
@@ -29,14 +28,14 @@ def test_hard_band_does_not_overload_an_inverter():
 @pytest.mark.parametrize(
     ("values", "schemes", "words"),
     [
-        ([6, 0], THREE, "alone saves {wider}, with all limits held, so all of the saving comes from that band"),
+        ([6, 0], THREE, "alone saves {wider} .* and keeps all limits. So all of the saving of averaging comes from"),
         (
             [6] * 6 + [0] * 6,
             THREE,
-            "saves {wider}, with only the limit on excursions broken: .* pays {price} more for a bound",
+            "saves {wider} .* but is beyond an average limit for too long. .* pays {price} to limit how long",
         ),
-        ([6] * 12 + [0], THREE, "alone saves {wider}, with average limits broken. Keeping the average costs {price}"),
-        ([6, 0], THREE[::2], "a run of the scheme hard-band shows"),
+        ([6] * 12 + [0], THREE, "saves {wider} .* breaks an average limit. Keeping the mean .* costs {price}"),
+        ([6, 0], THREE[::2], "A run of the scheme hard-band shows"),
     ],
 )
 def test_the_answer_tells_the_wider_band_from_averaging(values, schemes, words):
@@ -44,8 +43,7 @@ def test_the_answer_tells_the_wider_band_from_averaging(values, schemes, words):
     runs = compare(chain(), sun(values), schemes=schemes, limits=limits, engine="fast")
     cost = runs.summary().cost.reindex(THREE)
     wider, price = (f"{x:.{0 if x >= 100 else 2}f}" for x in cost[["deterministic", "ergodic"]] - cost["hard-band"])
-    headline = answer({name: results.summary() for name, results in runs.items()})[0]
-    assert re.search(words.format(wider=wider, price=price), headline)
+    assert re.search(words.format(wider=wider, price=price), runs._answer().details[0])
 
 
 def test_a_hindsight_without_the_taps_of_the_other_runs_is_no_bound(tmp_path):
@@ -56,9 +54,9 @@ def test_a_hindsight_without_the_taps_of_the_other_runs_is_no_bound(tmp_path):
     assert table.cost.deterministic < table.cost.hindsight
     assert not table.lower_bound.hindsight
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "does not set the taps as the other runs do, so it is no bound" in page
+    assert "does not set the taps as the others do, so it is no bound" in page
     assert "No schedule does better" not in page
-    assert "(bound)" not in page
+    assert "(a bound)" not in page
 
 
 @pytest.mark.filterwarnings("ignore:The controller ignores")

@@ -10,11 +10,11 @@ from tests.support.cases import chain, sun
 
 
 def test_a_comparison_writes_what_it_can(tmp_path):
-    with pytest.warns(EEMWarning, match="leaves out .* not kept, in 'Figures', 'Voltages against both bands'.*'Audit'"):
+    with pytest.warns(EEMWarning, match="leaves out .* not kept, in 'Voltages', 'Map of the grid', .*'All figures'"):
         found = compare(chain(), sun([6, 0]), out=tmp_path, schemes=["volt-var", "ergodic"], engine="fast", keep=[])
     assert found.summary().error.tolist() == ["", ""]
     page = (tmp_path / "report.html").read_text()
-    assert "A picture is left out: the table 'vm_pu' was not kept" in page
+    assert "Left out: the table 'vm_pu' was not kept" in page
     assert "not known, because the table 'vm_pu'" in page
     assert "curtailed_share_ergodic" in pd.read_csv(tmp_path / "plants.csv")
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from pp_eem import EEMWarning, Results, Run, SettingsError, compare, hosting_capacity, paper, remedies, run_study
 from pp_eem.cli import commands, main
-from pp_eem.report import output
+from pp_eem.report import hosting_page, remedy_page, scheme_page
 from pp_eem.study import size_search, workers
 from pp_eem.study.folder import Folder, held
 from pp_eem.study.lock import LOCK_FILE
@@ -30,12 +30,17 @@ def chain():
     return net
 
 
+def costs_of(outcomes):
+    return repr([outcome.cost for outcome in outcomes.values()])
+
+
 @pytest.fixture
 def quick(monkeypatch):
     """Pages, pictures and nets in files take seconds, and searches many runs."""
     monkeypatch.setattr(pp, "from_json_string", lambda *_, **__: chain())
-    monkeypatch.setattr(output, "render", lambda net, runs, table, title: title + table.to_csv())
-    monkeypatch.setattr(output.remedy_page, "render", lambda net, runs, table, *_: table.to_csv())
+    monkeypatch.setattr(scheme_page, "render", lambda net, outcomes, errors, title: title + costs_of(outcomes))
+    monkeypatch.setattr(remedy_page, "render", lambda net, outcomes, *_: costs_of(outcomes))
+    monkeypatch.setattr(hosting_page, "render", lambda sizes, *_: costs_of({"": sizes["none"].outcome}))
     monkeypatch.setattr(commands, "overview", lambda *_: Figure((1, 1)))
     monkeypatch.setattr(paper, "draw_figures", lambda *_: {2: Figure((1, 1))})
     monkeypatch.setattr(paper, "tabulate", lambda summaries, _: summaries)
@@ -93,7 +98,7 @@ def test_a_study_is_kept_whole_in_a_folder_of_its_own_when_another_follows_but_n
         {"ergodic.eem", "none.eem", "summary.csv", "plants.csv", "report.html"},
         {"summary.csv", "plants.csv", "report.html"},
         {"curtail-only.eem", "reactive-power.eem", "averaging.eem", "all.eem", "remedies.csv", "report.html"},
-        {"none.eem", "hosting_capacity.csv"},
+        {"none.eem", "hosting_capacity.csv", "report.html"},
         {"results.eem", "summary.csv", "run.png"},
         {"net_none.eem", "summary.csv"},
         {"runs/a.eem", "figure2.png", "table.csv"},

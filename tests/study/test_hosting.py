@@ -7,6 +7,7 @@ import pytest
 
 from pp_eem import DataError, EEMWarning, Limits, Results, SettingsError, hosting_capacity, simulate
 from pp_eem.cli import main
+from pp_eem.report import pictures
 from pp_eem.study import size_search
 from pp_eem.study.own_band import within_own_band
 from pp_eem.study.preparation import checked_run
@@ -62,6 +63,7 @@ def test_a_broken_limit_binds_although_nothing_is_curtailed():
     with pytest.warns(EEMWarning, match="No size of the plants fits for none: .* below its lower voltage limit"):
         found = hosting_capacity(chain(load_mw=4), sun([0, 1]), scheme="none")
     assert (found.factor, found.installed_mw) == (0, 0)
+    assert found._answer().headline == "Without control, no size of the plants fits."
 
 
 @pytest.mark.usefixtures("coarse")
@@ -185,8 +187,34 @@ def test_the_command_searches_for_each_measure(tmp_path, monkeypatch, capsys):
         hard_pu = Results.load(f"out/{measure}.eem").buses.max_hard_pu[40]
         assert hard_pu == pytest.approx(1.06 if measure in ("averaging", "all") else 1.05), measure
     printed = " ".join(capsys.readouterr().out.split())
-    assert "With fixed-tap, the plants may be 1.00 times their present size: 7 MW" in printed
-    assert "reactive-power is left out: --q-max 0.0 rules it out" in printed
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    for text in (printed, page):
+        assert "With curtailment alone, the grid can take 3.5 MW of plants within all limits, or 0.50 times" in text
+        assert "the present 7 MW. The best single measure is a fixed tap with 7 MW" in text
+        assert "from 2024-06-21 12:00" in text
+    assert "Reactive power is left out: --q-max 0.0 rules it out" in printed
+
+
+@pytest.mark.usefixtures("coarse")
+def test_the_report_of_one_scheme_draws_each_size_that_was_tried(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(pictures, "image", lambda figure: figures.append(figure) or "")
+    options = {"scheme": "deterministic", "limits": Limits(q_max=0)}
+    found = hosting_capacity(chain(), sun([3, 0]), 0.05, **options)
+    found.write(tmp_path, "Farm", pd.Timestamp("2024-06-21"))
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for words in (
+        "<h1>Hosting capacity of Farm</h1>",
+        "from 2024-06-21 00:00",
+        "the grid can take 7 MW of plants within all limits, or 1.00 times the present 7 MW.",
+        "above 7 MW, more than 5 % is curtailed, mostly for: upper voltage limit of bus 40",
+        "at most 5 % of all plants' energy in this period",
+    ):
+        assert words in page
+    doubled = simulate(chain(sn_mva=14), sun([6, 0]), **options).summary()
+    points = {line.get_label(): line.get_xydata().tolist() for line in figures[0].axes[0].lines}
+    assert points["fits"] == [[7, pytest.approx(0, abs=1e-6)]]
+    assert points["curtails too much"] == [[14, pytest.approx(100 * doubled.curtailed_mwh / 1.5)]]
 
 
 def test_a_gap_in_a_profile_is_an_error_and_no_capacity_of_zero():

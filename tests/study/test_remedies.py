@@ -1,21 +1,19 @@
 import pandapower as pp
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 from pp_eem import EEMWarning, Limits, Prices, SettingsError, Thermal, remedies, simulate
 from pp_eem.cli import main
-from pp_eem.report import remedy_page, remedy_wording, wording
+from pp_eem.report import remedy_page
+from pp_eem.report.answer import outcomes_of
+from pp_eem.report.bars import savings_figure
+from pp_eem.report.remedy_answer import in_order
 from pp_eem.study import workers
 from pp_eem.study.preparation import checked_run
 from pp_eem.study.remedy_runs import remedy_runs
 from tests.support.cases import At, behind_tap_changer, chain, sun
 
 pytestmark = pytest.mark.usefixtures("unchecked_fast_engine")
-
-
-def sentences(found):
-    return remedy_wording.answer({name: wording.described(run) for name, run in found.items()}, found.tap_pos)
 
 
 def test_each_row_is_the_plain_run_of_one_measure():
@@ -45,6 +43,15 @@ def test_each_row_is_the_plain_run_of_one_measure():
     assert found["thermal"].hot_spot_c.shape[1]
 
 
+def test_the_fixed_tap_stands_beside_a_measure_that_saves_more():
+    net = behind_tap_changer()
+    net.trafo.tap_min, net.trafo.tap_max = 0, 1
+    found = remedies(net, sun([6]), taps=())
+    saving = found.summary().cost["curtail-only"] - found.summary().cost
+    share = 100 * saving["fixed-tap"] / saving["reactive-power"]
+    assert found._answer().headline.endswith(f"is simpler, keeps all limits too, and saves {share:.0f} % as much.")
+
+
 @pytest.mark.filterwarnings("ignore:.*the limits cannot be reached")
 def test_the_fixed_tap_is_the_cheapest_position_that_keeps_the_band(monkeypatch, tmp_path):
     made, carry_out = [], workers.carry_out
@@ -63,6 +70,7 @@ def test_the_fixed_tap_is_the_cheapest_position_that_keeps_the_band(monkeypatch,
     assert found["fixed-tap"].summary().cost == pytest.approx(runs.cost[best])
     assert found["all"].vm_pu[10].iloc[0] == pytest.approx(found["fixed-tap"].vm_pu[10].iloc[0])
     assert found.left_out["tap-control"] == "taps=() rules it out."
+    assert f"The fixed tap is at position {best} for trafo 0." in found._answer().details
 
 
 def test_a_net_that_the_fast_engine_refuses_runs_on_pandapower():
@@ -74,26 +82,31 @@ def test_a_net_that_the_fast_engine_refuses_runs_on_pandapower():
 def test_where_nothing_is_curtailed_no_remedy_is_needed():
     found = remedies(chain(), sun([1]), limits=Limits(q_max=0))
     assert list(found) == ["curtail-only", "averaging", "all"]
-    assert sentences(found)[0].startswith("No remedy is needed")
+    assert found._answer().headline.startswith("No remedy is needed")
+    assert found._answer().obstacle.startswith("nothing.")
 
 
 def test_a_measure_that_breaks_a_limit_is_not_the_answer():
     found = remedies(chain(), sun([6, 6]), limits=Limits(q_max=0.01))
     assert found.summary().cost.drop("all").idxmin() == "averaging"
-    headline, _, averaging, _ = sentences(found)
-    assert "pays most is reactive-power" in headline
-    assert "average limits broken. On average over the run, bus 40" in averaging
-    summaries = {name: wording.described(run) for name, run in found.items()}
-    ax = remedy_page.plot_ranking(summaries, "", Figure().subplots())
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["reactive-power", "averaging", "all"]
-    assert ["breaks a limit" in text.get_text() for text in ax.texts] == [False, True, True]
+    answer = found._answer()
+    assert answer.headline.startswith("Reactive power is the best single measure")
+    assert answer.details[0].startswith("Averaging breaks an average limit: on average over the run, bus 40")
+    outcomes = outcomes_of(found)
+    (ax,) = savings_figure(in_order(outcomes), outcomes["curtail-only"]).axes
+    labels = [text.get_text().split(":")[0] for text in ax.texts]
+    assert labels[::2] == ["Curtailment alone", "Reactive power", "Averaging", "All measures"]
+    assert labels[1::2] == ["keeps all limits"] * 2 + ["breaks a limit"] * 2
+    costs = found.summary().cost
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx((costs["curtail-only"] - costs).tolist())
 
 
 def test_the_answer_says_where_curtailment_cannot_keep_the_limits():
     with pytest.warns(EEMWarning, match="cannot be reached"):
-        headline = sentences(remedies(chain(load_mw=3.5), sun([0])))[0]
-    assert headline.startswith("Curtailment alone cannot keep the limits. At step 0, bus 40")
-    assert "keeps them is reactive-power" in headline
+        answer = remedies(chain(load_mw=3.5), sun([0]))._answer()
+    assert answer.headline.startswith("Curtailment alone cannot keep the limits.")
+    assert "keeps them is reactive power" in answer.headline
+    assert answer.obstacle.startswith("with curtailment alone, bus 40 is at 0.9")
 
 
 @pytest.mark.parametrize(
@@ -113,9 +126,9 @@ def test_the_command_writes_the_table_and_the_report(tmp_path, monkeypatch, caps
     assert table.index.tolist() == ["curtail-only", "reactive-power", "averaging", "all"]
     saving = table.cost["curtail-only"] - table.cost["reactive-power"]
     for text in (" ".join(capsys.readouterr().out.split()), (tmp_path / "out/report.html").read_text(encoding="utf-8")):
-        assert f"pays most is reactive-power: it saves {saving:.2f}" in text
-        assert "tap-control is left out: the net has no trafo." in text
-        assert "thermal is left out: the net has no trafo." in text
+        assert f"Reactive power is the best single measure: it saves {saving:.2f}" in text
+        assert "Tap control is left out: the net has no trafo." in text
+        assert "Thermal reserve is left out: the net has no trafo." in text
     assert "The fast engine" in text
 
 
@@ -135,14 +148,14 @@ def test_a_mistyped_option_is_named():
 
 
 def test_the_answer_says_when_it_is_the_price_that_curtails():
-    headline = sentences(remedies(chain(), sun([3]), prices=Prices(-20), limits=Limits(q_max=0)))[0]
-    assert "because of the price, and not for the grid. No single measure pays." in headline
+    answer = remedies(chain(), sun([3]), prices=Prices(-20), limits=Limits(q_max=0))._answer()
+    assert answer.obstacle.startswith("the price.")
+    assert "because of the price, and not for the grid. No single measure pays." in answer.headline
 
 
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
-def test_a_band_that_cannot_be_reached_is_no_borrowed_saving():
+def test_a_band_that_cannot_be_reached_is_not_blamed_on_the_runs_end():
     net = chain()
     net.ext_grid.vm_pu = 1.07
-    text = " ".join(sentences(remedies(net, sun([3, 3]), limits=Limits(q_max=0))))
-    assert "average limits broken" in text
-    assert "borrowed" not in text
+    headline = remedies(net, sun([3, 3]), limits=Limits(q_max=0))._answer().headline
+    assert headline.endswith("but breaks hard and average limits.")

@@ -380,7 +380,7 @@ def test_compare_tests_its_folder_before_it_runs(tmp_path, monkeypatch):
 
 
 def test_no_results_of_another_comparison_stay_beside_a_report(tmp_path, monkeypatch):
-    monkeypatch.setattr("pp_eem.report.output.render", lambda *_: "")  # the plots take seconds
+    monkeypatch.setattr("pp_eem.report.scheme_page.render", lambda *_: "")  # the plots take seconds
     (tmp_path / "mine.eem").touch()
     compare(chain(), sun([1]), out=tmp_path, schemes=["none", "ergodic"], **FAST)
     compare(chain(), sun([2]), out=tmp_path, schemes=["none"], **FAST)

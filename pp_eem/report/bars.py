@@ -1,0 +1,63 @@
+"""The picture on a report's first screen: a bar for each run, with the limits that it kept."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pp_eem.report import axes, pictures, words
+from pp_eem.report.outcome import Outcome
+
+ROW_INCHES = 0.41
+FRAME_INCHES = 0.85
+"""For the title and the x axis."""
+
+
+class Bar(NamedTuple):
+    """One row of the picture."""
+
+    label: str
+    value: float
+    remark: str = ""
+    is_broken: bool = False
+
+
+def bar_figure(title: str, bars: Sequence[Bar], xlabel: str) -> Figure:
+    """Return the bars from the top down. Each has its words above it, so that it can take a phone's whole width."""
+    return pictures.drawn(title, lambda ax: _draw(ax, bars, xlabel), FRAME_INCHES + ROW_INCHES * len(bars))
+
+
+def savings_figure(outcomes: Sequence[Outcome], reference: Outcome) -> Figure:
+    """Return a bar for each run's saving against the reference."""
+    bars = []
+    for outcome in outcomes:
+        saving = reference.cost - outcome.cost
+        label = outcome.name.title
+        if outcome is not reference:
+            label += f": {words.money(saving, outcome.currency)}"
+        remark = "keeps all limits" if outcome.keeps_limits else "breaks a limit"
+        bars.append(Bar(label, saving, remark, is_broken=not outcome.keeps_limits))
+    unit = f" ({reference.currency})" if reference.currency else ""
+    return bar_figure(f"Saving compared with {reference.name.subject}", bars, f"Saving in this period{unit}")
+
+
+def _draw(ax: Axes, bars: Sequence[Bar], xlabel: str) -> None:
+    axes.labelled(ax, axes.literal(xlabel), "")
+    paper = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+    above: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "va": "bottom", "bbox": paper}
+    for row, bar in enumerate(bars):
+        if bar.is_broken:
+            ax.barh(row, bar.value, 0.36, color=axes.RED, hatch="////", edgecolor="white", lw=0)
+        else:
+            ax.barh(row, bar.value, 0.36, color=axes.BLUE)
+        ax.plot([0, 0], [row - 0.2, row + 0.2], color="black", lw=1)
+        ax.text(0, row - 0.23, axes.literal(bar.label), **above)
+        ax.text(1, row - 0.23, bar.remark, ha="right", color=axes.RED if bar.is_broken else "#00694d", **above)
+    ax.set_ylim(len(bars) - 0.65, -0.75)
+    ax.set_yticks([])
+    ax.spines["left"].set_visible(False)
+    ax.grid(visible=False)
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_formatter("{x:,.6g}" if max(abs(bar.value) for bar in bars) < 1e5 else "{x:,.0f}")
