@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import listed, named
 from pp_eem.grid import internals
 from pp_eem.grid.coverage import COLUMNS, TABLES
+from pp_eem.grid.sgen_limits import has_filled_flags
 
 NO_BOUND = 1e9
 """pandapower's own stand-in for a bound that is missing."""
@@ -27,53 +29,82 @@ WAYS_OUT = {
 
 def find_ignored(net: pandapowerNet, controlled: Mapping[str, pd.Index]) -> dict[str, str]:
     """Return each thing in words, by a key that stays the same. `controlled` has the inverters by table."""
-    options, found = internals.grid_options(net), {}
-    if options["tdpf"]:
-        found["option tdpf"] = "the option tdpf"
-    if options["distributed_slack"] and sum(len(_active(net, table)) for table in ("ext_grid", "gen", "xward")) > 1:
-        found["option distributed_slack"] = "the option distributed_slack"
-    for table in TABLES.ignored.split():
-        if table in net and len(_active(net, table)):
-            found[table] = f"net.{table}"
-    for table, classes in COLUMNS.items():
-        columns = [name for name in classes.ignored.split() if name in net[table] and not name.startswith("const_")]
-        elements = _active(net, table) if columns else None
-        for name in columns:
-            if len(labels := _stating(table, elements, name, controlled.get(table, []))):
-                found[f"{table}.{name}"] = f"{name} of {named(table, labels, most=4)}"
-    return found
+    tables = {table: f"net.{table}" for table in TABLES.ignored.split() if table in net and len(_active(net, table))}
+    return _options(net) | tables | _columns(net, controlled)
 
 
 def ignored_message(ignored: dict[str, str]) -> str:
-    """For the warning and for `check`."""
+    """Return the sentences for the warning and for `check`."""
     ways_out = dict.fromkeys(WAYS_OUT[key] for key in ignored if key in WAYS_OUT)
     return " ".join([f"The controller ignores {listed(ignored.values(), most=len(ignored))}.", *ways_out])
 
 
 def _active(net: pandapowerNet, table: str) -> pd.DataFrame:
     elements = net[table]
-    return elements[elements.in_service.to_numpy(bool)] if len(elements) and "in_service" in elements else elements
+    if elements.empty or "in_service" not in elements:
+        return elements
+    return elements[elements.in_service.to_numpy(bool)]
 
 
-def _stating(table: str, elements: pd.DataFrame, name: str, controlled: pd.Index) -> pd.Index:
-    """The elements for which the column says something."""
-    values = pd.to_numeric(elements[name], errors="coerce").to_numpy(float, na_value=np.nan)
+def _options(net: pandapowerNet) -> dict[str, str]:
+    options = internals.grid_options(net)
+    found = {}
+    if options["tdpf"]:
+        found["option tdpf"] = "the option tdpf"
+    if options["distributed_slack"] and sum(len(_active(net, table)) for table in ("ext_grid", "gen", "xward")) > 1:
+        found["option distributed_slack"] = "the option distributed_slack"
+    return found
+
+
+def _columns(net: pandapowerNet, controlled: Mapping[str, pd.Index]) -> dict[str, str]:
+    found = {}
+    for table, classes in COLUMNS.items():
+        columns = [name for name in classes.ignored.split() if name in net[table] and not name.startswith("const_")]
+        if not columns:
+            continue
+        elements = _active(net, table)
+        for name in columns:
+            if name == "controllable":
+                labels = _stating_control(table, elements, controlled.get(table, []))
+            else:
+                labels = _stating_bound(table, elements, name)
+            if len(labels):
+                found[f"{table}.{name}"] = f"{name} of {named(table, labels, most=4)}"
+    return found
+
+
+def _numbers(column: pd.Series) -> FloatArray:
+    return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def _stating_bound(table: str, elements: pd.DataFrame, name: str) -> pd.Index:
+    """Return the elements that have a bound in this column, which `runpp` does not take."""
+    has_bound = np.abs(_numbers(elements[name])) < NO_BOUND
     if table == "gen" and name.endswith(("_mw", "_mvar")):
-        values = np.where(elements.slack.to_numpy(bool), values, np.nan)
-    if name != "controllable":
-        return elements.index[np.abs(values) < NO_BOUND]
-    if table == "sgen":  # False is the default, and so says something only beside a True
-        return elements.index[(values != 1) & (values == 1).any() & elements.index.isin(controlled)]
-    return elements.index[(values == 1) & ~elements.index.isin(controlled)]
+        has_bound &= elements.slack.to_numpy(bool)
+    return elements.index[has_bound]
+
+
+def _stating_control(table: str, elements: pd.DataFrame, controlled: pd.Index) -> pd.Index:
+    """Return the elements whose `controllable` disagrees with what is controlled."""
+    is_marked = _numbers(elements.controllable) == 1
+    is_controlled = elements.index.isin(controlled)
+    if table != "sgen":
+        return elements.index[is_marked & ~is_controlled]
+    # False is the default, so it says something only where the user has set the column.
+    is_set = is_marked.any() and (is_marked != has_filled_flags(elements)).any()
+    return elements.index[is_set & ~is_marked & is_controlled]
 
 
 def voltage_dependent_loads(net: pandapowerNet) -> tuple[list[int], str]:
-    """Those that the power flow takes as such, and why it cannot converge if a share is missing."""
-    shares = _active(net, "load").filter(regex="^const_[zi]_[pq]_percent$").astype(float)
+    """Return those that the power flow takes as such, and why it cannot converge if a share is missing."""
     if not internals.grid_options(net)["voltage_depend_loads"]:
         return [], ""
-    gaps, fault = shares.isna(), ""
+    shares = _active(net, "load").filter(regex="^const_[zi]_[pq]_percent$").astype(float)
+    gaps = shares.isna()
+    fault = ""
     if gaps.any(axis=None):
-        columns, loads = listed(gaps.columns[gaps.any()]), named("load", gaps.index[gaps.any(axis=1)], most=4)
+        columns = listed(gaps.columns[gaps.any()])
+        loads = named("load", gaps.index[gaps.any(axis=1)], most=4)
         fault = f"{loads} cannot have NaN in {columns}, with which runpp never converges; set 0 for constant power"
     return shares.index[shares.fillna(0).any(axis=1)].tolist(), fault

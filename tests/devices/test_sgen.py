@@ -7,9 +7,9 @@ import pytest
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 from scipy.optimize import brentq
 
-from pp_eem import EEMWarning, Limits, NetError, SettingsError, hindsight, simulate
+from pp_eem import EEMWarning, Limits, NetError, SettingsError, check, hindsight, simulate
 from pp_eem.devices.sgen.capability_curve import cuts_under
-from tests.support.cases import chain, sun
+from tests.support.cases import LV_RURAL, chain, peak_day, sun
 
 ENGINES = pytest.mark.parametrize("engine", ["pandapower", "fast"])
 
@@ -91,7 +91,7 @@ def test_the_cuts_are_under_any_curve_and_meet_it_at_the_available_power(seed):
 
 def test_limits_that_make_no_sense_are_refused():
     net = chain()
-    net.sgen.reactive_capability_curve = True
+    net.sgen[["reactive_capability_curve", "id_q_capability_characteristic"]] = True, 3
     with pytest.raises(NetError, match="curve of sgen 7 is not in"):
         deterministic(net, [1])
     net = chain()
@@ -119,3 +119,13 @@ def test_an_unrated_battery_keeps_its_range_while_it_charges_and_at_full_power()
         results = deterministic(net, [-3.2, 4.5])
     assert results.p_mw[7].tolist() == [-3.2, 4.5]
     assert results.causes() == {}
+
+
+def test_a_plant_that_is_added_to_a_simbench_net_is_controlled_without_a_word():
+    net, _ = peak_day(LV_RURAL)
+    new = pp.create_sgen(net, 5, p_mw=0.06, sn_mva=0.06)
+    assert net.sgen.reactive_capability_curve.iloc[0]  # pandapower has filled the empty flags
+    assert net.sgen.controllable.iloc[0]
+    assert simulate(net, {}, [0], engine="fast").p_mw.loc[0, new] > 0
+    net.sgen.loc[0, "controllable"] = False
+    assert f"ignores controllable of sgens 0 and {new}" in repr(check(net))
