@@ -96,9 +96,9 @@ TABLES = Classes(
 """Those whose columns all have one class. The tables of `obstacles.UNSUPPORTED` are refused."""
 
 OPTIONS = Classes(
-    modelled="calculate_voltage_angles consider_line_temperature enforce_p_lims enforce_q_lims "
+    modelled="calculate_voltage_angles consider_line_temperature delta_q enforce_p_lims enforce_q_lims "
     "neglect_open_switch_branches switch_rx_ratio trafo3w_losses trafo_loading trafo_model voltage_depend_loads",
-    without_effect="algorithm check_connectivity copy_constraints_to_ppc delta delta_q init init_results "
+    without_effect="algorithm check_connectivity copy_constraints_to_ppc delta init init_results "
     "init_va_degree init_vm_pu lightsim2grid max_iteration numba only_v_results p_lim_default permc_spec "
     "q_lim_default recycle run_control tdpf_delay_s tdpf_update_r_theta tolerance_mva use_umfpack v_debug "
     "ac mode",  # any other value of these two is refused

@@ -17,6 +17,7 @@ from pp_eem.errors import NetError
 GRID_OPTIONS = {
     "calculate_voltage_angles": True,
     "consider_line_temperature": False,
+    "delta_q": 0.0,
     "distributed_slack": False,
     "enforce_p_lims": False,
     "enforce_q_lims": False,
@@ -95,7 +96,9 @@ class Calculations:
     @property
     def options(self) -> dict[str, Any] | None:
         """Of the last one, if it was `runpp`. This is the only place where its keywords show."""
-        return _picked(self._last) if self.mode == "pf" else None
+        if self.mode != "pf":
+            return None
+        return _picked({**self._last, "delta_q": self._last.get("delta", 0.0)})
 
 
 def forget_power_flow(net: pandapowerNet) -> None:

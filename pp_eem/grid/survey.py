@@ -48,7 +48,7 @@ def read_site(net: pandapowerNet, trees_only: bool = False) -> Site:
             unmodelled.append(Unmodelled(obstacle, np.flatnonzero(np.isin(grid.bus_node, list(tree.parent)))))
             partly_known.update(grid.ends[tree.branches].ravel().tolist())
     modelled = [node for tree in trees for node in tree.parent]
-    generators = find_generators(held, modelled, read_sgen_limits(net, options, "gen"))
+    generators = find_generators(net, options, held, modelled)
     converted = to_feeder(net, grid, list(slacks), trees, generators.nodes, options["trafo_loading"])
 
     ext_grid = _place(net, "ext_grid", grid.bus_node)

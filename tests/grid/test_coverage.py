@@ -190,3 +190,17 @@ def test_the_fast_engine_checks_the_slot_of_the_highest_loading(monkeypatch):
     slack = {("ext_grid", "vm_pu"): pd.DataFrame({0: [1.04, 1.0, 0.97]})}
     with pytest.raises(NetError, match="step 1: runpp loads line 102"):
         simulate(chain(), {**sun([0.5, 2, 0.5]), **slack}, engine="fast", scheme="none")
+
+
+@pytest.mark.parametrize("as_keyword", [False, True])
+@pytest.mark.parametrize(("pv_mw", "limit"), [(0.0, 0.3), (4.0, -0.3)])
+def test_delta_q_widens_a_gens_reactive_limits(as_keyword, pv_mw, limit):
+    net = chain(pv_mw)
+    pp.create_gen(net, 40, 0.1, vm_pu=1.01, min_q_mvar=-0.1, max_q_mvar=0.1)
+    options = {"enforce_q_lims": True, "delta_q": 0.2}
+    if not as_keyword:
+        pp.set_user_pf_options(net, **options)
+    eem = EEMController(net, **CURTAILING)
+    run(net, [0], **(options if as_keyword else {}))
+    assert net.res_gen.q_mvar[0] == pytest.approx(limit)
+    assert eem.results.summary().max_prediction_error_pu < 1e-7
