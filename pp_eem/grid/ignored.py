@@ -18,6 +18,11 @@ IGNORED_OPTIONS = ("option tdpf", "option distributed_slack")
 """The keys of those that make the model differ from the power flow."""
 WAYS_OUT = {
     "option tdpf": "Set the lines' temperature_degree_celsius and use consider_line_temperature instead.",
+    **dict.fromkeys(
+        ("asymmetric_load", "asymmetric_sgen"),
+        "The run is balanced, so one phase may be beyond a limit that counts as held. Check with runpp_3ph.",
+    ),
+    "line.max_i_ka": "Such a line has no loading limit. Give it a max_i_ka and a df above zero.",
     "poly_cost": "Costs come from prices=Prices(...).",
     "pwl_cost": "Costs come from prices=Prices(...).",
     "ext_grid.min_p_mw": "Limit the export with Limits(max_export_mw=...).",
@@ -29,8 +34,7 @@ WAYS_OUT = {
 
 def find_ignored(net: pandapowerNet, controlled: Mapping[str, pd.Index]) -> dict[str, str]:
     """Return each thing in words, by a key that stays the same. `controlled` has the inverters by table."""
-    tables = {table: f"net.{table}" for table in TABLES.ignored.split() if table in net and len(_active(net, table))}
-    return _options(net) | tables | _columns(net, controlled)
+    return _options(net) | _tables(net) | _columns(net, controlled) | _empty_ratings(net)
 
 
 def ignored_message(ignored: dict[str, str]) -> str:
@@ -54,6 +58,21 @@ def _options(net: pandapowerNet) -> dict[str, str]:
     if options["distributed_slack"] and sum(len(_active(net, table)) for table in ("ext_grid", "gen", "xward")) > 1:
         found["option distributed_slack"] = "the option distributed_slack"
     return found
+
+
+def _tables(net: pandapowerNet) -> dict[str, str]:
+    found = {table: f"net.{table}" for table in TABLES.ignored.split() if table in net and len(_active(net, table))}
+    for table in ("asymmetric_load", "asymmetric_sgen"):
+        if len(labels := _active(net, table).index):
+            found[table] = f"the phases of {named(table, labels, most=4)}"
+    return found
+
+
+def _empty_ratings(net: pandapowerNet) -> dict[str, str]:
+    """No current could hold a rating of zero, so it is taken for a gap in the data."""
+    lines = _active(net, "line")
+    labels = lines.index[(lines.filter(["max_i_ka", "df"]).astype(float) <= 0).any(axis=1)]
+    return {"line.max_i_ka": f"the rating of zero or less of {named('line', labels, most=4)}"} if len(labels) else {}
 
 
 def _columns(net: pandapowerNet, controlled: Mapping[str, pd.Index]) -> dict[str, str]:

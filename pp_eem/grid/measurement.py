@@ -60,9 +60,11 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
     if len(net.switch.index) and values_of(net.switch, "z_ohm").any():
         resistive = (net.switch.et.values == "b") & (net.switch.z_ohm.values > 0)
         loss += _total((result("switch", "p_from_mw") + result("switch", "p_to_mw"))[:, resistive])
+    loading = np.concatenate([result(table, "loading_percent") for table in site.rated.of], axis=1)
+    loading[(loading < 0) | (loading == np.inf)] = np.nan  # the rating is zero or less
     return Measurement(
         vm_pu=result("bus", "vm_pu"),
-        loading_percent=np.concatenate([result(table, "loading_percent") for table in site.rated.of], axis=1),
+        loading_percent=loading,
         p_ext_grid_mw=p_ext_grid,
         p_grid_mw=np.array([p_grid]),
         loss_mw=np.array([float(loss)]),

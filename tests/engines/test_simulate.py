@@ -10,13 +10,14 @@ from pandapower.toolbox import nets_equal
 from pp_eem import DataError, EEMWarning, Limits, NetError, SettingsError, check, simulate
 from pp_eem.engines import sample
 from pp_eem.operation import log
-from tests.support.cases import add_profiles, behind_tap_changer, chain, sun
+from tests.support.cases import add_profiles, balanced, behind_tap_changer, chain, sun
 from tests.support.random_nets import random_profiles, random_zoo
 
 ENGINES = pytest.mark.parametrize("engine", ["pandapower", "fast"])
 
 
 @ENGINES
+@balanced
 def test_the_callers_net_and_profiles_stay_unchanged(engine):
     net, profiles = random_zoo(1), random_profiles(random_zoo(1), 1, 3)
     before, profiles_before = copy.deepcopy(net), copy.deepcopy(profiles)
@@ -32,6 +33,7 @@ def test_the_callers_net_and_profiles_stay_unchanged(engine):
     ids=str,
 )
 @pytest.mark.parametrize("seed", [2, 5, 9])
+@balanced
 def test_both_engines_give_the_same_results(seed, options):
     net = random_zoo(seed)
     with warnings.catch_warnings():

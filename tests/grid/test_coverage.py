@@ -16,7 +16,7 @@ from pp_eem.engines import sample
 from pp_eem.grid.coverage import COLUMNS, OPTIONS, TABLES
 from pp_eem.grid.internals import GRID_OPTIONS
 from pp_eem.grid.obstacles import UNSUPPORTED
-from tests.support.cases import behind_tap_changer, chain, run, sun
+from tests.support.cases import balanced, behind_tap_changer, chain, run, sun
 
 CURTAILING = {"scheme": "deterministic", "limits": Limits(q_max=0)}
 STRUCTURE = {name: part for name, part in get_structure_dict().items() if isinstance(part, dict) and name[0] != "_"}
@@ -63,6 +63,7 @@ def with_every_element():
     return net
 
 
+@balanced
 def test_columns_without_effect_change_neither_runpp_nor_the_controller():
     net = with_every_element()
     expected = simulate(net, sun([6]))
@@ -78,6 +79,7 @@ def test_columns_without_effect_change_neither_runpp_nor_the_controller():
 
 
 @pytest.mark.parametrize("make", [with_every_element, chain])
+@balanced
 def test_optional_columns_may_be_absent(make):
     net = make()
     for table in COLUMNS:
@@ -204,3 +206,25 @@ def test_delta_q_widens_a_gens_reactive_limits(as_keyword, pv_mw, limit):
     run(net, [0], **(options if as_keyword else {}))
     assert net.res_gen.q_mvar[0] == pytest.approx(limit)
     assert eem.results.summary().max_prediction_error_pu < 1e-7
+
+
+@pytest.mark.parametrize("table", ["asymmetric_load", "asymmetric_sgen"])
+def test_a_balanced_run_says_that_it_cannot_see_the_phases(table):
+    net = chain()
+    getattr(pp, f"create_{table}")(net, 30, p_a_mw=0.1, index=5)
+    with pytest.warns(EEMWarning, match=f"ignores the phases of {table} 5. The run is balanced"):
+        simulate(net, sun([1]), engine="fast")
+    net[table].in_service = False
+    assert "ignores" not in repr(check(net))
+
+
+@pytest.mark.parametrize("engine", ["pandapower", "fast"])
+@pytest.mark.parametrize(("column", "value"), [("max_i_ka", 0.0), ("max_i_ka", -1.0), ("df", 0.0)])
+def test_a_line_with_a_rating_of_zero_is_named_and_has_no_loading(engine, column, value):
+    net = chain()
+    net.line.loc[101, column] = value
+    with pytest.warns(EEMWarning, match="ignores the rating of zero or less of line 101"):
+        results = simulate(net, sun([2]), engine=engine)
+    assert results.loading_percent.loc[0, "line"].isna().tolist() == [False, True, False]
+    assert results.summary().hard_limits_held
+    assert results.p_mw.loc[0, 7] == pytest.approx(2)

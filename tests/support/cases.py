@@ -44,6 +44,10 @@ needs_smart_data = pytest.mark.skipif(
 )
 
 
+balanced = pytest.mark.filterwarnings("ignore:The controller ignores the phases")
+"""For nets with asymmetric elements."""
+
+
 def chain(pv_mw=6.0, sn_mva=7.0, load_mw=0.3):
     """Slack 10, then buses 20, 30 and 40 on 5 km lines at 20 kV. Sgen 7 at the end lifts it to 1.08 pu."""
     return copy.deepcopy(_chain(pv_mw, sn_mva, load_mw))
