@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import BoolArray, FloatArray
 from pp_eem.grid.internals import values_of
 from pp_eem.grid.inverters import feed_in_sign
 from pp_eem.grid.site import RATED, Site
@@ -57,9 +57,8 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
     if len(net.gen.index):
         p_grid += _total(result("gen", "p_mw")[:, net.gen.slack.to_numpy(bool)])
     loss = sum(_total(result(table, "pl_mw")) for table in (*RATED, "impedance") if len(net[table].index))
-    if len(net.switch.index) and values_of(net.switch, "z_ohm").any():
-        resistive = (net.switch.et.values == "b") & (net.switch.z_ohm.values > 0)
-        loss += _total((result("switch", "p_from_mw") + result("switch", "p_to_mw"))[:, resistive])
+    if has_resistive_switch(net):
+        loss += _total((result("switch", "p_from_mw") + result("switch", "p_to_mw"))[:, _is_resistive(net)])
     loading = np.concatenate([result(table, "loading_percent") for table in site.rated.of], axis=1)
     loading[(loading < 0) | (loading == np.inf)] = np.nan  # the rating is zero or less
     return Measurement(
@@ -72,6 +71,16 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
         q=q,
         result=result,
     )
+
+
+def has_resistive_switch(net: pandapowerNet) -> bool:
+    """Return whether a switch has losses."""
+    return bool(len(net.switch.index) and values_of(net.switch, "z_ohm").any() and _is_resistive(net).any())
+
+
+def _is_resistive(net: pandapowerNet) -> BoolArray:
+    switch = net.switch
+    return (switch.et.values == "b") & (switch.z_ohm.values > 0) & switch.closed.to_numpy(bool)
 
 
 def _total(values: FloatArray) -> float:

@@ -193,7 +193,8 @@ class OpenSlot:
 
     def settle(self) -> None:
         """Measure and log the slot, after the step's last power flow, which converged."""
-        require_balanced_ac(self.net, self._calculations.mode)
+        inverter_tables = [device.table for device in self._manager.fleet.with_inverters]
+        require_balanced_ac(self.net, self._calculations.mode, inverter_tables)
         self.logged = True
         if self.in_series and not self._neighbours:
             internals.stop_refreshing_transformers(self.net)

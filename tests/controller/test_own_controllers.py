@@ -225,6 +225,23 @@ def test_another_solver_serves_whatever_ran_before(earlier):
     assert eem.results.vm_pu[40].tolist() == pytest.approx([1.05, 1.05], abs=1e-8)
 
 
+@pytest.mark.parametrize("is_blank", [False, True])
+@pytest.mark.parametrize("table", ["res_storage", "res_switch", "res_sgen", "res_ext_grid"])
+def test_a_result_table_that_another_solver_leaves_empty_is_named(table, is_blank):
+    net = chain()
+    pp.create_switch(net, 40, pp.create_bus(net, 20), "b", z_ohm=0.1)
+    pp.create_storage(net, 40, 0.0, max_e_mwh=2.0, sn_mva=1.0, soc_percent=50.0)
+    EEMController(net, storages="all")
+
+    def solve(net, **_):
+        solver_of(*(name for name in net if name.startswith("res_")))(net)
+        net[table] = net[table] * np.nan if is_blank else net[table].iloc[:0]
+
+    with pytest.raises(NetError, match=f"left no {table}.p_"):
+        run(net, [0], run=solve)
+    assert net.storage.soc_percent[0] == 50
+
+
 def test_results_that_another_solver_leaves_out_are_named():
     net = chain()
     EEMController(net, **CURTAILING)
