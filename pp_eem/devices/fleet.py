@@ -80,6 +80,12 @@ class Fleet:
         """Why some feeders that hold a running plant cannot be modelled."""
         return [part.obstacle.error for part in self.site.unmodelled if self.has_plants_at(part.buses)]
 
+    @property
+    def sets_nothing(self) -> bool:
+        """Whether the policy would set devices, and finds no element to set."""
+        setters = [device for device in self.set_devices if device.sets]
+        return bool(setters) and not any(len(device.elements) for device in setters)
+
     def has_plants_at(self, buses: IntArray) -> bool:
         """Return whether a controlled plant is in service at one of these rows of `net.bus`."""
         for group in self.site.inverters.groups.values():

@@ -82,6 +82,11 @@ def has_filled_flags(elements: pd.DataFrame) -> BoolArray:
     return _has_curve_flag(elements) & ~_has_curve_id(elements)
 
 
+def has_curve(elements: pd.DataFrame) -> BoolArray:
+    """Return the sgens or gens that have a capability curve."""
+    return _has_curve_flag(elements) & _has_curve_id(elements)
+
+
 def _has_curve_flag(elements: pd.DataFrame) -> BoolArray:
     if "reactive_capability_curve" not in elements:
         return np.zeros(len(elements), bool)
@@ -96,7 +101,7 @@ def _has_curve_id(elements: pd.DataFrame) -> BoolArray:
 
 def _curves(net: pandapowerNet, table: str) -> list[Curve]:
     elements = net[table]
-    rows = np.flatnonzero(_has_curve_flag(elements) & _has_curve_id(elements))
+    rows = np.flatnonzero(has_curve(elements))
     if not len(rows):
         return []
     names = elements.id_q_capability_characteristic.iloc[rows]

@@ -36,6 +36,10 @@ from pp_eem.settings import Settings
 
 LONGEST_STEP = 1.5
 """In slots. Times that are further apart have a break between them."""
+NOTHING_TO_SET = (
+    "The net has no sgens, so the controller sets nothing, and only logs the run. "
+    "Name what it may set with taps=, shunts= or storages=."
+)
 
 
 class _Rows(NamedTuple):
@@ -96,6 +100,8 @@ class Manager:
         self._fleet = fleet
 
         self._warn_of_devices()
+        if fleet.sets_nothing:
+            self._warn_once("nothing to set", NOTHING_TO_SET)
         if ignored := {key: text for key, text in fleet.ignored.items() if f"ignored {key}" not in self._warned}:
             self._warn_once(f"ignored {next(iter(ignored))}", ignored_message(ignored))
             self._warned |= {f"ignored {key}" for key in ignored}

@@ -91,6 +91,11 @@ class Settings(Plain):
         return self.forecast_name == "perfect"
 
     @property
+    def sets_more_than_sgens(self) -> bool:
+        """Whether it names taps, shunts or batteries."""
+        return any(getattr(self, argument) for argument in DEVICE_ARGUMENTS.values())
+
+    @property
     def holds_each_window(self) -> bool:
         return self.limits.window is not None or self.limits.share_outside is not None
 

@@ -33,7 +33,8 @@ def checked_run(net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, o
     validation.pandapower_net(net)
     timeline = Timeline(net, profiles, time_steps)
     options = {**options, "slot": timeline.slot(options.get("slot"))}
-    options["sgens"] = controlled_site(Run(net, profiles, options=options)).inverters.groups["sgen"].elements
+    sgens = controlled_site(Run(net, profiles, options=options)).inverters.groups["sgen"].elements
+    options["sgens"] = sgens if len(sgens) else None
     if options.get("engine") is None:
         options["engine"] = "fast" if _is_static(net, timeline, Settings.from_options(options)) else "pandapower"
     validation.one_of("engine", options["engine"], ENGINES)

@@ -7,6 +7,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.errors import SettingsError, named
+from pp_eem.grid.sgen_limits import has_curve
 from pp_eem.study.runs import Run
 
 SIZES = ("p_mw", "q_mvar", "sn_mva", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
@@ -15,6 +16,8 @@ SIZES = ("p_mw", "q_mvar", "sn_mva", "min_p_mw", "max_p_mw", "min_q_mvar", "max_
 
 def scaled(run: Run, factor: float) -> Run:
     """Return a `checked_run` whose controlled sgens, with their profiles, are `factor` times as large."""
+    if run.options["sgens"] is None:
+        raise SettingsError("the net has no sgens to scale. Add the plants with pandapower.create_sgen.")
     net: pandapowerNet = copy.copy(run.net)
     controlled = pd.Index(run.options["sgens"])
     _require_no_curves(net, controlled)
@@ -32,11 +35,9 @@ def scaled(run: Run, factor: float) -> Run:
 
 
 def _require_no_curves(net: pandapowerNet, sgens: pd.Index) -> None:
-    if "reactive_capability_curve" not in net.sgen:
-        return
-    has_curve = net.sgen.reactive_capability_curve[sgens].to_numpy(float, na_value=0.0) > 0
-    if has_curve.any():
+    with_curve = sgens.intersection(net.sgen.index[has_curve(net.sgen)])
+    if len(with_curve):
         raise SettingsError(
-            f"the reactive capability curve of {named('sgen', sgens[has_curve])} is for one size. "
+            f"the reactive capability curve of {named('sgen', with_curve)} is for one size. "
             "Set reactive_capability_curve to False, and give min_q_mvar and max_q_mvar."
         )

@@ -108,11 +108,11 @@ def test_meta_control_still_follows_its_profile_of_voltage_setpoints():
     assert eem.results.summary().hard_limits_held
 
 
+@pytest.mark.filterwarnings("ignore:The controller ignores net.poly_cost")
 def test_many_loads_and_generators_has_no_sgen_and_is_told_so():
     net = case14()
-    with pytest.raises(SettingsError, match="no sgens to control"):
+    with pytest.warns(EEMWarning, match="no sgens, so the controller sets nothing"):
         EEMController(net)
-    assert net.controller.empty
 
 
 @unrated_sgen

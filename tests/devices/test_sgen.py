@@ -9,6 +9,8 @@ from scipy.optimize import brentq
 
 from pp_eem import EEMWarning, Limits, NetError, SettingsError, check, hindsight, simulate
 from pp_eem.devices.sgen.capability_curve import cuts_under
+from pp_eem.study.preparation import checked_run
+from pp_eem.study.scaling import scaled
 from tests.support.cases import LV_RURAL, chain, peak_day, sun
 
 ENGINES = pytest.mark.parametrize("engine", ["pandapower", "fast"])
@@ -127,5 +129,6 @@ def test_a_plant_that_is_added_to_a_simbench_net_is_controlled_without_a_word():
     assert net.sgen.reactive_capability_curve.iloc[0]  # pandapower has filled the empty flags
     assert net.sgen.controllable.iloc[0]
     assert simulate(net, {}, [0], engine="fast").p_mw.loc[0, new] > 0
+    assert scaled(checked_run(net, {}, [0], {}), 2.0).net.sgen.sn_mva[new] == 0.12
     net.sgen.loc[0, "controllable"] = False
     assert f"ignores controllable of sgens 0 and {new}" in repr(check(net))

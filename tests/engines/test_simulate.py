@@ -155,4 +155,3 @@ def test_check_reports_what_stands_in_the_way_without_raising():
     assert not report.ok
     assert "lines 101, 102 and 103 form a loop" in str(report)
     assert report.sgens.index.tolist() == [7]
-    assert "no sgens" in check(pp.networks.case33bw()).problems[0]

@@ -161,7 +161,7 @@ def test_plants_that_cannot_be_scaled_are_refused():
     with pytest.raises(DataError, match="no energy"):
         hosting_capacity(chain(), sun([0]))
     run = checked_run(chain(), sun([1]), None, {})
-    run.net.sgen["reactive_capability_curve"] = True
+    run.net.sgen[["reactive_capability_curve", "id_q_capability_characteristic"]] = True, 0
     with pytest.raises(SettingsError, match="curve of sgen 7 is for one size"):
         scaled(run, 2.0)
 

@@ -44,7 +44,7 @@ class Sgens(InverterDevice):
 
     def __init__(self, net: pandapowerNet, site: Site, settings: Settings, claims: Mapping[int, Claim]) -> None:
         super().__init__(net, site, settings, claims)
-        self.control(choose_sgens(net, self.wanted(settings), claims))
+        self.control(choose_sgens(net, self.wanted(settings), claims, settings.sets_more_than_sgens))
         own = site.sgen_limits
         rows = self.inverters.rows
         for unit, low, high in (("p_mw", own.p_min, own.p_max), ("q_mvar", own.q_min, own.q_max)):
@@ -218,14 +218,15 @@ class Sgens(InverterDevice):
         return {"sgens": pd.DataFrame(columns, self.elements.rename("sgen"))}
 
 
-def choose_sgens(net: pandapowerNet, wanted: Wanted, claims: Mapping[int, Claim]) -> pd.Index:
-    """Return the sgens that the user names, or all that no other controller sets."""
-    if net.sgen.empty:
-        raise SettingsError("the net has no sgens to control. Add some with pandapower.create_sgen.")
+def choose_sgens(net: pandapowerNet, wanted: Wanted, claims: Mapping[int, Claim], may_leave_all: bool) -> pd.Index:
+    """Return the sgens that the user names, or all that no other controller sets.
+
+    If others set all of them and the run has no other device, this controller is there by mistake.
+    """
     require_known("sgen", "sgens", wanted, net.sgen.index)
     asked = net.sgen.index if wanted == "all" else pd.Index(wanted)
     is_claimed = asked.isin(list(claims))
-    if is_claimed.any() and (wanted != "all" or is_claimed.all()):
+    if is_claimed.any() and (wanted != "all" or (is_claimed.all() and not may_leave_all)):
         claim = claims[asked[is_claimed][-1]]
         shared = [label for label in asked[is_claimed] if claims[label] == claim]
         raise SettingsError(

@@ -54,5 +54,5 @@ class FairCurtailment(Scheme):
         """The share from which the steep part begins, and the premium without that part."""
         start = (self.settings.limits.max_curtailed_share or 0.0) - RAMP
         over = np.maximum(share - start, 0.0)
-        worst = max(float(over.max()), RAMP)
+        worst = float(over.max(initial=RAMP))
         return start + worst - RAMP, AT_LIMIT * np.minimum(over / RAMP, 1.0) + TOWARDS_WORST * over / worst
