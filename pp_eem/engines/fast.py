@@ -19,6 +19,7 @@ from pp_eem.grid.obstacles import Obstacle
 from pp_eem.operation.manager import Manager
 from pp_eem.plugin.compiling import compile_solver
 from pp_eem.plugin.ownership import claims_in
+from pp_eem.plugin.unprofiled import warn_of_profiles
 from pp_eem.policies.policy import NoPlan
 from pp_eem.results import Results
 from pp_eem.settings import Settings
@@ -55,6 +56,7 @@ def static_fleet(net: pandapowerNet, timeline: Timeline, manager: Manager, who: 
         raise NetError(
             f"{who} cannot model the voltage-dependent {named('load', site.voltage_dependent_loads)}. {remedy}"
         )
+    warn_of_profiles(net, manager, timeline.profiled)
     return fleet
 
 

@@ -27,6 +27,7 @@ from pp_eem.operation.faults import find_faults
 from pp_eem.operation.header import Header, describe
 from pp_eem.operation.judge import ADVICE, judge
 from pp_eem.operation.log import Entry, Log
+from pp_eem.operation.net_band import NetBand
 from pp_eem.policies import policy_for
 from pp_eem.policies.policy import Observation, Plan, Policy, Verdict
 from pp_eem.policies.schemes.base import PAPER_UNIT
@@ -36,6 +37,7 @@ from pp_eem.settings import Settings
 
 LONGEST_STEP = 1.5
 """In slots. Times that are further apart have a break between them."""
+NET_BAND = "net band"
 NOTHING_TO_SET = (
     "The net has no sgens, so the controller sets nothing, and only logs the run. "
     "Name what it may set with taps=, shunts= or storages=."
@@ -69,6 +71,7 @@ class Manager:
         self._fleet: Fleet | None = None
         self._saved_devices: Mapping[str, Any] = {}
         """Their states, from the time that a controller is loaded until it has read its net."""
+        self._net_band: NetBand | None = None
         self._warned: set[str] = set()
         self._last_times: list[int] = []
 
@@ -98,15 +101,16 @@ class Manager:
             self.log.results()  # the rows so far get their columns
         fleet.restore(self._device_states())
         self._fleet = fleet
+        self._net_band = NetBand(fleet.site, self.settings.limits) if self.policy.holds_limits else None
 
         self._warn_of_devices()
         if fleet.sets_nothing:
-            self._warn_once("nothing to set", NOTHING_TO_SET)
+            self.warn_once("nothing to set", NOTHING_TO_SET)
         if ignored := {key: text for key, text in fleet.ignored.items() if f"ignored {key}" not in self._warned}:
-            self._warn_once(f"ignored {next(iter(ignored))}", ignored_message(ignored))
+            self.warn_once(f"ignored {next(iter(ignored))}", ignored_message(ignored))
             self._warned |= {f"ignored {key}" for key in ignored}
         for key, message in self.policy.warnings().items():
-            self._warn_once(key, message)
+            self.warn_once(key, message)
 
     # The slots
 
@@ -147,6 +151,9 @@ class Manager:
         figures = self._figures(plan, true, values) | {"solve_s": solve_s}
         verdicts = judge(self.policy, plan, true, y, figures)
         self._record(stretch.steps, verdicts, tables, figures)
+        if self._net_band is not None and (message := self._net_band.passed(plan, true.vm_pu)):
+            self.warn_once(NET_BAND, message)
+            self._net_band = None
         self._warn_of_devices()
 
     def _figures(self, plan: Plan, true: Measurement, values: FloatArray) -> dict[str, FloatArray | float]:
@@ -198,7 +205,7 @@ class Manager:
             if slot in repeated:
                 findings["repeated"] = "this step has been run before"
             for key, finding in findings.items():
-                self._warn_once(key, f"Step {step}: {finding}. {ADVICE[key]} This is said once; see results.slots.")
+                self.warn_once(key, f"Step {step}: {finding}. {ADVICE[key]} This is said once; see results.slots.")
 
     def _break_before(self, step: Hashable) -> dict[str, str]:
         """One break in the times is harmless, unless a device's state would have changed in it."""
@@ -217,9 +224,10 @@ class Manager:
     def _warn_of_devices(self) -> None:
         for device in self.fleet.devices:
             for key, message in device.warnings(self._warned).items():
-                self._warn_once(key, message)
+                self.warn_once(key, message)
 
-    def _warn_once(self, key: str, message: str) -> None:
+    def warn_once(self, key: str, message: str) -> None:
+        """Warn, unless this key has been warned of."""
         if key not in self._warned and not self.is_silent:
             self._warned.add(key)
             warnings.warn(message, EEMWarning, stacklevel=2)
@@ -237,7 +245,7 @@ class Manager:
     def fresh(self, settings: Settings | None = None) -> "Manager":
         """Return a manager without a past, which must read the net again. It does not repeat warnings on the net."""
         manager = Manager(settings or self.settings)
-        manager._warned = self._warned - ADVICE.keys()
+        manager._warned = self._warned - {*ADVICE, NET_BAND}
         empty = with_settings(emptied(self.results), slot=manager.settings.slot)
         manager.log = Log(manager._header, empty)
         return manager

@@ -69,7 +69,7 @@ def _claimed(net: pandapowerNet, controller: Any, device: type[Device], wanted: 
         return _claimed_by_peer(net, controller, device, wanted)
     if device.is_plant:
         return [label for table, label in _adjusted_by(controller) if table == device.table]
-    return _set_by(controller, device.table, device.sets)
+    return set_by(controller, device.table, device.sets)
 
 
 def _claimed_by_peer(net: pandapowerNet, peer: Any, device: type[Device], wanted: Wanted) -> list[int]:
@@ -100,7 +100,7 @@ def _adjusted_by(controller: Any) -> list[Element]:
     return [(table, label) for label in np.atleast_1d(labels).tolist()] if isinstance(table, str) else []
 
 
-def _set_by(controller: Any, table: str, columns: tuple[str, ...]) -> list[int]:
+def set_by(controller: Any, table: str, columns: tuple[str, ...]) -> list[int]:
     """Return the elements whose `columns` one of pandapower's controllers writes, profiles included."""
     if table == "shunt" and hasattr(controller, "shunt_index"):
         return np.atleast_1d(controller.shunt_index).tolist()

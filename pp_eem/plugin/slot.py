@@ -19,6 +19,7 @@ from pp_eem.grid.site import Site
 from pp_eem.plugin.overlay import Overlay
 from pp_eem.plugin.ownership import controllers_in, is_eem_controller, is_profile
 from pp_eem.plugin.run_function import require_balanced_ac
+from pp_eem.plugin.unprofiled import warn_of_controllers
 from pp_eem.plugin.watch import Watch
 from pp_eem.plugin.writes import Writes
 from pp_eem.policies.policy import NoPlan, Plan
@@ -124,6 +125,8 @@ class OpenSlot:
         fleet = manager.fleet
         if before is not None and fleet is not before and fleet.has_elements_of(before):
             self._warn_of_moved_changers(before.site)
+        if self.in_series and (fleet is not before or not manager.log.count):
+            warn_of_controllers(self.net, manager)
 
         stretch = manager.stretch([self.step], one_slot(self.overlay.column))
         not_recycled = stretch.inputs.not_recycled

@@ -28,6 +28,8 @@ from pp_eem.settings import DEVICE_ARGUMENTS, Settings
 class Optimal(Policy):
     """The schemes turn their memory into bounds and prices, and the model solves the slot under them."""
 
+    holds_limits = True
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         for argument in DEVICE_ARGUMENTS.values():

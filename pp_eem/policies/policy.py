@@ -89,6 +89,8 @@ class Policy(ABC):
 
     curtails_for: ClassVar[str] = "policy"
     """The `Cause` of what is curtailed, unless `review` knows better."""
+    holds_limits: ClassVar[bool] = False
+    """Whether it chooses its setpoints to hold the `bound` of its plans."""
     follows_voltage: ClassVar[bool] = False
     """Whether inverters react to their own voltage within a slot. A live net then asks `reacts_to`."""
     fleet: Fleet

@@ -124,7 +124,7 @@ def _band(name: str, band: Any) -> Band:
         side = check.numeric_series(name, side, "bus") if by_bus else side
         for label, value in side.items() if by_bus else [(None, side)]:
             where = f"{name} at bus {label}" if by_bus else name
-            if value != largest:
+            if value != largest and not (by_bus and np.isnan(value)):
                 check.number(where, value, 0, 2, "a voltage in per unit, such as 1.05, or a Series of them by bus")
         sides.append(side if by_bus else float(side))
     _require_ordered(sides[0], sides[1], name + " has its low limit above its high one{where}. Give (low, high).")

@@ -55,8 +55,10 @@ def profiled(run: Run) -> dict[tuple[str, str], pd.Index]:
 
 
 def _is_static(net: pandapowerNet, timeline: Timeline, settings: Settings) -> bool:
+    manager = Manager(settings)
+    manager.is_silent = True
     try:
-        fleet = static_fleet(net, timeline, Manager(settings), "", "")
+        fleet = static_fleet(net, timeline, manager, "", "")
     except EEMError:
         return False
     # The fast engine's check would fail on an option of the power flow that the model ignores.

@@ -1,5 +1,7 @@
 """What the net says of an sgen is honoured: its ranges, its curve, and its own reactive power."""
 
+import functools
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -7,11 +9,11 @@ import pytest
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 from scipy.optimize import brentq
 
-from pp_eem import EEMWarning, Limits, NetError, SettingsError, check, hindsight, simulate
+from pp_eem import EEMController, EEMWarning, Limits, NetError, SettingsError, check, hindsight, simulate
 from pp_eem.devices.sgen.capability_curve import cuts_under
 from pp_eem.study.preparation import checked_run
 from pp_eem.study.scaling import scaled
-from tests.support.cases import LV_RURAL, chain, peak_day, sun
+from tests.support.cases import LV_RURAL, At, add_profiles, chain, peak_day, run, sun
 
 ENGINES = pytest.mark.parametrize("engine", ["pandapower", "fast"])
 
@@ -132,3 +134,30 @@ def test_a_plant_that_is_added_to_a_simbench_net_is_controlled_without_a_word():
     assert scaled(checked_run(net, {}, [0], {}), 2.0).net.sgen.sn_mva[new] == 0.12
     net.sgen.loc[0, "controllable"] = False
     assert f"ignores controllable of sgens 0 and {new}" in repr(check(net))
+
+
+def with_a_new_plant():
+    net = chain()
+    pp.create_sgens(net, [20] * 4, [0.5, 0.0, 0.5, 0.5], sn_mva=1.0, index=[17, 18, 19, 20])
+    net.sgen.loc[19, "in_service"] = False
+    return net, {**sun([0, 0]), ("sgen", "scaling"): pd.DataFrame({20: [0.0, 0.0]})}
+
+
+def in_a_script(net, profiles):
+    EEMController(net)
+    run(add_profiles(net, profiles), range(2))
+
+
+@pytest.mark.parametrize("function", [in_a_script, simulate, functools.partial(simulate, engine="fast"), hindsight])
+def test_a_plant_without_a_profile_among_others_with_one_is_named_once(function):
+    with pytest.warns(EEMWarning, match="no profile for sgen 17, although") as said:
+        function(*with_a_new_plant())
+    assert len(said) == 1
+
+
+@pytest.mark.filterwarnings("error::pp_eem.EEMWarning")
+def test_no_profile_is_missed_where_none_is_given_or_a_controller_of_the_users_may_write_it():
+    net, profiles = with_a_new_plant()
+    assert len(simulate(net, {}, [0]).slots) == 1
+    At(net, 0, lambda net: None)
+    assert len(simulate(net, profiles).slots) == 2
