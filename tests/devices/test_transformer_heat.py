@@ -59,7 +59,7 @@ def test_the_example_of_the_standard():
 
 def test_an_overload_of_two_hours_as_transformer_thermal_model_computes_it():
     steps = [(15, k) for k in [0.5] + [1.4] * 8 + [0.5] * 8]
-    found = np.array(list(through(steps, heating.DISTRIBUTION, 20, [np.nan] * 3)))[1:]
+    found = np.array(list(through(steps, list(heating.DISTRIBUTION.values()), 20, [np.nan] * 3)))[1:]
     np.testing.assert_allclose(found[[0, 7, 15]], [(50.126, 84.650), (75.713, 115.116), (60.815, 68.402)], atol=1e-3)
     assert heating.ageing_rate(found[:, 1], np.zeros(16)).sum() / 4 == pytest.approx(5.6964, abs=1e-4)
 
@@ -125,7 +125,7 @@ def test_constants_follow_the_size_and_can_be_set_for_each():
     ratio = net.trafo.vkr_percent[6] / 100 * 25_000 / net.trafo.pfe_kw[6]
     assert results.top_oil_c.loc[0, 5] == pytest.approx(20 + 40 * ((1 + 5 * small**2) / 6) ** 0.8)
     assert results.hot_spot_c.loc[0, 6] == pytest.approx(
-        20 + 60 * ((1 + ratio * large**2) / (1 + ratio)) ** 0.8 + 22.1 * large**1.3
+        20 + 57 * ((1 + ratio * large**2) / (1 + ratio)) ** 0.8 + 21 * large**1.3
     )
 
 
@@ -185,3 +185,21 @@ def test_what_the_heat_does_not_follow_is_said():
     pp.set_user_pf_options(net := station(), trafo_loading="power")
     with pytest.raises(SettingsError, match="warmed by its current"):
         EEMController(net, limits=limits)
+
+
+def of_size(sn_mva, **more):
+    """A plant of twice the transformer's size."""
+    net = pp.create_empty_network()
+    high, low = pp.create_buses(net, 2, [110, 20])
+    pp.create_ext_grid(net, high)
+    pp.create_transformer_from_parameters(net, high, low, sn_mva, 110, 20, 0.3, 10, 0.5 * sn_mva, 0.06, **more)
+    pp.create_sgen(net, low, 2 * sn_mva, sn_mva=2 * sn_mva, index=7)
+    return net
+
+
+@pytest.mark.parametrize("sn_mva", [0.4, 2.5, 25, 160])
+def test_rated_current_at_20_degrees_gives_98_at_every_size(sn_mva):
+    limits = Limits((0.8, 1.2), q_max=0, thermal=Thermal())
+    results = simulate(of_size(sn_mva), sun([2 * sn_mva]), limits=limits, scheme="deterministic", engine="fast")
+    assert results.loading_percent.iloc[0, 0] == pytest.approx(100, abs=0.01)
+    assert results.hot_spot_c.iloc[0, 0] == pytest.approx(98, abs=0.01)

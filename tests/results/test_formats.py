@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from pp_eem import EEMController, Limits, Prices, Results
+from pp_eem.devices.heat import heating
 from pp_eem.results.cause import Cause, in_words
 from tests.support.cases import ROOT, add_profiles, chain, replay, run, sun
 
@@ -75,8 +76,9 @@ def test_results_of_version_2():
 
 
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
-def test_controller_of_version_2_resumes_with_its_battery_taps_heat_and_margins():
+def test_controller_of_version_2_resumes_with_its_battery_taps_heat_and_margins(monkeypatch):
     """It was saved after step 14. `results_v2.eem` is the run that version 2 made without a break."""
+    monkeypatch.setattr(heating, "POWER", {**heating.POWER, "top_oil_rise_k": 60.0, "hot_spot_rise_k": 22.1})  # as then
     net = pp.from_json_string(gzip.decompress((FORMATS / "net_v2.json.gz").read_bytes()).decode())
     run(net, range(15, 24))
     resumed, expected = net.controller.object.iloc[-1].results, Results.load(FORMATS / "results_v2.eem")

@@ -46,15 +46,39 @@ class Constants(NamedTuple):
     loss_ratio: FloatArray
 
 
-DISTRIBUTION = (55, 23, 0.8, 1.6, 1, 1, 2, 180, 4, 5)
-POWER = (60, 22.1, 0.8, 1.3, 0.5, 2, 2, 210, 10, 5)
-"""Both with natural cooling (ONAN)."""
+DISTRIBUTION = {
+    "top_oil_rise_k": 55.0,
+    "hot_spot_rise_k": 23.0,
+    "oil_exponent": 0.8,
+    "winding_exponent": 1.6,
+    "k11": 1.0,
+    "k21": 1.0,
+    "k22": 2.0,
+    "oil_time_min": 180.0,
+    "winding_time_min": 4.0,
+    "loss_ratio": 5.0,
+}
+POWER = {
+    **DISTRIBUTION,
+    "top_oil_rise_k": 57.0,
+    "hot_spot_rise_k": 21.0,
+    "winding_exponent": 1.3,
+    "k11": 0.5,
+    "k21": 2.0,
+    "oil_time_min": 210.0,
+    "winding_time_min": 10.0,
+}
+"""Both are for natural cooling (ONAN). Their rises add up to 78 K, so that rated current at 20 degrees ages at rate 1.
+The source has 60 and 22.1 K for power transformers; we scaled both down."""
 
 
 def usual_constants(sn_mva: FloatArray, vkr_percent: FloatArray, pfe_kw: FloatArray) -> Constants:
-    usual = Constants(*np.where(sn_mva[:, None] <= LARGEST_DISTRIBUTION_MVA, DISTRIBUTION, POWER).T.copy())
+    """Return the constants by each transformer's size, with the loss ratio from its own losses where it has both."""
+    is_small = sn_mva <= LARGEST_DISTRIBUTION_MVA
+    usual = Constants(**{name: np.where(is_small, DISTRIBUTION[name], POWER[name]) for name in Constants._fields})
+    load_loss_kw = 10 * vkr_percent * sn_mva
     known = (pfe_kw > 0) & (vkr_percent > 0)
-    return usual._replace(loss_ratio=np.divide(10 * vkr_percent * sn_mva, pfe_kw, usual.loss_ratio.copy(), where=known))
+    return usual._replace(loss_ratio=np.divide(load_loss_kw, pfe_kw, usual.loss_ratio.copy(), where=known))
 
 
 class Warming(NamedTuple):
@@ -66,11 +90,12 @@ class Warming(NamedTuple):
     constants: Constants
 
     def at(self, load: FloatArray) -> FloatArray:
-        """`load` is K^2."""
+        """Return it in degrees Celsius. `load` is K^2."""
         c = self.constants
         return _temperature(load, self.base, self.oil, self.winding, c.loss_ratio, c.oil_exponent, c.winding_exponent)
 
     def load_at(self, temperature: FloatArray) -> FloatArray:
+        """Return the inverse of `at`."""
         c = self.constants
         return _invert(
             temperature - self.base, self.oil, self.winding, c.loss_ratio, c.oil_exponent, c.winding_exponent
@@ -150,10 +175,11 @@ def _temperature(
 def _invert(
     rise: FloatArray, oil: FloatArray, winding: FloatArray, ratio: FloatArray, x: FloatArray, y: FloatArray
 ) -> FloatArray:
-    """By halving. Ten times the rated current is as good as no limit."""
+    """Return the K^2 that gives this rise, by halving. Ten times the rated current is as good as no limit."""
     load = np.empty(len(rise))
     for k in range(len(rise)):
-        low, high, idle = 0.0, 100.0, oil[k] / (1 + ratio[k]) ** x[k]
+        idle = oil[k] / (1 + ratio[k]) ** x[k]
+        low, high = 0.0, 100.0
         for _ in range(40):
             middle = (low + high) / 2
             if idle * (1 + ratio[k] * middle) ** x[k] + winding[k] * middle ** (y[k] / 2) > rise[k]:
