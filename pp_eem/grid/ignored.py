@@ -23,6 +23,7 @@ WAYS_OUT = {
         "The run is balanced, so one phase may be beyond a limit that counts as held. Check with runpp_3ph.",
     ),
     "line.max_i_ka": "Such a line has no loading limit. Give it a max_i_ka and a df above zero.",
+    "trafo.df": "With thermal=, the temperatures follow the rated current. Limit it with Thermal(max_current=...).",
     "poly_cost": "Costs come from prices=Prices(...).",
     "pwl_cost": "Costs come from prices=Prices(...).",
     "ext_grid.min_p_mw": "Limit the export with Limits(max_export_mw=...).",

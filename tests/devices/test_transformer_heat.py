@@ -203,3 +203,16 @@ def test_rated_current_at_20_degrees_gives_98_at_every_size(sn_mva):
     results = simulate(of_size(sn_mva), sun([2 * sn_mva]), limits=limits, scheme="deterministic", engine="fast")
     assert results.loading_percent.iloc[0, 0] == pytest.approx(100, abs=0.01)
     assert results.hot_spot_c.iloc[0, 0] == pytest.approx(98, abs=0.01)
+
+
+@pytest.mark.parametrize("engine", ["pandapower", "fast"])
+@pytest.mark.parametrize("thermal", [Thermal(), Thermal(max_current=1.1), Thermal(max_ageing_debt="1h")])
+def test_the_derating_factor_changes_the_loading_and_neither_heat_nor_control(engine, thermal):
+    options = {"limits": Limits((0.8, 1.2), q_max=0, thermal=thermal), "engine": engine}
+    profiles = sun([10, 50, 50, 50, 50, 50])
+    plain = simulate(of_size(25), profiles, **options)
+    with pytest.warns(EEMWarning, match="ignores df of trafo 0"):
+        derated = simulate(of_size(25, df=0.8), profiles, **options)
+    np.testing.assert_allclose(derated.hot_spot_c, plain.hot_spot_c, atol=0.02)
+    np.testing.assert_allclose(derated.loading_percent, plain.loading_percent / 0.8, atol=0.05)
+    assert derated.summary().hard_limits_held

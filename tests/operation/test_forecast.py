@@ -161,7 +161,7 @@ def test_average_limits_hold_on_the_true_values(limits):
 
 def test_it_works_with_taps_and_temperatures():
     net = behind_tap_changer()
-    net.trafo.df = 0.15
+    net.trafo[["sn_mva", "vk_percent", "vkr_percent", "pfe_kw"]] = 3.75, 1.7, 0.1, 2.0
     power = np.clip(6.5 * np.sin(np.arange(150) / 15), 0, None) * np.random.default_rng(0).uniform(0.9, 1, 150)
     results = blind(
         net, sun(power), taps="all", limits=Limits((0.95, 1.04), q_max=0, thermal=Thermal(max_hot_spot_c=90))

@@ -1,7 +1,7 @@
 """Nothing of a transformer's heat is set: its state decides how much current a slot may draw."""
 
 import math
-from collections.abc import Container, Hashable, Mapping
+from collections.abc import Callable, Container, Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,8 @@ from pp_eem.limits.loading import DEFAULT_LOADING, TRAFO_LOADING
 from pp_eem.limits.table import LimitTable
 from pp_eem.settings import Settings
 from pp_eem.settings.plain import at_step
+
+Curve = Callable[[FloatArray], FloatArray]
 
 
 class _Prepared(NamedTuple):
@@ -63,6 +65,8 @@ class TransformerHeat(Device):
                 "Set it to 'current', or leave out thermal=."
             )
         self._sn_mva = numbers(net.trafo, "sn_mva")
+        self._df = first_known(numbers(net.trafo, "df"), 1.0)
+        """The current over the rated one, at a `loading_percent` of 100."""
         usual = heating.usual_constants(self._sn_mva, numbers(net.trafo, "vkr_percent"), numbers(net.trafo, "pfe_kw"))
         self._constants = heating.Constants(*(self._given(name, getattr(usual, name)) for name in usual._fields))
         self._upgraded = self._given("upgraded_paper", 0.0)
@@ -74,6 +78,8 @@ class TransformerHeat(Device):
                 "rises. Give a winding_time_min well below oil_time_min."
             )
         self._with_own_limit = self.elements[TRAFO_LOADING.limit(site, settings) != DEFAULT_LOADING].tolist()
+        if len(derated := self.elements[self._df != 1]):
+            self.ignored["trafo.df"] = f"df of {named('trafo', derated, most=4)}"
         self._last: _Prepared | None = None
         self.state["temperatures"] = np.full((3, len(self.elements)), np.nan)
         """Top oil, h1 and h2 of `heating.py`. NaN starts in the steady state."""
@@ -86,11 +92,10 @@ class TransformerHeat(Device):
     def limits(self, forms: Forms) -> dict[Kind, Rows]:
         """Return the rows of the current, the temperatures and the ageing."""
         thermal = self._thermal
-        count = len(self.elements)
-        rated = TRAFO_LOADING.within(self.site, forms, np.full(count, 100.0))
-        temperature = rated._replace(sensitivity=heating.KELVIN_PER_LOAD * rated.sensitivity)
+        rated = TRAFO_LOADING.within(self.site, forms, 100.0 / self._df)
+        temperature = rated._replace(sensitivity=heating.KELVIN_PER_LOAD * self._df**2 * rated.sensitivity)
         rows: dict[Kind, Rows] = {
-            TRAFO_LOADING: TRAFO_LOADING.within(self.site, forms, np.full(count, 100.0 * thermal.max_current)),
+            TRAFO_LOADING: TRAFO_LOADING.within(self.site, forms, 100.0 * thermal.max_current / self._df),
             HOT_SPOT: temperature._replace(hard=thermal.max_hot_spot_c),
             TOP_OIL: temperature._replace(hard=thermal.max_top_oil_c),
         }
@@ -129,21 +134,29 @@ class TransformerHeat(Device):
     def _links(self, oil: heating.Warming, hot_spot: heating.Warming) -> dict[Kind, Link]:
         hottest = np.full(len(self.elements), self._thermal.max_hot_spot_c, dtype=float)
         highest_load = np.minimum(hot_spot.load_at(hottest), self._thermal.max_current**2)
-        ageing = Link(
-            lambda load: heating.ageing_rate(hot_spot.at(load), self._upgraded),
-            lambda rate: hot_spot.load_at(heating.hot_spot_at(rate, self._upgraded)),
-            highest_load,
-        )
+        df_squared = self._df**2
+
+        def link(value_at: Curve, load_at: Curve) -> Link:
+            """A model knows the squared loading, which is K^2 / df^2."""
+            return Link(
+                lambda loading: value_at(loading * df_squared),
+                lambda value: load_at(value) / df_squared,
+                highest_load / df_squared,
+            )
+
         return {
-            HOT_SPOT: Link(hot_spot.at, hot_spot.load_at, highest_load),
-            TOP_OIL: Link(oil.at, oil.load_at, highest_load),
-            AGEING: ageing,
+            HOT_SPOT: link(hot_spot.at, hot_spot.load_at),
+            TOP_OIL: link(oil.at, oil.load_at),
+            AGEING: link(
+                lambda load: heating.ageing_rate(hot_spot.at(load), self._upgraded),
+                lambda rate: hot_spot.load_at(heating.hot_spot_at(rate, self._upgraded)),
+            ),
         }
 
     def advance(self, record: Record) -> dict[str, FloatArray]:
-        """Warm the transformers by their true loading, and return the temperatures at each slot's end."""
+        """Warm the transformers by their true current, and return the temperatures at each slot's end."""
         loading = record.true.loading_percent[:, self.site.rated.of["trafo"]]
-        loads = first_known(loading / 100, 0.0) ** 2  # one that is switched off cools down
+        loads = first_known(loading * self._df / 100, 0.0) ** 2  # one that is switched off cools down
         hot_spot, top_oil, ageing = np.empty((3, *loads.shape))
         for slot, (step, load) in enumerate(zip(record.stretch.steps, loads, strict=True)):
             warmings = self._prepared(step).warmings
