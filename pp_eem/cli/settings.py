@@ -79,7 +79,12 @@ def _thermal(parser: ArgumentParser) -> None:
     )
     add("--max-hot-spot-c", type=float, metavar="X", help="degrees Celsius; default: 120")
     add("--max-top-oil-c", type=float, metavar="X", help="degrees Celsius; default: 105")
-    add("--max-current", type=float, metavar="X", help="multiple of the rated current; default: 1.5")
+    add(
+        "--max-current",
+        type=float,
+        metavar="X",
+        help="multiple of the rated current; default: 1.5, and 1.3 above 100 MVA",
+    )
     add("--max-ageing", type=float, metavar="RATE", help="on average; default: 1, the rate at 98 degrees")
     add("--max-ageing-debt", metavar="TIME", help="how much life may be used in advance; default: 90D")
     add("--upgraded-paper", action="store_const", const=True, help="the insulation ages at rate 1 at 110 degrees")

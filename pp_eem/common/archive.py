@@ -15,6 +15,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from pp_eem.common.default import Default
 from pp_eem.errors import DataError
 
 CONTENT = "content.json"
@@ -106,6 +107,8 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
         return tagged("timedelta", pd.Timedelta(value).value)
     if isinstance(value, datetime.datetime | np.datetime64):
         return tagged("timestamp", pd.DatetimeIndex([value]))
+    if isinstance(value, Default):
+        return tagged("default", float(value))
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, bool | int | float | str):
@@ -184,6 +187,7 @@ def _require_one_per_row(values: Any, index: pd.Index) -> None:
 _DECODERS: dict[str, Any] = {
     "timedelta": pd.Timedelta,
     "timestamp": lambda index: index[0],
+    "default": Default,
     "date": datetime.date.fromisoformat,
     "time": datetime.time.fromisoformat,
     "period": lambda ordinal, freq: pd.Period(ordinal=ordinal, freq=freq),

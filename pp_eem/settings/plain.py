@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_eem.common.default import Default
+
 
 class Plain:
     """Equality that looks into Series."""
@@ -33,7 +35,7 @@ def _same(one: object, other: object) -> bool:
         return len(one) == len(other) and all(map(_same, one, other))
     if isinstance(one, pd.Series | pd.DataFrame) or isinstance(other, pd.Series | pd.DataFrame):
         return isinstance(one, pd.Series | pd.DataFrame) and one.equals(other)
-    return bool(one == other)
+    return bool(one == other) and isinstance(one, Default) == isinstance(other, Default)
 
 
 def at_step(setting: float | pd.Series, step: Hashable) -> float:

@@ -8,11 +8,13 @@ import pandas as pd
 
 from pp_eem.choices import CONSTANT_RANGES
 from pp_eem.common import validation as check
+from pp_eem.common.default import Default
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError
 from pp_eem.settings.plain import Plain
 
 ByTrafo: TypeAlias = float | pd.Series | None
+BY_SIZE = Default(1.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Thermal(Plain):
     Attributes:
         ambient_c: A number, or a Series by time step.
         max_hot_spot_c, max_top_oil_c: Held in every slot.
-        max_current: Held in every slot, as a multiple of the rated current.
+        max_current: Held in every slot, as a multiple of the rated current. Default: 1.5, and 1.3 above 100 MVA.
         max_ageing: The mean rate of ageing, 1 being that at 98 degrees.
         max_ageing_debt: The life that may be used ahead of that allowance, as a time of ageing at rate 1.
         top_oil_rise_k, hot_spot_rise_k: At rated current: of top oil over ambient, and of the hot spot over top oil.
@@ -32,12 +34,18 @@ class Thermal(Plain):
         oil_time_min, winding_time_min: Time constants.
         loss_ratio: Load loss over no-load loss. Default: from `vkr_percent` and `pfe_kw`.
         upgraded_paper: Thermally upgraded paper ages at rate 1 at 110 degrees.
+
+    Example:
+        >>> import pp_eem
+        >>> limits = pp_eem.Limits(thermal=pp_eem.Thermal(ambient_c=30, max_hot_spot_c=110))
+        >>> limits.thermal.max_ageing
+        1.0
     """
 
     ambient_c: float | pd.Series = 20.0
     max_hot_spot_c: float = 120.0
     max_top_oil_c: float = 105.0
-    max_current: float = 1.5
+    max_current: float = BY_SIZE
     max_ageing: float = 1.0
     max_ageing_debt: Duration = "90D"
     top_oil_rise_k: ByTrafo = None

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.common.default import Default
 from pp_eem.controller import EEMController
 from pp_eem.study.runs import Run
 
@@ -77,7 +78,7 @@ def _software() -> bytes:
 def _parts(value: Any) -> Iterator[bytes]:
     """All that the value holds, piece by piece."""
     if isinstance(value, _PLAIN):
-        yield repr(value).encode()
+        yield f"{'default ' if isinstance(value, Default) else ''}{value!r}".encode()
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield f"{value.dtype}{value.shape}".encode()
         yield value.tobytes()

@@ -216,3 +216,16 @@ def test_the_derating_factor_changes_the_loading_and_neither_heat_nor_control(en
     np.testing.assert_allclose(derated.hot_spot_c, plain.hot_spot_c, atol=0.02)
     np.testing.assert_allclose(derated.loading_percent, plain.loading_percent / 0.8, atol=0.05)
     assert derated.summary().hard_limits_held
+
+
+@pytest.mark.parametrize(
+    ("sn_mva", "thermal", "percent"),
+    [(100, Thermal(), 150), (160, Thermal(), 130), (160, Thermal(max_current=1.5), 150)],
+)
+def test_the_default_current_is_lower_above_100_mva_also_after_saving(sn_mva, thermal, percent):
+    net = add_profiles(of_size(sn_mva), sun([0, 2 * sn_mva]))
+    EEMController(net, limits=Limits((0.8, 1.2), q_max=0, thermal=thermal))
+    run(net, [0])
+    net = pp.from_json_string(pp.to_json(net))
+    run(net, [1])
+    assert net.res_trafo.loading_percent[0] == pytest.approx(percent, abs=0.01)

@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.arrays import FloatArray, first_known, largest
+from pp_eem.common.default import Default
 from pp_eem.common.sums import State, added_to_mean, mean
 from pp_eem.devices.choice import Claim, Wanted
 from pp_eem.devices.device import Device, Finished, Record
@@ -25,6 +26,10 @@ from pp_eem.limits.loading import DEFAULT_LOADING, TRAFO_LOADING
 from pp_eem.limits.table import LimitTable
 from pp_eem.settings import Settings
 from pp_eem.settings.plain import at_step
+
+LARGE_MVA = 100.0
+MAX_CURRENT_OF_LARGE = 1.3
+"""For normal cyclic loading above `LARGE_MVA`, after IEC 60076-7."""
 
 Curve = Callable[[FloatArray], FloatArray]
 
@@ -70,6 +75,9 @@ class TransformerHeat(Device):
         usual = heating.usual_constants(self._sn_mva, numbers(net.trafo, "vkr_percent"), numbers(net.trafo, "pfe_kw"))
         self._constants = heating.Constants(*(self._given(name, getattr(usual, name)) for name in usual._fields))
         self._upgraded = self._given("upgraded_paper", 0.0)
+        self._max_current = np.full(len(self.elements), float(self._thermal.max_current))
+        if isinstance(self._thermal.max_current, Default):
+            self._max_current[self._sn_mva > LARGE_MVA] = MAX_CURRENT_OF_LARGE
         self._minutes = 60 * settings.hours
         cold = heating.warmings(np.zeros((3, len(self.elements))), self._constants, 0.0, self._minutes)
         if len(wrong := self.elements[cold.hot_spot.winding <= 0]):
@@ -95,7 +103,7 @@ class TransformerHeat(Device):
         rated = TRAFO_LOADING.within(self.site, forms, 100.0 / self._df)
         temperature = rated._replace(sensitivity=heating.KELVIN_PER_LOAD * self._df**2 * rated.sensitivity)
         rows: dict[Kind, Rows] = {
-            TRAFO_LOADING: TRAFO_LOADING.within(self.site, forms, 100.0 * thermal.max_current / self._df),
+            TRAFO_LOADING: TRAFO_LOADING.within(self.site, forms, 100.0 * self._max_current / self._df),
             HOT_SPOT: temperature._replace(hard=thermal.max_hot_spot_c),
             TOP_OIL: temperature._replace(hard=thermal.max_top_oil_c),
         }
@@ -133,7 +141,7 @@ class TransformerHeat(Device):
 
     def _links(self, oil: heating.Warming, hot_spot: heating.Warming) -> dict[Kind, Link]:
         hottest = np.full(len(self.elements), self._thermal.max_hot_spot_c, dtype=float)
-        highest_load = np.minimum(hot_spot.load_at(hottest), self._thermal.max_current**2)
+        highest_load = np.minimum(hot_spot.load_at(hottest), self._max_current**2)
         df_squared = self._df**2
 
         def link(value_at: Curve, load_at: Curve) -> Link:
@@ -196,5 +204,5 @@ class TransformerHeat(Device):
 
     def assumptions(self, moment: Moment) -> dict[str, pd.DataFrame]:
         """Return each transformer's constants."""
-        columns = {"sn_mva": self._sn_mva, **self._constants._asdict()}
+        columns = {"sn_mva": self._sn_mva, "max_current": self._max_current, **self._constants._asdict()}
         return {"trafos": pd.DataFrame(columns, self.elements.rename("trafo"))}
