@@ -9,7 +9,7 @@ ENGINE_NAMES = ("pandapower", "fast")
 TABLE_NAMES = (
     *("vm_pu", "vm_pred_pu", "p_mw", "q_mvar", "p_available_mw", "loading_percent", "slots", "duals", "p_ext_grid_mw"),
     *("hot_spot_c", "top_oil_c", "ageing", "tap_pos", "shunt_step", "tap_moves", "shunt_moves", "p_limit_mw"),
-    *("storage_p_mw", "storage_q_mvar", "soc_percent"),
+    *("storage_p_mw", "storage_q_mvar", "soc_percent", "tap3w_pos", "tap3w_moves"),
 )
 """Those of `Results` that have a row for each time step."""
 SCHEMES = ("none", "volt-var", "deterministic", "ergodic")

@@ -58,6 +58,7 @@ class EEMController(Controller):
         forecast: "perfect" sees this slot's loads and generation, "persistence" the last slot's. "robust" adds
             margins to that, and so do your own forecast profiles, given as for `simulate`.
         taps, shunts: Indices of `net.trafo` and `net.shunt` whose positions it sets too, or "all" that can be set.
+            A three-winding transformer is a pair such as `("trafo3w", 0)`.
         storages: Likewise the batteries of `net.storage`. Their `soc_percent` follows in the net.
         keep: The tables by time step that `results` holds in full, such as `["p_mw"]`. `slots` is always one of
             them, and the summary needs no other. Default: all.
@@ -83,7 +84,7 @@ class EEMController(Controller):
         slot: Duration | None = None,
         step_size: float | None = None,
         forecast: str | Mapping[Any, pd.DataFrame] = "perfect",
-        taps: Iterable[int] | int | str = (),
+        taps: Iterable[int | tuple[str, int]] | int | str = (),
         shunts: Iterable[int] | int | str = (),
         storages: Iterable[int] | int | str = (),
         keep: Collection[str] | None = None,

@@ -35,12 +35,17 @@ def _index_or_all(text: str) -> int | str:
     raise ArgumentTypeError(f"{text!r} is neither an index nor the word all")
 
 
+def _tap(text: str) -> int | str | tuple[str, int]:
+    table, _, index = text.partition(":")
+    return (table, int(index)) if table == "trafo3w" and index.isdigit() else _index_or_all(text)
+
+
 def limits(parser: ArgumentParser) -> None:
     """Add the controlled elements, and a flag for each field of `Limits` and `Thermal`."""
     add = parser.add_argument_group("limits").add_argument
     band = ("LOW", "HIGH")
     add("--sgens", nargs="+", type=int, metavar="INDEX", help="the sgens to control; default: all")
-    add("--taps", nargs="+", type=_index_or_all, metavar="INDEX", help="trafos whose taps are set too, or all")
+    add("--taps", nargs="+", type=_tap, metavar="INDEX", help="trafos whose taps are set too, trafo3w:INDEX, or all")
     add("--shunts", nargs="+", type=_index_or_all, metavar="INDEX", help="shunts whose steps are set too, or all")
     add("--storages", nargs="+", type=_index_or_all, metavar="INDEX", help="batteries that are set too, or all")
     add("--preset", choices=PRESETS, help="a standard's limits; the flags below change them")

@@ -1,6 +1,6 @@
 """Which of a table's elements a device takes: those that the user asks for, if they are sound and free."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Iterator
 from typing import NamedTuple
 
 import pandas as pd
@@ -31,38 +31,55 @@ class Claim(NamedTuple):
         )
 
 
-def with_claims(faults: pd.Series, claims: Mapping[int, Claim], column: str, argument: str) -> pd.Series:
-    """Return the faults by element, with those of the elements that someone else sets."""
-    claimed = pd.Series({label: claim.fault(column, argument) for label, claim in claims.items()}, dtype=object)
-    return claimed.reindex(faults.index).fillna(faults)
-
-
 def require_known(table: str, argument: str, wanted: Wanted, labels: pd.Index) -> None:
     """Raise if the user names an element that the table does not have."""
     if wanted != "all" and (unknown := [label for label in wanted if label not in labels]):
         raise SettingsError(f"{argument}= names {named(table, unknown)}, which net.{table} does not have.")
 
 
-def choose(table: str, argument: str, wanted: Wanted, faults: pd.Series, groups: pd.Series | None = None) -> pd.Index:
-    """Return the wanted elements, with the others of their `groups`. `faults` is empty for a sound element.
+class Candidate(NamedTuple):
+    """An element that a device might take."""
 
-    "all" takes the sound ones. It raises if there is none, or if a named one has a fault.
-    """
-    if faults.empty:
-        raise SettingsError(f"the net has no {table} to control. Leave out {argument}=.")
-    require_known(table, argument, wanted, faults.index)
-    groups = faults.index.to_series() if groups is None else groups
-    faulty = faults != ""
-    if wanted != "all":
-        chosen = groups.isin(groups[list(wanted)])
-    elif (sound := ~groups.isin(groups[faulty])).any():
-        chosen = sound
+    table: str
+    label: int
+    fault: str
+    """Why it cannot be controlled, with the remedy; empty if it can."""
+    group: Hashable
+    """Elements with the same one are taken together or not at all."""
+
+
+def choose(candidates: list[Candidate], named_ones: Collection[tuple[str, int]] | None) -> list[Candidate]:
+    """Return the groups of the named elements, or raise if one has a fault. None stands for all sound groups."""
+    faulty = {one.group for one in candidates if one.fault}
+    if named_ones is None:
+        chosen = [one for one in candidates if one.group not in faulty] or candidates
     else:
-        chosen = faulty
-    refused = faults[chosen & faulty]
-    if len(refused):
-        alike = refused.index[refused == refused.iloc[0]]
-        is_named = wanted == "all" or alike[0] in wanted
-        parallel = "" if is_named else ", which must move with a parallel one,"
-        raise SettingsError(f"{named(table, alike)}{parallel} cannot be controlled: {refused.iloc[0]}.")
-    return faults.index[chosen]
+        groups = {one.group for one in candidates if (one.table, one.label) in named_ones}
+        chosen = [one for one in candidates if one.group in groups]
+    refused = [one for one in chosen if one.fault]
+    if not refused:
+        return chosen
+    is_named = named_ones is None or (refused[0].table, refused[0].label) in named_ones
+    parallel = "" if is_named else ", which must move with a parallel one,"
+    elements, fault = next(_by_fault(refused))
+    raise SettingsError(f"{elements}{parallel} cannot be controlled: {fault}.")
+
+
+def left_out(argument: str, table: str, candidates: list[Candidate], chosen: list[Candidate]) -> str:
+    """Return the warning on the elements of a table that "all" has not taken; empty if there is none."""
+    culprit = {one.group: f"{one.table} {one.label}" for one in candidates if one.fault}
+    left = [
+        one._replace(fault=one.fault or f"it must move with the parallel {culprit[one.group]}")
+        for one in candidates
+        if one.table == table and one not in chosen
+    ]
+    return " ".join(f'{argument}="all" leaves out {elements}: {fault}.' for elements, fault in _by_fault(left))
+
+
+def _by_fault(candidates: list[Candidate]) -> Iterator[tuple[str, str]]:
+    """Yield the elements that have the same fault, in words, and that fault."""
+    labels: dict[tuple[str, str], list[int]] = {}
+    for one in candidates:
+        labels.setdefault((one.table, one.fault), []).append(one.label)
+    for (table, fault), alike in labels.items():
+        yield named(table, alike), fault

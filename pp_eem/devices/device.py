@@ -100,12 +100,19 @@ class Device(ABC):
         self.state: dict[str, FloatArray] = {}
         """It is saved with a net. The last axis of each array follows `elements`."""
         self.ignored: dict[str, str] = {}
-        """What it leaves out although it was asked for, in words, by a key that stays the same."""
+        """What the net says and it does not take into account, in words, by a key that stays the same."""
+        self.left_out = ""
+        """The warning on the elements that "all" has not taken."""
 
     @classmethod
     def wanted(cls, settings: Settings) -> Wanted:
-        """Return the elements that the user asks for; none where the run has no such device."""
+        """Return the elements that the user asks for."""
         return getattr(settings, cls.argument)
+
+    @classmethod
+    def is_asked_for(cls, settings: Settings) -> bool:
+        """Return whether the run has such a device. It may still turn out to have no elements."""
+        return bool(cls.wanted(settings))
 
     # Before a slot
 

@@ -57,7 +57,7 @@ class Fleet:
         self.devices = [
             kind(net, site, settings, claims(kind, kind.wanted(settings)) if is_set(kind) else {})
             for kind in DEVICES
-            if kind.wanted(settings) and (is_set(kind) or not kind.is_input_without_control)
+            if kind.is_asked_for(settings) and (is_set(kind) or not kind.is_input_without_control)
         ]
         self.set_devices = [device for device in self.devices if is_set(type(device))]
         self.with_inverters = [device for device in self.devices if isinstance(device, InverterDevice)]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import _add_ppc_options, pandapowerNet
+from pandapower.build_branch import _calc_tap_from_dataframe, _trafo_df_from_trafo3w
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 from pandapower.pypower.makeYbus import branch_vectors
@@ -31,6 +32,7 @@ GRID_OPTIONS = {
 }
 """The options of `runpp` that change the grid's equations, its loading or the sgens' power, with their defaults."""
 
+CONVERSION_ERRORS = (UserWarning, FloatingPointError, IndexError, KeyError, ValueError)
 _PARAMETERS = [idx_brch.BR_R, idx_brch.BR_X, idx_brch.BR_G, idx_brch.BR_B, idx_brch.TAP, idx_brch.SHIFT]
 
 
@@ -140,10 +142,8 @@ def admittances(net: pandapowerNet, options: dict[str, Any]) -> Admittances:
     _add_ppc_options(view, **{name: value for name, value in arguments.items() if name in accepted})
     try:
         _, ppci = _pd2ppc(view)
-    except (UserWarning, FloatingPointError, IndexError, KeyError, ValueError) as error:
-        raise NetError(
-            f"pandapower cannot convert the net ({error}). Make pandapower.runpp(net) work first."
-        ) from error
+    except CONVERSION_ERRORS as error:
+        raise _cannot_convert(error) from error
 
     bus, branch = ppci["bus"], ppci["branch"]
     bus_node = view["_pd2ppc_lookups"]["bus"][net.bus.index.to_numpy()]
@@ -163,6 +163,30 @@ def admittances(net: pandapowerNet, options: dict[str, Any]) -> Admittances:
         two_port=two_port,
         tap=ratio * np.exp(1j * np.deg2rad(branch[:, idx_brch.SHIFT])),
     )
+
+
+def tap_ratios(net: pandapowerNet, table: str) -> ComplexArray:
+    """Return the logarithm of each transformer's complex ratio, as pandapower's conversion has it at its `tap_pos`.
+
+    It is by transformer and winding, from the high side to the low one. A three-winding transformer has the windings
+    hv, mv and lv, which meet at its star point.
+    """
+    view = copy.copy(net)
+    view["_options"] = {**grid_options(net), "mode": "pf"}
+    windings = net[table]
+    try:
+        if table == "trafo3w":
+            view["_pd2ppc_lookups"] = {"aux": {"trafo3w": np.zeros(len(windings), dtype=np.int64)}}
+            windings = _trafo_df_from_trafo3w(view)
+        high_kv, low_kv, shift_degree = _calc_tap_from_dataframe(view, windings)
+    except CONVERSION_ERRORS as error:
+        raise _cannot_convert(error) from error
+    ratios = np.log(high_kv / low_kv) + 1j * np.deg2rad(shift_degree)
+    return ratios.reshape(-1, len(net[table])).T
+
+
+def _cannot_convert(error: Exception) -> NetError:
+    return NetError(f"pandapower cannot convert the net ({error}). Make pandapower.runpp(net) work first.")
 
 
 def _branch_names(converted: pandapowerNet) -> list[Branch]:

@@ -104,6 +104,9 @@ class Manager:
         self._net_band = NetBand(fleet.site, self.settings.limits) if self.policy.holds_limits else None
 
         self._warn_of_devices()
+        for device in fleet.set_devices:
+            if device.left_out:
+                self.warn_once(f"left out of {device.name}", device.left_out)
         if fleet.sets_nothing:
             self.warn_once("nothing to set", NOTHING_TO_SET)
         if ignored := {key: text for key, text in fleet.ignored.items() if f"ignored {key}" not in self._warned}:

@@ -105,7 +105,7 @@ def check(
 
 def _notes(fleet: Fleet) -> list[str]:
     """Return what the model leaves out."""
-    notes = []
+    notes = [device.left_out for device in fleet.devices if device.left_out]
     if loads := fleet.site.voltage_dependent_loads:
         notes.append(f"{named('load', loads)}: voltage-dependent, but modelled at constant power.")
     if fleet.ignored:

@@ -17,6 +17,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, IntArray, first_known
+from pp_eem.devices.changer.groups import Group, catching_up, groups_of, stepped
 from pp_eem.devices.changer.limits import SWITCHINGS
 from pp_eem.dispatch.priorities import LEAST_GAIN, NEGLIGIBLE, TOLERANCE, assess
 from pp_eem.dispatch.quantities import Terms
@@ -38,6 +39,8 @@ class Move(NamedTuple):
     """Of all changers, after it."""
     rows: IntArray
     """Of the group's members in the table of limits. What is remembered of the group is in the first."""
+    steps: FloatArray
+    """That each of them moves."""
     sign: int
     """1 for up, and -1 for down."""
 
@@ -122,7 +125,7 @@ class _Search:
         """Add the move's saving to what its group has missed. Return it if it is wanted."""
         group = move.rows[0]
         missed = self._waiting.missed_up if move.sign > 0 else self._waiting.missed_down
-        price = self._terms.price[move.rows].sum()
+        price = self._terms.price[move.rows] @ move.steps
         missed_before = missed[group]
         may_move = self._may_move(move)
 
@@ -143,7 +146,7 @@ class _Search:
         """A hard limit may call the group back, so the steps for its way back are kept, up to half a day's."""
         group = move.rows[0]
         way_back = min(abs(self._waiting.steps_away[group] + move.sign), self.best.seen.limits.cap[group] // 2)
-        return bool(self._steps_left[move.rows].min() >= 1 + way_back)
+        return bool((self._steps_left[move.rows] >= move.steps * (1 + way_back)).all())
 
     def _try(self, move: Move, least_saving: float) -> tuple[Trial | None, float]:
         """Return the slot after the move, and its saving per hour; only an estimate of that if it cannot matter.
@@ -179,7 +182,7 @@ class _Search:
         waiting = self._waiting
         self.best = option.trial
         self._visited.add(move.positions)
-        self._steps_left[move.rows] -= 1
+        self._steps_left[move.rows] -= move.steps
         # A position that a hard limit needs is the new home, from which `steps_away` counts.
         is_way_back = waiting.steps_away[move.rows[0]] * move.sign < 0
         if is_way_back or not option.eases_hard:
@@ -200,22 +203,22 @@ def _moves(seen: Situation) -> list[Move]:
 
 def _possible_moves(seen: Situation) -> Iterator[Move]:
     """Yield those of each group as a whole, and of a member that is out of step, towards its leader."""
-    for kind in SWITCHINGS:
-        changers = seen.site.changers.get(kind.table)
-        if changers is None:
-            continue
-        raised = (changers.position - changers.neutral) * changers.direction
-        behind = np.sign(raised[changers.leader] - raised)
-        members = np.arange(len(changers.rows))
-        groups = [(changers.leader == leader, sign) for leader in np.unique(changers.leader) for sign in (1, -1)]
-        groups += [(members == one, int(behind[one])) for one in np.flatnonzero(behind)]
-        for group, sign in groups:
-            step = sign * group * changers.direction
-            new = changers.position + step
-            leaves_range = ((step > 0) & (new > changers.high)) | ((step < 0) & (new < changers.low))
-            if not leaves_range.any():
-                rows = seen.limits.rows_of(kind).start + np.flatnonzero(group)
-                yield Move(seen.site.positions.changed(kind.table, new), rows, sign)
+    first_row = {kind.table: seen.limits.rows_of(kind).start for kind in SWITCHINGS if kind in seen.limits.parts}
+
+    def move(before: Group, after: Group, sign: int) -> Move:
+        rows = np.array([first_row[member.table] + member.place for member in before])
+        steps = np.abs([new.position - old.position for old, new in zip(before, after, strict=True)])
+        positions = seen.site.positions.changed({(member.table, member.place): member.position for member in after})
+        return Move(positions, rows, steps, sign)
+
+    groups = groups_of(seen.site.changers)
+    for group in groups:
+        for sign in (1, -1):
+            if after := stepped(group, sign):
+                yield move(group, after, sign)
+    for group in groups:
+        for member, nearer, sign in catching_up(group):
+            yield move([member], [nearer], sign)
 
 
 def _is_clearly_less(after: float, before: float) -> bool:

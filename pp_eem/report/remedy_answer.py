@@ -71,7 +71,9 @@ def tap_positions(tap_pos: pd.Series) -> list[str]:
     """Return a sentence on the positions of the fixed tap, which are by trafo; none if there is no such measure."""
     if tap_pos.empty:
         return []
-    return [f"The fixed tap is at {listed(f'position {at} for trafo {label}' for label, at in tap_pos.items())}."]
+    elements = [label if isinstance(label, tuple) else ("trafo", label) for label in tap_pos.index]
+    places = (f"position {at} for {table} {label}" for (table, label), at in zip(elements, tap_pos, strict=True))
+    return [f"The fixed tap is at {listed(places)}."]
 
 
 def not_tried(left_out: Mapping[str, str], reword: Callable[[str], str] = str) -> list[str]:

@@ -51,6 +51,7 @@ def _from_version_2(content: dict[str, Any]) -> dict[str, Any]:
     sentences = slots.get("binding", [])
     causes = [[cause for phrase in text.split("; ") if text for cause in _causes_in(phrase)] for text in sentences]
     changes: dict[str, Any] = {"curtailed_for": as_table(causes, 0)}
+    changes |= {name: pd.DataFrame(index=slots.index) for name in ("tap3w_pos", "tap3w_moves")}
     if "unmeasured_limits" not in slots:
         changes["slots"] = slots.assign(unmeasured_limits=np.where(slots.cost.notna(), 0.0, np.nan))
     if (left_out := content.get("_left_out")) is not None:

@@ -47,8 +47,8 @@ class Tables:
             row `from_slot` of the other tables. `average` and `hard` are in the kind's unit, and NaN for no limit.
         p_ext_grid_mw: True import, by ext_grid.
         hot_spot_c, top_oil_c, ageing: By trafo, at the slot's end, with `Limits.thermal`. `ageing` is the rate.
-        tap_pos, shunt_step: By controlled element.
-        tap_moves, shunt_moves: The steps that the controller moved each in the slot.
+        tap_pos, tap3w_pos, shunt_step: By controlled trafo, trafo3w and shunt.
+        tap_moves, tap3w_moves, shunt_moves: The steps that the controller moved each in the slot.
         p_limit_mw: The ceiling given to each sgen; `inf` where it had none.
         storage_p_mw, storage_q_mvar: True power, by controlled battery. Positive power charges.
         soc_percent: Its charge at the slot's end, as a share of `max_e_mwh`.
@@ -83,6 +83,8 @@ class Tables:
     soc_percent: pd.DataFrame = field(default_factory=pd.DataFrame)
     storages: pd.DataFrame = field(default_factory=pd.DataFrame)
     curtailed_for: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tap3w_pos: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tap3w_moves: pd.DataFrame = field(default_factory=pd.DataFrame)
     _left_out: ClassVar[LeftOut | None] = None
     """`Results` sets its own. It is no field, because programs take each field but `settings` for a table."""
     _added: ClassVar[tuple[str, ...]] = ()

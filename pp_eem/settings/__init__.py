@@ -165,17 +165,37 @@ def _tables(given: object) -> tuple[str, ...] | None:
     return None if chosen == TABLE_NAMES else chosen
 
 
-def _choice(table: str, given: object) -> tuple[int, ...] | str:
-    if isinstance(given, str) and given == "all":
-        return given
-    given = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else given
-    return () if given is None or (isinstance(given, list) and not given) else _labels(table, given)
+def _choice(table: str, given: object) -> tuple[Any, ...] | str:
+    """Return "all", or the elements that are named for a device."""
+    if isinstance(given, str):
+        return given if given == "all" else _labels(table, given)
+    if given is None:
+        return ()
+    items = list(given) if isinstance(given, Iterable) and not _is_tap(given) else [given]
+    if table == "trafo" and any(_is_tap(item) for item in items):
+        return _taps(items)
+    return _labels(table, items if isinstance(given, Iterable) else given) if items else ()
+
+
+def _is_tap(item: object) -> bool:
+    """Return whether it names a transformer with its table, such as ("trafo3w", 0)."""
+    return isinstance(item, tuple | list) and len(item) == 2 and str(item[0]) in ("trafo", "trafo3w")
+
+
+def _taps(items: list[Any]) -> tuple[Any, ...]:
+    """Return two-winding transformers by their index, and then the others as pairs."""
+    pairs = [item if _is_tap(item) else ("trafo", item) for item in items]
+    two = [label for table, label in pairs if table == "trafo"]
+    three = [label for table, label in pairs if table == "trafo3w"]
+    return (*_choice("trafo", two), *(("trafo3w", label) for label in _choice("trafo3w", three)))
 
 
 def _labels(table: str, given: object) -> tuple[int, ...]:
-    argument, every = DEVICE_ARGUMENTS.get(table, "sgens"), "None for all" if table == "sgen" else '"all"'
+    """Return the indices of a table that an argument names."""
+    argument = {**DEVICE_ARGUMENTS, "trafo3w": "taps", "sgen": "sgens"}[table]
     labels = list(given) if isinstance(given, Iterable) else [given]
     if not labels or not all(isinstance(label, int | np.integer) and check.is_number(label) for label in labels):
+        every = "None for all" if table == "sgen" else '"all"'
         raise SettingsError(f"{argument}={given!r} is wrong. Give indices of net.{table}, such as [0, 3], or {every}.")
     index = pd.Index(labels)
     if index.has_duplicates:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pp_eem.errors import SettingsError
-from pp_eem.grid.changers import POSITION_COLUMNS, Changers
-from pp_eem.settings import DEVICE_ARGUMENTS, Limits, Settings, Thermal
-from pp_eem.study.fixed_taps import FixedTaps, Shifts, with_taps_at
+from pp_eem.grid.changers import POSITION_COLUMNS, TAP_TABLES
+from pp_eem.settings import Limits, Settings, Thermal
+from pp_eem.study.fixed_taps import FixedTaps, Shifts, as_series, with_taps_at
 from pp_eem.study.preparation import controlled_site, profiled
 from pp_eem.study.runs import Run
 
@@ -30,7 +30,7 @@ MEASURES: dict[str, Measure | None] = {
     "reactive-power": Measure("q_max", 0.0, None),
     "averaging": Measure("scheme", "deterministic", "ergodic"),
     FIXED_TAP: None,  # it changes the net
-    "tap-control": Measure("taps", (), "all", "trafo"),
+    "tap-control": Measure("taps", (), "all"),
     "shunt-control": Measure("shunts", (), "all", "shunt"),
     "thermal": Measure("thermal", None, Thermal(), "trafo"),
     "batteries": Measure("storages", (), "all", "storage"),
@@ -52,7 +52,7 @@ class RemedyRuns:
     taps: FixedTaps | None
 
     def tap_pos(self, shifts: Shifts) -> pd.Series:
-        return self.taps.positions(shifts) if self.taps else pd.Series(dtype=int, name="tap_pos")
+        return as_series(self.taps.positions(shifts) if self.taps else {})
 
     def run(self, name: str, shifts: Shifts = ()) -> Run:
         """`shifts` are those of `fixed-tap`. In `all`, they hold for the taps that are not controlled."""
@@ -61,8 +61,8 @@ class RemedyRuns:
             return run
         positions = self.taps.positions(shifts)
         if run.options["taps"]:
-            controlled = controlled_site(run).changers["trafo"].elements
-            positions = positions.drop(controlled, errors="ignore")
+            controlled = controlled_site(run).changers
+            positions = {(table, k): at for (table, k), at in positions.items() if k not in controlled[table].elements}
         return replace(run, net=with_taps_at(run.net, positions))
 
 
@@ -77,7 +77,7 @@ def remedy_runs(given: Run) -> RemedyRuns:
     for name, measure in MEASURES.items():
         try:
             if measure is None:
-                taps, changes[name] = FixedTaps(_settable_taps(given)), {}
+                taps, changes[name] = _settable_taps(given), {}
             else:
                 changes[name] = _change_for(measure, given, bare)
         except SettingsError as error:
@@ -104,8 +104,10 @@ def _change_for(measure: Measure, given: Run, bare: Run) -> dict[str, Any]:
         _require_table(given, measure.needs)
     if keyword == "storages" and value == "all":
         _require_a_free_storage(given)
-    if keyword in DEVICE_ARGUMENTS.values():
-        _require_no_positions(given, measure.needs)
+    if keyword == "taps":
+        _require_transformers(given)
+    if keyword == "shunts":
+        _require_no_positions(given, "shunt")
     controlled_site(replace(bare, options=_changed(bare.options, {keyword: value})))
     return {keyword: value}
 
@@ -127,18 +129,25 @@ def _require_a_free_storage(given: Run) -> None:
         )
 
 
+def _require_transformers(given: Run) -> None:
+    net: Any = given.net
+    if net.trafo3w.empty:
+        _require_table(given, "trafo")
+    for table in TAP_TABLES:
+        _require_no_positions(given, table)
+
+
 def _require_no_positions(given: Run, table: str) -> None:
-    if table in POSITION_COLUMNS and len(profiled(given).get((table, POSITION_COLUMNS[table]), [])):
+    if len(profiled(given).get((table, POSITION_COLUMNS[table]), [])):
         raise SettingsError(f"a profile already sets {table}.{POSITION_COLUMNS[table]}.")
 
 
-def _settable_taps(given: Run) -> Changers:
+def _settable_taps(given: Run) -> FixedTaps:
     """All of them, on load or not. Where those are too many, the ones that the user names."""
-    _require_table(given, "trafo")
-    _require_no_positions(given, "trafo")
+    _require_transformers(given)
     for wanted in ("all", Settings.from_options(given.options).taps or "all"):
         options = {**given.options, "taps": wanted, "model": "ac"}
-        changers = controlled_site(replace(given, options=options)).changers["trafo"]
-        if len(set(changers.leader)) <= MOST_TAP_GROUPS:
-            return changers
+        taps = FixedTaps(controlled_site(replace(given, options=options)).changers)
+        if len(taps.unmoved) <= MOST_TAP_GROUPS:
+            return taps
     raise SettingsError(f"more than {MOST_TAP_GROUPS} taps take too many runs to search. Name fewer with taps=.")

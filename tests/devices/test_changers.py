@@ -208,8 +208,11 @@ def test_all_means_those_that_can_be_set_and_a_comparison_moves_none_without_con
     net = behind_tap_changer()
     pp.create_transformer(net, 20, pp.create_bus(net, 0.4), "0.4 MVA 20/0.4 kV", tap_changer_type=None)
     net.trafo.loc[1, "tap_changer_type"] = None
-    assert "trafo 1: cannot be set" in repr(check(net, taps="all"))
-    runs = compare(net, sun([6]), taps="all", limits=Limits(q_max=0), schemes=["none", "volt-var", "deterministic"])
+    words = 'taps="all" leaves out trafo 1: its tap has no effect, because tap_changer_type is empty'
+    assert words in repr(check(net, taps="all"))
+    schemes = ["none", "volt-var", "deterministic"]
+    with pytest.warns(EEMWarning, match=words):
+        runs = compare(net, sun([6]), taps="all", limits=Limits(q_max=0), schemes=schemes)
     assert [results.tap_pos.loc[0].to_dict()[0] > 0 for results in runs.values()] == [False, False, True]
     with pytest.raises(SettingsError, match="has no taps"):
         EEMController(net, taps=[0], model="socp")

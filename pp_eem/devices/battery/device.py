@@ -10,14 +10,14 @@ from pp_eem.common.arrays import FloatArray, first_known, total_by
 from pp_eem.common.sums import State, added, padded
 from pp_eem.devices.battery.rules import RULES, DayPlan, View
 from pp_eem.devices.battery.survey import SELF_DISCHARGE, SPLIT, nameplate, survey
-from pp_eem.devices.choice import Claim, choose, with_claims
+from pp_eem.devices.choice import Candidate, Claim, choose, left_out, require_known
 from pp_eem.devices.device import Finished, InverterDevice, Record
 from pp_eem.devices.stretch import Moment
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.priorities import Problem
 from pp_eem.dispatch.problem import Stores
-from pp_eem.errors import DataError, named
+from pp_eem.errors import DataError, SettingsError, named
 from pp_eem.grid.inputs import Column
 from pp_eem.grid.site import Site
 from pp_eem.limits.inverter import ApparentPower
@@ -48,13 +48,7 @@ class Batteries(InverterDevice):
     def __init__(self, net: pandapowerNet, site: Site, settings: Settings, claims: Mapping[int, Claim]) -> None:
         super().__init__(net, site, settings, claims)
         surveyed = survey(net)
-        faults = with_claims(surveyed.fault, claims, "p_mw", self.argument)
-        faults[faults.index.isin([label for label, claim in claims.items() if claim.is_profile])] += f". {SPLIT}"
-        wanted = self.wanted(settings)
-        self.control(choose(self.table, self.argument, wanted, faults), settings.prices.wear)
-        if wanted == "all" and len(left_out := faults.drop(self.elements)):
-            why = left_out.iloc[0].split(". ")[0]
-            self.ignored["storages"] = f"{named('storage', left_out.index, 4)} of storages='all' ({why})"
+        self.control(self._choose(surveyed.fault, claims), settings.prices.wear)
 
         self._plate = plate = nameplate(surveyed.loc[self.elements])
         bus = self.inverters.bus
@@ -66,6 +60,23 @@ class Batteries(InverterDevice):
         self.state["first_soc_percent"] = np.full(len(bus), np.nan)
         self.state["soc_percent"] = 100 * plate.min_e_mwh / plate.max_e_mwh
         self._take_charge(net_charge)
+
+    def _choose(self, faults: pd.Series, claims: Mapping[int, Claim]) -> pd.Index:
+        if faults.empty:
+            raise SettingsError("the net has no storage to control. Leave out storages=.")
+        wanted = self.wanted(self.settings)
+        require_known(self.table, self.argument, wanted, faults.index)
+        candidates = []
+        for label, fault in faults.items():
+            if claim := claims.get(label):
+                fault = claim.fault("p_mw", self.argument) + (f". {SPLIT}" if claim.is_profile else "")
+            candidates.append(Candidate(self.table, label, fault, group=label))
+        if wanted == "all":
+            chosen = choose(candidates, None)
+            self.left_out = left_out(self.argument, self.table, candidates, chosen)
+        else:
+            chosen = choose(candidates, [(self.table, int(label)) for label in wanted])
+        return faults.index.intersection([one.label for one in chosen])
 
     def read_state(self, column: Column) -> None:
         """The net has the last word on the charge."""

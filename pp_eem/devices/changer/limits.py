@@ -28,5 +28,6 @@ class Switching(Kind):
 
 
 TAP_SWITCHING = Switching("tap_switching", "trafo", "tap_moves")
+TAP3W_SWITCHING = Switching("tap3w_switching", "trafo3w", "tap3w_moves")
 SHUNT_SWITCHING = Switching("shunt_switching", "shunt", "shunt_moves")
-SWITCHINGS = (TAP_SWITCHING, SHUNT_SWITCHING)
+SWITCHINGS = (TAP_SWITCHING, TAP3W_SWITCHING, SHUNT_SWITCHING)
