@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 from typing import TYPE_CHECKING
 
+from pp_eem.common import display as _display
 from pp_eem.errors import DataError, EEMError, EEMWarning, MeshedNetError, NetError, SettingsError
 from pp_eem.version import __version__ as __version__
 
@@ -48,6 +49,15 @@ _MODULES = {
     "simulate": "engines.simulate",
 }
 """Where each name is found at its first use. To import them takes seconds, which `pp-eem --help` need not wait for."""
+
+
+def _presenter() -> _display.Presenter:
+    from pp_eem.report import notebook
+
+    return notebook
+
+
+_display.connect(_presenter)
 
 if TYPE_CHECKING:
     from pp_eem import networks, profiles

@@ -30,6 +30,7 @@ from pp_eem import *
 
 results = simulate(village(), {("sgen", "p_mw"): pandas.DataFrame({0: [2.0]})}, engine="fast")
 assert results.summary().hard_limits_held
+assert "keeps all limits" in results._repr_html_()
 assert "cvxpy" not in sys.modules
 
 del sys.modules["matplotlib"]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.common import display
 from pp_eem.common.arrays import FloatArray, first_known
 from pp_eem.common.validation import pandapower_net
 from pp_eem.devices.fleet import Fleet
@@ -24,12 +25,13 @@ from pp_eem.plugin.overlay import Overlay
 from pp_eem.plugin.ownership import claims_in, controllers_in, is_eem_controller
 from pp_eem.settings import Limits, Settings
 
-MOST_ROWS = 20
+TABLE_FORM: dict[str, Any] = {"index": False, "max_rows": 20, "na_rep": "-", "float_format": "{:.5g}".format}
+"""How the tables of a check are shown."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check:
-    """Print it for a report.
+    """What `check` has found. Print it, or show it in a notebook.
 
     Attributes:
         problems: What keeps a controller from running, each with its remedy.
@@ -49,24 +51,42 @@ class Check:
 
     @property
     def ok(self) -> bool:
+        """Whether a controller would run."""
         return not self.problems
 
     def __repr__(self) -> str:
-        parts = [f"Ready to control {len(self.sgens)} sgens." if self.ok else "The net cannot be controlled as it is."]
-        parts += [f"Problem: {problem}" for problem in self.problems] + [f"Note: {note}" for note in self.notes]
-        if len(self.sgens):
-            parts.append(
-                f"\nControlled sgens\n{self.sgens.to_string(max_rows=MOST_ROWS, float_format='{:.4g}'.format)}"
-            )
-        branches = self.branches.reset_index("table") if len(self.branches) else self.branches
-        for title, table in (("Voltage limits", self.buses), ("Loading limits", branches)):
-            if len(table):
-                alike = table.groupby(list(table.columns), dropna=False, sort=False).size().reset_index(name="count")
-                parts.append(f"\n{title}\n{alike.to_string(index=False, max_rows=MOST_ROWS, na_rep='-')}")
-        if len(self.trafos):
-            table = self.trafos.to_string(max_rows=MOST_ROWS, float_format="{:.3g}".format)
-            parts.append(f"\nThermal constants. Those that you did not give are assumptions, by the size.\n{table}")
+        parts = [verdict_of(self)]
+        parts += [f"Problem: {problem}" for problem in self.problems]
+        parts += [f"Note: {note}" for note in self.notes]
+        parts += [f"\n{title}\n{table.to_string(**TABLE_FORM)}" for title, table in tables_of(self).items()]
         return "\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        return display.presenter().check_html(self)
+
+
+def verdict_of(check: Check) -> str:
+    """Return the sentence with which a check is shown."""
+    return f"Ready to control {len(check.sgens)} sgens." if check.ok else "The net cannot be controlled as it is."
+
+
+def tables_of(check: Check) -> dict[str, pd.DataFrame]:
+    """Return the tables with which a check is shown, by their titles. Equal limits share a row."""
+    tables = {}
+    if len(check.sgens):
+        tables["Controlled sgens"] = check.sgens.reset_index()
+    if len(check.buses):
+        tables["Voltage limits"] = _counted(check.buses)
+    if len(check.branches):
+        tables["Loading limits"] = _counted(check.branches.reset_index("table"))
+    if len(check.trafos):
+        title = "Thermal constants. Those that you did not give are assumed from the transformer's size."
+        tables[title] = check.trafos.reset_index()
+    return tables
+
+
+def _counted(table: pd.DataFrame) -> pd.DataFrame:
+    return table.groupby(list(table.columns), dropna=False, sort=False).size().reset_index(name="count")
 
 
 def check(

@@ -55,7 +55,7 @@ def run_answer(results: Results) -> Answer:
     """Return the answer of a single run."""
     outcome = Outcome(results.settings["scheme"], results)
     table = brief_table({outcome.name.title: outcome.summary}, outcome.currency)
-    if results.slots.empty or not is_a_schedule(outcome.summary):
+    if not is_a_schedule(outcome.summary):
         return Answer(outcome.verdict(), "", table)
     further = [f"Also, {phrase}." for phrase in broken_limits(outcome)[1:]]
     return Answer(outcome.verdict(), in_the_way([outcome]), table, explained([outcome]), further + efforts(outcome))
@@ -99,7 +99,7 @@ def brief_table(summaries: Mapping[str, pd.Series], currency: str) -> pd.DataFra
         row = {money_column: words.money(amount) if pd.notna(amount) else NO_VALUE}
         if not is_a_schedule(summary):
             row["Limits", ""] = "not a real schedule"
-        elif summary.slots:
+        else:
             row |= grid_figures(summary)
         rows.append(row)
     return text_table(rows, summaries)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from pp_eem.report import clock
+from pp_eem.report.conditions import BANDS
 from pp_eem.results import Results, measures
 
 MOST_POINTS = 800
@@ -34,8 +35,6 @@ SCHEME_COLOURS = {
     "self-consumption": "#999933",
     "foresight": "#882255",
 }
-BANDS = ["min_avg_pu", "max_avg_pu", "min_hard_pu", "max_hard_pu"]
-"""The columns of `Results.buses` that hold the two bands."""
 
 
 def labelled(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:

@@ -31,6 +31,11 @@ def small(words: str) -> str:
     return paragraph(words, "small")
 
 
+def strong(words: str) -> str:
+    """Return a paragraph in bold."""
+    return f"<p><b>{text(words)}</b></p>"
+
+
 def led_by(label: str, words: str, style: str) -> str:
     """Return a paragraph of this CSS class that begins with a bold label and a colon; nothing for no words."""
     if not words:
@@ -54,8 +59,12 @@ def table(header: Sequence[object], rows: Iterable[Iterable[object]]) -> str:
     """Return a table, which scrolls sideways if it is too wide."""
     head = "".join(f"<th>{text(word)}</th>" for word in header)
     body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
-    style = 'class="scroll" style="overflow-x:auto"'
-    return f"<div {style}><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+    return scrolling(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
+
+
+def scrolling(content: str) -> str:
+    """Return HTML in a box that scrolls sideways if it is too wide."""
+    return f'<div class="scroll" style="overflow-x:auto">{content}</div>'
 
 
 def _cell(value: object) -> str:
@@ -72,6 +81,7 @@ def brief(figures: pd.DataFrame) -> str:
     return f'<div class="brief">{table(["", *header], figures.itertuples(name=None))}</div>'
 
 
-def folded(heading: str, content: str) -> str:
-    """Return HTML that a click on the heading shows."""
-    return f"<details><summary>{text(heading)}</summary>{content}</details>"
+def folded(heading: str, content: str, is_open: bool = False) -> str:
+    """Return HTML that a click on the heading shows or hides."""
+    tag = "<details open>" if is_open else "<details>"
+    return f"{tag}<summary>{text(heading)}</summary>{content}</details>"

@@ -10,13 +10,15 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.errors import listed
 from pp_eem.limits.loading import LOADINGS
 from pp_eem.limits.voltage import NO_LIMIT_PU, VM_TOLERANCE_PU
-from pp_eem.report import axes, clock, words
+from pp_eem.report import clock, words
 from pp_eem.report.obstacles import named_element
 from pp_eem.report.outcome import NEGLIGIBLE, Outcome
 from pp_eem.results import Results, measures
 from pp_eem.results.tables import NotKeptError
 from pp_eem.settings import Prices
 
+BANDS = ["min_avg_pu", "max_avg_pu", "min_hard_pu", "max_hard_pu"]
+"""The columns of `Results.buses` that hold the two bands."""
 MOST_BANDS = 3
 A_YEAR = pd.Timedelta("360D")
 FORESIGHT = {
@@ -123,7 +125,7 @@ def voltage_limits(results: Results) -> str:
         held = f"in each mean over {words.span(limits['window'])}"
     else:
         held = "on average"
-    counts = results.buses.groupby(axes.BANDS).size().sort_values(ascending=False)
+    counts = results.buses.groupby(BANDS).size().sort_values(ascending=False)
     sentences = []
     for (low, high, lowest, highest), count in counts.head(MOST_BANDS).items():
         at = f"At {words.counted(count, 'bus', 'buses')}: "

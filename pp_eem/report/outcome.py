@@ -132,8 +132,6 @@ class Outcome:
         """Return a sentence on its cost, its curtailment and its limits."""
         subject = words.capitalised(self.name.subject)
         summary = self.summary
-        if summary.slots == 0:
-            return "No time step has been run yet."
         if summary.slots == missing_steps(summary):
             return f"{subject} has no result for any time step."
         cost = words.costs(self.cost, self.currency)

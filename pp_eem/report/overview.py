@@ -3,6 +3,7 @@
 import textwrap
 import warnings
 
+import matplotlib
 from matplotlib.figure import Figure
 
 from pp_eem.errors import DataError, EEMWarning
@@ -19,10 +20,28 @@ TITLE_LETTERS = 90
 """In one line."""
 
 
-def overview(results: Results, title: str = "", figure: Figure | None = None) -> Figure:
-    """Return the run's verdict above each plot over time that applies to it. An empty `figure` may be given."""
+class _ShownOnce(Figure):
+    """A notebook shows the value of a cell's last line, and then each open figure. So it is closed when it is shown."""
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
+        from matplotlib import pyplot
+
+        if "inline" in matplotlib.get_backend():
+            pyplot.close(self)
+        return {}  # the notebook's own formats for a figure apply
+
+
+def shown_overview(results: Results) -> Figure:
+    """Return the `overview` as a figure that `pyplot.show` and notebooks know of."""
     if results.slots.empty:
         raise DataError("the results have no time step to plot. Run the time series first.")
+    from matplotlib import pyplot  # only here, because it picks a backend
+
+    return overview(results, figure=pyplot.figure(FigureClass=_ShownOnce))
+
+
+def overview(results: Results, title: str = "", figure: Figure | None = None) -> Figure:
+    """Return the run's verdict above each plot over time that applies to it. An empty `figure` may be given."""
     plots = _plots_for(results)
     figure = figure or Figure()
     figure.set_size_inches(WIDTH_INCHES, 0.9 + ROW_INCHES * len(plots))

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from matplotlib.axes import Axes
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.report import axes, blocks, device_plots, pictures, power_plots, tables, voltage_plots
+from pp_eem.report import blocks, device_plots, pictures, power_plots, tables, voltage_plots
 from pp_eem.report.answer import Answer, explained
 from pp_eem.report.compliance import compliance
+from pp_eem.report.conditions import BANDS
 from pp_eem.report.feeder_map import plot_feeder
 from pp_eem.report.outcome import Outcome
 from pp_eem.report.page import Page, Part
@@ -79,7 +80,7 @@ def _mispredicts(outcome: Outcome) -> bool:
 
 
 def _bands_note(outcome: Outcome) -> str:
-    if len(outcome.results.buses[axes.BANDS].dropna().drop_duplicates()) < 2:
+    if len(outcome.results.buses[BANDS].dropna().drop_duplicates()) < 2:
         return ""
     return blocks.small("The bands differ by bus. Each plot shows the buses that share those of its worst bus.")
 

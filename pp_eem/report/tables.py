@@ -8,7 +8,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.errors import listed
-from pp_eem.report import axes, blocks, conditions, words
+from pp_eem.report import blocks, conditions, words
 from pp_eem.report.answer import NO_VALUE
 from pp_eem.report.outcome import Outcome, is_a_schedule
 from pp_eem.results import Results
@@ -129,7 +129,7 @@ def settings(results: Results) -> str:
     values |= given["limits"]
     values |= {f"prices.{key}": price for key, price in given["prices"].items()}
     rows = [(key, _setting(value)) for key, value in values.items() if value is not None]
-    for band, count in results.buses.groupby(axes.BANDS).size().nlargest(MOST_ROWS).items():
+    for band, count in results.buses.groupby(conditions.BANDS).size().nlargest(MOST_ROWS).items():
         limits = "{:g} to {:g} on average, {:g} to {:g} always".format(*band)
         rows.append((f"bands of {words.counted(count, 'bus', 'buses')} (pu)", limits))
     return blocks.table(["Setting", "Value"], [*rows, *given["versions"].items()])

@@ -3,17 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pp_eem.common import archive
+from pp_eem.common import archive, display
 from pp_eem.errors import DataError
 from pp_eem.results.migration import migrated
 from pp_eem.results.summary import summarise
 from pp_eem.results.tables import NOT_BY_STEP, LeftOut, Tables, kept
 from pp_eem.results.tally import tally_of, verdict_rules
 from pp_eem.results.verdicts import causes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = "pp_eem results"
 FORMAT_VERSION = 3
@@ -33,6 +36,21 @@ class Results(Tables):
     def __repr__(self) -> str:
         sizes = f"{len(self.slots)} slots, {len(self.buses)} buses, {len(self.sgens)} sgens"
         return f"<Results of the {self.settings['scheme']!r} scheme: {sizes}>"
+
+    def _repr_html_(self) -> str:
+        return display.presenter().results_html(self)
+
+    def plot(self) -> "Figure":
+        """Draw the run's verdict above its voltages, loading, power and devices over time, and return the figure.
+
+        Example:
+            >>> from pp_eem import networks, profiles, simulate
+            >>> net = networks.sce56()
+            >>> results = simulate(net, profiles.gaussian_profiles(net, slots=4), engine="fast")
+            >>> [ax.get_ylabel() for ax in results.plot().axes]
+            ['Voltage (pu)', 'Highest loading (%)', 'Power (MW)', 'Reactive power (Mvar)']
+        """
+        return display.presenter().results_figure(self)
 
     def summary(self) -> pd.Series:
         """The run's cost and energy, beside the limits that the true power flow kept."""

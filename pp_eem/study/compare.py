@@ -14,6 +14,8 @@ from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
 from pp_eem.errors import SettingsError
 from pp_eem.report.answer import Answer, outcomes_of
+from pp_eem.report.conditions import period
+from pp_eem.report.notebook import answer_html
 from pp_eem.report.outcome import Outcome
 from pp_eem.report.scheme_answer import scheme_answer
 from pp_eem.results import Results, with_settings
@@ -46,6 +48,10 @@ class Comparison(Mapping[str, Results]):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {', '.join(self)}>"
+
+    def _repr_html_(self) -> str:
+        any_run = next(iter(self.values()), None)
+        return answer_html(self._answer(), "" if any_run is None else period(any_run))
 
     def summary(self) -> pd.DataFrame:
         """Return the `Results.summary()` of each run as a row, with a column `error`."""

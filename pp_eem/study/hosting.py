@@ -14,7 +14,9 @@ from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
 from pp_eem.errors import EEMWarning
 from pp_eem.report.answer import Answer
+from pp_eem.report.conditions import period
 from pp_eem.report.hosting_answer import Capacity, Search, hosting_answer
+from pp_eem.report.notebook import answer_html
 from pp_eem.report.outcome import Outcome
 from pp_eem.results import Results, measures
 from pp_eem.settings import Settings
@@ -57,6 +59,9 @@ class HostingCapacity:
     left_out: dict[str, str] = field(default_factory=dict, repr=False)
     tap_pos: pd.Series = field(default_factory=lambda: pd.Series(dtype=int, name="tap_pos"), repr=False)
     _search: Search | None = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        return answer_html(self._answer(), period(self.results))
 
     @property
     def rows(self) -> dict[str, "HostingCapacity"]:
