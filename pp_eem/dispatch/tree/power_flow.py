@@ -5,7 +5,7 @@ import numpy as np
 from pp_eem.common.arrays import FloatArray, require_length
 from pp_eem.common.jit import unchecked
 from pp_eem.dispatch.tree.border import Border, advance, factorise_border, linearise_border, make_border, solve_bordered
-from pp_eem.dispatch.tree.elimination import empty_system, factorise
+from pp_eem.dispatch.tree.elimination import NODE_SIZE, empty_system, factorise
 from pp_eem.dispatch.tree.equations import Blocks, linearise, right_hand_side
 from pp_eem.grid.feeder import Feeder, P, Q, V
 from pp_eem.grid.mesh import Regulation
@@ -18,31 +18,49 @@ MAX_ITERATIONS = 30
 def meshed_flow(
     feeder: Feeder, demand_p: FloatArray, demand_q: FloatArray, v_root: FloatArray, regulation: Regulation
 ) -> FloatArray:
-    """As `sweep`. Like `runpp`, it fixes each regulator that passes a reactive limit, and never frees it again."""
+    """Return the flow (P, Q, v, l) at each node, as `sweep` does; all NaN if the feeder cannot carry the demand.
+
+    Like `runpp`, it fixes each regulator that passes a reactive limit, and never frees it again.
+    """
     assert feeder.mesh is not None
     require_length(feeder.size, demand_p=demand_p, demand_q=demand_q)
     require_length(feeder.roots, v_root=v_root)
-    f, no_cost, no_sgens = feeder, np.empty((0, 4)), np.empty((2, 0), dtype=bool)
-    tree = Blocks(f.parent, f.r, f.x, f.gain, f.g, f.b, demand_p, demand_q, v_root, no_cost, no_sgens)
+    tree = Blocks(
+        parent=feeder.parent,
+        r=feeder.r,
+        x=feeder.x,
+        gain=feeder.gain,
+        g=feeder.g,
+        b=feeder.b,
+        demand_p=demand_p,
+        demand_q=demand_q,
+        v_root=v_root,
+        cost=np.empty((0, 4)),
+        free=np.empty((2, 0), dtype=bool),
+    )
     flow = np.zeros((feeder.size, 4))
     flow[:, V] = 1.0
     while _newton(tree, make_border(feeder, regulation, flow), flow):
         if not regulation.has_limits:
             return flow
-        _, q_min, q_max, q_fixed = regulation
         q = -flow[feeder.mesh.regulator, Q]
-        if not (passed := np.isnan(q_fixed) & ((q < q_min) | (q > q_max))).any():
+        passed = np.isnan(regulation.q_fixed) & ((q < regulation.q_min) | (q > regulation.q_max))
+        if not passed.any():
             return flow
-        regulation = regulation._replace(q_fixed=np.where(passed, np.clip(q, q_min, q_max), q_fixed))
+        at_limit = np.clip(q, regulation.q_min, regulation.q_max)
+        regulation = regulation._replace(q_fixed=np.where(passed, at_limit, regulation.q_fixed))
     return np.full_like(flow, np.nan)
 
 
 @unchecked
 def _newton(tree: Blocks, border: Border | None, flow: FloatArray) -> bool:
+    """Move `flow` to the solution, and return whether it was found."""
     nodes = len(flow)
     system = empty_system(tree.parent, nodes)
-    dual, price = np.zeros((nodes, 3)), np.zeros((nodes, 4))
-    residual, step = np.empty((nodes, 6)), np.empty((nodes, 1, 6))
+    dual = np.zeros((nodes, 3))
+    price = np.zeros((nodes, 4))
+    residual = np.empty((nodes, NODE_SIZE))
+    step = np.empty((nodes, 1, NODE_SIZE))
     for _ in range(MAX_ITERATIONS):
         price[:] = 0.0
         linearise(tree, flow, dual, price, system, residual)
@@ -52,7 +70,9 @@ def _newton(tree: Blocks, border: Border | None, flow: FloatArray) -> bool:
         right_hand_side(residual, step)
         solve_bordered(border, system, step)
         advance(border, flow, dual, step, 1.0)
-        power, power_step, v_step = 1e-2, 0.0, 0.0
+        power = 1e-2
+        power_step = 0.0
+        v_step = 0.0
         for n in range(nodes):
             if not np.isfinite(flow[n, V]):
                 return False
