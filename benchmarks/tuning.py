@@ -57,10 +57,10 @@ def best_within_caps(net, profiles, options):
     slots, cap, add_terms = len(profiles["sgen", "p_mw"]), (1.03**2 - 1.02**2) * 30, RelaxedProgram._add_terms
 
     def with_debts(program):
-        coupling = program.first.coupling
-        program.first = replace(program.first, coupling=coupling._replace(bound=coupling.bound + cap))
+        coupling = program.template.coupling
+        program.template = replace(program.template, coupling=coupling._replace(bound=coupling.bound + cap))
         add_terms(program)
-        for nodes in program.first.grid.inverter_node.reshape(-1, slots):
+        for nodes in program.template.grid.inverter_node.reshape(-1, slots):
             v, debt = program.v[nodes], cp.Variable(slots + 1)
             program.constraints += [debt[1:] >= debt[:-1] + v - 1.02**2, debt >= 0, debt <= cap]
 

@@ -3,7 +3,7 @@
 Entry `k` of slot `t` lies at `k * slots + t`, which keeps roots first and parents before children.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
@@ -32,10 +32,11 @@ class Forest(BalancedGrid):
     """The feeder of a single slot."""
 
     def _meshed_flow(self, net_p: FloatArray, net_q: FloatArray) -> FloatArray:
-        """Slot by slot, because the work grows with the cube of the loops that are solved together."""
+        """Solve slot by slot, because the work grows with the cube of the loops that are solved together."""
         slots = self.feeder.size // self.one.size
         flow = np.empty((self.feeder.size, 4))
-        for its in (slice(t, None, slots) for t in range(slots)):
+        for t in range(slots):
+            its = slice(t, None, slots)
             regulation = Regulation(*(part[its] for part in self.regulation))
             flow[its] = meshed_flow(self.one, net_p[its].copy(), net_q[its].copy(), self.v_root[its].copy(), regulation)
         return np.full_like(flow, np.nan) if np.isnan(flow).any() else flow
@@ -44,73 +45,101 @@ class Forest(BalancedGrid):
 def solve_together(
     model: BalancedModel, problems: Sequence[BalancedProblem], coupling: Coupling, stores: Stores | None
 ) -> list[Solution]:
-    """Each slot's part of the joint optimum. The problems share one feeder."""
+    """Return each slot's part of the joint optimum, in MW and money per hour. The problems share one feeder."""
     slots = len(problems)
-    base, price = (max(scale) for scale in zip(*(problem.scales for problem in problems), strict=True))
-    unit = problems[0].quantities.units(base)
-    scaled = [problem.normalised(Scales(base, price), unit) for problem in problems]
-    matrix = coupling.matrix.multiply(np.repeat(unit, slots)).tocsr()
-    size = abs(matrix).max(axis=1).toarray().ravel()
-    coupling = Coupling(matrix.multiply(1 / size[:, None]).tocsr(), coupling.bound / size)
+    base = max(problem.scales.power for problem in problems)
+    price = max(problem.scales.price for problem in problems)
+    units = problems[0].quantities.units(base)
     if stores is not None:
         stores = stores.rebased(base, price)._replace(inverters=stores.inverters[:, None] * slots + np.arange(slots))
-    forest = replace(_forest(scaled, coupling if len(size) else None), stores=stores)
+    forest = _side_by_side([problem.normalised(Scales(base, price), units) for problem in problems])
+    forest = replace(forest, coupling=_normalised(coupling, np.repeat(units, slots)), stores=stores)
     joint = solve_within_reactive_limits(model.solve, forest, MILD)
 
     solutions = []
     for t, problem in enumerate(problems):
         p, q = problem.capability.nearest(joint.p[t::slots] * base, joint.q[t::slots] * base)
-        shadow = joint.shadow[t::slots] * price * base / unit
+        shadow = joint.shadow[t::slots] * price * base / units
         solutions.append(Solution(p, q, joint.state[t::slots] * flow_units(base), shadow))
     return solutions
 
 
-def _forest(problems: Sequence[BalancedProblem], coupling: Coupling | None) -> BalancedProblem:
-    slots, first = len(problems), problems[0]
-    feeder, quantities = first.grid.feeder, first.quantities
+def _normalised(coupling: Coupling, units: FloatArray) -> Coupling | None:
+    """Return it for quantities in these units, with 1 as the largest factor of each limit; None if it has no limits."""
+    if not len(coupling.bound):
+        return None
+    matrix = coupling.matrix.multiply(units).tocsr()
+    largest = abs(matrix).max(axis=1).toarray().ravel()
+    return Coupling(matrix.multiply(1 / largest[:, None]).tocsr(), coupling.bound / largest)
 
-    def copies(values: Any) -> Any:
-        return np.repeat(values, slots, axis=0)
 
-    def pointers(index: IntArray) -> IntArray:
-        return np.where(index[:, None] < 0, -1, index[:, None] * slots + np.arange(slots)).ravel()
+def _side_by_side(problems: Sequence[BalancedProblem]) -> BalancedProblem:
+    """Return one problem that holds them all."""
+    slots = len(problems)
+    first = problems[0]
 
-    def interleaved(part: Callable[[BalancedProblem], Any], size: int | None = None) -> Any:
-        """Slots run along the last axis; a number for each slot is spread over `size` entries."""
-        values = np.stack([part(problem) for problem in problems], axis=-1)
-        return np.tile(values, size) if size else values.reshape(*values.shape[:-2], values.shape[-2] * slots)
+    def interleaved(attribute: str) -> Any:
+        """Return an array of all problems, with their entries in turn along its last axis."""
+        values = np.stack([attrgetter(attribute)(problem) for problem in problems], axis=-1)
+        return values.reshape(*values.shape[:-2], values.shape[-2] * slots)
 
-    quantity, block, on_state, offset = quantities.coefficients
-    coefficients = Coefficients(pointers(quantity), pointers(block), copies(on_state), copies(offset))
-    by_quantity = {name: copies(getattr(quantities, name)) for name in Quantities.BY_QUANTITY}
-    if (mesh := feeder.mesh) is not None:
-        paths = sp.kron(mesh.paths, sp.identity(slots), format="csr")
-        mesh = Mesh(pointers(mesh.copy), pointers(mesh.far), paths, copies(mesh.angle), pointers(mesh.regulator))
-    r, x, gain, g, b = map(copies, (feeder.r, feeder.x, feeder.gain, feeder.g, feeder.b))
+    def spread(attribute: str, size: int) -> Any:
+        """Return a price of each problem, for each of `size` entries. cvxpy takes an array for it, too."""
+        return np.tile([getattr(problem, attribute) for problem in problems], size)
+
     forest = Forest(
-        one=feeder,
-        feeder=Feeder(pointers(feeder.parent), r, x, gain, g, b, mesh),
-        demand_p=interleaved(lambda s: s.grid.demand_p),
-        demand_q=interleaved(lambda s: s.grid.demand_q),
-        v_root=interleaved(lambda s: s.grid.v_root),
-        regulation=Regulation(*interleaved(lambda s: s.grid.regulation)),
-        bus_node=pointers(first.grid.bus_node),
-        inverter_node=pointers(first.grid.inverter_node),
-        customer_node=pointers(first.grid.customer_node),
+        one=first.grid.feeder,
+        feeder=_copied_feeder(first.grid.feeder, slots),
+        demand_p=interleaved("grid.demand_p"),
+        demand_q=interleaved("grid.demand_q"),
+        v_root=interleaved("grid.v_root"),
+        regulation=Regulation(*interleaved("grid.regulation")),
+        bus_node=_pointers(first.grid.bus_node, slots),
+        inverter_node=_pointers(first.grid.inverter_node, slots),
+        customer_node=_pointers(first.grid.customer_node, slots),
     )
     return SlotProblem(
         grid=forest,
-        is_plant=copies(first.is_plant),
-        customer=pointers(first.customer),
-        quantities=Quantities(coefficients, quantities.first_inverter * slots, **by_quantity),
-        steps=interleaved(lambda s: s.steps),
-        premium=interleaved(lambda s: s.premium),
-        customer_load=interleaved(lambda s: s.customer_load),
-        capability=Capability(*(interleaved(attrgetter(f"capability.{name}")) for name in Capability._fields)),
-        # cvxpy multiplies elementwise, so here a price may be an array.
-        grid_price=interleaved(lambda s: s.grid_price, len(first.grid.inverter_node)),
-        feed_in_price=interleaved(lambda s: s.feed_in_price, len(first.grid.customer_node)),
-        loss_price=interleaved(lambda s: s.loss_price, feeder.size),
-        terms=Terms(*interleaved(lambda s: s.terms)),
-        coupling=coupling,
+        is_plant=np.repeat(first.is_plant, slots),
+        customer=_pointers(first.customer, slots),
+        quantities=_copied_quantities(first.quantities, slots),
+        steps=interleaved("steps"),
+        premium=interleaved("premium"),
+        customer_load=interleaved("customer_load"),
+        capability=Capability(*(interleaved(f"capability.{name}") for name in Capability._fields)),
+        grid_price=spread("grid_price", len(first.grid.inverter_node)),
+        feed_in_price=spread("feed_in_price", len(first.grid.customer_node)),
+        loss_price=spread("loss_price", first.grid.feeder.size),
+        terms=Terms(*interleaved("terms")),
     )
+
+
+def _pointers(index: IntArray, slots: int) -> IntArray:
+    """Return a copy of each index for each slot, which points to that slot's entry. -1 stays -1."""
+    return np.where(index[:, None] < 0, -1, index[:, None] * slots + np.arange(slots)).ravel()
+
+
+def _copied_feeder(feeder: Feeder, slots: int) -> Feeder:
+    mesh = feeder.mesh
+    if mesh is not None:
+        mesh = Mesh(
+            copy=_pointers(mesh.copy, slots),
+            far=_pointers(mesh.far, slots),
+            paths=sp.kron(mesh.paths, sp.identity(slots), format="csr"),
+            angle=np.repeat(mesh.angle, slots),
+            regulator=_pointers(mesh.regulator, slots),
+        )
+    by_node = {name: np.repeat(getattr(feeder, name), slots) for name in ("r", "x", "gain", "g", "b")}
+    return Feeder(parent=_pointers(feeder.parent, slots), mesh=mesh, **by_node)
+
+
+def _copied_quantities(quantities: Quantities, slots: int) -> Quantities:
+    forms = quantities.coefficients
+    coefficients = Coefficients(
+        quantity=_pointers(forms.quantity, slots),
+        block=_pointers(forms.block, slots),
+        on_state=np.repeat(forms.on_state, slots, axis=0),
+        offset=np.repeat(forms.offset, slots),
+    )
+    by_quantity = {name: np.repeat(getattr(quantities, name), slots) for name in Quantities.BY_QUANTITY}
+    return Quantities(coefficients, quantities.first_inverter * slots, **by_quantity)

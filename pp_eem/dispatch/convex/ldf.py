@@ -1,26 +1,27 @@
 """Problem (20): the linear distribution flow model."""
 
-from collections.abc import Callable
-
 import cvxpy as cp
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.balanced import BalancedGrid, BalancedProblem
 from pp_eem.dispatch.balanced_model import BalancedModel
+from pp_eem.dispatch.convex.parameters import Fill
 from pp_eem.dispatch.convex.program import Program
 from pp_eem.dispatch.convex.programs import Programs
 from pp_eem.dispatch.problem import Penalties, Solution
 
 
 class LosslessProgram(Program):
-    def carried(self, factor: Callable[[BalancedProblem], FloatArray]) -> cp.Expression:
-        """(18): the flows carry no losses."""
+    """The flows carry no losses, but losses still cost."""
+
+    def carried(self, factor: Fill) -> cp.Expression:
+        """Return zero, as in (18)."""
         return cp.Constant(np.zeros(self.v.size))
 
     def line_losses(self) -> cp.Expression:
-        """(19): losses as if every voltage were 1 pu."""
-        weight = self.given(self.v.size, lambda d: np.sqrt(np.abs(d.problem.loss_price * d.problem.grid.feeder.r)))
+        """Return the cost of the losses as if every voltage were 1 pu, as in (19)."""
+        weight = self.parameter(self.v.size, lambda data: np.sqrt(np.abs(data.problem.loss_price * data.feeder.r)))
         return cp.sum_squares(cp.hstack([cp.multiply(weight, self.flow_p), cp.multiply(weight, self.flow_q)]))
 
 
@@ -31,7 +32,9 @@ class LdfModel(BalancedModel):
         self.programs = Programs(LosslessProgram)
 
     def solve(self, problem: BalancedProblem, penalties: Penalties) -> Solution:
+        """Return the optimum of a normalised problem, or raise `SolverFailure`."""
         return self.programs.solve(problem, penalties)
 
     def predict(self, grid: BalancedGrid, p: FloatArray, q: FloatArray) -> FloatArray:
+        """Return the flow of these setpoints without losses."""
         return grid.power_flow(p, q, lossless=True)

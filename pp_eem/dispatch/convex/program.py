@@ -1,9 +1,10 @@
-"""The slot problem in cvxpy. The models differ only in what they put for the squared currents in (14)."""
+"""The slot problem in cvxpy. The models differ only in what they put for the squared currents in (14).
 
-import functools
+Every number of a slot is a parameter, which comes with a function that fills it. So cvxpy compiles a program once.
+"""
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -11,8 +12,9 @@ import scipy.sparse as sp
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
 from pp_eem.dispatch.balanced import BalancedProblem
-from pp_eem.dispatch.capability import Capability
-from pp_eem.dispatch.problem import Penalties, Solution, SolverFailure, Stores
+from pp_eem.dispatch.capability import CUT_BOUND, ON_P, ON_Q, STEP_POWER, STEP_PRICE, Capability
+from pp_eem.dispatch.convex.parameters import Features, Fill, ParameterData
+from pp_eem.dispatch.problem import Solution, SolverFailure, Stores
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.feeder import L
 
@@ -20,47 +22,14 @@ FAR = 4.0
 """Stands for an infinite bound. Normalised quantities stay well below it."""
 MAX_COMPILED_NODES = 1500
 """Beyond this size, compiling with parameters takes more memory and time than compiling for each slot."""
-
-
-class Data(NamedTuple):
-    """What the parameters are filled from."""
-
-    problem: BalancedProblem
-    penalties: Penalties
-    reach: FloatArray
-    """The size of the flow that each branch may carry. Cones in these units are well conditioned."""
-    around: FloatArray
-    """The flow at which a model linearises."""
-    damping: float
-    """The price of moving away from it, in units of the losses that the move alone would cause."""
-
-
 LEAST_WEAR = 1e-5
 """Of the prices. It keeps a battery from burning energy where that would be free."""
-
-
-class Parts(NamedTuple):
-    """The parts of the formulation that a problem needs. Each one left in would slow Clarabel down."""
-
-    elastic: bool
-    surplus: bool
-    power_factor: bool
-    cuts: int
-    steps: int
-    penalised: tuple[int, ...]
-    """The kinds of quantity that have a penalty above a threshold."""
-
-    @classmethod
-    def of(cls, problem: BalancedProblem, elastic: bool) -> "Parts":
-        penalised = problem.quantities.kind[problem.terms.linear_penalty + problem.terms.quadratic_penalty > 0]
-        power_factor = bool(np.isfinite(problem.capability.q_per_p).any())
-        counts = len(problem.capability.cuts), len(problem.steps)
-        kinds = tuple(np.unique(penalised).tolist())
-        return cls(elastic, bool(np.any(problem.feed_in_price)), power_factor, *counts, kinds)
+LEAST_PENALTY = 1e-9
+"""Without any cost, a slack would be unbounded."""
 
 
 def summing(group: IntArray, size: int) -> sp.csr_matrix:
-    """The matrix that sums a vector by group, leaving out negative groups."""
+    """Return the matrix that sums a vector by group, leaving out negative groups."""
     member = np.flatnonzero(group >= 0)
     return sp.csr_matrix((np.ones(len(member)), (group[member], member)), shape=(size, len(group)))
 
@@ -68,124 +37,149 @@ def summing(group: IntArray, size: int) -> sp.csr_matrix:
 class Program(ABC):
     """One topology's problem, built once. Impedances are parameters too, so a tap change compiles nothing."""
 
-    def __init__(self, problem: BalancedProblem, parts: Parts) -> None:
-        self.first, self.parts = problem, parts
-        """Of the first problem only the shape is used."""
-        self._parameters: list[tuple[cp.Parameter, Callable[[Data], Any]]] = []
-        nodes, inverters = problem.grid.feeder.size, len(problem.grid.inverter_node)
-        self.p, self.q, self.apparent = (cp.Variable(inverters) for _ in range(3))
-        """`apparent` is at least p^2 + q^2, in units of `_extent` squared."""
-        self.flow_p, self.flow_q, self.v = (cp.Variable(nodes) for _ in range(3))
+    def __init__(self, problem: BalancedProblem, features: Features) -> None:
+        self.template = problem
+        """Only its shape is used, and the `coupling` and the `stores` of a schedule."""
+        self.features = features
+        inverters = len(problem.grid.inverter_node)
+        nodes = problem.grid.feeder.size
+        self.p = cp.Variable(inverters)
+        self.q = cp.Variable(inverters)
+        self.apparent = cp.Variable(inverters)
+        """At least p^2 + q^2, in units of `_extent` squared."""
+        self.flow_p = cp.Variable(nodes)
+        self.flow_q = cp.Variable(nodes)
+        self.v = cp.Variable(nodes)
         self.current = cp.Variable(nodes)
-        """At least (P^2 + Q^2) / v, as in (15), in units of `Data.reach` squared."""
-        self._priced: list[tuple[IntArray, cp.Constraint]] = []
-        """The constraints whose multipliers are shadow prices, with the quantity of each entry."""
+        """At least (P^2 + Q^2) / v, as in (15), in units of `ParameterData.reach` squared."""
         self.costs: list[cp.Expression] = []
         self.constraints: list[cp.Constraint] = []
+        self._parameters: list[tuple[cp.Parameter, Fill]] = []
+        self._priced: list[tuple[IntArray, cp.Constraint]] = []
+        """The constraints whose multipliers are shadow prices, with the quantity of each entry."""
+
         self._add_inverters()
         self._add_branch_flow()
         self._add_tariff()
         self._add_terms()
         if problem.stores is not None:
             self._add_stores(problem.stores)
-        self.problem = cp.Problem(cp.Minimize(cp.sum(self.costs)), self.constraints)
+        self._built = cp.Problem(cp.Minimize(cp.sum(self.costs)), self.constraints)
 
     @abstractmethod
-    def carried(self, factor: Callable[[BalancedProblem], FloatArray]) -> cp.Expression:
-        """`factor * l` as it enters (14a) to (14c)."""
+    def carried(self, factor: Fill) -> cp.Expression:
+        """Return `factor * l` by node, as it enters (14a) to (14c)."""
 
     def close_mesh(self) -> tuple[cp.Expression | float, cp.Expression | float]:
         """Add the equations of the feeder's mesh, and return what its free powers add to each node's demand."""
         return 0.0, 0.0
 
     def line_losses(self) -> cp.Expression:
-        """The cost of the series losses."""
-        return cp.sum(self.relaxed(lambda s: s.loss_price * s.grid.feeder.r))
+        """Return the cost of the series losses."""
+        return cp.sum(self.relaxed(lambda data: data.problem.loss_price * data.feeder.r))
 
-    def relaxed(self, factor: Callable[[BalancedProblem], FloatArray]) -> cp.Expression:
-        return self.times(lambda d: factor(d.problem) * d.reach**2, self.current)
+    def relaxed(self, factor: Fill) -> cp.Expression:
+        """Return `factor * l` by node, where l may be more than (P^2 + Q^2) / v."""
+        return self.times(lambda data: factor(data) * data.reach**2, self.current)
 
-    def given(self, shape: int | tuple[int, int], value: Callable[[Data], Any]) -> cp.Parameter:
-        parameter = cp.Parameter(shape)
-        self._parameters.append((parameter, value))
+    def parameter(self, size: int, fill: Fill) -> cp.Parameter:
+        """Return a new parameter, which `fill` sets before each solve."""
+        parameter = cp.Parameter(size)
+        self._parameters.append((parameter, fill))
         return parameter
 
-    def times(self, value: Callable[[Data], Any], expression: cp.Expression) -> cp.Expression:
-        return cp.multiply(self.given(expression.size, value), expression)
+    def times(self, fill: Fill, expression: cp.Expression) -> cp.Expression:
+        """Return the expression times a new parameter, entry by entry."""
+        return cp.multiply(self.parameter(expression.size, fill), expression)
+
+    def _of_capability(self, value: Callable[[Capability], FloatArray]) -> cp.Parameter:
+        """Return a new parameter by inverter."""
+        return self.parameter(self.p.size, lambda data: value(data.problem.capability))
 
     def _add_inverters(self) -> None:
-        """(5b) to (5d). Setpoints are shares of their range, so a fixed one still leaves an interior."""
-        size = self.p.size
-        p_share, q_share = cp.Variable(size), cp.Variable(size)
-
-        def limits(value: Callable[[Capability], FloatArray]) -> cp.Parameter:
-            return self.given(size, lambda d: value(d.problem.capability))
-
-        per_extent = limits(lambda c: 2 / _extent(c))
+        """Add each inverter's box, circle and cone, (5b) to (5d), and its cuts."""
+        given = self._of_capability
+        # Setpoints are shares of their range, so a fixed one still leaves an interior.
+        p_share = cp.Variable(self.p.size)
+        q_share = cp.Variable(self.p.size)
+        per_extent = given(lambda can: 2 / _extent(can))
         legs = [cp.multiply(per_extent, self.p), cp.multiply(per_extent, self.q), self.apparent - 1]
         self.constraints += [
-            self.p == limits(lambda c: c.p_min) + cp.multiply(limits(lambda c: c.p_max - c.p_min), p_share),
-            self.q == limits(lambda c: c.q_min) + cp.multiply(limits(lambda c: c.q_max - c.q_min), q_share),
-            *(bound for share in (p_share, q_share) for bound in (share >= 0, share <= 1)),
+            self.p == given(lambda can: can.p_min) + cp.multiply(given(lambda can: can.p_max - can.p_min), p_share),
+            self.q == given(lambda can: can.q_min) + cp.multiply(given(lambda can: can.q_max - can.q_min), q_share),
+            p_share >= 0,
+            p_share <= 1,
+            q_share >= 0,
+            q_share <= 1,
             cp.SOC(self.apparent + 1, cp.vstack(legs), axis=0),
-            self.apparent <= limits(lambda c: np.minimum((c.s_max / _extent(c)) ** 2, FAR)),
+            self.apparent <= given(lambda can: np.minimum((can.s_max / _extent(can)) ** 2, FAR)),
         ]
-        if self.parts.power_factor:
-            q_reach = cp.multiply(limits(lambda c: np.nan_to_num(c.q_per_p, posinf=0)), self.p)
-            q_reach += limits(lambda c: 2 * _extent(c) * np.isinf(c.q_per_p))
+        if self.features.power_factor:
+            q_reach = cp.multiply(given(lambda can: np.nan_to_num(can.q_per_p, posinf=0)), self.p)
+            q_reach += given(lambda can: np.where(np.isinf(can.q_per_p), 2 * _extent(can), 0.0))
             self.constraints += [self.q <= q_reach, -self.q <= q_reach]
-        for k in range(self.parts.cuts):
-            on_p, on_q, bound = (limits(functools.partial(_cut, k, part)) for part in range(3))
-            self.constraints.append(cp.multiply(on_p, self.p) + cp.multiply(on_q, self.q) <= bound)
+        for k in range(self.features.cuts):
+            self._add_cut(k)
+
+    def _add_cut(self, k: int) -> None:
+        """Add one cut. For an inverter that does not have it, it reads 0 <= 1."""
+        on_p = self._of_capability(lambda can: can.cuts[k, ON_P])
+        on_q = self._of_capability(lambda can: can.cuts[k, ON_Q])
+        bound = self._of_capability(lambda can: np.where(can.cuts[k, ON_Q] == 0, 1.0, can.cuts[k, CUT_BOUND]))
+        self.constraints.append(cp.multiply(on_p, self.p) + cp.multiply(on_q, self.q) <= bound)
 
     def _add_branch_flow(self) -> None:
-        """(14a) to (14c) and the cone (16), with flows at the receiving end."""
+        """Add the balances and the voltage drops, (14a) to (14c), and the cone (16). Flows are at the receiving end."""
         size = self.v.size
-        children, inverters = summing(self.first.grid.feeder.parent, size), summing(self.first.grid.inverter_node, size)
+        children = summing(self.template.grid.feeder.parent, size)
+        inverters = summing(self.template.grid.inverter_node, size)
 
-        def feeder(value: Callable[[Any], FloatArray], expression: cp.Expression) -> cp.Expression:
-            return self.times(lambda d: value(d.problem.grid.feeder), expression)
-
-        sent_p = self.flow_p + self.carried(lambda s: s.grid.feeder.r)
-        sent_q = self.flow_q + self.carried(lambda s: s.grid.feeder.x)
-        demand_p = self.given(size, lambda d: d.problem.grid.demand_p) + feeder(lambda f: f.g, self.v)
-        demand_q = self.given(size, lambda d: d.problem.grid.demand_q) - feeder(lambda f: f.b, self.v)
-        v_root = self.given(size, lambda d: np.pad(d.problem.grid.v_root, (0, size - len(d.problem.grid.v_root))))
-        drop = feeder(lambda f: 2 * f.r, self.flow_p) + feeder(lambda f: 2 * f.x, self.flow_q)
-        drop += self.carried(lambda s: s.grid.feeder.r**2 + s.grid.feeder.x**2)
-        per_reach = self.given(size, lambda d: 2 / d.reach)
-        legs = [
-            cp.multiply(per_reach, self.flow_p),
-            cp.multiply(per_reach, self.flow_q),
-            self.v - self.current,
-        ]
+        sent_p = self.flow_p + self.carried(lambda data: data.feeder.r)
+        sent_q = self.flow_q + self.carried(lambda data: data.feeder.x)
+        demand_p = self.parameter(size, lambda data: data.grid.demand_p)
+        demand_p += self.times(lambda data: data.feeder.g, self.v)
+        demand_q = self.parameter(size, lambda data: data.grid.demand_q)
+        demand_q -= self.times(lambda data: data.feeder.b, self.v)
+        v_root = self.parameter(size, lambda data: np.pad(data.grid.v_root, (0, size - len(data.grid.v_root))))
+        drop = self.times(lambda data: 2 * data.feeder.r, self.flow_p)
+        drop += self.times(lambda data: 2 * data.feeder.x, self.flow_q)
+        drop += self.carried(lambda data: data.feeder.r**2 + data.feeder.x**2)
+        per_reach = self.parameter(size, lambda data: 2 / data.reach)
+        legs = [cp.multiply(per_reach, self.flow_p), cp.multiply(per_reach, self.flow_q), self.v - self.current]
         free_p, free_q = self.close_mesh()
         self.constraints += [
             self.flow_p == children @ sent_p + demand_p + free_p - inverters @ self.p,
             self.flow_q == children @ sent_q + demand_q + free_q - inverters @ self.q,
-            self.v == v_root + feeder(lambda f: f.gain, children.T @ self.v) - drop,
+            self.v == v_root + self.times(lambda data: data.feeder.gain, children.T @ self.v) - drop,
             cp.SOC(self.v + self.current, cp.vstack(legs), axis=0),
             self.current <= 10 * FAR,  # keeps the problem bounded where a current costs nothing
         ]
 
     def _add_tariff(self) -> None:
-        """The cost (5a), less the demand's, which no setpoint changes."""
-        if self.parts.surplus:
-            size = len(self.first.grid.customer_node)
-            generation = summing(self.first.customer, size) @ self.p
-            surplus = generation - self.given(size, lambda d: d.problem.customer_load)
-            self._add_penalty(surplus, lambda d: np.maximum(d.problem.feed_in_price, 1e-9))
-        for k in range(self.parts.steps):
+        """Add the cost (5a), less the demand's, which no setpoint changes."""
+        if self.features.surplus:
+            customers = len(self.template.grid.customer_node)
+            generation = summing(self.template.customer, customers) @ self.p
+            surplus = generation - self.parameter(customers, lambda data: data.problem.customer_load)
+            self._add_penalty(surplus, lambda data: np.maximum(data.problem.feed_in_price, LEAST_PENALTY))
+        for k in range(self.features.steps):
             self._add_step(k)
         self.costs += [
-            cp.sum(self.times(lambda d: -d.problem.grid_price - d.problem.premium, self.p)),
-            cp.sum(self.times(lambda d: d.problem.loss_price * d.problem.grid.feeder.g, self.v)),
+            cp.sum(self.times(lambda data: -data.problem.grid_price - data.problem.premium, self.p)),
+            cp.sum(self.times(lambda data: data.problem.loss_price * data.feeder.g, self.v)),
             self.line_losses(),
         ]
 
+    def _add_step(self, k: int) -> None:
+        """Add the cost of the output above one step."""
+        above = self.p - self.parameter(self.p.size, lambda data: data.problem.steps[k, STEP_POWER])
+        self._add_penalty(above, lambda data: np.maximum(data.problem.steps[k, STEP_PRICE], LEAST_PENALTY))
+
     def _add_stores(self, stores: Stores) -> None:
+        """Add each store's energy from slot to slot, its wear, and the worth of what is left."""
         p = cp.reshape(self.p[stores.inverters.ravel()], stores.inverters.shape, order="C")
-        discharged, stored = cp.Variable(p.shape), cp.Variable(p.shape)
+        discharged = cp.Variable(p.shape)
+        stored = cp.Variable(p.shape)
         before = cp.hstack([stores.first, stored[:, :-1]]) if p.shape[1] > 1 else stores.first
         drawn = cp.multiply(stores.efficiency, p) + cp.multiply(1 / stores.efficiency - stores.efficiency, discharged)
         left = stores.least + cp.multiply(stores.kept, before - stores.least)
@@ -193,122 +187,128 @@ class Program(ABC):
         if stores.discharging is None:
             self.constraints += [discharged >= p, discharged >= 0]
         else:
-            self.constraints += [
-                discharged == cp.multiply(stores.discharging, p),
-                cp.multiply(2 * stores.discharging - 1, p) >= 0,
-            ]
+            sign = np.where(stores.discharging, 1, -1)
+            self.constraints += [discharged == cp.multiply(stores.discharging, p), cp.multiply(sign, p) >= 0]
         closing = stores.closing_price * (stores.efficiency.ravel() @ stored[:, -1])
         self.costs.append((stores.wear + LEAST_WEAR) * cp.sum(discharged) - closing)
 
-    def _add_step(self, k: int) -> None:
-        above = self.p - self.given(self.p.size, lambda d: d.problem.steps[k, 0])
-        self._add_penalty(above, lambda d: np.maximum(d.problem.steps[k, 1], 1e-9))
-
-    def forms(self, chosen: IntArray, factor: Callable[[Data], Any] = lambda _: 1.0) -> cp.Expression:
-        """Some of the quantities' linear forms, without offsets, each times its quantity's `factor`."""
-        quantity, block, on_state, _ = self.first.quantities.coefficients
-        entry, column = np.nonzero(on_state[chosen])
-        form, blocks = chosen[entry], self.v.size + self.p.size
+    def _forms(self, chosen: IntArray, factor: Fill = lambda _: 1.0) -> cp.Expression:
+        """Return some of the quantities' linear forms, without offsets, each times its quantity's `factor`."""
+        forms = self.template.quantities.coefficients
+        # There is a term for each coefficient that is not zero.
+        term_of, column = np.nonzero(forms.on_state[chosen])
+        form = chosen[term_of]
+        block = forms.block[form]
+        blocks = self.v.size + self.p.size
         ones = np.ones(self.p.size)
-        state = cp.hstack([self.flow_p, self.p, self.flow_q, self.q, self.v, ones, self.current, self.apparent])
+        by_column = cp.hstack([self.flow_p, self.p, self.flow_q, self.q, self.v, ones, self.current, self.apparent])
 
-        def coefficients(data: Data) -> FloatArray:
-            problem = data.problem
-            unit_of_l = np.concatenate([data.reach, _extent(problem.capability)])[block[form]] ** 2
-            factors = np.broadcast_to(factor(data), len(problem.quantities))[quantity[form]]
-            return (
-                problem.quantities.coefficients.on_state[form, column] * np.where(column == L, unit_of_l, 1) * factors
-            )
+        def coefficients(data: ParameterData) -> FloatArray:
+            quantities = data.problem.quantities
+            unit_of_l = np.concatenate([data.reach, _extent(data.problem.capability)])[block] ** 2
+            factors = np.broadcast_to(factor(data), len(quantities))[forms.quantity[form]]
+            return quantities.coefficients.on_state[form, column] * np.where(column == L, unit_of_l, 1) * factors
 
-        return summing(entry, len(chosen)) @ self.times(coefficients, state[column * blocks + block[form]])
+        return summing(term_of, len(chosen)) @ self.times(coefficients, by_column[column * blocks + block])
 
-    def beyond(self, chosen: IntArray, limit: Callable[[Terms], FloatArray]) -> cp.Expression:
-        """How far some forms are above their quantity's limit."""
+    def _beyond(self, chosen: IntArray, limit: Callable[[Terms], FloatArray]) -> cp.Expression:
+        """Return how far some forms are above their quantity's limit."""
 
-        def finite(data: Data) -> FloatArray:
-            quantity, _, _, offset = data.problem.quantities.coefficients
-            return np.nan_to_num(limit(data.problem.terms)[quantity[chosen]], posinf=FAR) - offset[chosen]
+        def finite(data: ParameterData) -> FloatArray:
+            forms = data.problem.quantities.coefficients
+            return np.nan_to_num(limit(data.terms)[forms.quantity[chosen]], posinf=FAR) - forms.offset[chosen]
 
-        return self.forms(chosen) - self.given(len(chosen), finite)
+        return self._forms(chosen) - self.parameter(len(chosen), finite)
 
     def _add_terms(self) -> None:
-        """The scheme's bounds and prices: (5e), and the multipliers' part of (7)."""
-        quantities, coupling = self.first.quantities, self.first.coupling
+        """Add the scheme's bounds and prices: (5e), and the multipliers' part of (7)."""
+        quantities = self.template.quantities
+        coupling = self.template.coupling
         quantity = quantities.coefficients.quantity
-        every, held = np.arange(len(quantity)), np.flatnonzero(quantities.weight[quantity])
+        every = np.arange(len(quantity))
+        held = np.flatnonzero(quantities.weight[quantity])
         if len(held):
             self._add_bounds(held, quantity[held])
-        self.costs.append(cp.sum(self.forms(every, lambda d: d.problem.terms.price)))
+        self.costs.append(cp.sum(self._forms(every, lambda data: data.terms.price)))
         if coupling is not None:
-            self._coupled = (coupling.matrix @ summing(quantity, len(quantities))) @ self.forms(every) <= coupling.bound
+            on_forms = coupling.matrix @ summing(quantity, len(quantities))
+            self._coupled = on_forms @ self._forms(every) <= coupling.bound
             self.constraints.append(self._coupled)
-        for kind in self.parts.penalised:
-            if len(chosen := np.flatnonzero(quantities.kind[quantity] == kind)):
+        for kind in self.features.penalised:
+            chosen = np.flatnonzero(quantities.kind[quantity] == kind)
+            if len(chosen):
                 self._add_threshold(chosen, quantity[chosen])
 
     def _add_bounds(self, chosen: IntArray, quantity: IntArray) -> None:
-        weight, excess = self.first.quantities.weight[quantity], self.beyond(chosen, lambda terms: terms.bound)
-        if self.parts.elastic:
-            self._add_penalty(self.beyond(chosen, lambda terms: terms.hard), lambda d: weight * (d.penalties.hard or 1))
-            self._add_penalty(excess, lambda d: weight * d.penalties.bound)
+        """Add the bounds of these forms; if they are elastic, their hard limits too."""
+        weight = self.template.quantities.weight[quantity]
+        excess = self._beyond(chosen, lambda terms: terms.bound)
+        if self.features.elastic:
+            hard_excess = self._beyond(chosen, lambda terms: terms.hard)
+            self._add_penalty(hard_excess, lambda data: weight * (data.penalties.hard or 1))
+            within_bound = self._add_penalty(excess, lambda data: weight * data.penalties.bound)
         else:
-            self.constraints.append(excess <= 0)
-        self._priced.append((quantity, self.constraints[-1]))
+            within_bound = excess <= 0
+            self.constraints.append(within_bound)
+        self._priced.append((quantity, within_bound))
 
     def _add_threshold(self, chosen: IntArray, quantity: IntArray) -> None:
-        """`over` is scaled so that its cost is about one at any quadratic penalty."""
+        """Add the penalty on what is `over` a threshold, scaled so that it costs about one at any quadratic penalty."""
 
-        def free(terms: Terms) -> BoolArray:
+        def is_free(terms: Terms) -> BoolArray:
             return terms.linear_penalty + terms.quadratic_penalty == 0
 
-        def scale(data: Data) -> FloatArray:
-            return 1 / np.sqrt(np.maximum(data.problem.terms.quadratic_penalty[quantity], 1.0))
+        def scale(data: ParameterData) -> FloatArray:
+            return 1 / np.sqrt(np.maximum(data.terms.quadratic_penalty[quantity], 1.0))
 
-        def weight(data: Data) -> FloatArray:
-            terms = data.problem.terms  # without any cost, `over` would be unbounded
-            return np.sqrt(terms.quadratic_penalty[quantity] / 2) * scale(data) + free(terms)[quantity]
+        def weight(data: ParameterData) -> FloatArray:
+            priced = np.sqrt(data.terms.quadratic_penalty[quantity] / 2) * scale(data)
+            return np.where(is_free(data.terms)[quantity], 1.0, priced)  # without any cost, `over` would be unbounded
 
         over = cp.Variable(len(chosen), nonneg=True)
-        excess = self.beyond(chosen, lambda terms: np.where(free(terms), np.inf, terms.threshold))
-        self.constraints.append(excess <= self.times(scale, over))
-        self.costs.append(cp.sum(self.times(lambda d: d.problem.terms.linear_penalty[quantity] * scale(d), over)))
+        excess = self._beyond(chosen, lambda terms: np.where(is_free(terms), np.inf, terms.threshold))
+        covered = excess <= self.times(scale, over)
+        self.constraints.append(covered)
+        self.costs.append(cp.sum(self.times(lambda data: data.terms.linear_penalty[quantity] * scale(data), over)))
         self.costs.append(cp.sum_squares(self.times(weight, over)))
-        self._priced.append((quantity, self.constraints[-1]))
+        self._priced.append((quantity, covered))
 
-    def _add_penalty(self, excess: cp.Expression, penalty: Callable[[Data], Any]) -> None:
-        """Pay `penalty * max(0, excess)`. The slack is scaled so that neither it nor its cost is far from one."""
-        slack = cp.Variable(excess.size, nonneg=True)
-        self.costs.append(cp.sum(self.times(lambda d: np.sqrt(penalty(d)), slack)))
-        self.constraints.append(excess <= self.times(lambda d: 1 / np.sqrt(penalty(d)), slack))
+    def _add_penalty(self, excess: cp.Expression, penalty: Fill) -> cp.Constraint:
+        """Pay `penalty * max(0, excess)`, and return the constraint whose multiplier is the price of the excess."""
+        slack = cp.Variable(excess.size, nonneg=True)  # scaled so that neither it nor its cost is far from one
+        self.costs.append(cp.sum(self.times(lambda data: np.sqrt(penalty(data)), slack)))
+        covered = excess <= self.times(lambda data: 1 / np.sqrt(penalty(data)), slack)
+        self.constraints.append(covered)
+        return covered
 
-    def solve(self, data: Data) -> Solution:
-        for parameter, value in self._parameters:
-            parameter.save_value(np.broadcast_to(value(data), parameter.shape).astype(float))
+    def solve(self, data: ParameterData) -> Solution:
+        """Return the optimum for one slot's data, or raise `SolverFailure`."""
+        for parameter, fill in self._parameters:
+            parameter.save_value(np.broadcast_to(fill(data), parameter.shape).astype(float))
         try:
             # `Problem.solve` would warn of an inaccurate solution, and silencing that is not safe among threads.
             ignore_dpp = self.v.size > MAX_COMPILED_NODES
-            matrices, chain, inverse = self.problem.get_problem_data(cp.CLARABEL, ignore_dpp=ignore_dpp, solver_opts={})
-            solution = chain.invert(chain.solve_via_data(self.problem, matrices, solver_opts={}), inverse)
+            matrices, chain, inverse = self._built.get_problem_data(cp.CLARABEL, ignore_dpp=ignore_dpp, solver_opts={})
+            solution = chain.invert(chain.solve_via_data(self._built, matrices, solver_opts={}), inverse)
         except Exception as error:
             raise SolverFailure(f"Clarabel failed ({error})") from error
         if solution.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             raise SolverFailure(f"Clarabel ended with the status {solution.status}")
-        self.problem.unpack(solution)
+        self._built.unpack(solution)
+        flow = np.column_stack([self.flow_p.value, self.flow_q.value, self.v.value, self.current.value * data.reach**2])
+        return Solution(self.p.value, self.q.value, flow, self._shadow_prices())
 
-        flow = np.column_stack([self.flow_p.value, self.flow_q.value, self.v.value, self.current.value])
-        flow[:, -1] *= data.reach**2
-        shadow, coupling = np.zeros(len(self.first.quantities)), self.first.coupling
+    def _shadow_prices(self) -> FloatArray:
+        """Return those of the last solve, by quantity. A quantity that is coupled across slots has the coupling's."""
+        shadow = np.zeros(len(self.template.quantities))
         for quantity, constraint in self._priced:
             shadow += total_by(quantity, constraint.dual_value, len(shadow))
-        if coupling is not None:
-            shadow = np.where(coupling.matrix.getnnz(axis=0), coupling.matrix.T @ self._coupled.dual_value, shadow)
-        return Solution(self.p.value, self.q.value, flow, shadow)
+        coupling = self.template.coupling
+        if coupling is None:
+            return shadow
+        return np.where(coupling.matrix.getnnz(axis=0), coupling.matrix.T @ self._coupled.dual_value, shadow)
 
 
-def _cut(k: int, part: int, limits: Capability) -> FloatArray:
-    """A cut that an inverter does not have reads 0 <= 1."""
-    return limits.cuts[k, part] + (limits.cuts[k, 1] == 0) * (part == 2)
-
-
-def _extent(limits: Capability) -> FloatArray:
-    return np.maximum(np.abs([limits.p_max, limits.q_min, limits.q_max]).max(axis=0), 1e-6)
+def _extent(capability: Capability) -> FloatArray:
+    """Return the size of each inverter's setpoints; never zero."""
+    return np.maximum(np.abs([capability.p_max, capability.q_min, capability.q_max]).max(axis=0), 1e-6)
