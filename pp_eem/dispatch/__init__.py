@@ -19,3 +19,4 @@ def _ldf() -> Model:
 
 
 MODELS: dict[str, Callable[[], Model]] = {"ac": AcModel, "socp": _socp, "ldf": _ldf}
+"""By the name that the user gives, what makes a new model."""
