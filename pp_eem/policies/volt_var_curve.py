@@ -12,45 +12,62 @@ PRECISION = 1e-4
 """The distance from the curve at which an inverter has settled, as a share of its rating."""
 MOST_ITERATIONS = 2000
 SMALLEST_PART = 1e-6
-PATIENCE = 10
+"""If even this part of a move is more than the grid can carry, the search fails."""
+MOST_VAIN_MOVES = 10
 """After this many moves that come no nearer to the curve, the moves are going round in circles."""
 
 
 def curve(vm_pu: FloatArray) -> FloatArray:
-    """Reactive power as a share of the rating."""
+    """Return the reactive power that is fed in at this voltage, as a share of the rating."""
     return np.interp(vm_pu, VM_POINTS_PU, Q_POINTS_PU)
 
 
 def active_power(available: FloatArray, q: FloatArray, rating: FloatArray) -> FloatArray:
-    """Reactive power has priority."""
+    """Return the MW that the rating in MVA leaves of the available ones. Reactive power has priority."""
     return np.minimum(available, np.sqrt(rating**2 - q**2))
 
 
 def resting_point(
     voltage: Callable[[FloatArray], FloatArray], start: FloatArray, precision: float = PRECISION
 ) -> tuple[FloatArray, bool]:
-    """The shares of the ratings at which `share = curve(voltage(share))`, and whether they were found.
+    """Return the shares of the ratings at which `share = curve(voltage(share))`, and whether they were found.
 
     `voltage` gives NaN where the grid cannot carry the power. Each move goes a part of the way to the curve. The whole
     way would oscillate on a weak feeder, so the part is the one that would have closed the gap in the last move
     (Barzilai and Borwein). That needs no matrix of the grid.
     """
-    share, gap = start, curve(voltage(start)) - start
-    part, largest_part, nearest, waited = 1.0, 1.0, np.inf, 0
+    share = start
+    gap = curve(voltage(share)) - share
+    part = 1.0
+    largest_part = 1.0
+    nearest = np.inf
+    vain_moves = 0
     for _ in range(MOST_ITERATIONS):
         distance = np.abs(gap).max(initial=0.0)
-        if not distance > precision:
-            return share, not np.isnan(distance)
-        nearest, waited = (distance, 0) if distance < nearest else (nearest, waited + 1)
-        if waited == PATIENCE:
-            largest_part, nearest = largest_part / 2, np.inf
+        if np.isnan(distance):
+            break
+        if distance <= precision:
+            return share, True
+        if distance < nearest:
+            nearest = distance
+            vain_moves = 0
+        else:
+            vain_moves += 1
+        if vain_moves == MOST_VAIN_MOVES:
+            largest_part /= 2
+            nearest = np.inf
+
         move = min(part, largest_part) * gap
-        new_gap = curve(voltage(share + move)) - (share + move)
+        new_share = share + move
+        new_gap = curve(voltage(new_share)) - new_share
         if np.isnan(new_gap).any():
-            if (part := min(part, largest_part) / 2) < SMALLEST_PART:
+            part = min(part, largest_part) / 2
+            if part < SMALLEST_PART:
                 break
             continue
         closed = gap - new_gap
-        part = float(move @ closed / (closed @ closed)) if move @ closed > 0 else part
-        share, gap = share + move, new_gap
+        if move @ closed > 0:
+            part = float(move @ closed / (closed @ closed))
+        share = new_share
+        gap = new_gap
     return share, False

@@ -9,16 +9,20 @@ from pp_eem.policies.schemes.base import Outcome, Scheme, Slot
 
 
 class Deterministic(Scheme):
+    """It needs no memory."""
+
     def refine(self, slot: Slot, terms: Terms) -> Terms:
+        """Make each average limit a bound."""
         return terms._replace(bound=np.minimum(slot.limits.average, terms.hard))
 
     def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
-        """It has no average limits, and so no multipliers."""
+        """Learn nothing: it has no limits across time, and so no multipliers."""
 
 
 class HardBand(Deterministic):
     """The simplest alternative to averaging: voltages may stay at the hard band for any length of time."""
 
     def refine(self, slot: Slot, terms: Terms) -> Terms:
+        """Make each average limit a bound, but for those on voltage."""
         tight = super().refine(slot, terms)
         return tight._replace(bound=np.where(slot.limits.is_of(VOLTAGES), terms.hard, tight.bound))

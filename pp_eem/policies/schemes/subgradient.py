@@ -1,4 +1,4 @@
-"""Table I of the paper, in its units."""
+"""The dual subgradient method of the paper's Table I, in its units."""
 
 import numpy as np
 
@@ -8,15 +8,18 @@ from pp_eem.policies.schemes.base import PAPER_UNIT, Outcome, Scheme, Slot, exce
 
 
 class Subgradient(Scheme):
+    """Each average limit has a price, which rises while the limit is passed and falls while it is not."""
+
     REMEMBERS = ("multiplier",)
 
     def refine(self, slot: Slot, terms: Terms) -> Terms:
-        """(7)."""
+        """Put each multiplier as a price on its quantity, as in (7). Only the hard limits are bounds."""
         return terms._replace(price=PAPER_UNIT * self.memory.by_row["multiplier"])
 
     def update(self, slot: Slot, true: Outcome, multipliers: FloatArray) -> None:
-        """(10), with the projection that (10b) lacks in print."""
+        """Move each multiplier by its excess, as in (10). It stays at zero or above, which (10b) omits in print."""
         assert self.settings.step_size is not None
-        memory, step = self.memory.by_row, self.settings.step_size * excess(true.y, slot.limits.average)
+        memory = self.memory.by_row
+        step = self.settings.step_size * excess(true.y, slot.limits.average)
         memory["multiplier"] = np.maximum(memory["multiplier"] + step, 0.0)
         multipliers[:] = PAPER_UNIT * memory["multiplier"]
