@@ -27,7 +27,7 @@ from pp_eem.study.own_band import within_own_band
 from pp_eem.study.preparation import checked_run, workers_for
 from pp_eem.study.remedy_runs import ALL, BARE, FIXED_TAP, RemedyRuns, remedy_runs
 from pp_eem.study.runs import Run
-from pp_eem.study.size_search import ROUNDING, Size, SizeSearch
+from pp_eem.study.size_search import UNUSED_SHARE, Size, SizeSearch
 from pp_eem.study.trials import Trials, trials_in
 from pp_eem.study.workers import Workers
 
@@ -234,7 +234,7 @@ def _tried(facts: Search, trials: Trials) -> pd.DataFrame:
             {
                 "installed_mw": _installed_mw(facts.net, results),
                 "curtailed_share": share,
-                "curtails_too_much": share > facts.allowed_share + ROUNDING,
+                "curtails_too_much": share > facts.allowed_share + UNUSED_SHARE,
                 "keeps_limits": not results.causes(),
             }
         )

@@ -19,21 +19,24 @@ class Measure(NamedTuple):
 
     keyword: str
     without: Any
+    """Its value in a run without the measure."""
     usual: Any
-    """Unless the user gives another value."""
+    """Its value with the measure, unless the user gives another."""
     needs: str = ""
-    """A table of the net."""
+    """A table of the net that must not be empty."""
 
 
-BARE, FIXED_TAP, ALL = "curtail-only", "fixed-tap", "all"
+BARE = "curtail-only"
+FIXED_TAP = "fixed-tap"
+ALL = "all"
 MEASURES: dict[str, Measure | None] = {
-    "reactive-power": Measure("q_max", 0.0, None),
-    "averaging": Measure("scheme", "deterministic", "ergodic"),
+    "reactive-power": Measure("q_max", without=0.0, usual=None),
+    "averaging": Measure("scheme", without="deterministic", usual="ergodic"),
     FIXED_TAP: None,  # it changes the net
-    "tap-control": Measure("taps", (), "all"),
-    "shunt-control": Measure("shunts", (), "all", "shunt"),
-    "thermal": Measure("thermal", None, Thermal(), "trafo"),
-    "batteries": Measure("storages", (), "all", "storage"),
+    "tap-control": Measure("taps", without=(), usual="all"),
+    "shunt-control": Measure("shunts", without=(), usual="all", needs="shunt"),
+    "thermal": Measure("thermal", without=None, usual=Thermal(), needs="trafo"),
+    "batteries": Measure("storages", without=(), usual="all", needs="storage"),
 }
 MOST_TAP_GROUPS = 8
 """Each one takes at least two runs."""
@@ -45,6 +48,7 @@ class RemedyRuns:
     """The measures that one net has."""
 
     bare: Run
+    """The run without any measure."""
     changes: dict[str, dict[str, Any]]
     """For each row, what differs from the bare run."""
     left_out: dict[str, str]
@@ -52,10 +56,11 @@ class RemedyRuns:
     taps: FixedTaps | None
 
     def tap_pos(self, shifts: Shifts) -> pd.Series:
+        """Return the tap positions that these shifts give."""
         return as_series(self.taps.positions(shifts) if self.taps else {})
 
     def run(self, name: str, shifts: Shifts = ()) -> Run:
-        """`shifts` are those of `fixed-tap`. In `all`, they hold for the taps that are not controlled."""
+        """Return one row's run. `shifts` are those of `fixed-tap`; in `all`, of the taps that are not controlled."""
         run = replace(self.bare, options=_changed(self.bare.options, self.changes[name]))
         if self.taps is None or not any(shifts) or name not in (FIXED_TAP, ALL):
             return run
@@ -67,17 +72,19 @@ class RemedyRuns:
 
 
 def remedy_runs(given: Run) -> RemedyRuns:
-    """`given` is a `checked_run`, whose options say how far each measure may go."""
+    """Return the measures that this `checked_run` allows. Its options say how far each may go."""
     if "scheme" in given.options:
         raise SettingsError("each remedy has its own scheme. Leave out scheme=.")
     without = {measure.keyword: measure.without for measure in MEASURES.values() if measure}
     bare = replace(given, options=_changed(given.options, without))
     changes: dict[str, dict[str, Any]] = {BARE: {}}
-    left_out, taps = {}, None
+    left_out = {}
+    taps = None
     for name, measure in MEASURES.items():
         try:
             if measure is None:
-                taps, changes[name] = _settable_taps(given), {}
+                taps = _settable_taps(given)
+                changes[name] = {}
             else:
                 changes[name] = _change_for(measure, given, bare)
         except SettingsError as error:
@@ -87,13 +94,17 @@ def remedy_runs(given: Run) -> RemedyRuns:
 
 
 def _changed(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    limits = replace(Settings.from_options(options).limits, **{key: changes[key] for key in changes if key in _LIMITS})
-    return {**options, **{key: changes[key] for key in changes if key not in _LIMITS}, "limits": limits}
+    """Return the options with these changes, each to an argument of the controller or to a field of its limits."""
+    to_limits = {key: value for key, value in changes.items() if key in _LIMITS}
+    to_arguments = {key: value for key, value in changes.items() if key not in _LIMITS}
+    return {**options, **to_arguments, "limits": replace(Settings.from_options(options).limits, **to_limits)}
 
 
 def _change_for(measure: Measure, given: Run, bare: Run) -> dict[str, Any]:
-    """Raises where the net lacks the measure, or the options rule it out."""
-    settings, keyword, value = Settings.from_options(given.options), measure.keyword, measure.usual
+    """Return what the measure changes in the bare run. Raise where the net lacks it, or the options rule it out."""
+    settings = Settings.from_options(given.options)
+    keyword = measure.keyword
+    value = measure.usual
     if keyword in _LIMITS and getattr(settings.limits, keyword) is not None:
         value = getattr(settings.limits, keyword)
     elif given.options.get(keyword) is not None:
@@ -108,7 +119,7 @@ def _change_for(measure: Measure, given: Run, bare: Run) -> dict[str, Any]:
         _require_transformers(given)
     if keyword == "shunts":
         _require_no_positions(given, "shunt")
-    controlled_site(replace(bare, options=_changed(bare.options, {keyword: value})))
+    controlled_site(replace(bare, options=_changed(bare.options, {keyword: value})))  # raises if it cannot be run
     return {keyword: value}
 
 
@@ -143,7 +154,7 @@ def _require_no_positions(given: Run, table: str) -> None:
 
 
 def _settable_taps(given: Run) -> FixedTaps:
-    """All of them, on load or not. Where those are too many, the ones that the user names."""
+    """Return all taps, on load or not. Where those are too many, the ones that the user names."""
     _require_transformers(given)
     for wanted in ("all", Settings.from_options(given.options).taps or "all"):
         options = {**given.options, "taps": wanted, "model": "ac"}

@@ -19,7 +19,7 @@ from pp_eem.study.hindsight import best_schedule, hindsight, warn_of_shortfall
 from pp_eem.study.volt_var import volt_var
 
 HINDSIGHT_MODELS = ("socp", "ac")
-"""They say how a controller is run, and change nothing in a schedule."""
+"""The models that can solve all slots at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,11 @@ class Run:
 
 
 def carry_out(run: Run, progress: bool = False) -> Results:
-    net, profiles, steps, options = run.net, run.profiles or {}, run.time_steps, dict(run.options)
+    """Return the results of a run. `progress` shows a bar."""
+    net = run.net
+    profiles = run.profiles or {}
+    steps = run.time_steps
+    options = dict(run.options)
     if isinstance(net, str):
         net = reused_simbench_net(net)
         if Settings(taps=options.get("taps")).taps:
@@ -61,22 +65,24 @@ def carry_out(run: Run, progress: bool = False) -> Results:
 
 
 def _hindsight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, progress: bool, **options: Any) -> Results:
+    """Return the best schedule, with a note of the devices that it lacks and the other runs have."""
     taken = _hindsight_options(options)
     lacks = [name for name in DEVICE_ARGUMENTS.values() if name not in taken and _is_set(name, options.get(name))]
     results = best_schedule(net, profiles, steps, **taken)
     warn_of_shortfall(results, of_bound=not lacks)  # it would be a bound only for runs without those devices
     if not lacks:
         return results
-    is_bound = {"lower_bound": False} if "lower_bound" in results.settings else {}
-    return with_settings(results, lacks=listed(lacks), **is_bound)
+    results = with_settings(results, lacks=listed(lacks))
+    return with_settings(results, lower_bound=False) if "lower_bound" in results.settings else results
 
 
 def _is_set(argument: str, given: Any) -> bool:
+    """Return whether this value of a device's argument chooses any element."""
     return bool(getattr(Settings(**{argument: given}), argument))
 
 
 def _foresight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, **options: Any) -> Results:
-    """The ergodic scheme as if it knew each slot, whatever forecast the others have."""
+    """Run the ergodic scheme as if it knew each slot, whatever forecast the others have."""
     results = simulate(net, profiles, steps, **{**options, "scheme": "ergodic", "forecast": "perfect"})
     return with_settings(results, scheme=options["scheme"])
 
@@ -86,9 +92,11 @@ BASELINES: dict[str, Callable[..., Results]] = {"volt-var": volt_var, "hindsight
 
 
 def _hindsight_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Those that hindsight can honour. A warning names the others."""
+    """Return the options that hindsight can honour. A warning names the others."""
+    # The loop's options say how a controller is run, and change nothing in a schedule.
     given = {key: value for key, value in options.items() if key not in ("scheme", *LOOP_OPTIONS)}
-    accepted, defaults = inspect.signature(hindsight).parameters, inspect.signature(Settings).parameters
+    accepted = inspect.signature(hindsight).parameters
+    defaults = inspect.signature(Settings).parameters
     if unknown := [key for key in given if key not in accepted and key not in defaults]:
         raise SettingsError(f"hindsight has no option {listed(map(repr, unknown))}. Correct it, or leave it out.")
     taken = {key: value for key, value in given.items() if key in accepted}
