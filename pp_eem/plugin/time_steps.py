@@ -7,18 +7,23 @@ from pandapower.auxiliary import pandapowerNet
 
 
 def profile_rows(net: pandapowerNet) -> list[pd.Index]:
-    """The steps that the net's controllers have data for."""
-    frames = (getattr(getattr(controller, "data_source", None), "df", None) for controller in net.controller["object"])
+    """Return the steps of each of the net's controllers that has its data in a table."""
+    sources = (getattr(controller, "data_source", None) for controller in net.controller["object"])
+    frames = (getattr(source, "df", None) for source in sources)
     return [frame.index for frame in frames if isinstance(frame, pd.DataFrame | pd.Series)]
 
 
 def run_steps(net: pandapowerNet) -> Iterable[Hashable] | None:
-    """`run_timeseries` gives its steps to the net's OutputWriter. None in any other loop."""
+    """Return the steps that `run_timeseries` has given to the net's OutputWriter; None in any other loop."""
     writers = net.get("output_writer")
-    return getattr(writers.iat[0, 0], "time_steps", None) if writers is not None and len(writers) else None
+    if writers is None or not len(writers):
+        return None
+    return getattr(writers.iat[0, 0], "time_steps", None)
 
 
 def steps_around(steps: Iterable[Hashable] | None, step: Hashable, last: Hashable | None) -> list[Hashable]:
-    """The run's steps if `step` is one of several, or else what is known of them."""
+    """Return the run's `steps` if `step` is one of several. Else return it alone, or after the `last` one."""
     known = list(steps) if steps is not None else []
-    return known if len(known) > 1 and step in known else [step] if last is None else [last, step]
+    if len(known) > 1 and step in known:
+        return known
+    return [step] if last is None else [last, step]

@@ -21,42 +21,61 @@ class Adjusted(NamedTuple):
     """Their reactive power, once and together with the active power, or outside the control steps."""
 
 
+class _Powers(NamedTuple):
+    """Three columns of the table, at one moment."""
+
+    p_mw: FloatArray
+    scaling: FloatArray
+    q_mvar: FloatArray
+
+
 class Writes:
-    """For one table of elements with `p_mw`, `q_mvar` and `scaling`. Controllers go by their names."""
+    """Watches one table of elements with `p_mw`, `q_mvar` and `scaling`. Controllers go by their names."""
 
     def __init__(self, net: pandapowerNet, table: str) -> None:
-        self._net, self.table = net, table
+        self._net = net
+        self.table = table
         self._start()
 
     def _start(self) -> None:
         self._labels = self._net[self.table].index
         size = len(self._labels)
-        self._before: FloatArray = np.zeros((3, size))
-        self._written: dict[str, BoolArray] = defaultdict(lambda: np.zeros((2, size), dtype=bool))
+        self._before = _Powers(*np.zeros((3, size)))
+        self._wrote_p: dict[str, BoolArray] = defaultdict(lambda: np.zeros(size, dtype=bool))
+        self._wrote_q: dict[str, BoolArray] = defaultdict(lambda: np.zeros(size, dtype=bool))
         self._taken_off: dict[str, FloatArray] = defaultdict(lambda: np.zeros(size))
 
     def begin_turn(self) -> None:
+        """Note the powers before a hook of another controller runs."""
         if not self._same_elements:
             self._start()
         self._before = self._read()
 
     def end_turn(self, name: str, adjusting: bool) -> Adjusted | None:
-        """`adjusting` is true for `is_converged` and `control_step`. What other hooks write is a profile."""
-        if not self._same_elements or (after := self._read()).tobytes() == self._before.tobytes():
+        """Return what this controller has changed since `begin_turn`; None if nothing.
+
+        `adjusting` is true for `is_converged` and `control_step`. What other hooks write is a profile.
+        """
+        if not self._same_elements:
             return None
         before = self._before
-        p, scaling, q = (before != after) & ~(np.isnan(before) & np.isnan(after))
+        after = self._read()
+        if all(old.tobytes() == new.tobytes() for old, new in zip(before, after, strict=True)):
+            return None
+        labels = self._labels
+        changed_q = _differ(before.q_mvar, after.q_mvar)
         if not adjusting:
-            return Adjusted(self._labels[:0], self._labels[:0], self._labels[q])
-        p |= scaling
-        p_earlier, q_earlier = self._written[name]
-        self._written[name] = np.array([p | p_earlier, q | q_earlier])
-        self._taken_off[name] += np.nan_to_num(before[0] * before[1] - after[0] * after[1])
-        reactive = q & (q_earlier | ~p)
-        return Adjusted(self._labels[p & p_earlier], self._labels[reactive], self._labels[q & ~reactive])
+            return Adjusted(active=labels[:0], reactive=labels[:0], profile_q=labels[changed_q])
+        changed_p = _differ(before.p_mw, after.p_mw) | _differ(before.scaling, after.scaling)
+        active = changed_p & self._wrote_p[name]
+        reactive = changed_q & (self._wrote_q[name] | ~changed_p)
+        self._wrote_p[name] |= changed_p
+        self._wrote_q[name] |= changed_q
+        self._taken_off[name] += np.nan_to_num(before.p_mw * before.scaling - after.p_mw * after.scaling)
+        return Adjusted(active=labels[active], reactive=labels[reactive], profile_q=labels[changed_q & ~reactive])
 
     def taken_off_mw(self, name: str, label: int) -> float:
-        """By how much this controller has lowered the element's active power."""
+        """Return by how much this controller has lowered the element's active power."""
         if name not in self._taken_off or label not in self._labels:
             return 0.0
         return max(float(self._taken_off[name][self._labels.get_loc(label)]), 0.0)
@@ -65,6 +84,10 @@ class Writes:
     def _same_elements(self) -> bool:
         return bool(self._net[self.table].index.equals(self._labels))
 
-    def _read(self) -> FloatArray:
+    def _read(self) -> _Powers:
         table = self._net[self.table]
-        return np.array([table[name].to_numpy(float, na_value=np.nan) for name in ("p_mw", "scaling", "q_mvar")])
+        return _Powers(*(table[name].to_numpy(float, na_value=np.nan, copy=True) for name in _Powers._fields))
+
+
+def _differ(before: FloatArray, after: FloatArray) -> BoolArray:
+    return (before != after) & ~(np.isnan(before) & np.isnan(after))
