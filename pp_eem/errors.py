@@ -28,15 +28,17 @@ class EEMWarning(UserWarning):
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
-    """`a, b and c`, cut short after `most` items."""
+    """Return `a, b and c`, cut short after `most` items."""
     words = [str(item) for item in items]
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    all_but_last = ", ".join(words[:-1])
+    return " and ".join(part for part in (all_but_last, *words[-1:]) if part)
 
 
 def named(table: str, labels: Iterable[object], most: int = 12) -> str:
-    """`line 3`, or `lines 3, 4 and 7`."""
+    """Return `line 3`, or `lines 3, 4 and 7`."""
     labels = list(labels)
-    plural = "es" if table.endswith(("s", "ch")) else "s"
-    return f"{table}{plural if len(labels) > 1 else ''} {listed(labels, most)}"
+    if len(labels) > 1:
+        table += "es" if table.endswith(("s", "ch")) else "s"
+    return f"{table} {listed(labels, most)}"

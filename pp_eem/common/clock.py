@@ -21,11 +21,16 @@ ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)? ?(Z|[+-]\d
 
 
 def is_time(step: Hashable) -> bool:
+    """Return whether a time step is a point in time or a duration, and so says how far it is from the next."""
     return isinstance(step, TIMES) or (isinstance(step, str) and ISO_TIME.fullmatch(step) is not None)
 
 
 def position(step: Hashable, slot: pd.Timedelta, count: int) -> int:
-    """An integer step is its own position, and a time counts in local standard time. Others take `count`."""
+    """Return a step's position on the clock, in slots.
+
+    An integer is its own position, and a time counts in local standard time. Any other step takes `count`, which is the
+    number of steps before it.
+    """
     if isinstance(step, int | np.integer) and not isinstance(step, np.timedelta64):
         return int(step)
     if isinstance(step, datetime.timedelta | np.timedelta64):
@@ -38,22 +43,23 @@ def position(step: Hashable, slot: pd.Timedelta, count: int) -> int:
 
 
 def seconds(time: Hashable) -> int:
-    """On the clock of `position`."""
+    """Return a time in seconds, on the clock of `position`."""
     return position(time, SECOND, 0)
 
 
 def positions(steps: pd.Index, slot: pd.Timedelta) -> IntArray:
+    """Return the `position` of each step of a run."""
     return np.array([position(step, slot, count) for count, step in enumerate(steps)], dtype=np.int64)
 
 
 def window_numbers(steps: pd.Index, slot: pd.Timedelta, length: int) -> IntArray:
-    """The aligned window of each step, counted from the first step's."""
+    """Return each step's aligned window of `length` slots, counted from the first step's."""
     window = positions(steps, slot) // length
     return window - window[:1]
 
 
 def gaps(steps: Iterable[Hashable]) -> pd.TimedeltaIndex:
-    """Between neighbouring steps, if they are times."""
+    """Return the time between neighbouring steps, in the order of time; nothing if they are no times."""
     index = steps if isinstance(steps, pd.Index) else pd.Index(list(steps))
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
@@ -66,33 +72,37 @@ def gaps(steps: Iterable[Hashable]) -> pd.TimedeltaIndex:
 
 
 def choose_slot(given: Duration | None, steps: Iterable[Hashable], profiles: Iterable[pd.Index] = ()) -> Duration:
-    """The length of a slot: the least gap between the steps, or else between the rows of these profiles.
+    """Return the length of a slot: the least gap between the steps, or else between the rows of these profiles.
 
     A `given` one must agree with the steps, or with a profile that the steps pick some rows from.
     """
     between = gaps(steps)
-    of_profiles = [rows.min() for index in profiles if len(rows := gaps(index))]
+    of_profiles = [between_rows.min() for between_rows in map(gaps, profiles) if len(between_rows)]
     spacings = [between.min(), *of_profiles] if len(between) else sorted(of_profiles)
     if not spacings:
         return DEFAULT_SLOT if given is None else given
-    multiple = (between / spacings[0]).to_numpy()
-    even = bool((np.abs(multiple - multiple.round()) <= JITTER * multiple.round()).all())
+    spacing = spacings[0]
+    multiple = (between / spacing).to_numpy()
+    is_even = bool((np.abs(multiple - multiple.round()) <= JITTER * multiple.round()).all())
     if given is None:
-        if not even:
+        if not is_even:
             raise SettingsError(
                 f"the time steps are {in_words(between.min())} to {in_words(between.max())} apart, and so do not say "
                 'how long a slot is. Resample them, or give one, such as slot="15min".'
             )
-        return spacings[0]
+        return spacing
     length = duration("slot", given)
-    if any(abs(length / spacing - 1) <= JITTER for spacing in spacings) or (not even and length <= between.median()):
+    agrees = any(abs(length / known - 1) <= JITTER for known in spacings)
+    fits_uneven_steps = not is_even and length <= between.median()
+    if agrees or fits_uneven_steps:
         return given
     raise SettingsError(
-        f"the slot is {in_words(length)}, but the time steps are {in_words(spacings[0])} apart. "
-        f'Leave out slot, or give slot="{in_words(spacings[0])}".'
+        f"the slot is {in_words(length)}, but the time steps are {in_words(spacing)} apart. "
+        f'Leave out slot, or give slot="{in_words(spacing)}".'
     )
 
 
 def in_words(length: pd.Timedelta) -> str:
-    seconds = length.total_seconds()
-    return f"{seconds:g}s" if seconds % 60 else f"{seconds / 60:g}min"
+    """Return a duration as a user would write it, such as "30s" or "15min"."""
+    length_s = length.total_seconds()
+    return f"{length_s:g}s" if length_s % 60 else f"{length_s / 60:g}min"

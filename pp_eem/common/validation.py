@@ -17,17 +17,18 @@ Duration = str | pd.Timedelta | datetime.timedelta | np.timedelta64
 
 
 def is_number(value: object) -> bool:
+    """Return whether it is a real number. A bool or a duration is none, although Python and numpy count them."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def number(name: str, value: Any, low: float, high: float, meaning: str, closed: str = "both") -> None:
-    """Require a number in an interval, whose `closed` ends are as in `pandas.Interval`."""
+    """Require a number in an interval, whose `closed` ends are as in `pandas.Interval`. `meaning` is the remedy."""
     if not is_number(value) or float(value) not in pd.Interval(float(low), float(high), closed=closed):
         raise SettingsError(f"{name}={value!r} is wrong. Give {meaning}.")
 
 
 def duration(name: str, value: Any, zero_allowed: bool = False) -> pd.Timedelta:
-    """A bare number is refused, because pandas would take it for nanoseconds."""
+    """Return it as a positive duration. A bare number is refused, because pandas would take it for nanoseconds."""
     has_unit = isinstance(value, datetime.timedelta | np.timedelta64 | pd.offsets.Tick) or (
         isinstance(value, str) and re.search("[A-Za-z:]", value)
     )
@@ -41,17 +42,19 @@ def duration(name: str, value: Any, zero_allowed: bool = False) -> pd.Timedelta:
 
 
 def pandapower_net(net: object) -> None:
+    """Require a pandapower net."""
     if not isinstance(net, pandapowerNet):
         raise SettingsError(f"net is a {type(net).__name__}. Give a pandapower net.")
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> None:
+    """Require one of these names."""
     if not isinstance(value, str) or value not in choices:
         raise SettingsError(f"{name}={value!r} is unknown. Choose from {listed(map(repr, choices))}.")
 
 
 def numeric_series(name: str, series: pd.Series, key: str) -> pd.Series:
-    """A copy as floats, so that later changes to the user's Series do not reach a run."""
+    """Return a copy as floats, which later changes to the user's Series do not reach. `key` names its labels."""
     if series.index.has_duplicates:
         twice = listed(series.index[series.index.duplicated()].unique())
         raise SettingsError(f"{name} has more than one value for {key} {twice}. Keep one for each.")
@@ -64,11 +67,12 @@ def numeric_series(name: str, series: pd.Series, key: str) -> pd.Series:
 def numbers_by(
     name: str, value: Any, key: str, low: float, high: float, meaning: str, gaps: bool = False
 ) -> float | pd.Series:
-    """A number in a range, or a copy of a Series of them by `key`."""
+    """Return a number in a range, or a copy of a Series of them by `key`. With `gaps`, the Series may hold NaN."""
     if not isinstance(value, pd.Series):
         number(name, value, low, high, meaning)
         return value
     series = numeric_series(name, value, key)
-    for label, wrong in series[~series.between(low, high) & ~(series.isna() & gaps)].items():
+    given = series.dropna() if gaps else series
+    for label, wrong in given[~given.between(low, high)].items():
         number(f"{name} at {key} {label}", wrong, low, high, meaning)
     return series

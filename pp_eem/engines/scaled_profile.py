@@ -16,6 +16,11 @@ class ScaledProfile:
         shapes: A row per time step, and a column per shape.
         shape_of: By element index, the name of its shape.
         factor: For the same elements, what the shape is multiplied by.
+
+    Example:
+        >>> shapes = pd.DataFrame({"sun": [0.0, 0.5]})
+        >>> ScaledProfile(shapes, pd.Series({3: "sun"}), pd.Series({3: 4.0})).to_frame()[3].tolist()
+        [0.0, 2.0]
     """
 
     shapes: pd.DataFrame
@@ -23,8 +28,8 @@ class ScaledProfile:
     factor: pd.Series
 
     def __post_init__(self) -> None:
-        parts = (self.shapes, pd.DataFrame), (self.shape_of, pd.Series), (self.factor, pd.Series)
-        if not all(isinstance(*part) for part in parts) or not self.factor.index.equals(self.shape_of.index):
+        are_series = isinstance(self.shape_of, pd.Series) and isinstance(self.factor, pd.Series)
+        if not (isinstance(self.shapes, pd.DataFrame) and are_series and self.factor.index.equals(self.shape_of.index)):
             raise DataError("a ScaledProfile needs a DataFrame and two Series with the same index. Give those.")
         if self.shapes.columns.has_duplicates:
             raise DataError("a ScaledProfile has two shapes of the same name. Give each its own.")
@@ -33,10 +38,12 @@ class ScaledProfile:
 
     @property
     def index(self) -> pd.Index:
+        """The time steps."""
         return self.shapes.index
 
     @property
     def columns(self) -> pd.Index:
+        """The elements."""
         return self.shape_of.index
 
     def __mul__(self, factor: FloatArray | float) -> "ScaledProfile":
@@ -47,5 +54,5 @@ class ScaledProfile:
         return f"<ScaledProfile: {sizes}>"
 
     def to_frame(self) -> pd.DataFrame:
-        """All of it at once."""
+        """Return the whole DataFrame that it stands for."""
         return self.shapes[list(self.shape_of)].set_axis(self.columns, axis=1) * self.factor

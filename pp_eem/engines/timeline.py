@@ -21,9 +21,19 @@ Profiles = Mapping[Any, Profile]
 ProfileTables = dict[tuple[str, str], pd.DataFrame]
 TimeSteps = Iterable[Any] | None
 
+_HOW_TO_GIVE = 'Give {("sgen", "p_mw"): DataFrame, ...}, with a row per time step and a column per element.'
+
+
+class Scaling(NamedTuple):
+    """How the elements of a `ScaledProfile` follow its shapes."""
+
+    shape: IntArray
+    """Each element's column in `Track.table`."""
+    factor: FloatArray
+
 
 class Track(NamedTuple):
-    """One profile."""
+    """One profile, as arrays. Its elements are in the order of the net."""
 
     elements: pd.Index
     rows: IntArray
@@ -32,49 +42,40 @@ class Track(NamedTuple):
     """Row-major, with a column for each element, or else for each shape."""
     at_step: IntArray
     """The row of `table` for each step of the run."""
-    scaling: tuple[IntArray, FloatArray] | None = None
-    """Each element's shape and factor."""
+    scaling: Scaling | None = None
 
     def values(self, positions: int | slice) -> Any:
         """Return its values at the steps in these positions of the run, by element. Do not write into them."""
         values = self.table[self.at_step[positions]]
         if self.scaling is None:
             return values
-        shape, factor = self.scaling
-        return values.take(shape, axis=-1) * factor
+        return values.take(self.scaling.shape, axis=-1) * self.scaling.factor
 
     def peaks(self) -> FloatArray:
-        """Each element's highest value."""
-        high, low = (extreme.reduce(self.table, axis=0) for extreme in (np.fmax, np.fmin))
+        """Return each element's highest value."""
+        high = np.fmax.reduce(self.table, axis=0)
         if self.scaling is None:
             return high
+        low = np.fmin.reduce(self.table, axis=0)
         shape, factor = self.scaling
         return np.where(factor < 0, low[shape], high[shape]) * factor
 
 
 class Timeline:
+    """The `steps` of a run, and its profiles as `tracks`, by table and column."""
+
     def __init__(self, net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps = None) -> None:
-        form = 'Give {("sgen", "p_mw"): DataFrame, ...}, with a row per time step and a column per element.'
-        if not isinstance(profiles, Mapping) or not all(isinstance(f, Profile) for f in profiles.values()):
-            raise DataError(f"profiles is not a dict of DataFrames. {form}")
-        frames = {_key(net, key, form): frame for key, frame in profiles.items() if len(frame.columns)}
-        if time_steps is None:
-            if not frames:
-                raise DataError(f"profiles is empty, and no time_steps are given. {form}")
-            time_steps = max((frame.index for frame in frames.values()), key=len)
-        elif isinstance(time_steps, tuple) and len(time_steps) == 2 and isinstance(time_steps[0], int | np.integer):
-            time_steps = range(time_steps[0], time_steps[1] + 1)  # as in run_timeseries
-        elif not isinstance(time_steps, Iterable):
-            raise DataError(f"time_steps={time_steps!r} is wrong. Give the steps themselves, such as range(96).")
-        self.steps = pd.Index(time_steps if isinstance(time_steps, pd.Index) else list(time_steps))
-        if self.steps.empty:
-            raise DataError("there are no time steps to run. Give at least one.")
-        self.tracks = {key: _track(net, key, frame, self.steps) for key, frame in frames.items()}
-        self._net, self._profile_rows = net, [frame.index for frame in frames.values()]
+        if not isinstance(profiles, Mapping) or not all(isinstance(frame, Profile) for frame in profiles.values()):
+            raise DataError(f"profiles is not a dict of DataFrames. {_HOW_TO_GIVE}")
+        frames = {_key(net, key): frame for key, frame in profiles.items() if len(frame.columns)}
+        self._net = net
+        self._profile_rows = [frame.index for frame in frames.values()]
         self._stored: dict[tuple[str, str], FloatArray] = {}
+        self.steps = _steps(time_steps, self._profile_rows)
+        self.tracks = {key: _track(net, key, frame, self.steps) for key, frame in frames.items()}
 
     def slot(self, given: Duration | None) -> Duration:
-        """Steps that are times set it."""
+        """Return the length of a slot. Steps that are times set it, and a `given` one must agree with them."""
         return choose_slot(given, self.steps, self._profile_rows)
 
     @property
@@ -106,10 +107,28 @@ def table_and_column(key: Any) -> Any:
     return tuple(key.split(".")) if isinstance(key, str) else key
 
 
-def _key(net: pandapowerNet, key: Any, form: str) -> tuple[str, str]:
+def _steps(time_steps: TimeSteps, profile_rows: list[pd.Index]) -> pd.Index:
+    """Return the steps to run: those that are given, or else the rows of the longest profile."""
+    if time_steps is None:
+        if not profile_rows:
+            raise DataError(f"profiles is empty, and no time_steps are given. {_HOW_TO_GIVE}")
+        time_steps = max(profile_rows, key=len)
+    elif isinstance(time_steps, tuple) and len(time_steps) == 2 and isinstance(time_steps[0], int | np.integer):
+        first, last = time_steps  # as in run_timeseries
+        time_steps = range(first, last + 1)
+    elif not isinstance(time_steps, Iterable):
+        raise DataError(f"time_steps={time_steps!r} is wrong. Give the steps themselves, such as range(96).")
+    steps = pd.Index(time_steps if isinstance(time_steps, pd.Index) else list(time_steps))
+    if steps.empty:
+        raise DataError("there are no time steps to run. Give at least one.")
+    return steps
+
+
+def _key(net: pandapowerNet, key: Any) -> tuple[str, str]:
+    """Return the table and the column that a profile's key names."""
     parts = table_and_column(key)
     if not isinstance(parts, tuple) or len(parts) != 2 or not isinstance(net.get(parts[0]), pd.DataFrame):
-        raise DataError(f"the profile key {key!r} names no table of the net. {form}")
+        raise DataError(f"the profile key {key!r} names no table of the net. {_HOW_TO_GIVE}")
     table, name = parts
     if name not in net[table]:
         raise DataError(f"the profile key {key!r} names no column of net.{table}. Did you mean p_mw or q_mvar?")
@@ -117,7 +136,40 @@ def _key(net: pandapowerNet, key: Any, form: str) -> tuple[str, str]:
 
 
 def _track(net: pandapowerNet, key: tuple[str, str], frame: Profile, steps: pd.Index) -> Track:
-    table, what = key[0], "the profile of {}.{}".format(*key)
+    """Return one profile as arrays, or raise if it does not fit the net or the steps."""
+    table, name = key
+    what = f"the profile of {table}.{name}"
+    rows, at_step = _locate(net, table, frame, steps, what)
+    is_switch = pd.api.types.is_bool_dtype(net[table][name])
+    if is_switch and isinstance(frame, ScaledProfile):
+        raise DataError(f"{what} is true or false, and cannot be scaled. Give a DataFrame.")
+    source = frame.shapes if isinstance(frame, ScaledProfile) else frame
+    if len(steps) < len(source):
+        source = source.iloc[at_step]
+        at_step = np.arange(len(steps))
+    order = np.argsort(rows)  # as in the net, so that a profile of all elements is the column itself
+    scaling = None
+    try:
+        values = source.to_numpy(float, na_value=np.nan)
+        if isinstance(frame, ScaledProfile):
+            shape = source.columns.get_indexer(frame.shape_of)
+            scaling = Scaling(shape[order], frame.factor.to_numpy(float, na_value=np.nan)[order])
+        elif (np.diff(rows) < 0).any():
+            values = values.take(order, axis=1)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{what} must hold numbers ({error}). Convert it with pandas.to_numeric.") from error
+    elements = frame.columns[order]
+    if is_switch:
+        if np.isnan(values).any():
+            step, element = np.argwhere(np.isnan(values[at_step]))[0]
+            raise DataError(f"{what} has a gap for {table} {elements[element]} at step {steps[step]}. Fill it.")
+        values = values != 0
+    # numba would compile its kernels again for an array that is read-only.
+    return Track(elements, rows[order], np.require(values, requirements=["C", "W"]), at_step, scaling)
+
+
+def _locate(net: pandapowerNet, table: str, frame: Profile, steps: pd.Index, what: str) -> tuple[IntArray, IntArray]:
+    """Return the net's row for each column of a profile, and the profile's row for each step."""
     for labels, kind in ((frame.index, "step"), (frame.columns, table)):
         if labels.has_duplicates:
             twice = named(kind, labels[labels.duplicated()].unique(), most=3)
@@ -130,34 +182,11 @@ def _track(net: pandapowerNet, key: tuple[str, str], frame: Profile, steps: pd.I
     if (at_step < 0).any():
         missing = named("step", steps[at_step < 0], most=3)
         raise DataError(f"{what} has no row for {missing}. Extend it, or give time_steps that it covers.")
-    is_switch = pd.api.types.is_bool_dtype(net[table][key[1]])
-    if is_switch and isinstance(frame, ScaledProfile):
-        raise DataError(f"{what} is true or false, and cannot be scaled. Give a DataFrame.")
-    source, scaling = frame.shapes if isinstance(frame, ScaledProfile) else frame, None
-    if len(steps) < len(source):
-        source, at_step = source.iloc[at_step], np.arange(len(steps))
-    order = np.argsort(rows)  # as in the net, so that a profile of all elements is the column itself
-    try:
-        values = source.to_numpy(float, na_value=np.nan)
-        if isinstance(frame, ScaledProfile):
-            shape = source.columns.get_indexer(frame.shape_of)
-            scaling = shape[order], frame.factor.to_numpy(float, na_value=np.nan)[order]
-        elif (np.diff(rows) < 0).any():
-            values = values.take(order, axis=1)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"{what} must hold numbers ({error}). Convert it with pandas.to_numeric.") from error
-    elements = frame.columns[order]
-    if is_switch:
-        if np.isnan(values).any():
-            step, element = (axis[0] for axis in np.nonzero(np.isnan(values[at_step])))
-            raise DataError(f"{what} has a gap for {table} {elements[element]} at step {steps[step]}. Fill it.")
-        values = values != 0
-    # numba would compile its kernels again for an array that is read-only.
-    return Track(elements, rows[order], np.require(values, requirements=["C", "W"]), at_step, scaling)
+    return rows, at_step
 
 
 def working_copy(net: pandapowerNet) -> pandapowerNet:
-    """A copy that a power flow or a controller may change. SimBench's year of profiles is left behind."""
+    """Return a copy that a power flow or a controller may change. SimBench's year of profiles is left behind."""
     duplicate = copy.copy(net)
     for key in ("profiles", "output_writer"):
         duplicate.pop(key, None)

@@ -1,4 +1,4 @@
-"""The base of the settings."""
+"""The base of the settings, and the value at a time step of one that may be a Series."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -12,14 +12,15 @@ from pp_eem.common.default import Default
 
 
 class Plain:
-    """Equality that looks into Series."""
+    """The base of a frozen dataclass of settings. Its equality looks into Series."""
 
     def as_dict(self) -> dict[str, Any]:
-        values = {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
+        """Return its fields by name, with the settings inside it as dicts too."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
         return {name: value.as_dict() if isinstance(value, Plain) else value for name, value in values.items()}
 
     def _set(self, name: str, value: object) -> None:
-        """For the checked form of an argument, although the class is frozen."""
+        """Store the checked form of an argument, although the class is frozen."""
         object.__setattr__(self, name, value)
 
     def __eq__(self, other: object) -> bool:
@@ -39,7 +40,7 @@ def _same(one: object, other: object) -> bool:
 
 
 def at_step(setting: float | pd.Series, step: Hashable) -> float:
-    """NaN where a Series has no value for the step."""
+    """Return the setting's value at a time step; NaN where a Series has none, or several."""
     if not isinstance(setting, pd.Series):
         return float(setting)
     try:

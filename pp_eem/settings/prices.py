@@ -23,6 +23,9 @@ class Prices(Plain):
         grid: Paid for import at the slack, and earned for export. It may be zero or negative.
         feed_in: Paid to a customer for a surplus. It may not be negative.
         wear: What each MWh costs that a battery discharges. A number.
+
+    Example:
+        >>> prices = Prices(grid=pd.Series([80.0, -5.0, 120.0]), feed_in=60.0)
     """
 
     grid: float | pd.Series = 100.0
@@ -43,12 +46,17 @@ class Prices(Plain):
     def typical(self) -> float:
         """The size of the first price that is not zero. It stands in where both are, so no currency is assumed."""
         sizes = np.abs(np.r_[self.grid, self.feed_in].astype(float))
-        return float(next(iter(sizes[sizes > ZERO_SHARE * np.fmax.reduce(sizes)]), 1.0))
+        not_zero = sizes[sizes > ZERO_SHARE * np.fmax.reduce(sizes)]
+        return float(not_zero[0]) if len(not_zero) else 1.0
 
     def closing(self, steps: pd.Index) -> float:
-        """What a MWh counts that a battery could still discharge after these steps: their mean earnings."""
-        grid, feed_in = (p.reindex(steps).mean() if isinstance(p, pd.Series) else p for p in (self.grid, self.feed_in))
-        return max(float(grid - feed_in - self.wear), 0.0)
+        """Return what a MWh is worth that a battery could still discharge after these steps: their mean earnings."""
+        earnings = _mean(self.grid, steps) - _mean(self.feed_in, steps) - self.wear
+        return max(float(earnings), 0.0)
+
+
+def _mean(price: float | pd.Series, steps: pd.Index) -> float:
+    return price.reindex(steps).mean() if isinstance(price, pd.Series) else price
 
 
 def _require_not_negative(feed_in: float | pd.Series) -> None:
