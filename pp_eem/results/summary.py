@@ -19,7 +19,7 @@ from pp_eem.results.windows import closed
 from pp_eem.settings import Prices
 
 STATUSES = ("optimal", "limits_unreachable", "fallback", "bad_input", "diverged")
-LEAST_SHARE = 1e-6
+FAIRNESS_FROM_SHARE = 1e-6
 """If no plant loses more than this share of its energy, all count as treated alike."""
 
 
@@ -125,6 +125,6 @@ def _jain_index(shares: pd.Series) -> float:
     """Return 1 if all n plants lose the same share, down to 1 / n if one bears it all; NaN without plants."""
     if shares.empty:
         return np.nan
-    if shares.max() <= LEAST_SHARE:
+    if shares.max() <= FAIRNESS_FROM_SHARE:
         return 1.0
     return float(shares.mean() ** 2 / (shares**2).mean())
