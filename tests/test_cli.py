@@ -7,12 +7,13 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from pp_eem import Limits, Prices, Results, simulate
-from pp_eem.cli import COMMANDS, main
+from pp_eem import Limits, Prices, Results, Run, simulate
+from pp_eem.cli import COMMANDS, demo, main
 from pp_eem.cli.messages import with_flags
 from pp_eem.operation.manager import Manager
+from pp_eem.study.digest import digest
 from tests.data.village import village
-from tests.support.cases import LV_RURAL, SAMPLES, chain, ring
+from tests.support.cases import LV_RURAL, SAMPLES, add_profiles, chain, replay, ring, sun
 from tests.test_surface import RELEASED
 
 OWN = [str(SAMPLES / "net.json"), "--profiles", str(SAMPLES)]
@@ -25,18 +26,36 @@ def pp_eem(*words):
         return stop.code
 
 
-def test_in_the_demo_averaging_does_what_neither_fixed_band_can(tmp_path, capsys):
+def test_in_the_demos_case_volt_var_breaks_limits_that_the_controller_keeps_with_the_same_reactive_power():
+    """On the fast engine. `runpp` repeats the step with the highest loading."""
+    net = demo.demo_net()
+    profiles = {(one.element, one.variable): one.data_source.df for one in net.controller.object}
+    net.controller["in_service"] = False
+    runs = {
+        scheme: simulate(net, profiles, engine="fast", **demo.options_of(scheme)) for scheme in ("volt-var", "ergodic")
+    }
+    local, ours = (replay(net, profiles, results, 19824) for results in runs.values())
+    assert local.res_line.loading_percent.max() > 130
+    assert ours.res_line.loading_percent.max() == pytest.approx(100, abs=0.01)
+    assert {"hard_limits_held", "average_limits_held"} <= runs["volt-var"].causes().keys()
+    assert not runs["ergodic"].causes()
+    assert (runs["ergodic"].q_mvar.abs() / net.sgen.sn_mva).max().max() == pytest.approx(0.44)
+
+
+def test_the_demo_runs_each_scheme_in_pandapowers_loop_and_knows_its_own_results_again(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(demo, "STEPS", range(2))
+    monkeypatch.setattr(demo, "demo_net", lambda: add_profiles(chain(), sun([6, 1])))
     assert pp_eem("demo", "--out", tmp_path) == 0
     table = pd.read_csv(tmp_path / "summary.csv", index_col=0)
-    assert table.index.tolist() == ["none", "deterministic", "hard-band", "ergodic", "volt-var"]
-    assert table.hard_limits_held.tolist() == [False, True, True, True, True]
-    assert table.average_limits_held.tolist() == [False, True, False, True, True]
-    assert table.cost.ergodic < table.cost.deterministic - 3000
-    results = Results.load(tmp_path / "ergodic.eem")
-    excess = results.vm_pu**2 - results.buses.max_avg_pu**2
-    assert excess[::-1].cumsum().max().max() < 0, "the run ends in debt"
+    assert table.index.tolist() == ["none", "volt-var", "deterministic", "hard-band", "ergodic"]
+    assert "runpp_sample" not in Results.load(tmp_path / "ergodic.eem").settings
     assert (tmp_path / "demo.png").stat().st_size > 20_000
-    assert "keeps all limits" in capsys.readouterr().out
+    printed = capsys.readouterr()
+    assert "The case was chosen" in printed.out
+    assert re.search(r"\nAveraging .* keeps all limits\n", printed.out)
+    assert re.findall(r"([\w-]+): 100%[^\r]*\n", printed.err) == table.index.tolist()
+    stored = Results.load(tmp_path / "none.eem").settings["inputs_digest"]
+    assert stored == digest(Run(demo.demo_net(), None, demo.STEPS, demo.options_of("none")))
 
 
 def test_run_takes_a_simbench_day_in_local_time_with_hourly_prices(tmp_path, capsys):

@@ -47,7 +47,7 @@ _USUAL = (
 )
 _OWN_FILES = "net.json --profiles . --prices prices.csv"
 COMMANDS: dict[str, Command] = {
-    "demo": Command("Show five schemes side by side on a SimBench grid.", (flags.out,)),
+    "demo": Command("Show five schemes side by side on a SimBench grid.", (flags.out,), module="demo"),
     "sample": Command("Write a small net with profiles and prices to try.", (flags.folder,), module="sample"),
     "check": Command(
         "Say what would be controlled, and what is in the way.",

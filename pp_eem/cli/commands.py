@@ -11,15 +11,13 @@ import pp_eem
 from pp_eem.cli import flags, messages, settings
 from pp_eem.cli.folder import folder_from, workers_from
 from pp_eem.cli.printing import exit_code, print_answer, print_table, print_written
-from pp_eem.data.case import BUILT_IN, Case, Request, inspect, load_case, short_name
+from pp_eem.data.case import BUILT_IN, Case, inspect, load_case, short_name
 from pp_eem.errors import EEMWarning, SettingsError
-from pp_eem.report.answer import brief_table, outcomes_of, run_answer
+from pp_eem.report.answer import brief_table, run_answer
 from pp_eem.report.conditions import FORESIGHT, period, voltage_limits
 from pp_eem.report.output import as_csv, as_png
 from pp_eem.report.overview import overview
 from pp_eem.report.remedy_answer import not_tried
-from pp_eem.report.scheme_answer import scheme_answer
-from pp_eem.report.scoreboard import scoreboard
 from pp_eem.results import Results, with_settings
 from pp_eem.study import hosting, relay
 from pp_eem.study.compare import Comparison, comparison_runs, options_for, reports_of, run_comparison, schemes_to_run
@@ -29,45 +27,8 @@ from pp_eem.study.preparation import checked_run
 from pp_eem.study.remedies import run_remedies
 from pp_eem.study.remedy_runs import remedy_runs
 from pp_eem.study.runner import run_in
-from pp_eem.study.runs import Run, carry_out
+from pp_eem.study.runs import Run
 from pp_eem.study.validation import validation_runs, validation_table
-
-DEMO = Request("1-MV-rural--2-sw", start=pd.Timestamp("2016-12-15"), days=9)
-"""A windy spell, in which the hard band alone breaks the mean. It ends in a calm, when all debt has been paid back."""
-DEMO_TITLE = (
-    "Nine windy days of 2016 on SimBench's 1-MV-rural--2-sw, at 100 per MWh.\nOnly volt-var uses reactive power"
-)
-DEMO_SCHEMES = ("none", "deterministic", "hard-band", "ergodic", "volt-var")
-
-
-def demo(arguments: Namespace) -> int:
-    """Run five schemes on the days of `DEMO`, and draw them side by side."""
-    with folder_from(arguments) as folder:
-        folder.require_writable(["summary.csv", "demo.png"], DEMO_SCHEMES)
-        print(f"{DEMO_TITLE}. The first run compiles the solver, which takes a moment.")
-        runs = _demo_runs(folder)
-        summaries = {scheme: results.summary() for scheme, results in runs.items()}
-        table = pd.DataFrame(summaries.values()).rename_axis("scheme")
-        picture = scoreboard(runs, f"{DEMO_TITLE}.")
-        folder.write_reports({"summary.csv": as_csv(table), "demo.png": as_png(picture)})
-    print_answer(scheme_answer(outcomes_of(runs), {}))
-    print_written(arguments.out / "demo.png")
-    return 0
-
-
-def _demo_runs(folder: Folder) -> dict[str, Results]:
-    """The demo shows how fast a run is, so it makes each one again even if it is stored."""
-    case = load_case(DEMO)
-    options = {"engine": "fast", "limits": pp_eem.Limits(q_max=0)}
-    runs = {scheme: Run(case.net, case.profiles, None, {**options, "scheme": scheme}) for scheme in DEMO_SCHEMES}
-    digests = {scheme: digest(run) for scheme, run in runs.items()}
-    folder.make_room_for(digests)
-    finished = {}
-    for scheme in DEMO_SCHEMES:
-        results = carry_out(runs[scheme], progress=True)
-        finished[scheme] = with_settings(_with_sources(results, case), inputs_digest=digests[scheme])
-        folder.save(scheme, finished[scheme])
-    return finished
 
 
 def check(arguments: Namespace) -> int:

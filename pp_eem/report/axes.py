@@ -22,6 +22,8 @@ LEGEND_ROW = 0.13
 BLUE = "#0072b2"
 ORANGE = "#e69f00"
 GREEN = "#009e73"
+DARK_GREEN = "#00694d"
+"""For text."""
 RED = "#c0392b"
 GREY = "#777777"
 SCHEME_COLOURS = {

@@ -54,7 +54,7 @@ def _draw(ax: Axes, bars: Sequence[Bar], xlabel: str) -> None:
             ax.barh(row, bar.value, 0.36, color=axes.BLUE)
         ax.plot([0, 0], [row - 0.2, row + 0.2], color="black", lw=1)
         ax.text(0, row - 0.23, axes.literal(bar.label), **above)
-        ax.text(1, row - 0.23, bar.remark, ha="right", color=axes.RED if bar.is_broken else "#00694d", **above)
+        ax.text(1, row - 0.23, bar.remark, ha="right", color=axes.RED if bar.is_broken else axes.DARK_GREEN, **above)
     ax.set_ylim(len(bars) - 0.65, -0.75)
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)

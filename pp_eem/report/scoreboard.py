@@ -1,78 +1,84 @@
-"""The demo's picture: a row for each scheme, with its voltage, its income and the limits that it kept."""
+"""The demo's picture: a row for each scheme, with its highest voltage and loading, and what it has achieved."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import DateFormatter
+from matplotlib.dates import DateFormatter, DayLocator
 from matplotlib.figure import Figure
 
-from pp_eem.limits.voltage import VM_TOLERANCE_PU
+from pp_eem.limits.loading import DEFAULT_LOADING
 from pp_eem.report import axes, clock, words
-from pp_eem.report.outcome import KEEPS_ALL, limits_kept
+from pp_eem.report.outcome import Outcome, limits_kept
 from pp_eem.results import Results
 
 HEADINGS = {
     "none": "No control",
-    "deterministic": "The tight band at all times (deterministic)",
-    "hard-band": "The hard band at all times (hard-band)",
-    "ergodic": "The hard band at all times, and the tight band on average (ergodic)",
-    "volt-var": "If the inverters may give reactive power: a local curve (volt-var)",
+    "volt-var": "Volt-var: a local curve in each inverter",
+    "deterministic": "pp_eem, deterministic control: the average band at all times",
+    "hard-band": "pp_eem, control at the hard band",
+    "ergodic": 'pp_eem, averaging (the default, "ergodic"): the mean in the average band',
 }
-COLUMNS = ("Highest\nvoltage (pu)", "Highest\nmean (pu)", "Curtailed\n(MWh)", "Income")
+ROW_INCHES = 1.35
 
 
-def scoreboard(runs: Mapping[str, Results], title: str) -> Figure:
-    """For dated runs in which the upper voltage limits are what matters."""
-    figure = Figure(figsize=(10, 1.3 + 1.3 * len(runs)), layout="constrained")
-    grid = figure.subplots(len(runs), 2, sharex="col", sharey="col", squeeze=False, width_ratios=[3, 2])
-    for (plot, numbers), (name, results) in zip(grid, runs.items(), strict=True):
-        band = _draw_voltage(results, plot)
-        plot.set_title(HEADINGS[name], loc="left", fontsize="medium", fontweight="bold")
-        plot.label_outer()
-        plot.set_xlabel("")
-        plot.xaxis.set_major_formatter(DateFormatter("%d %b"))  # type: ignore[no-untyped-call]
-        _write_numbers(results.summary(), band, numbers)
-    for k, heading in enumerate(COLUMNS):
-        grid[0, 1].text(k, 0.95, heading, ha="center", va="bottom")
-    figure.legend(*grid[-1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
-    figure.suptitle(title, parse_math=False)
+def scoreboard(outcomes: Sequence[Outcome], title: str) -> Figure:
+    """Return the picture of runs in which the upper voltage limit and a loading of 100 % are what matters."""
+    figure = Figure(figsize=(10, 1.4 + ROW_INCHES * len(outcomes)), layout="constrained")
+    grid = figure.subplots(len(outcomes), 3, sharex="col", sharey="col", squeeze=False, width_ratios=[5, 5, 4])
+    for (voltage, loading, numbers), outcome in zip(grid, outcomes, strict=True):
+        _draw_voltage(outcome.results, voltage)
+        _draw_loading(outcome.results, loading)
+        _write_numbers(outcome, numbers)
+        heading = voltage.annotate(
+            HEADINGS[outcome.key], (0, 1), (0, 5), xycoords="axes fraction", textcoords="offset points", weight="bold"
+        )
+        heading.set_in_layout(False)  # it may reach over the next column
+        voltage.set_title(" ")
+        for ax in (voltage, loading):
+            ax.set_xlabel("")
+            ax.xaxis.set_major_locator(DayLocator())  # type: ignore[no-untyped-call]
+            ax.xaxis.set_major_formatter(DateFormatter("%d %b"))  # type: ignore[no-untyped-call]
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    figure.suptitle(title, fontsize="medium", parse_math=False)
     return figure
 
 
-def _draw_voltage(results: Results, ax: Axes) -> pd.Series:
-    """Returns the limits that it drew."""
-    axes.over_time(results, ax, "Voltage (pu)")
+def _draw_voltage(results: Results, ax: Axes) -> None:
+    axes.over_time(results, ax, "Highest\nvoltage (pu)")
     buses, band = axes.critical_buses(results)
-    time, highest = clock.times(results), results.vm_pu[buses].max(axis=1)
-    ax.plot(time, highest, color=axes.BLUE, lw=1, label="highest voltage in the grid")
-    ax.fill_between(time, highest.clip(lower=band.max_avg_pu), band.max_avg_pu, color=axes.ORANGE, alpha=0.5, lw=0)
-    ax.axhline(
-        band.max_avg_pu, color="black", lw=0.8, ls="--", label=f"tight band: the mean up to {band.max_avg_pu:g} pu"
-    )
-    ax.axhline(band.max_hard_pu, color=axes.RED, lw=0.8, label=f"hard band: always up to {band.max_hard_pu:g} pu")
-    return band
+    time = clock.times(results)
+    highest = results.vm_pu[buses].max(axis=1)
+    ax.plot(time, highest, color=axes.BLUE, lw=1.2, label="true")
+    ax.plot(time, results.vm_pred_pu[buses].max(axis=1), "k:", lw=0.8, label="predicted")
+    ax.axhline(band.max_avg_pu, color=axes.RED, lw=0.8, ls="--", label=f"average band: {band.max_avg_pu:g} pu")
+    hard = f"hard band: {band.max_hard_pu:g} pu; loading limit: {DEFAULT_LOADING:g} %"
+    ax.axhline(band.max_hard_pu, color=axes.RED, lw=0.8, label=hard)
+    _mark_excess(ax, time, highest, band.max_hard_pu)
 
 
-def _write_numbers(summary: pd.Series, band: pd.Series, ax: Axes) -> None:
-    ax.set(xlim=(-0.5, len(COLUMNS) - 0.5), ylim=(0, 1))
+def _draw_loading(results: Results, ax: Axes) -> None:
+    axes.over_time(results, ax, "Highest\nloading (%)")
+    time = clock.times(results)
+    highest = results.slots.max_loading_percent
+    ax.plot(time, highest, color=axes.BLUE, lw=1.2)
+    ax.axhline(DEFAULT_LOADING, color=axes.RED, lw=0.8)
+    _mark_excess(ax, time, highest, DEFAULT_LOADING)
+
+
+def _mark_excess(ax: Axes, time: pd.Index, values: pd.Series, limit: float) -> None:
+    ax.fill_between(time, values.clip(lower=limit), limit, color=axes.RED, alpha=0.45, lw=0)
+
+
+def _write_numbers(outcome: Outcome, ax: Axes) -> None:
     ax.set_axis_off()
-    cells = [
-        (f"{summary.max_vm_pu:.4f}", summary.max_vm_pu > band.max_hard_pu + VM_TOLERANCE_PU),
-        (f"{summary.max_mean_vm_pu:.4f}", summary.max_mean_vm_pu > band.max_avg_pu + VM_TOLERANCE_PU),
-        (f"{summary.curtailed_mwh:,.0f}", False),
-        (words.money(-summary.cost), False),
+    summary = outcome.summary
+    lines = [
+        f"Income: {words.money(-outcome.cost, outcome.currency)}",
+        f"Curtailed: {words.energy(summary.curtailed_mwh)}",
+        f"Highest mean voltage: {summary.max_mean_vm_pu:.4f} pu",
     ]
-    for k, (text, broken) in enumerate(cells):
-        ax.text(
-            k,
-            0.6,
-            text,
-            ha="center",
-            size="large",
-            color=axes.RED if broken else "black",
-            weight="bold" if broken else "normal",
-        )
-    kept = limits_kept(summary)
-    colour = axes.GREEN if kept == KEEPS_ALL else axes.RED
-    ax.text((len(COLUMNS) - 1) / 2, 0.25, words.capitalised(kept), ha="center", size="large", color=colour)
+    colour = axes.DARK_GREEN if outcome.keeps_limits else axes.RED
+    verdict = words.capitalised(limits_kept(summary))
+    ax.text(0, 0.95, verdict, color=colour, weight="bold", va="top", transform=ax.transAxes)
+    ax.text(0, 0.72, "\n".join(lines), va="top", linespacing=1.4, parse_math=False, transform=ax.transAxes)
