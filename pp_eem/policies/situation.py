@@ -24,6 +24,11 @@ class Solved:
     problem: Problem
     dispatch: Dispatch
 
+    @property
+    def worst(self) -> FloatArray:
+        """The highest value that each quantity may take under these setpoints."""
+        return self.dispatch.y
+
 
 class Situation:
     """The site at some positions of its changers, with one slot's inputs, limits and offers."""

@@ -6,8 +6,8 @@ The search moves one group of parallel changers by one step at a time, for as lo
 2. if it eases a bound of the scheme, such as the average band; or
 3. if it pays for itself: the savings that the group has missed by staying add up to the price of a move.
 
-The price and the allowance come from `schemes/switching.py`. Most moves are judged by a cheap estimate, and only those
-that look good are solved.
+`easing.py` says what eases a limit. The price and the allowance come from `schemes/switching.py`. Most moves are
+judged by a cheap estimate, and only those that look good are solved.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,14 +16,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray, IntArray, first_known
-from pp_eem.devices.changer.groups import Group, catching_up, groups_of, stepped
+from pp_eem.common.arrays import FloatArray, IntArray, first_known, some
+from pp_eem.devices.changer.groups import Group, catching_up, groups_of, leader_of, stepped
 from pp_eem.devices.changer.limits import SWITCHINGS
-from pp_eem.dispatch.priorities import LEAST_GAIN, NEGLIGIBLE, TOLERANCE, assess
+from pp_eem.dispatch.priorities import TOLERANCE, assess
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.changers import Positions
 from pp_eem.grid.site import Site
 from pp_eem.limits.voltage import VOLTAGES
+from pp_eem.policies.easing import Effect, Room, eases_any, effect
 from pp_eem.policies.schemes.base import ratio
 from pp_eem.policies.schemes.switching import Waiting
 from pp_eem.policies.situation import Situation, Solved
@@ -43,6 +44,7 @@ class Move(NamedTuple):
     """That each of them moves."""
     sign: int
     """1 for up, and -1 for down."""
+    room: Room
 
 
 class Trial(NamedTuple):
@@ -50,21 +52,19 @@ class Trial(NamedTuple):
 
     seen: Situation
     solved: Solved
+    hard_excess: FloatArray
+    """The weighted excess over each hard limit. Without foresight, it is that of the limit's worst case."""
+    bound_excess: FloatArray
+    """The same over the scheme's bounds, in the case that the slot is planned for."""
 
-    @property
-    def hard_excess(self) -> float:
-        """The weighted sum of all that is beyond the hard limits."""
-        return self._excess(self.solved.problem.terms.hard)
-
-    @property
-    def bound_excess(self) -> float:
-        """The same for the scheme's bounds."""
-        return self._excess(self.solved.problem.terms.bound)
-
-    def _excess(self, limit: FloatArray) -> float:
-        problem = self.solved.problem
-        weighted = problem.quantities.weight / problem.units * np.fmax(self.solved.dispatch.y - limit, 0.0)
-        return float(weighted[weighted > TOLERANCE].sum())
+    @classmethod
+    def of(cls, seen: Situation, solved: Solved, terms: Terms) -> "Trial":
+        """Return it for a slot that was solved under these terms."""
+        problem = solved.problem
+        limits = seen.limits.for_model(terms)
+        hard_excess = problem.quantities.violations(solved.worst, limits.hard, problem.units, TOLERANCE)
+        bound_excess = problem.quantities.violations(solved.dispatch.y, limits.bound, problem.units, TOLERANCE)
+        return cls(seen, solved, hard_excess, bound_excess)
 
     @property
     def cost(self) -> float:
@@ -93,7 +93,7 @@ class Option(NamedTuple):
     @property
     def rank(self) -> tuple[float, float, float]:
         """The lowest is the best: limits come before money."""
-        return self.trial.hard_excess, self.trial.bound_excess, self.unpaid
+        return self.trial.hard_excess.sum(), self.trial.bound_excess.sum(), self.unpaid
 
 
 def choose_positions(start: Situation, terms: Terms, waiting: Waiting, see: Callable[[Site], Situation]) -> Situation:
@@ -108,7 +108,7 @@ class _Search:
     """The search of one slot, which stands at the positions of `best`."""
 
     def __init__(self, start: Situation, terms: Terms, waiting: Waiting, see: Callable[[Site], Situation]) -> None:
-        self.best = Trial(start, start.solve(terms))
+        self.best = Trial.of(start, start.solve(terms), terms)
         self._terms = terms
         self._waiting = waiting
         self._see = see
@@ -130,13 +130,17 @@ class _Search:
         may_move = self._may_move(move)
 
         trial, saving = self._try(move, least_saving=price - missed_before if may_move else np.inf)
-        missed[group] = min(max(missed_before + saving, 0.0), price)
         if trial is None:
+            missed[group] = min(max(missed_before + saving, 0.0), price)
             return None
-        eases_hard = _is_clearly_less(trial.hard_excess, self.best.hard_excess)
-        harms_hard = trial.hard_excess > self.best.hard_excess + TOLERANCE
-        eases_bound = _is_clearly_less(trial.bound_excess, self.best.bound_excess) and not harms_hard
-        pays_for_itself = saving > 0 and missed_before + saving >= price
+        on_hard = effect(self.best.hard_excess, trial.hard_excess, move.room)
+        on_bounds = effect(self.best.bound_excess, trial.bound_excess, move.room)
+        is_harmless = Effect.HARMS not in (on_hard, on_bounds)
+        missed[group] = min(max(missed_before + saving, 0.0), price) if is_harmless else 0.0
+
+        eases_hard = on_hard == Effect.EASES
+        eases_bound = is_harmless and on_bounds == Effect.EASES
+        pays_for_itself = is_harmless and saving > 0 and missed_before + saving >= price
         worth_a_move = may_move and (eases_bound or pays_for_itself)
         if eases_hard or worth_a_move:
             return Option(move, trial, eases_hard, price - missed_before - saving)
@@ -159,21 +163,21 @@ class _Search:
         problem = seen.pose(self._terms)
         before = best.solved.dispatch
         after = assess(problem, before.solution.p, before.solution.q)
-        limit_prices = before.solution.shadow + problem.terms.price
-        estimate = best.cost - Trial(seen, Solved(problem, after)).cost
-        estimate -= float(limit_prices @ first_known(after.y - before.y, 0.0))
+        change = first_known(after.y - before.y, 0.0)
+        same_setpoints = best._replace(seen=seen, solved=Solved(problem, after))
+        estimate = best.cost - same_setpoints.cost - float((before.solution.shadow + problem.terms.price) @ change)
         if np.isnan(estimate):  # the feeder cannot carry these setpoints
             return None, -np.inf
         # Other limits that these setpoints would break there say nothing, since the setpoints can still be changed.
-        may_ease = _is_clearly_less(after.violations[before.violations > 0].sum(), before.violations.sum())
+        change *= problem.quantities.weight / problem.units
+        excesses = (best.hard_excess, best.bound_excess)
+        may_ease = any(eases_any(excess, (excess + change).clip(0), move.room) for excess in excesses if some(excess))
         if estimate < max(least_saving, 0.0) and not may_ease:
             return None, estimate
 
-        trial = Trial(seen, seen.solve(self._terms))
+        trial = Trial.of(seen, seen.solve(self._terms), self._terms)
         if trial.solved.dispatch.failure and not before.failure:
             return None, -np.inf
-        if trial.hard_excess > best.hard_excess + TOLERANCE or trial.bound_excess > best.bound_excess + TOLERANCE:
-            return trial, -np.inf
         return trial, best.total_cost - trial.total_cost
 
     def take(self, option: Option) -> None:
@@ -209,7 +213,9 @@ def _possible_moves(seen: Situation) -> Iterator[Move]:
         rows = np.array([first_row[member.table] + member.place for member in before])
         steps = np.abs([new.position - old.position for old, new in zip(before, after, strict=True)])
         positions = seen.site.positions.changed({(member.table, member.place): member.position for member in after})
-        return Move(positions, rows, steps, sign)
+        leader = leader_of(before)
+        room = Room(*(abs(leader.ladder.end(way) - leader.position) for way in (sign, -sign)))
+        return Move(positions, rows, steps, sign, room)
 
     groups = groups_of(seen.site.changers)
     for group in groups:
@@ -219,8 +225,3 @@ def _possible_moves(seen: Situation) -> Iterator[Move]:
     for group in groups:
         for member, nearer, sign in catching_up(group):
             yield move([member], [nearer], sign)
-
-
-def _is_clearly_less(after: float, before: float) -> bool:
-    """Return whether an excess falls by enough to be worth a move."""
-    return bool(before > 0 and (after == 0 or before - after > max(NEGLIGIBLE, LEAST_GAIN * before)))

@@ -41,6 +41,13 @@ class SolvedWithRule(Solved):
     """The setpoints for the high end of the range, and the rule for all of it."""
 
     rule: Rule
+    elsewhere: FloatArray
+    """Each quantity's highest value under the rule, in the other cases of the range."""
+
+    @property
+    def worst(self) -> FloatArray:
+        """The highest value that each quantity may take in the range."""
+        return np.fmax(self.dispatch.y, self.elsewhere)
 
 
 class UncertainSituation(Situation):
@@ -59,7 +66,7 @@ class UncertainSituation(Situation):
         problem = self.pose(terms, offer)
         decided = dispatch(model, problem, offer)
         if not self.range.has_margins:
-            return SolvedWithRule(problem, decided, self._plain_rule(problem, decided))
+            return SolvedWithRule(problem, decided, self._plain_rule(problem, decided), decided.y)
 
         if curtailed(problem.capability.p_max, decided.solution.p, self._is_plant).any():
             problem = self._valued_by_chance(problem, decided.solution.state)
@@ -74,7 +81,7 @@ class UncertainSituation(Situation):
             problem = problem.with_terms(problem.terms._replace(bound=bound))
             decided = dispatch(model, problem, offer)
             rule, excess = self._supporting_rule(problem, decided, kept)
-        return SolvedWithRule(problem, decided, rule)
+        return SolvedWithRule(problem, decided, rule, self._worst(problem, rule))
 
     def _with_others_as_expected(self, terms: Terms) -> Offer:
         """Return the offer with all that are no plants, such as batteries, set for the expected case.

@@ -252,3 +252,55 @@ def test_parallel_tap_tables_may_run_in_opposite_directions():
     net.trafo["id_characteristic_table"], net.trafo["tap_dependency_table"] = pd.array([0, 1], "Int64"), True
     positions = controlled(net, sun([6])).tap_pos.loc[0]
     assert positions[0] == -positions[1] > 0
+
+
+def with_two_feeders():
+    """The second hangs on the slack, so the tap has no effect on it."""
+    net = behind_tap_changer()
+    net.sgen.sn_mva = 0.1
+    far = pp.create_bus(net, 110)
+    pp.create_line_from_parameters(net, 1, far, 5.0, 0.2, 0.35, 10.0, 0.2)
+    pp.create_load(net, far, 30.0, index=9)
+    return net
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be reached", "ignore:.*to hold a hard limit")
+@pytest.mark.parametrize("hard_band", [BAND, (0.9, 1.1)], ids=["hard band", "average band"])
+@pytest.mark.parametrize("overloaded", ["elsewhere", "behind the tap"])
+def test_a_limit_that_no_tap_can_mend_does_not_stop_one_that_it_can(overloaded, hard_band):
+    net = with_two_feeders()
+    if overloaded == "elsewhere":
+        net.load.loc[9, "p_mw"] = 90.0
+        profiles = loads([0.3, 3.0])
+    else:  # the lower voltage that the tap must give raises this current a little
+        net.line.loc[100, "max_i_ka"] = 0.005
+        net.ext_grid.vm_pu = 1.07
+        profiles = loads([0.3, 0.3])
+    limits = Limits(BAND, hard_band, q_max=0, max_switches_per_day=0 if hard_band == BAND else 10)
+    results = controlled(net, {**sun([0, 0]), **profiles}, limits)
+    assert results.slots.max_loading_percent.min() > 200
+    assert results.vm_pu.loc[1, [10, 20, 30, 40]].between(*BAND).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be reached")
+def test_a_tap_does_not_go_back_and_forth_between_two_limits_that_it_cannot_both_hold():
+    net = behind_tap_changer()
+    town = pp.create_bus(net, 20)
+    pp.create_line_from_parameters(net, 10, town, 15, 0.42, 0.3, 10, 0.4)
+    pp.create_loads(net, [town, 40], [2.5, -4.0])
+    results = controlled(net, sun([0] * 6))
+    assert (results.slots.status == "limits_unreachable").all()
+    assert results.tap_moves[0].iloc[1:].sum() == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*(to hold a hard limit|breaks a hard limit|cannot be reached)")
+@pytest.mark.parametrize("device", ["taps", "shunts"])
+def test_without_foresight_too_an_undervoltage_comes_before_the_switching_limit(device):
+    net = behind_tap_changer()
+    pp.create_shunt(net, 40, -0.6, step=0, max_step=9)
+    evening = 2.2 + 1.8 * np.sin(np.arange(96) * np.pi / 24)
+    limits = Limits(q_max=0, max_switches_per_day=0)
+    options = {"taps": (), device: "all", "forecast": "robust", "scheme": "ergodic"}
+    results = controlled(net, {**sun([0] * 96), **loads(evening)}, limits, **options)
+    assert controlled(net, {**sun([0] * 96), **loads(evening)}, limits, scheme="none").vm_pu[40].lt(0.94).sum() > 20
+    assert results.vm_pu[40].lt(0.9399).sum() <= 5
