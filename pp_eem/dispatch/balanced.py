@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray, IntArray, require_length
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, require_length
 from pp_eem.common.jit import compiled
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.problem import SlotProblem, is_carried
+from pp_eem.dispatch.quantities import Quantities, Slopes
 from pp_eem.dispatch.tree.power_flow import meshed_flow
+from pp_eem.grid import linear
 from pp_eem.grid.feeder import Feeder, L, P, Q, V, flow_units, losses, voltages
 from pp_eem.grid.mesh import Regulation
 from pp_eem.grid.sweep import sweep
@@ -87,6 +89,44 @@ class BalancedGrid:
         r = self.feeder.path_r[self.inverter_node]
         x = self.feeder.path_x[self.inverter_node]
         return np.divide(r, x, out=np.full(len(r), np.inf), where=x > 0)
+
+    @property
+    def is_radial(self) -> bool:
+        """Whether it has neither a loop nor a regulator."""
+        return self.feeder.mesh is None
+
+    def on_loops(self, quantities: Quantities) -> BoolArray:
+        """Return the squared currents of the branches in a loop."""
+        found = np.zeros(len(quantities), dtype=bool)
+        if self.feeder.mesh is not None:
+            forms = quantities.coefficients
+            in_loop = np.isin(forms.block, self.feeder.mesh.paths.indices)
+            found[forms.quantity[in_loop & (forms.on_state[:, L] > 0)]] = True
+        return found
+
+    def slopes(self, quantities: Quantities, rows: IntArray, state: FloatArray) -> Slopes:
+        """Return those of `grid/linear.py`, for one form of each of these quantities."""
+        forms = quantities.coefficients
+        form_of = np.zeros(len(quantities), dtype=np.int64)
+        form_of[forms.quantity] = np.arange(len(forms.quantity))
+        node = forms.block[form_of[rows]]
+        on_state = forms.on_state[form_of[rows]]
+        is_current = on_state[:, [L]] > 0
+        on_flow = np.where(is_current, [1, 1j, 0], on_state[:, :L])
+        real = linear.slopes(self.feeder, node, on_flow.real)
+        imaginary = linear.slopes(self.feeder, node, on_flow.imag)
+        by_p = real.demand_p + 1j * imaginary.demand_p
+        by_q = real.demand_q + 1j * imaginary.demand_q
+        is_modelled = self.bus_node >= 0
+        return Slopes(
+            start=(on_flow * state[node, :L]).sum(axis=1),
+            scale=np.maximum(on_state[:, L], 0.0) / state[node, V],
+            demand_p=by_p[:, self.bus_node] * is_modelled,
+            demand_q=by_q[:, self.bus_node] * is_modelled,
+            p=-by_p[:, self.inverter_node],
+            q=-by_q[:, self.inverter_node],
+            v_root=real.v_root + 1j * imaginary.v_root,
+        )
 
     def state_units(self, base_mva: float) -> FloatArray:
         """Return what one unit of (P, Q, v, l) on this base is on 1 MVA."""

@@ -29,7 +29,7 @@ import scipy.sparse as sp
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, require_length, total_by
 from pp_eem.dispatch.capability import STEP_POWER, STEP_PRICE, Capability
-from pp_eem.dispatch.quantities import Quantities, Terms
+from pp_eem.dispatch.quantities import Quantities, Slopes, Terms
 
 Grid = TypeVar("Grid", bound="SlotGrid", covariant=True)
 SameGrid = TypeVar("SameGrid", bound="SlotGrid")
@@ -64,6 +64,16 @@ class SlotGrid(Protocol):
 
     def q_per_p_at_same_voltage(self) -> FloatArray:
         """Return the Mvar that each inverter must absorb to undo what one MW does to its own voltage."""
+
+    @property
+    def is_radial(self) -> bool:
+        """Whether power has one way to each bus, and only the slacks hold a voltage."""
+
+    def on_loops(self, quantities: Quantities) -> BoolArray:
+        """Return the quantities of branches in a loop. The difference between two inputs can load those."""
+
+    def slopes(self, quantities: Quantities, rows: IntArray, state: FloatArray) -> Slopes:
+        """Return those of some quantities of the grid, around this state."""
 
     def state_units(self, base_mva: float) -> FloatArray:
         """Return what one unit of each column of a state on this base is on 1 MVA."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known
+from pp_eem.common.arrays import BoolArray, ComplexArray, FloatArray, IntArray, first_known
 from pp_eem.common.jit import compiled
 
 WIDTH = 4
@@ -178,6 +178,26 @@ def _values(
         if not y[quantity[i]] > value + offset[i]:  # also while y is NaN
             y[quantity[i]] = value + offset[i]
     return y
+
+
+class Slopes(NamedTuple):
+    """A linear model of some quantities around one state. Arrays have a row for each quantity.
+
+    Each follows a complex number z, which is linear in the inputs. A squared current rises as `scale * |z|^2`, with z
+    its branch's P + jQ. Any other quantity has a `scale` of zero, and rises as the real part of z.
+    """
+
+    start: ComplexArray
+    """z in that state."""
+    scale: FloatArray
+    demand_p: ComplexArray
+    """By bus, like `demand_q`: how z changes with one more MW."""
+    demand_q: ComplexArray
+    p: ComplexArray
+    """By inverter, like `q`."""
+    q: ComplexArray
+    v_root: ComplexArray
+    """By slack."""
 
 
 class Terms(NamedTuple):

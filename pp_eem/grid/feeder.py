@@ -37,7 +37,7 @@ class BranchEnds(NamedTuple):
     """Ends whose loading is measured by apparent power."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Feeder:
     """One tree per slack, per unit on 1 MVA. Roots come first, and a parent before its children."""
 

@@ -87,6 +87,8 @@ class Range(NamedTuple):
     has_margins: bool
     is_worst: bool = False
     """Whether the count of misses leaves no room for another."""
+    leaves_no_room: bool = False
+    """Whether that is so, or the slot ends a window. The range then spans all that was ever seen."""
 
 
 class Outlook:
@@ -138,7 +140,8 @@ class Outlook:
         least_power, most_power = self._ends_of_plants(expected, for_worst)
         high = expected._replace(demand_p=least_p, demand_q=least_q, available=most_power, v_root=highest_v)
         low = expected._replace(demand_p=most_p, demand_q=most_q, available=least_power, v_root=lowest_v)
-        return Range(expected, high, low, self._spread("available", expected), has_margins=True, is_worst=is_worst)
+        spread = self._spread("available", expected)
+        return Range(expected, high, low, spread, has_margins=True, is_worst=is_worst, leaves_no_room=for_worst)
 
     def _expect(self, moment: Moment) -> Inputs | None:
         """Of the slot's own inputs it takes only what it has no earlier value of."""

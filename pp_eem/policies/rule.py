@@ -29,6 +29,12 @@ class Rule(NamedTuple):
         """Return the rule of some inverters."""
         return Rule._make(values[inverters] for values in self)
 
+    @property
+    def knee(self) -> FloatArray:
+        """The output below which q is at its most."""
+        room = self.q_max - self.q
+        return self.p - np.divide(room, self.q_per_p, out=np.zeros(len(room)), where=self.q_per_p > 0)
+
     def follow(self, available: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return p and q at this available power."""
         p = np.minimum(available, self.ceiling)

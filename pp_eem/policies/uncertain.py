@@ -3,6 +3,7 @@
 The slot is solved for the high end of the range: the most generation and the least demand. That gives each plant a
 `Rule`. The rule is then tried on the AC power flow in the other worst cases of the range. Where it breaks a limit
 there, plants first get more reactive support, and then the limit's bound is drawn in and the slot is solved again.
+Last, `worst_case.py` looks for the mixed case that is the worst for each limit, and cuts the rule back to hold it.
 """
 
 from dataclasses import dataclass, replace
@@ -14,12 +15,14 @@ from pp_eem.devices.fleet import Fleet
 from pp_eem.devices.stretch import Moment
 from pp_eem.dispatch.capability import STEP_POWER, STEP_PRICE, Offer
 from pp_eem.dispatch.priorities import TOLERANCE, Dispatch, Problem, dispatch
+from pp_eem.dispatch.problem import is_carried
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.site import Site
 from pp_eem.policies.outlook import Range
 from pp_eem.policies.policy import curtailed
 from pp_eem.policies.rule import Rule
 from pp_eem.policies.situation import Situation, Solved
+from pp_eem.policies.worst_case import WorstCases
 
 SMALL_OUTPUT = 0.1
 """Of the rating. A plant that is planned to give less absorbs reactive power mostly for the sake of others."""
@@ -81,7 +84,13 @@ class UncertainSituation(Situation):
             problem = problem.with_terms(problem.terms._replace(bound=bound))
             decided = dispatch(model, problem, offer)
             rule, excess = self._supporting_rule(problem, decided, kept)
-        return SolvedWithRule(problem, decided, rule, self._worst(problem, rule))
+        worst = self._worst(problem, rule)
+        # On a radial grid, the ends of the range are near each limit's own worst case, which will mostly do.
+        if (self.range.leaves_no_room or not self.grid.is_radial) and is_carried(decided.solution.state):
+            cases = WorstCases(self, self.range, problem, decided, kept, np.fmax(decided.y, worst))
+            rule, in_own_cases = cases.held(rule)
+            worst = np.fmax(self._worst(problem, rule), in_own_cases)
+        return SolvedWithRule(problem, decided, rule, worst)
 
     def _with_others_as_expected(self, terms: Terms) -> Offer:
         """Return the offer with all that are no plants, such as batteries, set for the expected case.

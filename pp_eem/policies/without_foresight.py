@@ -14,7 +14,7 @@ from pp_eem.common.arrays import FloatArray, some
 from pp_eem.devices.fleet import Fleet
 from pp_eem.devices.stretch import Moment, Stretch
 from pp_eem.dispatch.priorities import Problem, assess
-from pp_eem.dispatch.problem import Solution
+from pp_eem.dispatch.problem import Solution, is_carried
 from pp_eem.grid.inputs import Inputs
 from pp_eem.policies.optimal import Optimal
 from pp_eem.policies.outlook import Outlook
@@ -109,12 +109,22 @@ class WithoutForesight(Optimal):
         self._outlook.learn(observed.stretch.inputs.at(0), expected, self._passed_a_limit(plan, observed.y[0]))
         return super().learn(plan, observed)
 
+    def learn_of_failure(self, stretch: Stretch) -> None:
+        """Learn the slot's inputs. It is a miss if the grid could have carried it without the inverters."""
+        moment = stretch.at(0)
+        expected_range = self._outlook.range(moment)
+        nothing = np.zeros(len(self.fleet.site.inverters))
+        is_miss = is_carried(self.fleet.model.grid(self.fleet.site, moment.inputs).power_flow(nothing, nothing))
+        self._outlook.learn(moment.inputs, expected_range and expected_range.expected, is_miss)
+
     def _passed_a_limit(self, plan: SolvedPlan, y: FloatArray) -> bool:
         """Return whether the slot broke a limit that the plan held, and that a wider margin could so have kept."""
         limit = plan.terms.bound if self.settings.holds_each_window else plan.terms.hard
         quantities = plan.limits.quantities
-        was_held = ~plan.expected.unreachable & quantities.modelled & (quantities.weight > 0)
-        return some(plan.limits.is_broken(y, np.where(was_held, limit, np.inf)))
+        counts = quantities.modelled & (quantities.weight > 0)
+        if isinstance(plan.seen, UncertainSituation):  # the first slot has no plan, and all its limits count
+            counts &= ~plan.limits.is_broken(plan.expected.y, limit)
+        return some(plan.limits.is_broken(y, np.where(counts, limit, np.inf)))
 
     def _as_observed(self, plan: SolvedPlan, observed: Observation) -> tuple[Moment, Problem]:
         """Return the slot with its true inputs, and its problem with those and without the margins."""
