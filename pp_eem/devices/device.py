@@ -60,7 +60,7 @@ class Device(ABC):
     """The elements of one pandapower table that the controller sets or follows.
 
     A device reads the net once, in `__init__`. When the net changes, a new one is made, and each element's `state` is
-    carried over to it. Only `read_state`, `advance` and `learn` change that state, so a slot can be decided again.
+    carried over to it. Deciding a slot does not move that state on, so a slot can be decided again.
     """
 
     name: ClassVar[str]
@@ -91,6 +91,8 @@ class Device(ABC):
     """Its `name` is then that of the table of their positions in `Results`."""
     limits_change = False
     """Whether `update_limits` may change the values of its limits."""
+    plans_ahead = 0
+    """For how many coming slots `learn_forecast` is called."""
 
     def __init__(self, net: pandapowerNet, site: Site, settings: Settings, claims: Mapping[int, Claim]) -> None:
         """Choose its `elements` and read them, or raise an `EEMError`. `claims` are those that others set."""
@@ -140,6 +142,10 @@ class Device(ABC):
 
     def learn(self, moment: Moment, problem: Problem, q: FloatArray) -> None:
         """Learn from a slot as it was observed: its problem, and the reactive power of all inverters."""
+        return
+
+    def learn_forecast(self, moment: Moment, problem: Problem, q: FloatArray) -> None:
+        """As `learn`, for a coming slot as the user's forecast has it. Slots come once each, and in order."""
         return
 
     # In hindsight

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
+from pp_eem.common import clock
 from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import SettingsError, named
 from pp_eem.grid.inputs import READ_IN_EACH_SLOT, Column, Inputs, one_slot, read_inputs
@@ -27,6 +28,10 @@ class Forecaster(ABC):
         """Return what it lacks for this step, each with the remedy."""
         return []
 
+    def later_step(self, step: Hashable, slots: int) -> Hashable | None:
+        """Return the step that comes so many slots after this one, if it can already tell that step's inputs."""
+        return None
+
 
 class Persistence(Forecaster):
     """The next slot will be as the last one was."""
@@ -42,9 +47,12 @@ class Persistence(Forecaster):
 class FromProfiles(Forecaster):
     """The user's own forecast. What it leaves out stays as it was in the last slot."""
 
-    def __init__(self, profiles: Mapping[str, pd.DataFrame]) -> None:
+    def __init__(self, profiles: Mapping[str, pd.DataFrame], slot: pd.Timedelta) -> None:
         self._frames = {tuple(key.split(".")): frame for key, frame in profiles.items()}
         self._numbers = {key: frame.to_numpy() for key, frame in self._frames.items()}
+        self._steps = next((frame.index for frame in profiles.values()), pd.Index([]))
+        self._positions = clock.positions(self._steps, slot)
+        self._row_at = {position: row for row, position in enumerate(self._positions.tolist())}
 
     def expect(self, step: Hashable, site: Site, last: Inputs | None, last_column: Column) -> Inputs:
         """Return the inputs under the profiles' row for this step."""
@@ -73,3 +81,12 @@ class FromProfiles(Forecaster):
             for key, frame in self._frames.items()
             if step not in frame.index or not np.isfinite(self._numbers[key][frame.index.get_loc(step)]).all()
         ]
+
+    def later_step(self, step: Hashable, slots: int) -> Hashable | None:
+        """Return that step, if all profiles have it."""
+        if step not in self._steps:
+            return None
+        row = self._row_at.get(self._positions[self._steps.get_loc(step)] + slots)
+        if row is None or self.missing(self._steps[row]):
+            return None
+        return self._steps[row]

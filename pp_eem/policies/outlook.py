@@ -98,7 +98,7 @@ class Outlook:
         self.settings = settings
         self.forecaster: Forecaster = Persistence()
         if isinstance(settings.forecast, dict):
-            self.forecaster = FromProfiles(settings.forecast)
+            self.forecaster = FromProfiles(settings.forecast, settings.slot_length)
         self.misses = 0.0
         self._has_margins = settings.forecast != "persistence"
         self._buses = pd.Index([], dtype=int)
@@ -142,6 +142,15 @@ class Outlook:
         low = expected._replace(demand_p=most_p, demand_q=most_q, available=least_power, v_root=lowest_v)
         spread = self._spread("available", expected)
         return Range(expected, high, low, spread, has_margins=True, is_worst=is_worst, leaves_no_room=for_worst)
+
+    def later(self, moment: Moment, slots: int) -> Moment | None:
+        """Return the slot that comes so many after this one, as it is forecast; None if it is not."""
+        step = self.forecaster.later_step(moment.step, slots)
+        if step is None:
+            return None
+        later = moment._replace(step=step, position=moment.position + slots)
+        inputs = self._expect(later)
+        return inputs and later._replace(inputs=inputs)
 
     def _expect(self, moment: Moment) -> Inputs | None:
         """Of the slot's own inputs it takes only what it has no earlier value of."""

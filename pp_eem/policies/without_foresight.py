@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, some
+from pp_eem.devices.device import Device
 from pp_eem.devices.fleet import Fleet
 from pp_eem.devices.stretch import Moment, Stretch
 from pp_eem.dispatch.priorities import Problem, assess
@@ -31,6 +32,8 @@ class WithoutForesight(Optimal):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._outlook = Outlook(settings)
+        self._forecast_from: int | None = None
+        """The position of the slot from which the devices have the forecast, as far as they plan ahead."""
 
     def adopt(self, fleet: Fleet) -> None:
         """Let the forecast's memory follow each element too."""
@@ -48,10 +51,34 @@ class WithoutForesight(Optimal):
         expected_range = self._outlook.range(true_moment)
         if expected_range is None:
             return self._first_slot(stretch, true_moment)
+        if self._forecast_from != true_moment.position:
+            self._start_forecast(true_moment, expected_range.expected)
         moment = true_moment._replace(inputs=expected_range.high)
         offer = self.fleet.offer(moment)
         plan = self._solve(stretch, lambda site: UncertainSituation(self.fleet, site, moment, offer, expected_range))
         return self._as_plants_follow(self._with_prediction(plan, expected_range.expected), true_moment)
+
+    @property
+    def _planning_ahead(self) -> list[Device]:
+        """The devices that get the forecast of coming slots. Only the user's profiles have one."""
+        has_profiles = self.settings.forecast_name == "profiles"
+        return [device for device in self.fleet.devices if has_profiles and device.plans_ahead]
+
+    def _start_forecast(self, moment: Moment, expected: Inputs) -> None:
+        """Give the devices all that they plan ahead for, at the start of a run or after a break."""
+        for device in self._planning_ahead:
+            now = moment._replace(inputs=expected)
+            seen = Situation(self.fleet, self.fleet.site, now, self.fleet.offer(now))
+            problem = seen.pose(self._schemes.terms(self._slot_for_schemes(seen)))
+            for slots in range(device.plans_ahead):
+                self._give_forecast(device, moment, slots, problem, np.zeros(len(problem.is_plant)))
+        self._forecast_from = moment.position
+
+    def _give_forecast(self, device: Device, moment: Moment, slots: int, problem: Problem, q: FloatArray) -> None:
+        """Tell it of the slot that is so many ahead, under the limits and the reactive power of this one."""
+        if later := self._outlook.later(moment, slots):
+            grid = self.fleet.model.grid(self.fleet.site, later.inputs)
+            device.learn_forecast(later, replace(problem, grid=grid), q)
 
     def _first_slot(self, stretch: Stretch, moment: Moment) -> Plan:
         """With nothing to go by yet, the plants run uncontrolled, each within its own limits."""
@@ -107,7 +134,12 @@ class WithoutForesight(Optimal):
         assert isinstance(plan, SolvedPlan)
         expected = plan.seen.range.expected if isinstance(plan.seen, UncertainSituation) else None
         self._outlook.learn(observed.stretch.inputs.at(0), expected, self._passed_a_limit(plan, observed.y[0]))
-        return super().learn(plan, observed)
+        duals = super().learn(plan, observed)
+        for device in self._planning_ahead:
+            moment, problem = self._as_observed(plan, observed)
+            self._give_forecast(device, moment, device.plans_ahead, problem, observed.q[0])
+        self._forecast_from = observed.stretch.positions[0] + 1
+        return duals
 
     def learn_of_failure(self, stretch: Stretch) -> None:
         """Learn the slot's inputs. It is a miss if the grid could have carried it without the inverters."""
@@ -134,9 +166,10 @@ class WithoutForesight(Optimal):
 
     def to_plain(self) -> dict[str, Any]:
         """Return the forecast's memory too."""
-        return {**super().to_plain(), "outlook": self._outlook.to_plain()}
+        return {**super().to_plain(), "outlook": self._outlook.to_plain(), "forecast_from": self._forecast_from}
 
     def restore(self, plain: Mapping[str, Any]) -> None:
         """Take back what `to_plain` gave."""
         super().restore(plain)
         self._outlook.restore(plain["outlook"])
+        self._forecast_from = plain.get("forecast_from")  # version 2 has none

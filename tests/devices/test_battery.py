@@ -1,5 +1,7 @@
 """Batteries on synthetic weather and prices, against `res_storage`, linear programmes and hindsight."""
 
+import re
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -257,7 +259,8 @@ def test_the_net_has_the_last_word_on_the_charge_and_another_writer_is_named():
     [
         ({"max_e_mwh": np.nan}, "no capacity"),
         ({"sn_mva": np.nan}, "power is not known"),
-        ({"max_p_mw": 0.0}, "forbids charging"),
+        ({"max_p_mw": 0.0, "type": "PV_Storage"}, "forbids charging.*split_storages"),
+        ({"min_p_mw": 3.0}, "leave no power"),
         ({"efficiency_percent": 120}, "efficiency_percent is impossible"),
     ],
 )
@@ -265,7 +268,7 @@ def test_what_cannot_be_controlled_is_named(columns, words):
     net = with_battery(**columns)
     with pytest.raises(SettingsError, match=f"storage 9 cannot be controlled: .*{words}"):
         EEMController(net, storages="all")
-    assert words in " ".join(check(with_battery(net, index=2), storages="all").notes)
+    assert re.search(words, " ".join(check(with_battery(net, index=2), storages="all").notes))
 
 
 @pytest.mark.parametrize("engine", ["pandapower", "fast"])

@@ -1,4 +1,4 @@
-"""The day that a battery plans for: the published prices, and the grid as it was a day earlier."""
+"""The day that a battery plans for: the published prices, and the room that the grid is expected to have."""
 
 import math
 from collections.abc import Hashable
@@ -8,67 +8,78 @@ import pandas as pd
 
 from pp_eem.common import clock
 from pp_eem.common.arrays import FloatArray, IntArray, first_known
-from pp_eem.common.jit import compiled
-from pp_eem.devices.battery.energy_value import STEPS, cost_of_output, worth_of_charge
+from pp_eem.common.jit import compiled, inlined
+from pp_eem.devices.battery.energy_value import COST, POWER, STEPS, cost_of_output, worth_of_charge
 from pp_eem.devices.battery.survey import Nameplate
 from pp_eem.devices.stretch import Moment
+from pp_eem.dispatch.capability import STEP_POWER, STEP_PRICE
 from pp_eem.settings import Settings
 from pp_eem.settings.plain import at_step
 
 MOST, LEAST, OWN_DEMAND = range(3)
-"""What is remembered of a time of day, in MW by battery: its `headroom`, and its customer's net demand."""
+"""What is expected of a time of day, in MW by battery: its `headroom`, and its customer's net demand."""
 SHORTEST_STRIDE = "15min"
 SCARCE = 10.0
 """Beyond an import limit, energy costs this multiple of the day's highest price."""
 RESERVE = 1.1
-"""It keeps this multiple of what the grid needed from it yesterday."""
+"""It keeps this multiple of what the grid is expected to need from it."""
 IMPATIENCE_PER_DAY = 0.02
 """A gain tomorrow is less sure than one today. This also ends ties, so that a battery makes room early."""
+HOLDING_MARGIN = 0.25
+"""Charge that cannot be bought back for less is sold only this share above the day's mean price.
+
+It is more than the losses that a sale saves in the grid, so the charge stays for a need that nobody expected.
+"""
 
 
 class DayAhead:
+    """The next 24 hours, in steps of the plan. A step is one slot, or a quarter of an hour of shorter ones."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.stride = max(round(settings.in_slots(SHORTEST_STRIDE)), 1)
-        """Slots for each step of the plan."""
+        """Slots in a step."""
         self.length = max(math.floor(settings.in_slots("1D") / self.stride + 1e-9), 1)
+        """Steps in a day."""
+        self.slots = self.length * self.stride
+        """Slots in a day."""
         self._ahead = 1 + self.stride * np.arange(self.length)
-        self._prices = [
-            _OnClock(price, settings.slot_length) for price in (settings.prices.grid, settings.prices.feed_in)
-        ]
+        self._grid = _PriceAhead(settings.prices.grid, settings.slot_length)
+        self._feed_in = _PriceAhead(settings.prices.feed_in, settings.slot_length)
 
     def time_of_day(self, position: int | IntArray) -> int | IntArray:
+        """Return the step of the day in which a slot lies."""
         return position // self.stride % self.length
 
     def costs(
         self,
         moment: Moment,
-        b: Nameplate,
+        plate: Nameplate,
         stored_mwh: FloatArray,
         p_min: FloatArray,
         p_max: FloatArray,
-        remembered: FloatArray,
+        expected: FloatArray,
     ) -> tuple[FloatArray, FloatArray]:
-        """The premium and the steps of the slot problem, for an output within `reach`.
+        """Return the premium and the steps of the slot problem, for an output from `p_min` to `p_max`.
 
-        `remembered` has, by time of day, each battery's `headroom` and its customer's net demand.
+        `expected` has `MOST`, `LEAST` and `OWN_DEMAND` by time of day and battery; NaN where nothing is known.
         """
-        grid, feed_in = (price.ahead(moment.step, self._ahead, self.length * self.stride) for price in self._prices)
         hours = self.settings.hours
         return _costs(
-            remembered[:, self.time_of_day(moment.position + self._ahead)],
-            grid,
-            feed_in,
-            np.array([b.p_min, b.p_max, p_min, p_max]),
-            np.array([stored_mwh - b.min_e_mwh, b.max_e_mwh - b.min_e_mwh, b.efficiency]),
-            (b.kept_per_day * (1 - IMPATIENCE_PER_DAY)) ** (1 / self.length),
+            expected[:, self.time_of_day(moment.position + self._ahead)],
+            moment.tariff.grid,
+            self._grid.ahead(moment.step, self._ahead, self.slots),
+            self._feed_in.ahead(moment.step, self._ahead, self.slots),
+            np.array([plate.p_min, plate.p_max, p_min, p_max]),
+            np.array([stored_mwh - plate.min_e_mwh, plate.max_e_mwh - plate.min_e_mwh, plate.efficiency]),
+            (plate.kept_per_day * (1 - IMPATIENCE_PER_DAY)) ** (1 / self.length),
             float(self.settings.prices.wear),
             hours,
             hours * self.stride,
         )
 
 
-class _OnClock:
+class _PriceAhead:
     """A price by slots from a step. It counts on its own clock, whose time zone may not be that of the steps."""
 
     def __init__(self, price: float | pd.Series, slot: pd.Timedelta) -> None:
@@ -77,21 +88,27 @@ class _OnClock:
             self._position = clock.positions(price.index, slot)
             known = pd.Series(price.to_numpy(float), self._position).dropna()
             known = known[~known.index.duplicated()]
-            self._known, self._values = known.index, np.append(known.to_numpy(), np.nan)
+            self._known = known.index
+            self._values = np.append(known.to_numpy(), np.nan)
 
     def ahead(self, step: Hashable, slots: IntArray, day: int) -> FloatArray:
-        """Where the Series has ended, its prices of the day before, or else the present one."""
+        """Return its prices. Where the Series has none, that of the day before counts, or else the mean of the rest."""
         now = at_step(self._price, step)
         if not isinstance(self._price, pd.Series):
             return np.full(len(slots), now)
         positions = self._position[self._price.index.get_loc(step)] + np.concatenate([slots, slots - day])
         published, earlier = self._values[self._known.get_indexer(positions)].reshape(2, -1)
-        return first_known(first_known(published, earlier), now)
+        prices = first_known(published, earlier)
+        is_missing = np.isnan(prices)
+        if is_missing.any():
+            prices[is_missing] = now if is_missing.all() else prices[~is_missing].mean()
+        return prices
 
 
 @compiled
 def _costs(
-    remembered: FloatArray,
+    expected: FloatArray,
+    price_now: float,
     grid: FloatArray,
     feed_in: FloatArray,
     power: FloatArray,
@@ -101,31 +118,66 @@ def _costs(
     hours: float,
     stride_hours: float,
 ) -> tuple[FloatArray, FloatArray]:
-    count = len(fading)
-    premium, steps = np.zeros(count), np.zeros((STEPS, 2, count))
-    edges, prices = np.empty((len(grid), 5)), np.empty((len(grid), 4))
-    scarce, closing = SCARCE * max(np.abs(grid).max(), feed_in.max()), max(grid.mean() - feed_in.mean() - wear, 0.0)
-    for b in range(count):
-        lowest, highest, p_min, p_max = power[:, b]
-        stored_mwh, room_mwh, efficiency = energy[:, b]
+    """Return what `DayAhead.costs` does. The last axis of `expected`, `power` and `energy` is by battery."""
+    premium = np.zeros(len(fading))
+    steps = np.zeros((STEPS, 2, len(fading)))
+    edges = np.empty((len(grid), 5))
+    prices = np.empty((len(grid), 4))
+    scarce = SCARCE * max(np.abs(grid).max(), feed_in.max())
+    closing = max(grid.mean() - feed_in.mean() - wear, 0.0)
+    holding_price = grid.mean() + HOLDING_MARGIN * np.abs(grid).mean()
+    for battery in range(len(fading)):
+        lowest, highest, p_min, p_max = power[:, battery]
+        stored_mwh, room_mwh, efficiency = energy[:, battery]
         if p_min >= p_max:
             continue
         for t in range(len(grid)):
-            most, least, own = remembered[:, t, b]
-            most = highest if np.isnan(most) else min(max(most, lowest), highest)
-            least = lowest if np.isnan(least) else min(max(least, RESERVE * least, lowest), most)
-            own = 0.0 if np.isnan(own) else own
-            edges[t, 0], edges[t, 1], edges[t, 3], edges[t, 4] = lowest, least, most, highest
-            edges[t, 2] = min(max(own, least), most)
-            # A surplus that earns less than it is paid is curtailed. So is one that the grid cannot take.
-            surplus = max(grid[t] - feed_in[t], min(grid[t], 0.0))
-            congested = min(surplus, 0.0 if own < 0 else feed_in[t])
-            prices[t, 0], prices[t, 1], prices[t, 2], prices[t, 3] = scarce, grid[t], surplus, congested
+            # A bound that forces some power is not expected to last.
+            _set_edges(edges[t], expected[:, t, battery], min(lowest, 0.0), max(highest, 0.0))
+            _set_prices(prices[t], expected[OWN_DEMAND, t, battery] < 0, scarce, grid[t], feed_in[t])
         worth = worth_of_charge(
-            edges, prices, room_mwh, efficiency, wear, stride_hours, fading[b], closing * efficiency
+            edges, prices, room_mwh, efficiency, wear, stride_hours, fading[battery], closing * efficiency
         )
-        costs = cost_of_output(worth, stored_mwh, p_min, p_max, efficiency, wear, hours)
-        premium[b] = -costs[0, 1]
+        pays_to_sell = _cheapest_charging(edges, prices) < (price_now - wear) * efficiency**2
+        least_cost = -np.inf if pays_to_sell else holding_price
+        costs = cost_of_output(worth, stored_mwh, p_min, p_max, efficiency, wear, hours, least_cost)
+        premium[battery] = -costs[0, COST]
         for k in range(1, len(costs)):
-            steps[k - 1, 0, b], steps[k - 1, 1, b] = costs[k, 0], costs[k, 1] - costs[k - 1, 1]
+            steps[k - 1, STEP_POWER, battery] = costs[k, POWER]
+            steps[k - 1, STEP_PRICE, battery] = costs[k, COST] - costs[k - 1, COST]
     return premium, steps
+
+
+@inlined
+def _set_edges(edges: FloatArray, expected: FloatArray, lowest: float, highest: float) -> None:
+    """Cut the output's range in four: what the grid needs, the customer's demand, a surplus, and what has no room."""
+    most = highest if np.isnan(expected[MOST]) else min(max(expected[MOST], lowest), highest)
+    least = lowest if np.isnan(expected[LEAST]) else min(max(expected[LEAST], RESERVE * expected[LEAST], lowest), most)
+    own_demand = 0.0 if np.isnan(expected[OWN_DEMAND]) else expected[OWN_DEMAND]
+    edges[0] = lowest
+    edges[1] = least
+    edges[2] = min(max(own_demand, least), most)
+    edges[3] = most
+    edges[4] = highest
+
+
+@inlined
+def _set_prices(prices: FloatArray, has_surplus: bool, scarce: float, grid: float, feed_in: float) -> None:
+    """Say what a MWh earns in each of those four parts."""
+    # A surplus that earns less than it is paid is curtailed. So is one that the grid cannot take.
+    surplus = max(grid - feed_in, min(grid, 0.0))
+    prices[0] = scarce
+    prices[1] = grid
+    prices[2] = surplus
+    prices[3] = min(surplus, 0.0 if has_surplus else feed_in)
+
+
+@inlined
+def _cheapest_charging(edges: FloatArray, prices: FloatArray) -> float:
+    """Return the lowest price at which the battery can charge in the day ahead; `inf` if it never can."""
+    cheapest = np.inf
+    for t in range(len(prices)):
+        for k in range(prices.shape[1]):
+            if edges[t, k] < min(edges[t, k + 1], 0.0):
+                cheapest = min(cheapest, prices[t, k])
+    return cheapest

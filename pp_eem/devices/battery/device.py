@@ -55,6 +55,7 @@ class Batteries(InverterDevice):
         self._share_of_bus = plate.rating / total_by(bus, plate.rating, len(site.buses))[bus]
         self._kept = plate.kept_per_day ** (settings.hours / 24)
         self._rule = RULES.get(settings.scheme, DayPlan)(settings, plate, self.state)
+        self.plans_ahead = self._rule.day.slots
         net_charge = surveyed.soc_percent[self.elements].to_numpy(float)
         self._without_charge = self.elements[np.isnan(net_charge)].tolist()
         self.state["first_soc_percent"] = np.full(len(bus), np.nan)
@@ -131,6 +132,10 @@ class Batteries(InverterDevice):
     def learn(self, moment: Moment, problem: Problem, q: FloatArray) -> None:
         """Let the rule remember the slot."""
         self._rule.learn(self._view(moment), problem, q)
+
+    def learn_forecast(self, moment: Moment, problem: Problem, q: FloatArray) -> None:
+        """Let the rule remember the forecast."""
+        self._rule.learn_forecast(self._view(moment), problem, q)
 
     def stores(self, steps: pd.Index) -> Stores:
         """Return the batteries for a schedule over these steps that starts now."""

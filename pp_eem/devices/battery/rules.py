@@ -35,7 +35,8 @@ class BatteryRule:
         self.plate = plate
         self.state = state
         self.day = DayAhead(settings)
-        state["yesterday"] = np.full((3, self.day.length, len(plate.rating)), np.nan)
+        for name in ("yesterday", "forecast"):
+            state[name] = np.full((3, self.day.length, len(plate.rating)), np.nan)
 
     def offer(self, view: View, nameplate: Offer) -> Offer:
         """Return the bounds and the costs in this slot, from those of the nameplate."""
@@ -43,6 +44,9 @@ class BatteryRule:
 
     def learn(self, view: View, problem: Problem, q: FloatArray) -> None:
         """Remember a slot as it was observed."""
+
+    def learn_forecast(self, view: View, problem: Problem, q: FloatArray) -> None:
+        """Remember a coming slot as it is forecast."""
 
     def within_charge(self, view: View, offer: Offer) -> tuple[FloatArray, FloatArray]:
         """Return the least and the most output that neither overfills nor empties a battery in this slot."""
@@ -72,22 +76,39 @@ class SelfConsumption(BatteryRule):
 
 
 class DayPlan(BatteryRule):
-    """Their output costs what the charge would be worth over the next day, if the grid is as it was yesterday."""
+    """Their output costs what the charge would be worth over the next day.
+
+    The grid is expected as the user's forecast has it, or else as it was yesterday.
+    """
 
     _large_parts: BoolArray | None = None
 
     def offer(self, view: View, nameplate: Offer) -> Offer:
         """Return all that the charge allows, at that cost."""
         p_min, p_max = self.within_charge(view, nameplate)
-        yesterday = self.state["yesterday"]
-        if not self.settings.has_foresight:  # a forecast may miss a peak that comes at the same time each day
-            needed = yesterday[LEAST, self.day.time_of_day(view.moment.position)]
+        expected = self.state["yesterday"]
+        if not self.settings.has_foresight:
+            expected = first_known(self.state["forecast"], expected)
+            # The last slot does not announce a peak that comes at the same time each day.
+            needed = expected[LEAST, self.day.time_of_day(view.moment.position)]
             p_min = np.where(needed > 0, np.clip(RESERVE * needed, p_min, p_max), p_min)
-        premium, steps = self.day.costs(view.moment, self.plate, view.stored_mwh, p_min, p_max, yesterday)
+        premium, steps = self.day.costs(view.moment, self.plate, view.stored_mwh, p_min, p_max, expected)
         return nameplate._replace(p_min=p_min, p_kept=p_min, p_max=p_max, premium=premium, steps=steps)
 
     def learn(self, view: View, problem: Problem, q: FloatArray) -> None:
-        """Remember the room that the grid had at this time of day, and the customers' demand."""
+        """Remember this time of day, whose forecast is now past."""
+        self._remember("yesterday", view, problem, q)
+        if not self.settings.has_foresight and view.moment.position % self.day.stride == 0:
+            forecast = self.state["forecast"].copy()
+            forecast[:, self.day.time_of_day(view.moment.position)] = np.nan
+            self.state["forecast"] = forecast
+
+    def learn_forecast(self, view: View, problem: Problem, q: FloatArray) -> None:
+        """Remember that time of day."""
+        self._remember("forecast", view, problem, q)
+
+    def _remember(self, name: str, view: View, problem: Problem, q: FloatArray) -> None:
+        """Keep the room that the grid has in a slot, and the customers' demand."""
         if self._large_parts is None:
             self._large_parts = large_parts(problem, view.its, self.plate.rating)
         plants = np.minimum(view.moment.inputs.available, problem.s_max)
@@ -97,9 +118,9 @@ class DayPlan(BatteryRule):
         # Short slots are averaged over their step of the plan.
         at = self.day.time_of_day(view.moment.position)
         earlier = view.moment.position % self.day.stride
-        yesterday = self.state["yesterday"].copy()
-        yesterday[:, at] = first_known(now + earlier / (earlier + 1) * (yesterday[:, at] - now), now)
-        self.state["yesterday"] = yesterday
+        day = self.state[name].copy()
+        day[:, at] = first_known(now + earlier / (earlier + 1) * (day[:, at] - now), now)
+        self.state[name] = day
 
 
 RULES: dict[str, type[BatteryRule]] = {"idle": Idle, "self-consumption": SelfConsumption, "hindsight": BatteryRule}

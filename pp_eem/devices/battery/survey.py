@@ -43,6 +43,8 @@ def survey(net: pandapowerNet) -> pd.DataFrame:
     q_min = (-given.max_q_mvar).fillna(-sn_mva).fillna(0.0)
     q_max = (-given.min_q_mvar).fillna(sn_mva).fillna(0.0)
     rating = sn_mva.fillna(np.hypot(np.maximum(-p_min, p_max), np.maximum(q_min.abs(), q_max.abs())))
+    # Where the bounds are closed, any rating will do that is not zero.
+    rating = rating.mask(rating == 0, given.max_e_mwh)
     efficiency = given.efficiency_percent.fillna(1.0)
     self_discharge = given[SELF_DISCHARGE].fillna(0.0)
     frame = pd.DataFrame(
@@ -60,11 +62,12 @@ def survey(net: pandapowerNet) -> pd.DataFrame:
         }
     )
     has_capacity = (frame.min_e_mwh >= 0) & (frame.min_e_mwh < frame.max_e_mwh) & (frame.max_e_mwh < np.inf)
+    is_joint = net.storage.reindex(columns=["type"]).type.eq("PV_Storage")
     faults = {
         "it has no capacity. Give it a finite max_e_mwh above its min_e_mwh": ~has_capacity,
         "its power is not known. Give it an sn_mva, or a min_p_mw and a max_p_mw": ~np.isfinite(rating),
-        f"its max_p_mw forbids charging, for which power is positive. Raise it. {SPLIT}": p_min >= 0,
-        "its min_p_mw forbids discharging, for which power is negative. Lower it": p_max <= 0,
+        f"it is a plant and a battery in one, and its max_p_mw forbids charging. {SPLIT}": is_joint & (p_min >= 0),
+        "its min_p_mw and max_p_mw leave no power within its sn_mva. Correct them": frame.p_min > frame.p_max,
         "its min_q_mvar and max_q_mvar leave no reactive power within its sn_mva. Correct them": q_min > q_max,
         "its efficiency_percent is impossible. Give 95 or 0.95, for example": ~frame.efficiency.between(0.01, 1),
         f"its {SELF_DISCHARGE} is impossible. Give 0 or more, and less than 100": ~self_discharge.between(
