@@ -232,6 +232,13 @@ def test_a_report_has_the_currency_and_the_files_and_no_other_results_beside_it(
     assert left == {*ours, "notes.txt", "earlier/results.eem", "earlier/run.png"}
 
 
+def test_a_flag_names_the_currency_unless_the_prices_are_in_another(small, capsys):
+    assert pp_eem("study", *small, "--currency", "CHF", "--schemes", "none", "--workers", "1") == 0
+    assert "CHF" in capsys.readouterr().out
+    assert pp_eem("run", *small, "--currency", "CHF", "--prices", "spot.csv", "--column", "DK2") == 1
+    assert "spot.csv are in DKK" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("command", ["run", "compare", "study"])
 def test_out_is_tested_before_the_run(command, small, tmp_path, capsys):
     (tmp_path / "out" / "summary.csv").mkdir(parents=True)

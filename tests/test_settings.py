@@ -40,6 +40,7 @@ def test_wrong_limits_are_refused(options, words):
         ({"feed_in": pd.Series([1, -1, 2])}, "negative at step 1"),
         ({"grid": np.nan}, "money per MWh"),
         ({"grid": [1, 2]}, "pandas Series"),
+        ({"currency": 5}, "such as"),
         ({"grid": pd.Series(["a"])}, "must hold numbers"),
     ],
     ids=str,

@@ -134,7 +134,8 @@ def study(arguments: Namespace) -> int:
         table = _run_all(runs, folder, arguments)
         folder.write_reports({"summary.csv": as_csv(table)})
     finished = table[table.error == ""]
-    print_table(brief_table(dict(finished.iterrows()), currency=""))
+    prices = next(iter(runs.values())).options["prices"]  # the same for all runs
+    print_table(brief_table(dict(finished.iterrows()), prices.currency))
     print_written(arguments.out / "summary.csv")
     return exit_code(table)
 

@@ -109,6 +109,7 @@ def control(parser: ArgumentParser, engine: str | None = "pandapower") -> None:
     add("--model", choices=MODEL_NAMES, help="of the grid; default: ac, and socp for hindsight")
     add("--forecast", choices=FORECAST_NAMES, default="perfect", metavar="NAME", help=FORECAST)
     add("--wear", type=float, default=0.0, metavar="X", help="the cost of each MWh that a battery discharges")
+    add("--currency", metavar="NAME", help="to show beside amounts, such as EUR; default: that of --prices")
     add("--step-size", type=float, metavar="MU", help="for subgradient, in the paper's units")
     add("--engine", choices=ENGINE_NAMES, default=engine, help=f"what runs the power flow; default: {default}")
     tables = "the tables by time step to keep, such as p_mw; slots alone saves most memory; default: all"
@@ -150,7 +151,13 @@ def _prices_from(arguments: Namespace, case: "Case") -> "pp_eem.Prices":
         if name in prices:
             raise SettingsError(f"the {name} price is both in {arguments.prices} and in a flag. Keep one.")
         prices[name] = price
-    return pp_eem.Prices(**prices, wear=arguments.wear)
+    return pp_eem.Prices(**prices, wear=arguments.wear, currency=_currency(arguments, case))
+
+
+def _currency(arguments: Namespace, case: "Case") -> str:
+    if arguments.currency and case.currency and arguments.currency != case.currency:
+        raise SettingsError(f"the prices in {arguments.prices} are in {case.currency}. Leave out --currency.")
+    return arguments.currency or case.currency
 
 
 def options_from(arguments: Namespace, case: "Case") -> dict[str, Any]:

@@ -127,7 +127,7 @@ def settings(results: Results) -> str:
     given = results.settings
     values = {key: given[key] for key in ("model", "forecast", "slot", "step_size", "sgens")}
     values |= given["limits"]
-    values |= {f"prices.{key}": price for key, price in given["prices"].items()}
+    values |= {f"prices.{key}": price for key, price in given["prices"].items() if key != "currency"}
     rows = [(key, _setting(value)) for key, value in values.items() if value is not None]
     for band, count in results.buses.groupby(conditions.BANDS).size().nlargest(MOST_ROWS).items():
         limits = "{:g} to {:g} on average, {:g} to {:g} always".format(*band)

@@ -9,7 +9,7 @@ SECONDS_IN = {"days": 86400, "h": 3600, "min": 60}
 
 
 def currency_of(results: Results) -> str:
-    """Return the currency of a run's prices; empty if none was given."""
+    """Return the currency of a run's prices; empty if none was given. Files of 0.2 have it beside the prices."""
     return results.settings["prices"].get("currency") or results.settings.get("currency", "")
 
 

@@ -23,16 +23,20 @@ class Prices(Plain):
         grid: Paid for import at the slack, and earned for export. It may be zero or negative.
         feed_in: Paid to a customer for a surplus. It may not be negative.
         wear: What each MWh costs that a battery discharges. A number.
+        currency: The name that reports and plots put beside amounts, such as "EUR". It changes no result.
 
     Example:
-        >>> prices = Prices(grid=pd.Series([80.0, -5.0, 120.0]), feed_in=60.0)
+        >>> prices = Prices(grid=pd.Series([80.0, -5.0, 120.0]), feed_in=60.0, currency="EUR")
     """
 
     grid: float | pd.Series = 100.0
     feed_in: float | pd.Series = 0.0
     wear: float = 0.0
+    currency: str = ""
 
     def __post_init__(self) -> None:
+        if not isinstance(self.currency, str):
+            raise SettingsError(f'currency={self.currency!r} is wrong. Give its name, such as "EUR".')
         check.number("wear", self.wear, 0, math.inf, "money per MWh, as a number of 0 or more", "left")
         for name, price in (("grid", self.grid), ("feed_in", self.feed_in)):
             if isinstance(price, pd.Series):
@@ -63,6 +67,4 @@ def _require_not_negative(feed_in: float | pd.Series) -> None:
     negative = feed_in < 0
     if np.any(negative):
         where = f" at step {listed(feed_in.index[negative])}" if isinstance(feed_in, pd.Series) else ""
-        raise SettingsError(
-            f"the feed_in price is negative{where}, and the tariff (5a) is not convex then. Give 0 or more."
-        )
+        raise SettingsError(f"the feed_in price is negative{where}, and the cost is then not convex. Give 0 or more.")

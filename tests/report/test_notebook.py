@@ -5,6 +5,7 @@ import re
 
 import matplotlib
 import pandapower as pp
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -21,6 +22,7 @@ from pp_eem import (
     simulate,
 )
 from pp_eem.engines.sample import Sample
+from pp_eem.profiles import read_prices
 from pp_eem.study import size_search
 from tests.support.cases import ROOT, behind_tap_changer, chain, sun
 
@@ -39,6 +41,16 @@ def shown(value):
     html = value._repr_html_()
     rows = [re.findall(r"<t[dh][^>]*>(.*?)</t[dh]>", row) for row in re.findall(r"<tr.*?</tr>", html, re.DOTALL)]
     return re.search("<b>(.*?)</b>", html)[1], rows
+
+
+def test_amounts_have_the_currency_of_the_prices_also_after_saving(tmp_path):
+    steps = pd.date_range("2024-06-21 12:00", periods=2, freq="1h")
+    (tmp_path / "spot.csv").write_text("time,Price [DKK/MWh]\n2024-06-21 12:00,400\n2024-06-21 13:00,500\n")
+    prices = read_prices(tmp_path / "spot.csv", steps)
+    comparison = compare(chain(), sun([6, 6], steps), prices=prices, schemes=["none"], engine="fast", out=tmp_path)
+    earns = f"earns {-comparison['none'].summary().cost:,.0f} DKK"
+    assert earns in (tmp_path / "report.html").read_text()
+    assert earns in shown(Results.load(tmp_path / "none.eem"))[0]
 
 
 def test_results_show_their_verdict_and_a_small_table():

@@ -96,6 +96,7 @@ def read_prices(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()
     """Return prices in money per MWh for these time steps. Hourly prices serve shorter slots; finer ones are averaged.
 
     The file has the columns `grid` and `feed_in`, or is a market's export, whose prices become those of the grid.
+    If it names a currency, the prices have it too.
 
     Example:
         >>> steps = pd.date_range("2024-06-21", periods=96, freq="15min")
@@ -104,7 +105,7 @@ def read_prices(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()
     dialogue = Dialogue(Path(path), form, period=Period.of(pd.Index(steps)))
     series = _read_prices(dialogue)
     _require_use_of_unit([dialogue])
-    return Prices(**pd.concat(on_steps(series, steps, form), axis=1))
+    return Prices(**pd.concat(on_steps(series, steps, form), axis=1), currency=series[0].currency)
 
 
 def read_ambient(path: PathLike, steps: pd.Index, form: FileFormat = FileFormat()) -> pd.Series:
