@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import numba
 
+from pp_eem.common.kernel_cache import add_checksums
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 ROOT = Path(__file__).parents[2]
@@ -42,9 +44,11 @@ def _cached(function: Function, boundscheck: bool) -> Function:
     # numba notices a change only in the function's own file, and not in those whose functions or constants it uses.
     function.__qualname__ += f"_{stamp(function.__module__):08x}"
     try:
-        return numba.njit(cache=True, boundscheck=boundscheck, **_OPTIONS)(function)
+        kernel = numba.njit(cache=True, boundscheck=boundscheck, **_OPTIONS)(function)
     except RuntimeError:  # there is no folder to write to, so each process compiles
         return numba.njit(boundscheck=boundscheck, **_OPTIONS)(function)
+    add_checksums(kernel)
+    return kernel
 
 
 @functools.cache

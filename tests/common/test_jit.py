@@ -5,6 +5,7 @@ import pkgutil
 import shutil
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
@@ -70,3 +71,29 @@ def test_lengths_are_checked_before_the_solver_sees_them(name, monkeypatch):
     monkeypatch.setattr(ac, "solve_on_tree", with_one_more)
     with pytest.raises(ValueError, match=f"{name} has . entries, and must have"):
         simulate(chain(), sun([6]), engine="fast")
+
+
+DAMAGES = {
+    "empty": lambda content: b"",
+    "zeros": lambda content: bytes(len(content)),
+    "cut": lambda content: content[: len(content) // 2],
+    "one bit": lambda content: content[:-40] + bytes([content[-40] ^ 1]) + content[-39:],
+}
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", DAMAGES)
+def test_a_damaged_cache_is_compiled_again(damage, suffix, tmp_path, monkeypatch):
+    def was_loaded():
+        def twice(x):
+            return 2 * x
+
+        kernel = jit.compiled(twice)
+        assert kernel(2) == 4
+        return bool(kernel.stats.cache_hits)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert [was_loaded(), was_loaded()] == [False, True]
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(DAMAGES[damage](path.read_bytes()))
+    assert [was_loaded(), was_loaded()] == [False, True]
