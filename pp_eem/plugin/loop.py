@@ -7,6 +7,7 @@ import copy
 import functools
 import importlib
 import threading
+import types
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from importlib import metadata
@@ -21,6 +22,8 @@ from pp_eem.version import __version__
 
 TESTED_VERSION = "3.5.6"
 """The newest pandapower whose loop is known to have all that is wrapped here."""
+CALLED_BY_USERS = "run_time_step"
+"""A script with its own loop imports it before the first controller is made."""
 
 Function = Callable[..., Any]
 Level = Iterable[tuple[Any, Any]]
@@ -60,7 +63,26 @@ def _install_once() -> None:
         module = importlib.import_module(module_name)
         for wrap in wraps:
             function = getattr(module, name)
-            setattr(module, name, functools.wraps(function)(wrap(function)))
+            if name == CALLED_BY_USERS and function.__closure__ is None:
+                _wrap_in_place(function, wrap)
+            else:
+                setattr(module, name, functools.wraps(function)(wrap(function)))
+
+
+def _wrap_in_place(function: Any, wrap: Callable[[Function], Function]) -> None:
+    """Make this very function call its wrapper, so that the names under which it was imported earlier do so too."""
+    original = types.FunctionType(
+        function.__code__, function.__globals__, function.__name__, function.__defaults__, function.__closure__
+    )
+    original.__kwdefaults__ = function.__kwdefaults__
+
+    def forward(*args: Any, _wrapper: Function, **kwargs: Any) -> Any:
+        return _wrapper(*args, **kwargs)
+
+    function.__code__ = forward.__code__
+    function.__defaults__ = None
+    function.__kwdefaults__ = {"_wrapper": wrap(original)}
+    function.__wrapped__ = original
 
 
 def _wrappers() -> dict[tuple[str, str], list[Callable[[Function], Function]]]:
