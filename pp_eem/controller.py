@@ -25,7 +25,7 @@ from pp_eem.grid import internals
 from pp_eem.operation.manager import Manager
 from pp_eem.operation.migration import migrated
 from pp_eem.plugin import compiling, loop, time_steps
-from pp_eem.plugin.slot import OpenSlot
+from pp_eem.plugin.slot import NOT_CONVERGED, OpenSlot
 from pp_eem.plugin.watch import Watch
 from pp_eem.results import Results
 from pp_eem.settings import Limits, Prices, Settings
@@ -217,7 +217,7 @@ class EEMController(Controller):
         if isinstance(error, ControllerNotConverged):
             slot.fail("the net's controllers did not settle")
         elif isinstance(error, LoadflowNotConverged | NetCalculationNotConverged):
-            slot.fail("the power flow did not converge")
+            slot.fail(NOT_CONVERGED)
 
     def _open(self, net: pandapowerNet, step: Hashable, in_series: bool) -> OpenSlot:
         self._close()

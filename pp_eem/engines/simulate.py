@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common import validation
+from pp_eem.common import interrupts, validation
 from pp_eem.engines.fast import FastEngine
 from pp_eem.engines.progress import bar_for
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps, working_copy
@@ -67,11 +67,17 @@ def simulate(
     net = working_copy(net)
     timeline = Timeline(net, profiles, time_steps)
     controller_options["slot"] = timeline.slot(controller_options.get("slot"))
-    runner = ENGINES[engine](net, timeline, controller_options)
+    with interrupts.held():
+        runner = ENGINES[engine](net, timeline, controller_options)
     try:
-        with bar_for(controller_options.get("scheme", "ergodic"), progress) as bar:
+        with bar_for(controller_options.get("scheme", "ergodic"), progress) as bar, interrupts.held():
+
+            def after_slots(done: int) -> None:
+                bar.advance(done)
+                interrupts.release()
+
             bar.start(len(timeline.steps), "slot")
-            runner.run(bar.advance)
+            runner.run(after_slots)
     except BaseException as error:
         error.results = runner.results  # type: ignore[attr-defined]
         raise

@@ -17,6 +17,10 @@ ADVICE = {
     "fallback": "The slot takes a safe setpoint, and the run goes on.",
     "bad_input": "The slot has no result, and the run goes on.",
     "diverged": "The slot has no result. Look for loads or generation that the feeder cannot carry.",
+    "solvable": (
+        "The slot has no result. pandapower can fail at a transformer or a line of very low impedance, above all "
+        "with a tap far from neutral. Give it more impedance (a vk_percent of 0.5), or narrow tap_min and tap_max."
+    ),
     "socp": 'The cone relaxation invents losses where it should curtail. Use model="ac".',
     "ldf": 'The linear model is only approximate. Use model="ac".',
     "persistence": 'A forecast holds the hard limits only as far as it is right. forecast="robust" adds margins.',

@@ -10,7 +10,7 @@ import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem import results as results_format
-from pp_eem.common import clock
+from pp_eem.common import clock, interrupts
 from pp_eem.common.arrays import FloatArray
 from pp_eem.common.layout import Layout
 from pp_eem.devices.device import Record
@@ -88,6 +88,7 @@ class Manager:
         assert self._fleet is not None
         return self._fleet
 
+    @interrupts.held()
     def read(self, net: pandapowerNet, claims: Claims) -> Fleet:
         """Return a new reading of the net. Nothing changes until it is adopted."""
         return Fleet(net, self.settings, self._model, self.policy.sets, claims)
@@ -179,10 +180,10 @@ class Manager:
             "unmeasured_limits": np.add.reduce(plan.limits.is_unmeasured(values), axis=1),
         }
 
-    def fail(self, stretch: Stretch, reason: str) -> None:
-        """Log one slot that was planned, but whose power flow has no solution."""
+    def fail(self, stretch: Stretch, reason: str, advice: str = "diverged") -> None:
+        """Log one slot that was planned, but whose power flow found no solution. `advice` is a key of `ADVICE`."""
         self.policy.learn_of_failure(stretch)
-        self.skip(stretch.steps[0], "diverged", reason)
+        self._record(stretch.steps[:1], [Verdict("diverged", {advice: reason})], {}, {})
 
     def skip(self, step: Hashable, status: str, reason: str) -> None:
         """Log a slot without a result."""

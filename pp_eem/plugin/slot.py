@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.common import interrupts
 from pp_eem.devices import DEVICES
 from pp_eem.devices.stretch import Stretch
-from pp_eem.errors import DataError, EEMError
+from pp_eem.dispatch.problem import is_carried
+from pp_eem.errors import DataError, EEMError, listed
 from pp_eem.grid import internals
 from pp_eem.grid.changers import POSITION_COLUMNS, write_positions
 from pp_eem.grid.inputs import Inputs, find_gaps, one_slot, read_inputs
@@ -25,6 +27,7 @@ from pp_eem.plugin.writes import Writes
 from pp_eem.policies.policy import NoPlan, Plan
 
 SAME_Q_MVAR = 1e-6
+NOT_CONVERGED = "the power flow did not converge"
 
 
 class OpenSlot:
@@ -67,6 +70,7 @@ class OpenSlot:
         """Whether `decide` has been called."""
         return self._stretch is not None
 
+    @interrupts.held()
     def outdated(self, after_power_flow: bool) -> bool:
         """Return whether the slot must be decided again."""
         if self._stretch is None or self._watch.outdated(self.net, self._options(after_power_flow), within_slot=True):
@@ -85,6 +89,7 @@ class OpenSlot:
         used = self._calculations.options if after_power_flow else self._watch.options
         return self._watch.options_for(self.net, used)
 
+    @interrupts.held()
     def decide(self, after_power_flow: bool = False) -> None:
         """Read the net as it stands, plan the slot, and write the setpoints over the user's values."""
         manager = self._manager
@@ -194,6 +199,7 @@ class OpenSlot:
 
     # After the power flow
 
+    @interrupts.held()
     def settle(self) -> None:
         """Measure and log the slot, after the step's last power flow, which converged."""
         inverter_tables = [device.table for device in self._manager.fleet.with_inverters]
@@ -263,25 +269,49 @@ class OpenSlot:
                 "place of the available power. Use run_control or run_timeseries if they read it.",
             )
 
+    @interrupts.held()
     def fail(self, reason: str) -> None:
         """Log the slot without a result, since the power flow or the other controllers did not converge."""
         self.logged = True
         internals.forget_power_flow(self.net)
         if self._manager.has_fleet and (fault := self._manager.fleet.site.power_flow_fault):
-            reason = f"{reason}: {fault}"
-        self._log_failure(reason)
+            self._log_failure(f"{reason}: {fault}")
+        elif reason == NOT_CONVERGED and self._plan is not None and self._model_has_solution(self._plan):
+            self._log_failure(f"{reason}{_at_positions(self._plan.site)}, though the slot has a solution", "solvable")
+        else:
+            self._log_failure(reason)
 
-    def _log_failure(self, reason: str) -> None:
+    def _model_has_solution(self, plan: Plan) -> bool:
+        """Return whether our own power flow carries the slot's true inputs. It must know the whole net to tell."""
+        site = plan.site
+        if not site.complete or site.voltage_dependent_loads or self._neighbours:
+            return False
+        grid = self._manager.fleet.model.grid(site, plan.stretch.inputs.at(0))
+        return is_carried(grid.power_flow(plan.p[0], plan.q[0]))
+
+    def _log_failure(self, reason: str, advice: str = "diverged") -> None:
         if self._fault:
             self._manager.skip(self.step, "bad_input", self._fault)
         elif self._stretch is None:
             self._manager.skip(self.step, "diverged", reason)
         else:
-            self._manager.fail(self._stretch, reason)
+            self._manager.fail(self._stretch, reason, advice)
 
+    @interrupts.held()
     def close(self) -> None:
         """Give the net the user's values back."""
         self.closed = True
         self.in_turn = False
         self._move_back()
         self.overlay.lift()
+
+
+def _at_positions(site: Site) -> str:
+    """Return the positions of the tap changers that the controller sets, as part of a sentence."""
+    phrases = [
+        f"the tap of {table} {element} at {position:g}"
+        for table, changers in site.changers.items()
+        if table != "shunt"
+        for element, position in zip(changers.elements, changers.position, strict=True)
+    ]
+    return f" with {listed(phrases)}" if phrases else ""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common import validation
+from pp_eem.common import interrupts, validation
 from pp_eem.common.validation import Duration
 from pp_eem.engines.array_grid import ArrayGrid
 from pp_eem.engines.fast import run_stretch, static_fleet
@@ -67,6 +67,7 @@ def hindsight(
     return results
 
 
+@interrupts.held()
 def best_schedule(
     net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, model: str = "socp", **options: Any
 ) -> Results:
@@ -92,7 +93,7 @@ def best_schedule(
 
     schedule.solve(run)
     manager.is_silent = True  # one warning afterwards says what its warnings would
-    run_stretch(manager, ArrayGrid(fleet.site), run, progress=lambda _: None)
+    run_stretch(manager, ArrayGrid(fleet.site), run, progress=lambda _: interrupts.release())
     results = changed(manager.results, slots=manager.results.slots.assign(solve_s=np.nan))
     return with_settings(results, lower_bound=schedule.is_lower_bound) if fleet.model.is_relaxed else results
 

@@ -168,3 +168,17 @@ def test_an_interrupted_simulation_carries_its_results():
     with pytest.raises(KeyboardInterrupt) as caught:
         simulate(net, profiles())
     assert len(caught.value.results.slots) == 2
+
+
+def test_a_power_flow_that_fails_at_a_chosen_tap_blames_the_tap_and_its_remedy_works():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, 20.0)
+    pp.create_ext_grid(net, 0, 1.02)
+    pp.create_lines_from_parameters(net, [0, 2], [1, 3], [10.0, 25.0], [0.3, 0.5], 0.35, 10.0, 0.4)
+    taps = {"tap_neutral": 0, "tap_pos": 0, "tap_min": -16, "tap_max": 16, "tap_step_percent": 0.625, "tap_side": "lv"}
+    pp.create_transformer_from_parameters(net, 1, 2, 8, 20, 20, 0.004, 0.01, 0, 0, tap_changer_type="Ratio", **taps)
+    pp.create_load(net, 3, 2.2, 0.7)
+    with pytest.warns(EEMWarning, match=r"tap of trafo 0 at \d+, though the slot has a solution.*vk_percent of 0.5"):
+        assert simulate(net, {}, [0], taps="all").slots.status[0] == "diverged"
+    net.trafo.vk_percent = 0.5
+    assert simulate(net, {}, [0], taps="all").slots.status[0] == "optimal"

@@ -104,7 +104,9 @@ def test_bounds_may_close_for_a_while(sn_mva):
     net = with_battery(sn_mva=sn_mva, min_p_mw=-1.0, max_p_mw=1.0)
     is_open = pd.DataFrame({9: [1.0, 0, 0, 1]})
     add_profiles(net, {("storage", "max_p_mw"): is_open, ("storage", "min_p_mw"): -is_open})
-    eem = EEMController(net, storages="all", slot="1h", limits=WIDE, prices=Prices(series([10, 5, 400, 300, *[100] * 24])))
+    eem = EEMController(
+        net, storages="all", slot="1h", limits=WIDE, prices=Prices(series([10, 5, 400, 300, *[100] * 24]))
+    )
     run(net, range(4))
     assert eem.results.storage_p_mw[9].tolist() == pytest.approx([1, 0, 0, -0.81], abs=0.01)
     assert eem.results.summary().hard_limits_held

@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from pp_eem.common import interrupts
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
 from pp_eem.dispatch.balanced import BalancedProblem
 from pp_eem.dispatch.capability import CUT_BOUND, ON_P, ON_Q, STEP_POWER, STEP_PRICE, Capability
@@ -283,6 +284,7 @@ class Program(ABC):
 
     def solve(self, data: ParameterData) -> Solution:
         """Return the optimum for one slot's data, or raise `SolverFailure`."""
+        interrupts.release()  # hindsight solves many times before its first slot
         for parameter, fill in self._parameters:
             parameter.save_value(np.broadcast_to(fill(data), parameter.shape).astype(float))
         try:

@@ -1,0 +1,62 @@
+"""Make Ctrl-C wait for a safe point, such as the end of a slot.
+
+A kernel runs some Python to hand back its result. An exception there becomes a `SystemError`, or crashes the process.
+An exception in the middle of a slot would also leave a battery's charge moved on, and the slot not logged.
+"""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from types import FrameType
+
+from numba.core.compiler_lock import global_compiler_lock
+
+Handler = Callable[[int, FrameType | None], object]
+
+
+class _Waiting(threading.local):
+    """Python runs signal handlers in the main thread, so only that one's values ever change."""
+
+    handler: Handler | None = None
+    """The program's own, while ours stands in for it."""
+    is_pending = False
+
+
+_waiting = _Waiting()
+
+
+@contextlib.contextmanager
+def held() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends or calls `release`. A second one does not wait. Blocks may be nested."""
+    is_outermost = _waiting.handler is None and threading.current_thread() is threading.main_thread()
+    handler = signal.getsignal(signal.SIGINT) if is_outermost else None
+    if not callable(handler):
+        yield
+        return
+    try:
+        _waiting.handler = handler
+        signal.signal(signal.SIGINT, _note)
+        yield
+    finally:
+        was_pending = _waiting.is_pending
+        _waiting.handler = None
+        _waiting.is_pending = False
+        signal.signal(signal.SIGINT, handler)
+        if was_pending:
+            handler(signal.SIGINT, None)
+
+
+def release() -> None:
+    """Mark a safe point: a Ctrl-C that is waiting takes effect here."""
+    if _waiting.is_pending and _waiting.handler is not None:
+        _waiting.is_pending = False
+        _waiting.handler(signal.SIGINT, None)
+
+
+def _note(number: int, frame: FrameType | None) -> None:
+    # Compiling can take a minute, and is safe to interrupt.
+    can_wait = not _waiting.is_pending and not global_compiler_lock.is_locked()
+    _waiting.is_pending = True
+    if not can_wait:
+        release()
