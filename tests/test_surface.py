@@ -1,6 +1,6 @@
 """What was released stays. Additions pass; a removal, a new order or a new default fails.
 
-`surface.json` is what `surface()` returned at commit e14ec35. Add to it at a release, and take nothing out.
+`surface.json` is what `surface()` returned at the last release. Write it anew at a release, once these tests pass.
 """
 
 import argparse
@@ -138,8 +138,7 @@ def test_fields_columns_and_keys_stay_in_their_order(current, name):
 
 @pytest.mark.parametrize("name", [name for name in RELEASED["arguments"] if name != "pp_eem.Results"])
 def test_every_call_that_worked_still_means_the_same(current, name):
-    # None stands for 15 minutes, unless the steps are timestamps.
-    released = [a.replace("'15min'", "None") if a.startswith("slot ") else a for a in RELEASED["arguments"][name]]
+    released = RELEASED["arguments"][name]
     now = current["arguments"][name]
     assert [argument for argument in now if argument in released] == released
     positional = [argument for argument in released if argument.split()[1] in POSITIONAL]
@@ -151,11 +150,7 @@ def test_every_call_that_worked_still_means_the_same(current, name):
 def test_every_command_line_that_worked_still_means_the_same(current, command):
     released, now = RELEASED["commands"][command], current["commands"][command]
     for word, was in released.items():
-        # None stands for "ac", and leaves hindsight its own model, as it always was.
-        default = "None" if word == "--model" else was["default"]
-        if (command, word) == ("compare", "--engine"):  # None is the fast one only where it gives the same results
-            default = "None"
-        assert (now[word]["takes"], now[word]["default"]) == (was["takes"], default), word
+        assert (now[word]["takes"], now[word]["default"]) == (was["takes"], was["default"]), word
         assert now[word]["choices"] is None or set(was["choices"] or [None]) <= set(now[word]["choices"]), word
     assert all(released.get(word, {}).get("required") for word in now if now[word]["required"])
 
@@ -165,10 +160,11 @@ def test_a_slot_is_a_quarter_of_an_hour_by_default():
     assert results.summary().loss_mwh == pytest.approx(results.slots.loss_mw[0] / 4)
 
 
-def test_results_take_their_released_arguments_by_position_and_by_name():
+@pytest.mark.parametrize("count", [11, None], ids=["version 0.1", "the last release"])
+def test_results_take_their_released_arguments_by_position_and_by_name(count):
     """The constructor passes its arguments on, so its signature does not show them."""
     results = pp_eem.simulate(small_net(), {("sgen", "p_mw"): pd.DataFrame({0: [1.0]})}, engine="fast")
-    names = [argument.split()[0] for argument in RELEASED["arguments"]["pp_eem.Results"]]
+    names = RELEASED["in order"]["fields of pp_eem.Results"][:count]
     given = {name: getattr(results, name) for name in names}
     for built in (pp_eem.Results(*given.values()), pp_eem.Results(**given)):
         for name in ("vm_pu", "vm_pred_pu", "p_mw", "q_mvar", "p_available_mw", "loading_percent"):
