@@ -1,3 +1,5 @@
+"""`python -m pp_eem` is `pp-eem`."""
+
 import sys
 
 from pp_eem.cli import main

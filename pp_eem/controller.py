@@ -70,7 +70,9 @@ class EEMController(Controller):
     """
 
     data_source = None  # where `run_timeseries` looks when it is given no time steps; None gets its clear message
-    _slot_given, _slot_checked = True, False
+    _slot_given = True
+    _slot_checked = False
+    """Whether `simulate` has held the slot against the whole profiles already."""
 
     def __init__(
         self,
@@ -99,8 +101,21 @@ class EEMController(Controller):
             raise SettingsError(f"order={order!r} or level={level!r} is wrong. Give numbers.")
         self._slot_given = slot is not None
         length = clock.choose_slot(None, (), time_steps.profile_rows(net)) if slot is None else slot
-        others = step_size, forecast, taps, shunts, storages, keep
-        self._start(Manager(Settings(sgens, limits, prices, scheme, model, length, *others)))
+        settings = Settings(
+            sgens=sgens,
+            limits=limits,
+            prices=prices,
+            scheme=scheme,
+            model=model,
+            slot=length,
+            step_size=step_size,
+            forecast=forecast,
+            taps=taps,
+            shunts=shunts,
+            storages=storages,
+            keep=keep,
+        )
+        self._start(Manager(settings))
         # Before registering, so that an error leaves no controller behind.
         self._watch.refresh(net, internals.grid_options(net))
         compiling.compile_solver(EEMController, with_meshes=self._manager.fleet.site.feeder.mesh is not None)
@@ -121,7 +136,8 @@ class EEMController(Controller):
             net.controller.at[self.index, "level"] = levels
 
     def _start(self, manager: Manager) -> None:
-        self._manager, self._watch = manager, Watch(manager, self)
+        self._manager = manager
+        self._watch = Watch(manager, self)
         self._slot: OpenSlot | None = None
         self._power_flow_due = False
         self._solves_in_level = 0
@@ -141,6 +157,7 @@ class EEMController(Controller):
     # pandapower calls each hook once for each of our levels, so all of them can be repeated.
 
     def time_step(self, net: pandapowerNet, time: Hashable) -> None:
+        """Open the slot of this step."""
         slot = self._slot
         if slot is not None and slot.net is net and slot.step is time and not slot.decided:
             return
@@ -150,7 +167,8 @@ class EEMController(Controller):
 
     def _follow_clock(self, net: pandapowerNet, time: Hashable) -> None:
         """Steps that are times set the slot, unless it was given or has been used."""
-        steps, manager = time_steps.run_steps(net), self._manager
+        steps = time_steps.run_steps(net)
+        manager = self._manager
         if steps is not None and steps is self._steps_checked:
             return
         is_open = not (self._slot_given or manager.log.count)
@@ -175,15 +193,19 @@ class EEMController(Controller):
             self._power_flow_due = True
 
     def level_reset(self, net: pandapowerNet) -> None:
+        """Start to count the solves of a new level."""
         self._solves_in_level = 0
 
     def is_converged(self, net: pandapowerNet) -> bool:
+        """Return whether a power flow has seen the setpoints, and they still fit the net."""
         if self._power_flow_due or self._slot is None:
             return False
         return self._solves_in_level >= MAX_SOLVES_PER_LEVEL or not self._slot.outdated(after_power_flow=True)
 
     def control_step(self, net: pandapowerNet) -> None:
-        slot, after_power_flow = self._slot, not self._power_flow_due
+        """Decide again if another controller has changed the net."""
+        slot = self._slot
+        after_power_flow = not self._power_flow_due
         if slot is None:
             raise NetError(f"the control loop did not call initialize_control. {OTHER_LOOP}")
         if slot.outdated(after_power_flow):
@@ -192,13 +214,14 @@ class EEMController(Controller):
         self._power_flow_due = False
 
     def finalize_control(self, net: pandapowerNet) -> None:
+        """Measure and log the slot."""
         if self._slot is not None and not self._slot.logged:
             self._slot.settle()
             if not self._slot.in_series:
                 self._close()
 
     def finalize_step(self, net: pandapowerNet, time: Hashable) -> None:
-        """After the OutputWriter, which so logs the setpoints."""
+        """Give the net the user's values back. The OutputWriter has run before, and so logs the setpoints."""
         slot = self._slot
         if slot is not None and not slot.logged and (net.converged or not slot.decided):
             self._close()
@@ -207,9 +230,11 @@ class EEMController(Controller):
         self._abort(LoadflowNotConverged())
 
     def restore_init_state(self, net: pandapowerNet) -> None:
+        """Give the net the user's values back. Call it after an error in a control loop of your own."""
         self._close()
 
     def _abort(self, error: BaseException) -> None:
+        """Close the slot. If it is not logged yet, and the error is one of convergence, log it as diverged."""
         slot = self._slot
         self._close()
         if slot is None or slot.logged:
@@ -227,7 +252,8 @@ class EEMController(Controller):
     def _close(self) -> None:
         if self._slot is not None:
             self._slot.close()
-        self._slot, self._power_flow_due = None, False
+        self._slot = None
+        self._power_flow_due = False
 
     def _wants_to_set(self, device: type[Device]) -> Wanted:
         """Return the elements of this kind of device that another controller should leave to this one."""
@@ -255,13 +281,14 @@ class EEMController(Controller):
                 self._watch.neighbours.restore(saved["others"])
 
     def to_dict(self) -> dict[str, Any]:
-        """For `to_json`, which would round the numbers and change the labels of anything but a string."""
+        """Return the state as one string for `to_json`, which would round numbers and change labels."""
         file = io.BytesIO()
         archive.write(file, self.__getstate__())
         return {"format_version": FORMAT_VERSION, "archive": base64.b64encode(file.getvalue()).decode()}
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "EEMController":
+        """Return the controller that gave this to `to_dict`."""
         controller = cls.__new__(cls)
         controller.__setstate__(saved)
         return controller

@@ -136,7 +136,7 @@ def limits_from(arguments: Namespace, ambient_c: "pd.Series | None" = None) -> "
 
 def devices_from(arguments: Namespace) -> dict[str, Any]:
     """Return the keywords that choose devices beside the sgens, each with its indices or "all"."""
-    from pp_eem.settings import DEVICE_ARGUMENTS
+    from pp_eem.settings.elements import DEVICE_ARGUMENTS
 
     given = {name: getattr(arguments, name) for name in DEVICE_ARGUMENTS.values()}
     return {name: "all" if "all" in labels else labels for name, labels in given.items() if labels}

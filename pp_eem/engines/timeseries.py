@@ -18,15 +18,20 @@ class _TrackSource(DataSource):
 
     def __init__(self, track: Track, position: dict[Hashable, int]) -> None:
         super().__init__()
-        self._track, self._position = track, position
+        self._track = track
+        self._position = position
 
     def get_time_step_value(self, time_step: Hashable, profile_name: object, scale_factor: float = 1.0) -> Any:
+        """Return the row of this step."""
         return self._track.values(self._position[time_step])
 
 
 class PandapowerEngine:
+    """It gives the net a `ConstControl` for each profile, and an `EEMController`."""
+
     def __init__(self, net: pandapowerNet, timeline: Timeline, options: dict[str, Any]) -> None:
-        self._net, self._steps = net, timeline.steps.tolist()
+        self._net = net
+        self._steps = timeline.steps.tolist()
         position = {step: k for k, step in enumerate(self._steps)}
         for (table, name), track in timeline.tracks.items():
             if track.table.dtype != bool:
@@ -41,9 +46,11 @@ class PandapowerEngine:
 
     @property
     def results(self) -> Results:
+        """The slots so far."""
         return self._controller.results
 
     def run(self, progress: Callable[[int], object]) -> None:
+        """Run all steps."""
         OutputWriter(self._net, log_variables=[])
         run_timeseries(
             self._net,

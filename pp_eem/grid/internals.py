@@ -62,12 +62,12 @@ class Admittances(NamedTuple):
 
 
 def grid_options(net: pandapowerNet) -> dict[str, Any]:
-    """The options that `runpp(net)` would take now, whatever an earlier power flow had."""
+    """Return the options that `runpp(net)` would take now, whatever an earlier power flow had."""
     return _picked(net.get("user_pf_options") or {})
 
 
 def with_options(net: pandapowerNet, options: dict[str, Any]) -> pandapowerNet:
-    """The same tables, in a net that has these as its own options."""
+    """Return the same tables, in a net that has these as its own options."""
     view = copy.copy(net)
     view["user_pf_options"] = {**(net.get("user_pf_options") or {}), **options}
     return view
@@ -81,7 +81,8 @@ class Calculations:
     """What pandapower has calculated on a net since this was made. Another solver leaves no such trace."""
 
     def __init__(self, net: pandapowerNet) -> None:
-        self._net, self._earlier = net, net.get("_options")
+        self._net = net
+        self._earlier = net.get("_options")
 
     @property
     def _last(self) -> dict[str, Any]:
@@ -109,7 +110,7 @@ def forget_power_flow(net: pandapowerNet) -> None:
 
 
 def stop_refreshing_transformers(net: pandapowerNet) -> None:
-    """For the rest of this time series. The caller must `forget_power_flow` whenever a transformer changes.
+    """Stop it for the rest of this time series. The caller must `forget_power_flow` whenever a transformer changes.
 
     The controller asks for that refresh only to rule out batch mode, which is settled before the first step.
     """
@@ -145,7 +146,8 @@ def admittances(net: pandapowerNet, options: dict[str, Any]) -> Admittances:
     except CONVERSION_ERRORS as error:
         raise _cannot_convert(error) from error
 
-    bus, branch = ppci["bus"], ppci["branch"]
+    bus = ppci["bus"]
+    branch = ppci["branch"]
     bus_node = view["_pd2ppc_lookups"]["bus"][net.bus.index.to_numpy()]
     sound = np.isfinite(branch[:, _PARAMETERS]).all(axis=1) & branch[:, _PARAMETERS[:2]].any(axis=1)
     y_tt, y_ff, y_ft, y_tf = branch_vectors(branch[sound], np.count_nonzero(sound))
@@ -201,11 +203,12 @@ def _branch_names(converted: pandapowerNet) -> list[Branch]:
 
 
 def values_of(table: pd.DataFrame, name: str) -> Any:
-    """A column's own array, not to be written to. Making a Series of it first takes ten times as long."""
+    """Return a column's own array, not to be written to. Making a Series of it first takes ten times as long."""
     position = table.columns.get_loc(name)
     return values_at(table, position) if isinstance(position, int) else table[name].values
 
 
 def values_at(table: pd.DataFrame, position: int) -> Any:
+    """As `values_of`, for the column at this position."""
     quick = getattr(type(table), "_get_column_array", None)
     return quick(table, position) if quick else table.iloc[:, position].values

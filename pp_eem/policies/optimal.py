@@ -22,7 +22,8 @@ from pp_eem.policies.schemes.base import Slot
 from pp_eem.policies.situation import Situation
 from pp_eem.policies.solved_plan import SolvedPlan
 from pp_eem.policies.tap_search import choose_positions
-from pp_eem.settings import DEVICE_ARGUMENTS, Settings
+from pp_eem.settings import Settings
+from pp_eem.settings.elements import DEVICE_ARGUMENTS
 
 
 class Optimal(Policy):

@@ -30,7 +30,7 @@ LEAST_EFFECT = 0.02
 HALVINGS = 14
 
 
-class Case(NamedTuple):
+class MixedCase(NamedTuple):
     """The inputs that press most on one limit."""
 
     place: int
@@ -84,7 +84,7 @@ class WorstCases:
 
     # Find the cases
 
-    def _cases(self, rule: Rule) -> list[Case]:
+    def _cases(self, rule: Rule) -> list[MixedCase]:
         """Return those of the limits that may be broken, the most likely first."""
         low = np.minimum(self._range.low.available, self._seen.offer.p_max)
         high = np.minimum(self._range.high.available, self._seen.offer.p_max)
@@ -107,7 +107,7 @@ class WorstCases:
         squared = np.maximum(east, west) ** 2 + np.maximum(north, south) ** 2
         return np.where(self._slopes.scale > 0, self._slopes.scale * (squared - np.abs(start) ** 2), east - start.real)
 
-    def _case(self, place: int, choices: FloatArray, by_plant: ComplexArray) -> Case:
+    def _case(self, place: int, choices: FloatArray, by_plant: ComplexArray) -> MixedCase:
         """Return one limit's case. `by_plant` is how its z changes at each of the `choices` of available power."""
         direction = 1 + 0j
         if self._slopes.scale[place] > 0:
@@ -122,20 +122,20 @@ class WorstCases:
         }
         grid = self._seen.fleet.model.grid(self._seen.site, high._replace(**ends))  # type: ignore[arg-type]
         choice = (by_plant * direction).real.argmax(axis=0)
-        return Case(place, direction, grid, choices[choice, np.arange(len(choice))])
+        return MixedCase(place, direction, grid, choices[choice, np.arange(len(choice))])
 
-    def _values(self, case: Case, rule: Rule) -> FloatArray:
+    def _values(self, case: MixedCase, rule: Rule) -> FloatArray:
         p, q = rule.follow(case.available)
         return self._quantities.values(case.grid.power_flow(p, q), p, q)
 
-    def _excess(self, case: Case, y: FloatArray) -> float:
+    def _excess(self, case: MixedCase, y: FloatArray) -> float:
         """Return the weighted excess of the case's own limit. It is large where the grid cannot carry the case."""
         excess = (y[self._rows[case.place]] - self._limit[case.place]) * self._weight[case.place]
         return float(np.nan_to_num(excess, nan=1e9))
 
     # Cut back
 
-    def _cut_back(self, rule: Rule, case: Case) -> tuple[Rule, bool]:
+    def _cut_back(self, rule: Rule, case: MixedCase) -> tuple[Rule, bool]:
         """Return the rule with the least cut that holds this case, and whether any does.
 
         Each plant's ceiling and reactive power fall in proportion to the effect that a unit of them has on the limit.

@@ -14,6 +14,7 @@ class NotKeptError(DataError):
 
     @classmethod
     def of(cls, table: str) -> "NotKeptError":
+        """Return the error for this table."""
         return cls(f"the table '{table}' was not kept. Add it to keep=, or leave that out, and run again.")
 
 

@@ -1,18 +1,18 @@
 """What the user chooses: plain data, checked when it is made."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pp_eem.choices import BATTERY_BASELINES, FORECAST_NAMES, MODEL_NAMES, TABLE_NAMES
 from pp_eem.common import validation as check
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
+from pp_eem.settings.elements import DEVICE_ARGUMENTS, chosen, indices
 from pp_eem.settings.limits import Limits
 from pp_eem.settings.plain import Plain
 from pp_eem.settings.prices import Prices
@@ -20,8 +20,6 @@ from pp_eem.settings.thermal import Thermal
 
 __all__ = ["Limits", "Prices", "Settings", "Thermal"]
 
-DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts", "storage": "storages"}
-"""By table, the arguments that name further elements to control."""
 LOOP_OPTIONS = ("engine", "name", "order", "level")
 
 
@@ -44,7 +42,7 @@ class Settings(Plain):
 
     def __post_init__(self) -> None:
         if self.sgens is not None:
-            self._set("sgens", _labels("sgen", self.sgens))
+            self._set("sgens", indices("sgen", self.sgens))
         for name, kind in (("limits", Limits), ("prices", Prices)):
             if not isinstance(getattr(self, name), kind):
                 raise SettingsError(f"{name}={getattr(self, name)!r} is wrong. Give pp_eem.{kind.__name__}(...).")
@@ -56,7 +54,7 @@ class Settings(Plain):
         else:
             check.one_of("forecast", self.forecast, FORECAST_NAMES)
         for table, argument in DEVICE_ARGUMENTS.items():
-            self._set(argument, _choice(table, getattr(self, argument)))
+            self._set(argument, chosen(table, getattr(self, argument)))
         if self.scheme in BATTERY_BASELINES and not self.storages:
             raise SettingsError(f"scheme={self.scheme!r} is a rule for batteries. Name them with storages=.")
         check.duration("slot", self.slot)
@@ -74,7 +72,7 @@ class Settings(Plain):
         if not self.holds_each_window:
             return
         if self.scheme == "subgradient":
-            raise SettingsError('Table I knows no window or share_outside. Use scheme="ergodic".')
+            raise SettingsError('scheme="subgradient" knows no window or share_outside. Use scheme="ergodic".')
         window = max(pd.Timedelta(limits.window or self.slot), self.slot_length)
         if window % self.slot_length:
             raise SettingsError(f"window={limits.window!r} is no multiple of slot={self.slot!r}. Change one of them.")
@@ -83,6 +81,7 @@ class Settings(Plain):
 
     @property
     def forecast_name(self) -> str:
+        """One of the names of forecasts, or "profiles" for the user's own."""
         return self.forecast if isinstance(self.forecast, str) else "profiles"
 
     @property
@@ -97,35 +96,41 @@ class Settings(Plain):
 
     @property
     def holds_each_window(self) -> bool:
+        """Whether the average band holds for windows, or for a share of them, and not for the long-run mean."""
         return self.limits.window is not None or self.limits.share_outside is not None
 
     @cached_property
     def slot_length(self) -> pd.Timedelta:
+        """`slot` as a length of time."""
         return pd.Timedelta(self.slot)
 
     @cached_property
     def period_slots(self) -> int:
+        """The slots in `Limits.period`."""
         return round(self.in_slots(self.limits.period))
 
     @cached_property
     def window_slots(self) -> int | None:
+        """The slots in `Limits.window`, at least one; None without a window."""
         return None if self.limits.window is None else max(round(self.in_slots(self.limits.window)), 1)
 
     @cached_property
     def hours(self) -> float:
-        """The length of a slot."""
+        """The length of a slot in hours."""
         return self.slot_length.total_seconds() / 3600
 
     @property
     def needs_trees(self) -> bool:
+        """Whether the model can take only radial feeders."""
         return self.model != "ac"
 
     def in_slots(self, duration: Duration) -> float:
+        """Return a length of time as a number of slots."""
         return pd.Timedelta(duration) / self.slot_length
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":
-        """From the keywords of `simulate` or a study. Those that only steer the loop are left out."""
+        """Return the settings among the keywords of `simulate` or a study, without `LOOP_OPTIONS`."""
         known = [*(field.name for field in fields(cls)), *LOOP_OPTIONS]
         if unknown := [key for key in options if key not in known]:
             raise SettingsError(f"there is no option {listed(unknown)}. The options are {', '.join(known)}.")
@@ -133,15 +138,16 @@ class Settings(Plain):
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Settings":
+        """Return the settings that gave this to `as_dict`."""
         return cls(**{**plain, "limits": Limits(**plain["limits"]), "prices": Prices(**plain["prices"])})
 
 
 def _forecast_profiles(profiles: Mapping[Any, Any]) -> dict[str, pd.DataFrame]:
-    """Copies as floats, by keys such as "sgen.p_mw"."""
+    """Return copies as floats, by keys such as "sgen.p_mw"."""
     frames = {}
     for key, frame in profiles.items():
-        name = key if isinstance(key, str) else ".".join(map(str, key)) if isinstance(key, tuple) else ""
-        if name.count(".") != 1 or not isinstance(frame, pd.DataFrame):
+        name = ".".join(map(str, key)) if isinstance(key, tuple) else key
+        if not isinstance(name, str) or name.count(".") != 1 or not isinstance(frame, pd.DataFrame):
             raise SettingsError(f'the forecast has {key!r} wrong. Give {{("sgen", "p_mw"): DataFrame, ...}}.')
         if frame.index.has_duplicates or frame.columns.has_duplicates:
             raise SettingsError(f"the forecast of {name} has a step or an element twice. Keep one of each.")
@@ -153,7 +159,7 @@ def _forecast_profiles(profiles: Mapping[Any, Any]) -> dict[str, pd.DataFrame]:
 
 
 def _tables(given: object) -> tuple[str, ...] | None:
-    """In their own order and with `slots`, or None for all."""
+    """Return the tables to keep, in their own order and with `slots`; None for all."""
     if given is None:
         return None
     names = [given] if isinstance(given, str) else given
@@ -161,43 +167,5 @@ def _tables(given: object) -> tuple[str, ...] | None:
         raise SettingsError(f'keep={given!r} is wrong. Give a list of tables, such as ["vm_pu"], or None for all.')
     for name in names:
         check.one_of("keep", name, TABLE_NAMES)
-    chosen = tuple(name for name in TABLE_NAMES if name in {"slots", *names})
-    return None if chosen == TABLE_NAMES else chosen
-
-
-def _choice(table: str, given: object) -> tuple[Any, ...] | str:
-    """Return "all", or the elements that are named for a device."""
-    if isinstance(given, str):
-        return given if given == "all" else _labels(table, given)
-    if given is None:
-        return ()
-    items = list(given) if isinstance(given, Iterable) and not _is_tap(given) else [given]
-    if table == "trafo" and any(_is_tap(item) for item in items):
-        return _taps(items)
-    return _labels(table, items if isinstance(given, Iterable) else given) if items else ()
-
-
-def _is_tap(item: object) -> bool:
-    """Return whether it names a transformer with its table, such as ("trafo3w", 0)."""
-    return isinstance(item, tuple | list) and len(item) == 2 and str(item[0]) in ("trafo", "trafo3w")
-
-
-def _taps(items: list[Any]) -> tuple[Any, ...]:
-    """Return two-winding transformers by their index, and then the others as pairs."""
-    pairs = [item if _is_tap(item) else ("trafo", item) for item in items]
-    two = [label for table, label in pairs if table == "trafo"]
-    three = [label for table, label in pairs if table == "trafo3w"]
-    return (*_choice("trafo", two), *(("trafo3w", label) for label in _choice("trafo3w", three)))
-
-
-def _labels(table: str, given: object) -> tuple[int, ...]:
-    """Return the indices of a table that an argument names."""
-    argument = {**DEVICE_ARGUMENTS, "trafo3w": "taps", "sgen": "sgens"}[table]
-    labels = list(given) if isinstance(given, Iterable) else [given]
-    if not labels or not all(isinstance(label, int | np.integer) and check.is_number(label) for label in labels):
-        every = "None for all" if table == "sgen" else '"all"'
-        raise SettingsError(f"{argument}={given!r} is wrong. Give indices of net.{table}, such as [0, 3], or {every}.")
-    index = pd.Index(labels)
-    if index.has_duplicates:
-        raise SettingsError(f"{argument}= names {table} {listed(index[index.duplicated()])} twice. Name each once.")
-    return tuple(index.tolist())
+    kept = tuple(name for name in TABLE_NAMES if name in {"slots", *names})
+    return None if kept == TABLE_NAMES else kept

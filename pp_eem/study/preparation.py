@@ -26,7 +26,7 @@ SLOTS_WORTH_PROCESSES = 1000
 
 
 def checked_run(net: pandapowerNet, profiles: Profiles, time_steps: TimeSteps, options: Mapping[str, Any]) -> Run:
-    """With its steps, slot, sgens and engine spelt out. What is wrong for every run of a study is raised here.
+    """Return the run with its steps, slot, sgens and engine spelt out, or raise what is wrong for the whole study.
 
     Without an engine, it takes the fast one if the net allows that.
     """
@@ -66,11 +66,12 @@ def _is_static(net: pandapowerNet, timeline: Timeline, settings: Settings) -> bo
 
 
 def workers_for(run: Run, workers: int | None) -> int | None:
-    """Short runs are done before a process has started."""
+    """Return the number of workers. Short runs get one, since they are done before a process has started."""
     return 1 if workers is None and len(pd.Index(run.time_steps)) < SLOTS_WORTH_PROCESSES else workers
 
 
 @contextlib.contextmanager
 def folder_for(out: PathLike | None) -> Iterator[Path]:
+    """Yield the user's folder, or else one that is removed afterwards."""
     with contextlib.nullcontext(out) if out is not None else tempfile.TemporaryDirectory() as folder:
         yield Path(folder)

@@ -14,7 +14,8 @@ from pp_eem.engines.simulate import simulate
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import EEMWarning, SettingsError, listed
 from pp_eem.results import Results, with_settings
-from pp_eem.settings import DEVICE_ARGUMENTS, LOOP_OPTIONS, Settings
+from pp_eem.settings import LOOP_OPTIONS, Settings
+from pp_eem.settings.elements import DEVICE_ARGUMENTS
 from pp_eem.study.hindsight import best_schedule, hindsight, warn_of_shortfall
 from pp_eem.study.volt_var import volt_var
 
