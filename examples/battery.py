@@ -1,5 +1,11 @@
-"""A battery beside a plant that the grid cannot take at noon: idle, for self-consumption, and planned."""
+"""
+A battery
+=========
 
+The grid cannot take a plant's power at noon. A battery beside it is idle, runs for self-consumption, or is planned.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -23,4 +29,5 @@ options = {"storages": "all", "prices": prices, "limits": Limits(max_export_mw=3
 runs = {scheme: simulate(net, profiles, scheme=scheme, **options) for scheme in ("idle", "self-consumption", "ergodic")}
 table = pd.DataFrame({scheme: results.summary() for scheme, results in runs.items()})
 print(table.loc[["cost", "curtailed_mwh", "storage_cycles", "hard_limits_held"]])
-plots.plot_batteries(runs["ergodic"]).figure.savefig("battery.png")
+plots.plot_batteries(runs["ergodic"])
+plt.show()

@@ -1,5 +1,11 @@
-"""An ordinary SimBench time series, with the one line that puts it under optimal control."""
+"""
+An existing time series
+=======================
 
+An ordinary SimBench time series gets one new line. Its OutputWriter can log the predicted voltages.
+"""
+
+import matplotlib.pyplot as plt
 import simbench
 from pandapower.timeseries import OutputWriter, run_timeseries
 
@@ -14,3 +20,5 @@ run_timeseries(net, range(13824, 13920))
 
 print(eem.results.summary())
 print(writer.output["res_bus.vm_pred_pu"].max(axis=1).describe())
+eem.results.plot()
+plt.show()

@@ -1,8 +1,14 @@
-"""Panels 30 % larger than their inverters, under synthetic clouds: a brief overload earns money."""
+"""
+A brief inverter overload
+=========================
 
+The panels are 30 % larger than their inverters. Under synthetic clouds, a brief overload earns money.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 
-from pp_eem import Limits, Prices, simulate
+from pp_eem import Limits, Prices, plots, simulate
 from pp_eem.networks import sce56
 from pp_eem.profiles import synthetic_profiles
 
@@ -16,3 +22,6 @@ for overload in (1.0, 1.3):
     summary, rms_mva = results.summary(), np.sqrt((results.p_mw**2 + results.q_mvar**2).mean()).max()
     print(f"\noverload {overload}: RMS apparent power {rms_mva:.3f} MVA of 1 MVA")
     print(summary[["cost", "curtailed_mwh", "max_inverter_percent", "excursion_limits_held"]].to_string())
+
+plots.plot_loading(results)
+plt.show()

@@ -1,5 +1,11 @@
-"""Beside a tap changer: the tap follows the busbar, and the sgens are set anew for its final position."""
+"""
+Beside a tap controller
+=======================
 
+pandapower's tap controller follows the busbar. The sgens are set again for its final position.
+"""
+
+import matplotlib.pyplot as plt
 import pandapower as pp
 import pandas as pd
 from pandapower.control import ConstControl, DiscreteTapControl
@@ -27,3 +33,5 @@ run_timeseries(net, synthetic.index, verbose=False)
 results = eem.results
 print(pd.DataFrame({"tap": writer.output["trafo.tap_pos"][trafo], "vm_pu": results.vm_pu[far_end]}))
 print(results.summary())
+results.plot()
+plt.show()

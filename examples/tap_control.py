@@ -1,10 +1,16 @@
-"""Let the controller set the tap too, and compare that with the best tap that stays fixed."""
+"""
+Controlling the tap
+===================
 
+The controller sets the tap too. That curtails less than the best tap that stays fixed.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_eem import Limits, plots, simulate
+from pp_eem import Limits, simulate
 
 net = pp.create_empty_network()
 grid, busbar, farm, town = pp.create_buses(net, 4, [110, 20, 20, 20])
@@ -26,4 +32,5 @@ fixed = simulate(net, profiles, **options)  # one step higher, the town would fa
 moving = simulate(net, profiles, taps="all", **options)
 table = pd.DataFrame({"fixed tap": fixed.summary(), "controlled tap": moving.summary()})
 print(table.loc[["curtailed_mwh", "min_vm_pu", "max_vm_pu", "switches_per_day"]])
-plots.plot_positions(moving).figure.savefig("tap_control.png")
+moving.plot()
+plt.show()

@@ -1,4 +1,9 @@
-"""A transformer may carry more than its rating at noon, because its oil has cooled down overnight."""
+"""
+A warm transformer
+==================
+
+A transformer may carry more than its rating at noon, because its oil has cooled down overnight.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -30,4 +35,4 @@ print(table.loc[["curtailed_mwh", "max_loading_percent", "max_hot_spot_c", "mean
 figure, (top, bottom) = plt.subplots(2, sharex=True, layout="constrained")
 plots.plot_temperatures(runs["thermal"], top)
 plots.plot_life_used(runs["thermal"], bottom)
-figure.savefig("warm_transformer.png")
+plt.show()

@@ -2,14 +2,31 @@ import re
 import runpy
 
 import pytest
+from matplotlib import pyplot
 
 from tests.support.cases import ROOT
 
 
 @pytest.fixture
 def example(tmp_path, monkeypatch):
+    """Run an example, which must show one figure with data for the gallery."""
     monkeypatch.chdir(tmp_path)
-    return lambda name: runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    shown = []
+    monkeypatch.setattr(pyplot, "show", lambda: shown.append(pyplot.gcf()))
+
+    def run(name):
+        names = runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+        (figure,) = shown
+        assert figure.axes[0].has_data()
+        return names
+
+    yield run
+    pyplot.close("all")
+
+
+def test_each_example_has_a_test():
+    assert [path.name for path in (ROOT / "examples").glob("*.py") if f"test_{path.stem}" not in globals()] == []
 
 
 def test_existing_script(example):
@@ -44,18 +61,16 @@ def test_inverter_overload(example, capsys):
     assert summary[["hard_limits_held", "average_limits_held", "excursion_limits_held"]].all()
 
 
-def test_tap_control(example, tmp_path):
+def test_tap_control(example):
     table = example("tap_control")["table"]
     assert table.loc["curtailed_mwh", "controlled tap"] < table.loc["curtailed_mwh", "fixed tap"] / 2
     assert table.loc["min_vm_pu"].min() > 0.97
-    assert (tmp_path / "tap_control.png").is_file()
 
 
-def test_warm_transformer(example, tmp_path):
+def test_warm_transformer(example):
     table = example("warm_transformer")["table"]
     assert table.loc["curtailed_mwh"].is_monotonic_decreasing
     assert table.thermal[["hard_limits_held", "excursion_limits_held"]].all()
-    assert (tmp_path / "warm_transformer.png").is_file()
 
 
 def test_battery(example):
