@@ -48,17 +48,22 @@ class EEMController(Controller):
     Args:
         net: A balanced net, radial or meshed.
         sgens: Indices to control. Default: every sgen that no other controller sets.
-        limits: Voltage, inverter and loading limits.
-        prices: Money per MWh.
-        scheme: "ergodic", "subgradient", "deterministic", "hard-band" or "none". "idle" and "self-consumption" are
-            "ergodic" with the batteries run by those rules.
-        model: "ac", "socp" or "ldf".
-        slot: Length of a time step. Default: the gap between steps that are timestamps, else 15 minutes.
-        step_size: The paper's mu, in its units. "subgradient" needs it; "ergodic" finds its own.
+        limits: Voltage, inverter and loading limits, as `Limits`.
+        prices: What a MWh is worth, as `Prices`.
+        scheme: "ergodic" is averaging: the hard band in each slot, and the average band for the mean.
+            "deterministic" holds the average band in each slot, and "hard-band" the hard band. "subgradient" is the
+            paper's method, "volt-var" a local curve, and "none" no control. "idle" and "self-consumption" are
+            averaging with the batteries run by those rules.
+        model: "ac", "socp" or "ldf". Only "ac" holds its limits on the true power flow.
+        slot: Length of a time step, such as "15min" or a Timedelta. Default: the least gap between steps that are
+            times (also dates, or ISO text), else 15 minutes. A length that agrees neither with such steps nor with
+            a profile's rows is refused.
+        step_size: The paper's mu, in its units. "subgradient" needs it. "ergodic" then uses it in place of the
+            price that it would learn.
         forecast: "perfect" sees this slot's loads and generation, "persistence" the last slot's. "robust" adds
             margins to that, and so do your own forecast profiles, given as for `simulate`.
         taps, shunts: Indices of `net.trafo` and `net.shunt` whose positions it sets too, or "all" that can be set.
-            A three-winding transformer is a pair such as `("trafo3w", 0)`.
+            A three-winding transformer is a pair such as `("trafo3w", 0)`. These and `storages` need the model "ac".
         storages: Likewise the batteries of `net.storage`. Their `soc_percent` follows in the net.
         keep: The tables by time step that `results` holds in full, such as `["p_mw"]`. `slots` is always one of
             them, and the summary needs no other. Default: all.
@@ -67,6 +72,17 @@ class EEMController(Controller):
     Raises:
         SettingsError: An argument is wrong.
         NetError: The net cannot be controlled. In both cases the net stays as it was.
+
+    Example:
+        >>> import pandapower as pp
+        >>> from pp_eem import EEMController, Limits, networks
+        >>> net = networks.sce56()
+        >>> eem = EEMController(net, limits=Limits(vm_hard_pu=(0.98, 1.02)))
+        >>> pp.runpp(net, run_control=True)  # one slot; run_timeseries runs many
+        >>> print(f"{net.res_bus.vm_pu.max():.2f} pu")
+        1.02 pu
+        >>> eem.results.summary().hard_limits_held
+        True
     """
 
     data_source = None  # where `run_timeseries` looks when it is given no time steps; None gets its clear message

@@ -23,7 +23,7 @@ FORMAT_VERSION = 3
 
 
 class Results(Tables):
-    """The tables of a run, as `Tables` describes them, with their summary and their file."""
+    __doc__ = Tables.__doc__  # users know only this class, and ask it for help
 
     def __init__(self, *tables: Any, **named: Any) -> None:
         super().__init__(*tables, **named)

@@ -39,13 +39,20 @@ class Tables:
         q_mvar: True reactive power.
         p_available_mw: What the sgen could have given.
         loading_percent: True loading, by (table, index) of each line and transformer.
-        slots: Status, cost and totals of each slot.
-        duals: Multipliers after each slot, by (limit, index).
+        slots: Each slot's `status` and its `reason`; `binding`, the limit and element (or the price) for which
+            power was curtailed; `cost` and the predicted `cost_pred`; the import `p_grid_mw`, `loss_mw`,
+            `curtailed_mw` and `max_loading_percent`; `vm_excess_pu` and `loading_excess_percent` beyond the hard
+            limits; `relaxation_gap_mw`, the losses that "socp" invented; `fairness_cost`; the solver's time
+            `solve_s`; and `unmeasured_limits`, the number of limits without a true value.
+        duals: Multipliers after each slot, by (limit, index). Limits have names such as `vm_high`, `inverter` and
+            `line_loading`. A limit that holds only slot by slot has the slot's shadow price. The unit is the
+            paper's: 1000 of your currency per hour, per pu^2, MVA^2, MW or (loading / 100 %)^2.
         buses: Each bus's nominal voltage and last bands; one row per bus.
         sgens: Each controlled sgen's bus and last rating; one row per sgen.
         settings: The controller's arguments as plain data, and the versions of the packages.
         limits: A row for each element's limits of each kind, and one more whenever they change. They hold from the
             row `from_slot` of the other tables. `average` and `hard` are in the kind's unit, and NaN for no limit.
+            `cap` is the cap on debt. Each slot is judged by the limits that it had.
         p_ext_grid_mw: True import, by ext_grid.
         hot_spot_c, top_oil_c, ageing: By trafo, at the slot's end, with `Limits.thermal`. `ageing` is the rate.
         tap_pos, tap3w_pos, shunt_step: By controlled trafo, trafo3w and shunt.

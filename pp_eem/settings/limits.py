@@ -25,16 +25,16 @@ ANSI_C84: dict[str, Any] = {"vm_avg_pu": (0.95, 1.05), "vm_hard_pu": (0.917, 1.0
 
 @dataclass(frozen=True, eq=False)
 class Limits(Plain):
-    """The limits to hold.
+    """The limits to hold. A duration is text such as "15min", or a Timedelta.
 
     Attributes:
-        vm_avg_pu: (low, high) voltage held on average, as numbers or Series by bus. Default: the buses'
-            `min_vm_pu` and `max_vm_pu`, else 0.95 and 1.05.
-        vm_hard_pu: (low, high) held in every slot. Default: the average band widened by 0.01 pu.
-        max_excursion: How long a bus may sit at its hard limit before it must pay back.
+        vm_avg_pu: The average band: (low, high) voltage held on average, as numbers or Series by bus. Default: the
+            buses' `min_vm_pu` and `max_vm_pu`, else 0.95 and 1.05.
+        vm_hard_pu: The hard band: (low, high) held in every slot. Default: the average band widened by 0.01 pu.
+        max_excursion: How long a bus may stay at its hard limit before it must make up for it.
         overload: Apparent power that an inverter may give for a while, as a multiple of its rating.
-        max_overload_time: How long it may do so before it must pay back.
-        q_max: Bound on reactive power, as a share of the rating. Default: the whole circle.
+        max_overload_time: How long it may do so before it must make up for it.
+        q_max: Bound on reactive power, as a share of the rating. Default: only the rating bounds it.
         min_power_factor: Bound on reactive power, relative to active power.
         max_loading_percent: For lines and transformers. Default: their own column, else 100.
             `math.inf` lifts it.
@@ -47,6 +47,11 @@ class Limits(Plain):
         max_switches_per_day: Steps that each controlled tap changer or shunt may move in a day, on average.
         thermal: Puts temperature and ageing in place of the transformers' loading limit.
         risk: With `forecast="robust"` or profiles, the share of slots in which a hard limit may be passed.
+
+    Example:
+        >>> limits = Limits(vm_avg_pu=(0.95, 1.05), min_power_factor=0.95, max_export_mw=5)
+        >>> Limits.en50160("MV", q_max=0.33).vm_hard_pu
+        (0.85, 1.15)
     """
 
     vm_avg_pu: Band | None = None

@@ -31,7 +31,7 @@ REPORT_FILES = ("summary.csv", "plants.csv", "report.html")
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Mapping[str, Results]):
-    """`Results` by scheme. A scheme whose run failed is missing here, and has its `error` in `summary()`."""
+    """`Results` by scheme, and `net`. A scheme whose run failed is missing here, and has its `error` in `summary()`."""
 
     net: pandapowerNet
     _results: dict[str, Results]
@@ -112,8 +112,9 @@ def compare(
     """Run no control, volt-var, deterministic control at each band, and averaging (`ergodic`) over the same profiles.
 
     Args:
-        net, profiles, time_steps, **controller_options: As for `simulate`.
-        engine: Likewise. None takes the fast one where the net allows it.
+        net, profiles, time_steps: As for `simulate`.
+        **controller_options: The arguments of `EEMController`.
+        engine: As for `simulate`. None takes the fast one where the net allows it.
         out: A folder for the results, the summary and the report. Finished runs that it holds are not repeated.
             The files of another study are moved to `out/earlier`.
         schemes: Others than those five. The one at the hard band is "hard-band".

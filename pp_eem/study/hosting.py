@@ -115,7 +115,8 @@ def hosting_capacity(
     without averaging keeps the net's `min_vm_pu` and `max_vm_pu` in every slot, unless you give other bands.
 
     Args:
-        net, profiles, time_steps, **options: As for `simulate`. The engine is the fast one where the net allows it.
+        net, profiles, time_steps: As for `simulate`.
+        **options: Likewise. The engine is the fast one where the net allows it.
         curtailed_share: From 0 to below 1, of the energy of all controlled sgens together.
         out: A folder for the results, `hosting_capacity.csv` and `report.html`. Finished runs that it holds are not
             repeated. The files of another study are moved to `out/earlier`.
