@@ -3,13 +3,27 @@ OLDEST_PYTHON ?= python3.10
 BIN := .venv/bin
 OLDEST := .venv-oldest
 TESTS ?= -n auto --dist loadgroup
+SPHINX := $(BIN)/sphinx-build --quiet --fail-on-warning
 
-.PHONY: demo test test-long test-oldest lint benchmark mutations
+.PHONY: demo docs docs-check pictures test test-long test-oldest lint benchmark mutations
 
 demo: .venv/installed
 	$(BIN)/pp-eem demo --out out/demo
 
-test: lint
+docs: .venv/installed-docs
+	rm -rf docs/gallery out/docs
+	$(SPHINX) docs out/docs
+
+# The tests run the examples, so this build does not.
+docs-check: .venv/installed-dev
+	rm -rf docs/gallery out/docs-check
+	$(SPHINX) --define plot_gallery=0 docs out/docs-check
+
+pictures: demo
+	cp out/demo/demo.png docs/demo.png
+	$(BIN)/python docs/run_page.py
+
+test: lint docs-check
 	$(BIN)/pytest -q $(TESTS)
 
 test-long: .venv/installed-dev
@@ -36,9 +50,13 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@ .venv/installed
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev,docs]"
+	touch $@ .venv/installed .venv/installed-docs
 
 # Each "name>=version" of pyproject.toml becomes name==version.
 $(OLDEST)/installed: pyproject.toml
