@@ -10,6 +10,7 @@ from pandapower.control import ConstControl, DiscreteShuntController, DiscreteTa
 from pandapower.timeseries import DFData, OutputWriter
 
 from pp_eem import EEMController, EEMWarning, Limits, SettingsError, check, compare, simulate
+from pp_eem.policies.easing import Effect, Room, effect
 from tests.support.cases import At, add_profiles, behind_tap_changer, chain, largest_stretch, replay, run, sun
 
 BAND = (0.97, 1.03)
@@ -229,12 +230,14 @@ def test_the_tap_ends_an_undervoltage_although_a_plant_must_then_be_curtailed():
     assert results.summary().hard_limits_held
 
 
-def test_the_steps_for_the_way_back_are_kept():
+@pytest.mark.parametrize("per_day", [3, 10])
+def test_the_steps_for_the_way_back_are_kept(per_day):
     """The neutral tap holds every limit. A raised one saves curtailment, and breaks the band at the next cloud."""
     band = (0.98, 1.03)
-    results = controlled(behind_tap_changer(), sun(np.tile([0] * 6 + [7] * 6, 12)), Limits(band, band, q_max=0))
-    assert results.tap_moves[0].sum() > 10
-    assert largest_stretch(results.tap_moves.to_numpy() - 10 / 96).max() <= 10 + 1e-9
+    limits = Limits(band, band, q_max=0, max_switches_per_day=per_day)
+    results = controlled(behind_tap_changer(), sun(np.tile([0] * 6 + [7] * 6, 12)), limits)
+    assert results.tap_moves[0].sum() > per_day
+    assert largest_stretch(results.tap_moves.to_numpy() - per_day / 96).max() <= per_day + 1e-9
 
 
 def test_parallel_transformers_get_back_in_step():
@@ -280,6 +283,14 @@ def test_a_limit_that_no_tap_can_mend_does_not_stop_one_that_it_can(overloaded, 
     results = controlled(net, {**sun([0, 0]), **profiles}, limits)
     assert results.slots.max_loading_percent.min() > 200
     assert results.vm_pu.loc[1, [10, 20, 30, 40]].between(*BAND).all()
+
+
+@pytest.mark.parametrize(
+    ("other_after", "expected"), [(0.05, Effect.EASES), (0.059, Effect.NONE), (0.07, Effect.HARMS)]
+)
+def test_a_step_that_only_moves_an_excess_to_another_limit_eases_nothing(other_after, expected):
+    before = np.array([0.04, 0.03])
+    assert effect(before, np.array([0.01, other_after]), Room(ahead=5, behind=5)) == expected
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be reached")
