@@ -27,6 +27,7 @@ profiles = read_profiles(net, folder)
 prices = read_prices(folder / "prices.csv", profiles["sgen", "p_mw"].index)
 
 comparison = compare(net, profiles, prices=prices, limits=Limits(q_max=0.33), out="out/own_csv_files")
-print(comparison.summary()[["cost", "curtailed_mwh", "max_vm_pu", "hard_limits_held", "average_limits_held"]])
+columns = ["cost", "curtailed_mwh", "max_vm_pu", "hard_limits_held", "average_limits_held"]
+print(comparison.summary()[columns].to_string())
 comparison["ergodic"].plot()
 plt.show()

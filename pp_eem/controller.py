@@ -67,7 +67,7 @@ class EEMController(Controller):
         storages: Likewise the batteries of `net.storage`. Their `soc_percent` follows in the net.
         keep: The tables by time step that `results` holds in full, such as `["p_mw"]`. `slots` is always one of
             them, and the summary needs no other. Default: all.
-        name, in_service, order, level: As for every pandapower controller.
+        name, in_service, order, level: As for every pandapower controller. The default levels are -1, 0 and 1000.
 
     Raises:
         SettingsError: An argument is wrong.

@@ -53,7 +53,10 @@ class Results(Tables):
         return display.presenter().results_figure(self)
 
     def summary(self) -> pd.Series:
-        """The run's cost and energy, beside the limits that the true power flow kept."""
+        """Return the run's cost and energy, beside the limits that the true power flow kept.
+
+        The manual's page "Results" explains each row.
+        """
         return summarise(self)
 
     def causes(self) -> dict[str, str]:

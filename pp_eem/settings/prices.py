@@ -48,7 +48,7 @@ class Prices(Plain):
 
     @cached_property
     def typical(self) -> float:
-        """The size of the first price that is not zero. It stands in where both are, so no currency is assumed."""
+        """The size of the first price that is not zero. It values energy in a slot whose prices are both zero."""
         sizes = np.abs(np.r_[self.grid, self.feed_in].astype(float))
         not_zero = sizes[sizes > ZERO_SHARE * np.fmax.reduce(sizes)]
         return float(not_zero[0]) if len(not_zero) else 1.0
