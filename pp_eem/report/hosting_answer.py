@@ -8,6 +8,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.report import words
 from pp_eem.report.answer import Answer, explained, grid_figures, text_table
+from pp_eem.report.conditions import voltage_limits
 from pp_eem.report.names import ALL, BARE
 from pp_eem.report.outcome import Outcome
 from pp_eem.report.remedy_answer import tap_positions
@@ -56,6 +57,11 @@ def hosting_answer(capacities: Mapping[str, Capacity], tap_pos: pd.Series) -> An
     best = next((one for one in others if one.outcome.key != ALL and one.factor > first.factor), None)
     second = _measures(best, capacities[ALL], first) if others else _losses(first)
     details = [f"{one.outcome.name.title}: {_obstacle(one)}" for one in others] + tap_positions(tap_pos)
+    details += [
+        f"{one.outcome.name.title} may use a wider voltage band. {voltage_limits(one.outcome.results)}"
+        for one in others
+        if _has_wider_band(one, first)
+    ]
     return Answer(
         headline=f"{_size(first, present_mw(capacities))} {second}".strip(),
         obstacle=_obstacle(first),
@@ -85,11 +91,19 @@ def _losses(capacity: Capacity) -> str:
 
 def _measures(best: Capacity | None, together: Capacity, bare: Capacity) -> str:
     mix = f"{together.outcome.name.subject} allows {megawatts(together.installed_mw)}"
+    if _has_wider_band(together, bare):
+        mix += " with a wider voltage band"
     if best is not None:
         return f"The best single measure is {best.outcome.name.subject} with {megawatts(best.installed_mw)}, and {mix}."
     if together.factor > bare.factor:
         return f"No single measure allows more, but {mix}."
     return "No measure allows more."
+
+
+def _has_wider_band(capacity: Capacity, bare: Capacity) -> bool:
+    """Return whether its hard band leaves room for averaging that curtailment alone does not get."""
+    hard_band = ["min_hard_pu", "max_hard_pu"]
+    return not capacity.outcome.results.buses[hard_band].equals(bare.outcome.results.buses[hard_band])
 
 
 def _obstacle(capacity: Capacity) -> str:
