@@ -129,8 +129,9 @@ def _simplest(outcomes: Mapping[str, Outcome], best: Outcome | None) -> str:
     tap = outcomes.get(FIXED_TAP)
     if best is None or tap is None or tap is best or not (tap.keeps_limits and tap.beats(bare)):
         return ""
-    share = words.percent((bare.cost - tap.cost) / (bare.cost - best.cost))
-    return f"A fixed tap is simpler, {KEEPS_ALL} too, and saves {share} as much."
+    share = (bare.cost - tap.cost) / (bare.cost - best.cost)
+    how_much = "about" if round(share, 2) == 1 else words.percent(share)
+    return f"A fixed tap is simpler, {KEEPS_ALL} too, and saves {how_much} as much."
 
 
 def _together(outcomes: Mapping[str, Outcome]) -> str:

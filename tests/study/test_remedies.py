@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from pp_eem.cli import main
 from pp_eem.report import remedy_page
 from pp_eem.report.answer import outcomes_of
 from pp_eem.report.bars import savings_figure
-from pp_eem.report.remedy_answer import in_order
+from pp_eem.report.remedy_answer import _simplest, in_order
 from pp_eem.study import workers
 from pp_eem.study.preparation import checked_run
 from pp_eem.study.remedy_runs import remedy_runs
@@ -50,6 +52,10 @@ def test_the_fixed_tap_stands_beside_a_measure_that_saves_more():
     saving = found.summary().cost["curtail-only"] - found.summary().cost
     share = 100 * saving["fixed-tap"] / saving["reactive-power"]
     assert found._answer().headline.endswith(f"is simpler, keeps all limits too, and saves {share:.0f} % as much.")
+
+    outcomes = outcomes_of(found)
+    slightly_better = SimpleNamespace(cost=outcomes["fixed-tap"].cost - 0.001 * saving["fixed-tap"])
+    assert _simplest(outcomes, slightly_better).endswith("saves about as much.")
 
 
 @pytest.mark.filterwarnings("ignore:.*the limits cannot be reached")
