@@ -10,17 +10,16 @@ import threading
 from collections.abc import Callable, Iterator
 from types import FrameType
 
-from numba.core.compiler_lock import global_compiler_lock
-
 Handler = Callable[[int, FrameType | None], object]
 
 
 class _Waiting(threading.local):
-    """Python runs signal handlers in the main thread, so only that one's values ever change."""
+    """Python runs signal handlers in the main thread, so only that one's values count."""
 
     handler: Handler | None = None
     """The program's own, while ours stands in for it."""
     is_pending = False
+    may_wait = True
 
 
 _waiting = _Waiting()
@@ -54,9 +53,19 @@ def release() -> None:
         _waiting.handler(signal.SIGINT, None)
 
 
+@contextlib.contextmanager
+def never_held() -> Iterator[None]:
+    """Let Ctrl-C act at once, in a long block that leaves nothing behind."""
+    _waiting.may_wait = False
+    try:
+        release()
+        yield
+    finally:
+        _waiting.may_wait = True
+
+
 def _note(number: int, frame: FrameType | None) -> None:
-    # Compiling can take a minute, and is safe to interrupt.
-    can_wait = not _waiting.is_pending and not global_compiler_lock.is_locked()
+    can_wait = _waiting.may_wait and not _waiting.is_pending
     _waiting.is_pending = True
     if not can_wait:
         release()

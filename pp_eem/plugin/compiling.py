@@ -14,6 +14,7 @@ from numba.core import event
 from pandapower.auxiliary import pandapowerNet
 from tqdm import tqdm
 
+from pp_eem.common import interrupts
 from pp_eem.common.jit import compiled
 from pp_eem.settings import Limits
 
@@ -113,6 +114,7 @@ def _announce() -> None:
         tqdm.write(f"{COMPILING} {outlook}", file=sys.stderr)
 
 
+@interrupts.never_held()
 def _rehearse(controller_class: ControllerClass, is_meshed: bool) -> None:
     net = _tiny_net(is_meshed)
     controller_class(net, limits=Limits(q_max=0.1))

@@ -10,6 +10,7 @@ from pandapower.timeseries.run_time_series import init_time_series, run_time_ste
 
 from pp_eem import EEMController, Limits, hindsight, simulate
 from pp_eem.common import interrupts
+from pp_eem.plugin import compiling
 from tests.support.cases import add_profiles, chain, run, sun
 
 LIMITS = Limits(q_max=0)
@@ -92,6 +93,14 @@ def test_the_first_ctrl_c_waits_and_the_second_does_not():
     with pytest.raises(KeyboardInterrupt):
         twice()
     assert reached == ["first"]
+
+
+def test_ctrl_c_does_not_wait_for_the_first_compilation(monkeypatch):
+    reached = []
+    monkeypatch.setattr(compiling, "_tiny_net", lambda _: (ctrl_c(), reached.append("later")))
+    with pytest.raises(KeyboardInterrupt), interrupts.held():
+        compiling._rehearse(EEMController, is_meshed=False)
+    assert not reached
 
 
 def test_a_program_s_own_handler_gets_the_signal():
