@@ -3,7 +3,7 @@
 Limits are judged in two classes, and the first that changes decides:
 
 1. Those within the changer's reach: its range could take away the whole excess. A limit that is held is one of them.
-2. Those out of its reach, if one step changes their excess by `LEAST_GAIN`.
+2. Those out of its reach, if one step changes their excess by more than the share `LEAST_GAIN` of it.
 
 All others are left out. So a limit that no changer can mend does not stop a step that mends another.
 """
@@ -54,5 +54,6 @@ def eases_any(before: FloatArray, after: FloatArray, room: Room) -> bool:
 
 def _classes(before: FloatArray, after: FloatArray, room: Room) -> tuple[BoolArray, BoolArray]:
     change = np.abs(after - before)
+    # A limit that the step harms would be mended by going the other way.
     within_reach = before <= change * np.where(after < before, room.ahead, room.behind)
     return within_reach, ~within_reach & (change > LEAST_GAIN * np.minimum(before, after))

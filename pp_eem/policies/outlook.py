@@ -5,9 +5,11 @@ count of misses: one up for each slot that passed a hard limit, and `risk` down 
 
     margin = MULTIPLE * exp(GROWTH * misses) * RMS error
 
-From one below `MOST_MISSES`, slots are planned for the worst: every plant at its rating or at nothing, and demand
-beyond all that was seen. As long as that plan holds, the count cannot pass `MOST_MISSES`. So of the first n slots at
-most `risk * n + MOST_MISSES` pass a hard limit, whatever the weather.
+Loads are summed by bus. A plant's upper margin is at least `PLANT_MULTIPLE` RMS errors, and its largest recent error.
+
+Once the count is above `MOST_MISSES - 1`, slots are planned for the worst: every plant at its rating or at nothing,
+and demand beyond all that was seen. As long as that plan holds, the count cannot pass `MOST_MISSES`. So of the first n
+slots at most `risk * n + MOST_MISSES` pass a hard limit, whatever the weather.
 """
 
 from collections.abc import Mapping
@@ -85,9 +87,9 @@ class Range(NamedTuple):
     spread: FloatArray
     """The RMS error of each plant's available power."""
     has_margins: bool
-    is_worst: bool = False
+    no_miss_left: bool = False
     """Whether the count of misses leaves no room for another."""
-    leaves_no_room: bool = False
+    for_worst: bool = False
     """Whether that is so, or the slot ends a window. The range then spans all that was ever seen."""
 
 
@@ -132,8 +134,8 @@ class Outlook:
             return None
         if not self._has_margins:
             return Range(expected, expected, expected, np.zeros(len(expected.available)), has_margins=False)
-        is_worst = self.misses > MOST_MISSES - 1
-        for_worst = is_worst or self._ends_a_window(moment)
+        no_miss_left = self.misses > MOST_MISSES - 1
+        for_worst = no_miss_left or self._ends_a_window(moment)
         least_p, most_p = self._ends("demand_p", expected, for_worst)
         least_q, most_q = self._ends("demand_q", expected, for_worst)
         lowest_v, highest_v = self._ends("v_root", expected, for_worst)
@@ -141,7 +143,7 @@ class Outlook:
         high = expected._replace(demand_p=least_p, demand_q=least_q, available=most_power, v_root=highest_v)
         low = expected._replace(demand_p=most_p, demand_q=most_q, available=least_power, v_root=lowest_v)
         spread = self._spread("available", expected)
-        return Range(expected, high, low, spread, has_margins=True, is_worst=is_worst, leaves_no_room=for_worst)
+        return Range(expected, high, low, spread, has_margins=True, no_miss_left=no_miss_left, for_worst=for_worst)
 
     def later(self, moment: Moment, slots: int) -> Moment | None:
         """Return the slot that comes so many after this one, as it is forecast; None if it is not."""

@@ -2,9 +2,14 @@
 
 The search moves one group of parallel changers by one step at a time, for as long as a move is wanted. A move is wanted
 
-1. if it eases a hard limit, even when the switching limit allows no more moves; or else, if that limit allows it,
+1. if it eases a hard limit, even when the switching limit allows no more moves.
+
+Any other move must harm no limit, and the switching limit must allow it and the way back. Then it is wanted
+
 2. if it eases a bound of the scheme, such as the average band; or
 3. if it pays for itself: the savings that the group has missed by staying add up to the price of a move.
+
+A move that would harm a limit loses its missed savings, and a move that is made clears those of all groups.
 
 `easing.py` says what eases a limit. The price and the allowance come from `schemes/switching.py`. Most moves are
 judged by a cheap estimate, and only those that look good are solved.

@@ -74,8 +74,8 @@ class UncertainSituation(Situation):
         if curtailed(problem.capability.p_max, decided.solution.p, self._is_plant).any():
             problem = self._valued_by_chance(problem, decided.solution.state)
             decided = dispatch(model, problem, offer)
-        kept = problem.terms.bound if self.fleet.settings.holds_each_window else problem.terms.hard
-        rule, excess = self._supporting_rule(problem, decided, kept)
+        to_hold = problem.terms.bound if self.fleet.settings.holds_each_window else problem.terms.hard
+        rule, excess = self._supporting_rule(problem, decided, to_hold)
         for multiple in TIGHTENING:
             if not excess.any():
                 break
@@ -83,11 +83,11 @@ class UncertainSituation(Situation):
             bound = np.where(excess > 0, tighter, problem.terms.bound)
             problem = problem.with_terms(problem.terms._replace(bound=bound))
             decided = dispatch(model, problem, offer)
-            rule, excess = self._supporting_rule(problem, decided, kept)
+            rule, excess = self._supporting_rule(problem, decided, to_hold)
         worst = self._worst(problem, rule)
         # On a radial grid, the ends of the range are near each limit's own worst case, which will mostly do.
-        if (self.range.leaves_no_room or not self.grid.is_radial) and is_carried(decided.solution.state):
-            cases = WorstCases(self, self.range, problem, decided, kept, np.fmax(decided.y, worst))
+        if (self.range.for_worst or not self.grid.is_radial) and is_carried(decided.solution.state):
+            cases = WorstCases(self, self.range, problem, decided, to_hold, np.fmax(decided.y, worst))
             rule, in_own_cases = cases.held(rule)
             worst = np.fmax(self._worst(problem, rule), in_own_cases)
         return SolvedWithRule(problem, decided, rule, worst)
@@ -132,7 +132,7 @@ class UncertainSituation(Situation):
 
     def _needs_ceiling(self, problem: Problem, decided: Dispatch) -> BoolArray:
         """A plant keeps its own rating by itself, so only the grid or the price asks for a ceiling."""
-        if self.range.is_worst:
+        if self.range.no_miss_left:
             return self._is_plant
         offer = self.offer
         is_curtailed = curtailed(offer.p_max, decided.solution.p, self._is_plant)
@@ -142,12 +142,12 @@ class UncertainSituation(Situation):
             return is_curtailed | (is_unprotected & self._is_plant)
         return is_curtailed & _grid_presses(problem, decided)
 
-    def _supporting_rule(self, problem: Problem, decided: Dispatch, kept: FloatArray) -> tuple[Rule, FloatArray]:
-        """Return the rule with the least further support that holds the limits `kept`, and the excess that is left."""
+    def _supporting_rule(self, problem: Problem, decided: Dispatch, to_hold: FloatArray) -> tuple[Rule, FloatArray]:
+        """Return the rule with the least further support that keeps the limits `to_hold`, and the excess left."""
         weight = problem.quantities.weight / problem.units * (decided.violations == 0)
 
         def excess_under(rule: Rule) -> FloatArray:
-            excess = np.fmax(self._worst(problem, rule) - kept, 0.0)
+            excess = np.fmax(self._worst(problem, rule) - to_hold, 0.0)
             return np.where(weight * excess > TOLERANCE, excess, 0.0)
 
         best = plain = self._plain_rule(problem, decided)

@@ -150,7 +150,10 @@ class WithoutForesight(Optimal):
         self._outlook.learn(moment.inputs, expected_range and expected_range.expected, is_miss)
 
     def _passed_a_limit(self, plan: SolvedPlan, y: FloatArray) -> bool:
-        """Return whether the slot broke a limit that the plan held, and that a wider margin could so have kept."""
+        """Return whether the slot broke a limit that the plan held at the high end of its range.
+
+        So a limit that no setpoint can hold at the low end counts too. Where each window must hold, so does a bound.
+        """
         limit = plan.terms.bound if self.settings.holds_each_window else plan.terms.hard
         quantities = plan.limits.quantities
         counts = quantities.modelled & (quantities.weight > 0)

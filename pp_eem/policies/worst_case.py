@@ -71,12 +71,12 @@ class WorstCases:
 
     def held(self, rule: Rule) -> tuple[Rule, FloatArray]:
         """Return the rule cut back, and each quantity's highest value in the cases that were run with it."""
-        is_open = np.ones(len(self._rows), dtype=bool)
-        for _ in range(MOST_ROUNDS):
-            cases = self._cases(rule)
+        is_open = np.ones(len(self._rows), dtype=bool)  # false for a limit that no cut can hold
+        for rounds_left in range(MOST_ROUNDS, -1, -1):
+            cases = self._cases(rule, is_open)
             values = [self._values(case, rule) for case in cases]
             excess = [self._excess(case, y) * is_open[case.place] for case, y in zip(cases, values, strict=True)]
-            if max(excess, default=0.0) <= TOLERANCE:
+            if max(excess, default=0.0) <= TOLERANCE or not rounds_left:
                 break
             worst = cases[int(np.argmax(excess))]
             rule, is_open[worst.place] = self._cut_back(rule, worst)
@@ -84,8 +84,8 @@ class WorstCases:
 
     # Find the cases
 
-    def _cases(self, rule: Rule) -> list[MixedCase]:
-        """Return those of the limits that may be broken, the most likely first."""
+    def _cases(self, rule: Rule, is_open: BoolArray) -> list[MixedCase]:
+        """Return those of the limits most likely to be broken. One that no cut can hold takes no other's place."""
         low = np.minimum(self._range.low.available, self._seen.offer.p_max)
         high = np.minimum(self._range.high.available, self._seen.offer.p_max)
         # A plant presses most at an end of its range, or where its rule bends.
@@ -95,7 +95,8 @@ class WorstCases:
 
         rise = self._most_rise(by_plant)
         excess = (self._planned_y + rise + ERROR_OF_SLOPES * np.abs(rise) - self._limit) * self._weight
-        likely = np.argsort(-excess)[:MOST_CASES]
+        ranked = np.argsort(-excess)
+        likely = np.r_[ranked[is_open[ranked]][:MOST_CASES], np.flatnonzero(~is_open)]
         return [self._case(place, choices, by_plant[:, place]) for place in likely[excess[likely] > TOLERANCE]]
 
     def _most_rise(self, by_plant: ComplexArray) -> FloatArray:
