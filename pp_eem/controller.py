@@ -288,6 +288,7 @@ class EEMController(Controller):
     def __setstate__(self, saved: dict[str, Any]) -> None:
         what = "the saved EEMController"
         archive.require_version(saved.get("format_version"), FORMAT_VERSION, what)
+        loop.install()  # its error is no damage
         with archive.reporting_damage(what):
             if "archive" in saved:
                 saved = archive.read(io.BytesIO(base64.b64decode(saved["archive"])), what, FORMAT_VERSION)

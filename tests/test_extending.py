@@ -5,7 +5,19 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from pp_eem import EEMController, EEMWarning, Limits, Prices, Results, check, devices, limits, policies, simulate
+from pp_eem import (
+    DataError,
+    EEMController,
+    EEMWarning,
+    Limits,
+    Prices,
+    Results,
+    check,
+    devices,
+    limits,
+    policies,
+    simulate,
+)
 from pp_eem.common.sums import added
 from pp_eem.devices.device import InverterDevice
 from pp_eem.dispatch.capability import Offer
@@ -27,10 +39,6 @@ class Boilers(InverterDevice):
     q_log = "boiler_q_mvar"
     logs = (p_log, q_log)
     reads = ("max_p_mw",)
-
-    @classmethod
-    def wanted(cls, settings):
-        return "all"
 
     def __init__(self, net, site, settings, claims):
         super().__init__(net, site, settings, claims)
@@ -255,3 +263,60 @@ def test_an_offer_or_a_limit_of_the_wrong_size_is_named_before_the_solver_sees_i
     limits.GRID_KINDS[-1] = Nowhere()
     with pytest.raises(ValueError, match="'reactive_import' has a form for a block that does not exist"):
         simulate(village(), SUN, engine="fast")
+
+
+class Reversed(Boilers):
+    def offer(self, moment):
+        return Offer.box(*np.array([[0.0], [0.0], [1.0], [-1.0]]))
+
+
+def controlling(elements, **names):
+    def init(self, *arguments):
+        InverterDevice.__init__(self, *arguments)
+        self.control(pd.Index(elements))
+
+    return type("Mistaken", (Boilers,), {"__init__": init, **names})
+
+
+@pytest.mark.parametrize(
+    ("device", "words"),
+    [
+        (type("Bare", (InverterDevice,), {"name": "bare"}), "Bare must set table, logs, p_log and q_log"),
+        (controlling([0], table="ward"), "cannot set net.ward"),
+        (controlling([99]), "names load 99, which the net lacks"),
+        (controlling([7], table="sgen"), "'boiler' and 'sgen' both set sgen 7"),
+        (controlling([8], logs=("p_mw",)), "both log p_mw"),
+        (Reversed, "a lower bound of load 8 is above"),
+    ],
+)
+def test_a_mistake_in_a_device_is_named(register, device, words):
+    register(device)
+    with pytest.raises((TypeError, ValueError), match=words):
+        simulate(village(), SUN, engine="fast")
+
+
+@pytest.mark.parametrize("change", [{"in_service": False}, {"scaling": 0.0}], ids=str)
+def test_an_element_that_is_switched_off_gets_no_power(register, change):
+    register()
+    net = village()
+    net.load.loc[8, list(change)] = list(change.values())
+    assert not simulate(net, sun([6]), engine="fast", scheme="deterministic").boiler_p_mw[8].any()
+
+
+def test_without_control_a_new_device_stays_as_the_net_has_it(register):
+    register()
+    net = village()
+    net.load.loc[8, ["p_mw", "q_mvar"]] = 1.0, 0.4
+    results = simulate(net, {}, [0], engine="fast", scheme="none")
+    pp.runpp(net, numba=False)
+    assert results.vm_pu.loc[0].tolist() == pytest.approx(net.res_bus.vm_pu.tolist())
+
+
+def test_a_saved_device_whose_class_is_missing_is_named(register):
+    register()
+    net = add_profiles(village(), SUN)
+    EEMController(net)
+    run(net, [0])
+    devices.DEVICES.remove(Boilers)
+    with pytest.raises(DataError, match="has the device boiler, which is not known here"):
+        run(pp.from_json_string(pp.to_json(net)), [1])

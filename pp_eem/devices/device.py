@@ -1,4 +1,4 @@
-"""What every kind of device provides. Only `__init__` and `advance` are needed; `InverterDevice` has both."""
+"""What every kind of device provides. It must set `name`, `table` and `logs`, and write `__init__` and `advance`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Container, Hashable, Mapping
@@ -16,6 +16,7 @@ from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.priorities import Problem
 from pp_eem.dispatch.problem import Stores
+from pp_eem.errors import named
 from pp_eem.grid.changers import Changers
 from pp_eem.grid.inputs import Column, Inputs
 from pp_eem.grid.inverters import InverterGroup, feed_in_sign
@@ -67,7 +68,7 @@ class Device(ABC):
     """Its key in a saved controller, and among the site's inverters."""
     table: ClassVar[str]
     argument: ClassVar[str] = ""
-    """The field of `Settings` that names its elements."""
+    """The field of `Settings` that names its elements. Without one, the device is in every run."""
     logs: ClassVar[tuple[str, ...]]
     """The tables of `Results` that it fills, with a column for each element."""
     kinds: ClassVar[tuple[Kind, ...]] = ()
@@ -109,7 +110,7 @@ class Device(ABC):
     @classmethod
     def wanted(cls, settings: Settings) -> Wanted:
         """Return the elements that the user asks for."""
-        return getattr(settings, cls.argument)
+        return getattr(settings, cls.argument) if cls.argument else "all"
 
     @classmethod
     def is_asked_for(cls, settings: Settings) -> bool:
@@ -188,18 +189,24 @@ class Device(ABC):
 
 
 class InverterDevice(Device):
-    """A device whose elements are inverters of the slot problem. Its `__init__` calls `control`."""
+    """A device whose elements are inverters of the slot problem.
+
+    It sets `p_log` and `q_log` too, calls `control` in its `__init__`, and writes `offer`. `advance` is there.
+    """
 
     p_log: ClassVar[str]
     """The table in `logs` that has its true active power, with pandapower's sign for its table."""
     q_log: ClassVar[str]
     sets: ClassVar[tuple[str, ...]] = ("p_mw", "q_mvar")
+    is_input_without_control = True
     inverters: InverterGroup
 
     def control(self, elements: pd.Index, wear: float = 0.0) -> None:
         """Make these its elements. `wear` is money for each MWh that one of them feeds in."""
         place = self.site.placements[self.table]
         rows = place.labels.get_indexer(elements)
+        if len(unknown := elements[rows < 0]):
+            raise ValueError(f"the device {self.name!r} names {named(self.table, unknown)}, which the net lacks.")
         bus = place.bus[rows]
         live = place.live[rows] & (self.site.bus_node[bus] >= 0)
         self.elements = elements
@@ -212,7 +219,7 @@ class InverterDevice(Device):
 
     @abstractmethod
     def offer(self, moment: Moment) -> Offer:
-        """Return the bounds and the costs of its inverters in this slot."""
+        """Return the bounds and the costs of its inverters in this slot. Power counts as it is fed in."""
 
     def setpoints(self, p: FloatArray, q: FloatArray, scaling: FloatArray) -> list[Setpoint]:
         """Return what to write to the net, so that its inverters feed in p and q after their `scaling`."""

@@ -8,14 +8,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray, IntArray, follow, require_length
+from pp_eem.common.arrays import FloatArray, IntArray, follow, some
 from pp_eem.devices import DEVICES
 from pp_eem.devices.choice import Claim, Wanted
 from pp_eem.devices.device import Device, InverterDevice, Record, Setpoint
+from pp_eem.devices.mistakes import require_apart, require_complete, require_sound
 from pp_eem.devices.stretch import Moment
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.model import Model
-from pp_eem.errors import NetError
+from pp_eem.errors import DataError, NetError, listed
 from pp_eem.grid.ignored import find_ignored
 from pp_eem.grid.inverters import Inverters
 from pp_eem.grid.site import Site
@@ -54,11 +55,14 @@ class Fleet:
         self.settings = settings
         self.model = model
         site = read_site(net, settings.needs_trees)
+        for kind in DEVICES:
+            require_complete(kind)
         self.devices = [
             kind(net, site, settings, claims(kind, kind.wanted(settings)) if is_set(kind) else {})
             for kind in DEVICES
             if kind.is_asked_for(settings) and (is_set(kind) or not kind.is_input_without_control)
         ]
+        require_apart(self.devices)
         self.set_devices = [device for device in self.devices if is_set(type(device))]
         self.with_inverters = [device for device in self.devices if isinstance(device, InverterDevice)]
 
@@ -123,14 +127,13 @@ class Fleet:
         return self._tables[site]
 
     def offer(self, moment: Moment) -> Offer:
-        """Return what all inverters can do in this slot."""
+        """Return what all inverters can do in this slot. One that is out of service or scaled to zero gives nothing."""
         offers = [device.offer(moment) for device in self.with_inverters]
         for device, offer in zip(self.with_inverters, offers, strict=True):
-            try:
-                require_length(len(device.elements), **offer._asdict())
-            except ValueError as error:
-                raise ValueError(f"the offer of the device {device.name!r} is wrong: {error}") from None
-        return Offer.joined(offers)
+            require_sound(device, offer)
+        joined = Offer.joined(offers)
+        is_off = moment.inputs.scaling == 0
+        return joined.closed(is_off) if some(is_off) else joined
 
     def setpoints(self, p: FloatArray, q: FloatArray, scaling: FloatArray) -> list[Setpoint]:
         """Return what to write to the net, so that the inverters that are set feed in p and q in one slot."""
@@ -156,6 +159,11 @@ class Fleet:
 
     def restore(self, plain: Mapping[str, Any]) -> None:
         """Give each element the state that it had. One that is new keeps its first state."""
+        if unknown := sorted(plain.keys() - {kind.name for kind in DEVICES}):
+            raise DataError(
+                f"the saved controller has the device {listed(unknown)}, which is not known here. "
+                "Add its class to pp_eem.devices.DEVICES before you run."
+            )
         for device in self.devices:
             if device.name not in plain:
                 continue

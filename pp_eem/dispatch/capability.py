@@ -113,6 +113,11 @@ class Offer(NamedTuple):
             p_max=np.where(where, high, self.p_max),
         )
 
+    def closed(self, where: BoolArray) -> "Offer":
+        """Return it with no power at all for some inverters."""
+        bounds = ("p_min", "p_kept", "p_max", "q_min", "q_max")
+        return self._replace(**{name: np.where(where, 0.0, getattr(self, name)) for name in bounds})
+
     def between(self, p_least: FloatArray, p_most: FloatArray, s_max: FloatArray) -> Capability:
         """Intersect the limits. The circle comes first, then the bounds on q, the power factor and `p_least`."""
         q_min, q_max = self.q_min, self.q_max

@@ -42,7 +42,6 @@ class Batteries(InverterDevice):
     sets = ("p_mw", "q_mvar", "soc_percent")
     reads = ("efficiency_percent", SELF_DISCHARGE)
     state_columns = ("soc_percent",)
-    is_input_without_control = True
     changes_with_time = True
 
     def __init__(self, net: pandapowerNet, site: Site, settings: Settings, claims: Mapping[int, Claim]) -> None:

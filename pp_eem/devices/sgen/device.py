@@ -36,6 +36,7 @@ class Sgens(InverterDevice):
     logs = (p_log, q_log, "p_available_mw", "p_limit_mw")
     kinds = (INVERTER, CURTAILMENT)
     is_plant = True
+    is_input_without_control = False
 
     @classmethod
     def wanted(cls, settings: Settings) -> Wanted:
