@@ -2,8 +2,8 @@
 Many runs in one study
 ======================
 
-How large may the plants on the 56-bus feeder be before one loses 3 % of its energy? The day is synthetic.
-``pp_eem.hosting_capacity`` searches for such a size by itself.
+How much energy do the plants on the 56-bus feeder lose as they grow? The day is synthetic.
+To find the size at which they lose a given share, use ``pp_eem.hosting_capacity``.
 """
 
 import matplotlib.pyplot as plt
@@ -22,13 +22,11 @@ for pv_mw in sizes_mw:
         runs[f"{scheme} {pv_mw} MW"] = Run(net, profiles, options={**options, "scheme": scheme})
 
 table = run_study(runs, "out/hosting_capacity")
-table["within_3_percent"] = table.max_curtailed_share <= 0.03
-print(table[["max_curtailed_share", "within_3_percent", "max_mean_vm_pu", "hard_limits_held"]].to_string())
+print(table[["max_curtailed_share", "max_mean_vm_pu", "hard_limits_held"]].to_string())
 
 figure, ax = plt.subplots(layout="constrained")
 for scheme, label in (("deterministic", "Deterministic control"), ("ergodic", "Averaging")):
     ax.plot(sizes_mw, 100 * table.max_curtailed_share.filter(like=scheme), "o-", label=label)
-ax.axhline(3, color="grey", linestyle="--", label="3 %")
-ax.set(xlabel="Size of each plant (MW)", ylabel="Energy that the worst plant loses (%)")
+ax.set(xlabel="Size of each plant (MW)", ylabel="Energy that the worst plant loses (%)", ylim=0)
 ax.legend()
 plt.show()
