@@ -36,7 +36,7 @@ class Tables:
         vm_pu: True voltage from the AC power flow, by bus.
         vm_pred_pu: The model's prediction of it.
         p_mw: True active power, by controlled sgen, after `scaling`.
-        q_mvar: True reactive power.
+        q_mvar: True reactive power. As in `net.res_sgen`, positive power is given, and raises the voltage.
         p_available_mw: What the sgen could have given.
         loading_percent: True loading, by (table, index) of each line and transformer.
         slots: Each slot's `status` and its `reason`; `binding`, the limit and element (or the price) for which
