@@ -3,7 +3,7 @@ OLDEST_PYTHON ?= python3.10
 BIN := .venv/bin
 OLDEST := .venv-oldest
 TESTS ?= -n auto --dist loadgroup
-SPHINX := $(BIN)/sphinx-build --quiet --fail-on-warning
+SPHINX := $(BIN)/sphinx-build --fail-on-warning
 
 .PHONY: demo docs docs-check pictures test test-long test-oldest lint benchmark mutations
 
@@ -17,7 +17,7 @@ docs: .venv/installed-docs
 # The tests run the examples, so this build does not.
 docs-check: .venv/installed-dev
 	rm -rf docs/gallery out/docs-check
-	$(SPHINX) --define plot_gallery=0 docs out/docs-check
+	$(SPHINX) --quiet --define plot_gallery=0 docs out/docs-check
 
 pictures: demo
 	cp out/demo/demo.png docs/demo.png

@@ -16,7 +16,7 @@ simbench.apply_const_controllers(net, simbench.get_absolute_values(net, profiles
 writer = OutputWriter(net, log_variables=[("res_bus", "vm_pu"), ("res_bus", "vm_pred_pu")])
 
 eem = EEMController(net)  # the new line
-run_timeseries(net, range(13824, 13920))
+run_timeseries(net, range(13824, 13920), verbose=False)
 
 print(eem.results.summary())
 print(writer.output["res_bus.vm_pred_pu"].max(axis=1).describe())
