@@ -12,7 +12,8 @@ from pp_eem import Limits, Run, run_study
 from pp_eem.networks import sce56
 from pp_eem.profiles import synthetic_profiles
 
-options = {"slot": "30s", "limits": Limits(max_excursion="15min"), "engine": "fast"}
+limits = Limits(vm_hard_pu=(0.97, 1.03), max_excursion="15min")
+options = {"slot": "30s", "limits": limits, "engine": "fast"}
 sizes_mw = (3, 4, 5, 6)
 runs = {}
 for pv_mw in sizes_mw:
