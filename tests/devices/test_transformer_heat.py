@@ -162,7 +162,7 @@ def test_check_shows_the_constants_as_assumptions():
         [55, 120, 5]
     )
     assert report.branches.loc["trafo", 5].tolist() == [150, "Limits"]
-    assert "assumptions" in repr(report)
+    assert "are assumed" in repr(report)
 
 
 def test_the_command_line_reads_the_ambient_temperature_from_a_file(tmp_path, monkeypatch, capsys):

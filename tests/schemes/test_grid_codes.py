@@ -180,7 +180,7 @@ def test_a_run_with_all_three_resumes_from_json():
     [
         (Limits(window="20min"), {}, "no multiple of slot"),
         (Limits(share_outside=0.05, period="20min"), {}, "period='20min'"),
-        (Limits(window="1h"), {"scheme": "subgradient", "step_size": 1}, "Table I"),
+        (Limits(window="1h"), {"scheme": "subgradient", "step_size": 1}, "knows no window"),
     ],
 )
 def test_limits_that_do_not_fit_the_slot_or_the_scheme_are_refused(limits, options, words):
