@@ -123,3 +123,10 @@ def test_nines_among_values_like_them_are_true(values, load):
 def test_no_air_has_minus_99_degrees(write):
     with pytest.raises(DataError, match=r"row 3.*missing"):
         read_ambient(write("time,temperature|" + hourly(20, -99, 21)), TIMES[:3])
+
+
+def test_minus_99_among_small_powers_is_missing_and_no_stray_value_reverses_the_sign(load):
+    with pytest.raises(DataError, match=r"row 3.*-99 is taken as a code"):
+        load("time,Farm [kW]|" + hourly(4, -99, 8))
+    assert load("time,Farm [kW]|" + hourly(-70, -99, 300))[0].tolist() == [-0.07, -0.099, 0.3]
+    assert load("time,Farm [kW]|" + hourly(*[4] * 23, -88))[0].tolist() == [0.004] * 23 + [-0.088]

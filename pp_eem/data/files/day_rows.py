@@ -32,8 +32,8 @@ def with_row_for_each_step(sheet: Sheet, content: Content, dialogue: Dialogue) -
     if not quantities:
         if sum(bool(re.search(CLOCK, name)) and not content.is_name(name) for name in header.names) >= 6:
             raise dialogue.error(
-                "the columns are times of day. That is read only if each row has a date, and the columns run evenly "
-                "from midnight to midnight. Make it so, or give a row for each time."
+                "the columns are times of day. That is read only if each row has a date, which is no day number, and "
+                "the columns run evenly from midnight to midnight. Make it so, or give a row for each time."
             )
         return sheet
     first = next(iter(quantities.values()))
