@@ -213,3 +213,19 @@ def test_all_names_each_that_it_leaves_out_with_its_true_cause():
         "shunt 1: its steps have no effect",
     ):
         assert f'="all" leaves out {words}' in text
+
+
+def with_three_windings(**columns):
+    net = behind_tap_changer()
+    pp.create_transformer3w(net, 1, 10, pp.create_bus(net, 10, index=2), "63/25/38 MVA 110/20/10 kV")
+    return changed(net, "trafo3w", **columns)
+
+
+def test_a_tap_is_refused_beside_a_transformer_whose_tap_is_on_its_third_winding():
+    assert "parallel to trafo3w 0" in check(with_three_windings(tap_side="lv"), taps=[0]).problems[0]
+
+
+def test_the_remedy_for_a_tap_at_the_star_point_works():
+    net = with_three_windings(tap_at_star_point=True, tap_step_degree=np.nan)
+    assert "tap_step_degree is empty. Set that to 0" in check(net, taps=[("trafo3w", 0)]).problems[0]
+    assert check(changed(net, "trafo3w", tap_step_degree=0.0), taps=[("trafo3w", 0)]).ok

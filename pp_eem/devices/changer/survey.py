@@ -114,16 +114,23 @@ class _Tap(NamedTuple):
     ladders: dict[Hashable, Ladder | None]
     """By the two nodes between which its tap changes the ratio. One with a fault has None for all of its pairs."""
     table_id: float
+    fixed_pairs: set[Hashable]
+    """The pairs of nodes whose ratio its tap leaves alone, though it changes another."""
 
 
 def survey_taps(net: pandapowerNet, bus_node: IntArray) -> dict[Element, Surveyed]:
     """Return every transformer of the net, with two windings or three."""
     taps = {element: tap for table in TAP_TABLES for element, tap in _taps(net, table, bus_node).items()}
     users = Counter(nodes for tap in taps.values() for nodes in tap.ladders)
+    fixed_by = {nodes: element for element, tap in taps.items() for nodes in tap.fixed_pairs}
     found = {}
     for element, tap in taps.items():
         nodes = max(tap.ladders, key=users.__getitem__)
         found[element] = Surveyed(tap.span.position, tap.size_mva, nodes, tap.ladders[nodes], tap.fault)
+        if nodes in fixed_by and not tap.fault:
+            table, label = fixed_by[nodes]
+            fault = f"it is parallel to {table} {label}, whose tap is on another winding. Leave it out"
+            found[element] = found[element]._replace(ladder=None, fault=fault)
     return found | _sharing_a_table(taps, found)
 
 
@@ -158,7 +165,8 @@ def _taps(net: pandapowerNet, table: str, bus_node: IntArray) -> dict[Element, _
         fault = faults[row] or ("" if ladders else _why_no_effect(trafos.iloc[row], spans[row]))
         if np.isnan(position[row]):
             fault = "it has no tap changer. Give it the tap_ columns of pandapower"
-        found[table, label] = _Tap(spans[row], size_mva[row], fault, ladders or pairs, table_id[row])
+        fixed_pairs = pairs.keys() - ladders.keys() if ladders else set()
+        found[table, label] = _Tap(spans[row], size_mva[row], fault, ladders or pairs, table_id[row], fixed_pairs)
     return found
 
 
@@ -210,6 +218,8 @@ def _why_no_effect(trafo: pd.Series, span: _Range) -> str:
         return f"its tap has no effect, because it is {kind!r} without a table. Set its tap_changer_type to 'Ratio'"
     if kind == "Ideal":
         return "its tap has no effect. Give it a tap_neutral and a tap_step_degree, and calculate_voltage_angles"
+    if trafo.get("tap_at_star_point") and pd.isna(trafo.get("tap_step_degree")):
+        return "its tap at the star point has no effect while tap_step_degree is empty. Set that to 0"
     return "its tap has no effect. Give it a tap_neutral and a tap_step_percent"
 
 
