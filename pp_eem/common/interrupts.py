@@ -65,7 +65,8 @@ def never_held() -> Iterator[None]:
 
 
 def _note(number: int, frame: FrameType | None) -> None:
-    can_wait = _waiting.may_wait and not _waiting.is_pending
-    _waiting.is_pending = True
-    if not can_wait:
-        release()
+    # After a second Ctrl-C the first stays pending, in case compiled code swallows the second.
+    if _waiting.may_wait and not _waiting.is_pending:
+        _waiting.is_pending = True
+    elif _waiting.handler is not None:
+        _waiting.handler(number, frame)

@@ -15,6 +15,7 @@ from typing import Any
 
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.common import interrupts
 from pp_eem.errors import EEMError, listed
 from pp_eem.plugin.ownership import is_eem_controller, is_profile
 from pp_eem.plugin.slot import OpenSlot
@@ -91,7 +92,7 @@ def _wrappers() -> dict[tuple[str, str], list[Callable[[Function], Function]]]:
     series = "pandapower.timeseries.run_time_series"
     return {
         (series, "init_time_steps"): [_without_our_controllers],
-        (series, "run_time_step"): [_reporting_errors],
+        (series, "run_time_step"): [_reporting_errors, _with_ctrl_c_held],
         (series, "control_time_step"): [_levels_in_turns, _ours_first],
         (series, "finalize_step"): [_levels_in_turns],
         (control, "control_initialization"): [_levels_in_turns, _reporting_errors],
@@ -193,6 +194,18 @@ def _reporting_errors(function: Function) -> Function:
                 for controller in filter(is_eem_controller, net.controller["object"]):
                     controller._abort(error)
             raise
+
+    return wrapper
+
+
+def _with_ctrl_c_held(run_time_step: Function) -> Function:
+    """pandapower's own kernels cannot take an interrupt either."""
+
+    def wrapper(net: pandapowerNet, *args: Any, **kwargs: Any) -> Any:
+        if not any(map(is_eem_controller, net.controller["object"].values)):
+            return run_time_step(net, *args, **kwargs)
+        with interrupts.held():
+            return run_time_step(net, *args, **kwargs)
 
     return wrapper
 

@@ -67,16 +67,16 @@ def test_a_time_series_goes_on_after_ctrl_c_as_if_there_had_been_none():
         net = add_profiles(chain(), sun([6, 7, 5]))
         return net, EEMController(net, limits=LIMITS)
 
-    run(prepared()[0], range(3), numba=False)
+    run(prepared()[0], range(3))
     net, unbroken = prepared()
-    calls = with_ctrl_c_in_a_kernel(lambda: run(net, range(3), numba=False), 0)
+    calls = with_ctrl_c_in_a_kernel(lambda: run(net, range(3)), 0)
     for nth in range(1, calls, calls // 7):
         net, eem = prepared()
         with pytest.raises(KeyboardInterrupt):
-            with_ctrl_c_in_a_kernel(lambda net=net: run(net, range(3), numba=False), nth)
+            with_ctrl_c_in_a_kernel(lambda net=net: run(net, range(3)), nth)
         assert net.sgen.p_mw[7] in (6, 7, 5)
         if rest := range(len(eem.results.slots), 3):
-            run(net, rest, numba=False)
+            run(net, rest)
         pd.testing.assert_frame_equal(eem.results.p_mw, unbroken.results.p_mw)
 
 
