@@ -76,8 +76,9 @@ class FromProfiles(Forecaster):
 
     def missing(self, step: Hashable) -> list[str]:
         """Name the profiles that have a gap at this step."""
+        zone = ", with a time zone" if getattr(step, "tzinfo", None) else ""
         return [
-            f"the forecast of {'.'.join(key)} is missing; give it a number for each element and time step"
+            f"the forecast of {'.'.join(key)} is missing; give it a number for each element and time step{zone}"
             for key, frame in self._frames.items()
             if step not in frame.index or not np.isfinite(self._numbers[key][frame.index.get_loc(step)]).all()
         ]

@@ -92,6 +92,12 @@ class Range(NamedTuple):
     for_worst: bool = False
     """Whether that is so, or the slot ends a window. The range then spans all that was ever seen."""
 
+    def narrowed(self, share: float) -> "Range":
+        """Return it with this share of the margins on the slacks' voltage."""
+        middle = self.expected.v_root
+        high, low = (end._replace(v_root=middle + share * (end.v_root - middle)) for end in (self.high, self.low))
+        return self._replace(high=high, low=low)
+
 
 class Outlook:
     """The forecast of a run, and what it has learnt of its errors."""

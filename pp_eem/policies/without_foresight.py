@@ -14,16 +14,20 @@ from pp_eem.common.arrays import FloatArray, some
 from pp_eem.devices.device import Device
 from pp_eem.devices.fleet import Fleet
 from pp_eem.devices.stretch import Moment, Stretch
-from pp_eem.dispatch.priorities import Problem, assess
+from pp_eem.dispatch.priorities import TOLERANCE, Problem, assess
 from pp_eem.dispatch.problem import Solution, is_carried
 from pp_eem.grid.inputs import Inputs
+from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.policies.optimal import Optimal
-from pp_eem.policies.outlook import Outlook
+from pp_eem.policies.outlook import Outlook, Range
 from pp_eem.policies.policy import Observation, Plan
 from pp_eem.policies.situation import Situation, Solved
 from pp_eem.policies.solved_plan import SolvedPlan
 from pp_eem.policies.uncertain import SolvedWithRule, UncertainSituation
 from pp_eem.settings import Settings
+
+SLACK_MARGINS = (0.5, 0.25, 0.1)
+"""The shares that are tried, where the whole margins on the slacks' voltage cannot be held."""
 
 
 class WithoutForesight(Optimal):
@@ -53,10 +57,27 @@ class WithoutForesight(Optimal):
             return self._first_slot(stretch, true_moment)
         if self._forecast_from != true_moment.position:
             self._start_forecast(true_moment, expected_range.expected)
-        moment = true_moment._replace(inputs=expected_range.high)
-        offer = self.fleet.offer(moment)
-        plan = self._solve(stretch, lambda site: UncertainSituation(self.fleet, site, moment, offer, expected_range))
+        plan = self._for_range(stretch, expected_range)
+        if some(expected_range.high.v_root != expected_range.low.v_root):
+            plan = self._with_slack_margins_that_fit(plan, expected_range)
         return self._as_plants_follow(self._with_prediction(plan, expected_range.expected), true_moment)
+
+    def _for_range(self, stretch: Stretch, expected_range: Range) -> SolvedPlan:
+        moment = stretch.at(0)._replace(inputs=expected_range.high)
+        offer = self.fleet.offer(moment)
+        return self._solve(stretch, lambda site: UncertainSituation(self.fleet, site, moment, offer, expected_range))
+
+    def _with_slack_margins_that_fit(self, plan: SolvedPlan, expected_range: Range) -> SolvedPlan:
+        """Return the plan for the widest margins on the slacks' voltage that leave the fewest buses outside their band.
+
+        No rule holds a range that is wider than the band. One that tries breaks limits in the likely case too.
+        """
+        for share in SLACK_MARGINS:
+            if not _voltages_at_risk(plan):
+                break
+            narrower = self._for_range(plan.stretch, expected_range.narrowed(share))
+            plan = min(plan, narrower, key=_voltages_at_risk)
+        return plan
 
     @property
     def _planning_ahead(self) -> list[Device]:
@@ -176,3 +197,10 @@ class WithoutForesight(Optimal):
         super().restore(plain)
         self._outlook.restore(plain["outlook"])
         self._forecast_from = plain.get("forecast_from")  # version 2 has none
+
+
+def _voltages_at_risk(plan: SolvedPlan) -> int:
+    """Return the number of hard limits on voltage that the plan may break within its range."""
+    problem = plan.solved.problem
+    excess = problem.quantities.violations(plan.solved.worst, problem.terms.hard, problem.units, TOLERANCE)
+    return int(np.count_nonzero(excess[plan.limits.is_of(VOLTAGES)]))

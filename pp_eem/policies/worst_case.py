@@ -149,7 +149,7 @@ class WorstCases:
         least_q = np.clip(0.0, offer.q_min, offer.q_max)
         # As its output falls, a plant's q rises by its rule.
         p_effect = (by_p - by_q * rule.q_per_p * (q < rule.q_max)) * (p > least_p) * rule.is_plant
-        q_effect = by_q * np.sign(rule.q - least_q) * (by_q * (q - least_q) > 0) * rule.is_plant
+        q_effect = np.maximum(by_q * np.sign(q - least_q), 0.0) * rule.is_plant
         largest = max(p_effect.max(initial=0.0), q_effect.max(initial=0.0))
         if largest <= 0:
             return rule, False
@@ -158,9 +158,11 @@ class WorstCases:
 
         def cut(depth: float) -> Rule:
             ceiling = least_p + (p - least_p) * np.maximum(1 - depth * p_effect, 0.0)
+            q_cut = (q - least_q) * np.minimum(depth * q_effect, 1.0)
             return rule._replace(
                 ceiling=np.where(p_effect > 0, ceiling, rule.ceiling),
-                q=least_q + (rule.q - least_q) * np.maximum(1 - depth * q_effect, 0.0),
+                q=rule.q - np.minimum(q_cut, 0.0),  # it absorbs less
+                q_max=np.where(q_cut > 0, q - q_cut, rule.q_max),  # it gives less, also as support
             )
 
         def excess(depth: float) -> float:

@@ -142,3 +142,13 @@ def test_the_first_slot_counts_as_a_miss_too():
     results = simulate(net, own_weather(net, 14, 200), forecast="robust", **{**options_for(14), "taps": ()})
     assert results.slots.loading_excess_percent[0] > 0.1
     assert 4 < misses_over_the_risk(results) <= 5
+
+
+@pytest.mark.parametrize("seed", [4, 10])
+def test_a_slack_whose_voltage_wanders_further_than_the_band_is_wide_does_not_defeat_the_margins(seed):
+    net = tied_feeders(seed)
+    steps = np.arange(70)
+    profiles = own_weather(net, 0, 70) | {("ext_grid", "vm_pu"): pd.DataFrame({0: 1 + 0.035 * np.sin(steps / 5)})}
+    limits = Limits((0.96, 1.04), (0.96, 1.04))
+    assert misses_over_the_risk(simulate(net, profiles, limits=limits, engine="fast")) <= 0
+    assert misses_over_the_risk(simulate(net, profiles, limits=limits, engine="fast", forecast="robust")) <= 5
