@@ -110,3 +110,53 @@ def test_bounds_may_close_for_a_while(sn_mva):
     run(net, range(4))
     assert eem.results.storage_p_mw[9].tolist() == pytest.approx([1, 0, 0, -0.81], abs=0.01)
     assert eem.results.summary().hard_limits_held
+
+
+def beyond_the_import_limit(results):
+    return results.slots.index[results.slots.p_grid_mw > 2.002].tolist()
+
+
+def scaled(profiles, factor):
+    return {key: frame * factor for key, frame in profiles.items()}
+
+
+@pytest.mark.parametrize(("soc_percent", "prices"), [(100, Prices(0.0)), (0, Prices(0.0)), (0, Prices(1.0, wear=20))])
+def test_it_meets_a_peak_also_where_energy_costs_nothing(soc_percent, prices):
+    profiles = evening_peak()
+    forecast = "perfect" if soc_percent else profiles
+    net = with_battery(soc_percent=float(soc_percent))
+    assert beyond_the_import_limit(hourly(net, profiles, limits=IMPORT_LIMIT, prices=prices, forecast=forecast)) == []
+
+
+@pytest.mark.filterwarnings("ignore:.*(cannot be reached|breaks a hard limit)")
+@pytest.mark.parametrize(("factor", "missed"), [(0.5, [18]), (1.1, [])], ids=["low", "high"])
+def test_a_wrong_forecast_is_corrected_by_the_last_slot_and_by_yesterday(factor, missed):
+    profiles = evening_peak(days=2)
+    net = with_battery(max_e_mwh=8.0, soc_percent=40.0 * (factor < 1))
+    results = hourly(net, profiles, limits=IMPORT_LIMIT, forecast=scaled(profiles, factor))
+    assert beyond_the_import_limit(results) == missed
+
+
+@pytest.mark.parametrize("peak", [range(24, 36), range(25, 27)], ids=["an hour", "ten minutes"])
+def test_with_short_slots_it_charges_in_time(peak):
+    load = pd.DataFrame({4: np.where(np.isin(np.arange(40), peak), 2.5, 0.3)})
+    profiles = {("load", "p_mw"): load, **sun([0] * 40)}
+    results = hourly(with_battery(), profiles, limits=IMPORT_LIMIT, forecast=profiles, slot="5min")
+    assert beyond_the_import_limit(results) == []
+
+
+@pytest.mark.parametrize("max_p_mw", [0.0, 2.0], ids=["closed", "charges only"])
+def test_a_battery_that_cannot_discharge_gets_no_share_of_a_peak(max_p_mw):
+    net = with_battery(with_battery(), index=2, min_p_mw=0.0, max_p_mw=max_p_mw)
+    profiles = evening_peak()
+    assert beyond_the_import_limit(hourly(net, profiles, limits=IMPORT_LIMIT, forecast=profiles)) == []
+
+
+def test_it_learns_bounds_that_are_the_same_each_day():
+    net = with_battery(min_p_mw=-0.5, max_p_mw=0.5)
+    at_night = pd.DataFrame({9: [0.5, 0, 0, 0] * 2})
+    at_noon = pd.DataFrame({9: [0, 0, -0.4, 0] * 2})  # no more than a night's charge, so none is worth keeping
+    add_profiles(net, {("storage", "max_p_mw"): at_night, ("storage", "min_p_mw"): at_noon})
+    eem = EEMController(net, storages="all", slot="6h", limits=WIDE, prices=Prices(series([95, 60, 200, 60] * 3)))
+    run(net, range(8))
+    assert eem.results.storage_p_mw[9].tolist() == pytest.approx([0, 0, 0, 0, 0.4 / 0.9**2, 0, -0.4, 0], abs=1e-3)

@@ -20,9 +20,11 @@ MOST, LEAST, OWN_DEMAND = range(3)
 """What is expected of a time of day, in MW by battery: its `headroom`, and its customer's net demand."""
 SHORTEST_STRIDE = "15min"
 SCARCE = 10.0
-"""Beyond an import limit, energy costs this multiple of the day's highest price."""
+"""Beyond an import limit, energy costs this multiple of the day's highest price and the wear."""
 RESERVE = 1.1
-"""It keeps this multiple of what the grid is expected to need from it."""
+"""It keeps this multiple of what the grid is expected to need from it ..."""
+RESERVE_WITH_MARGINS = 1.3
+"""... or this without foresight, since margins may make it discharge as much."""
 IMPATIENCE_PER_DAY = 0.02
 """A gain tomorrow is less sure than one today. This also ends ties, so that a battery makes room early."""
 HOLDING_MARGIN = 0.25
@@ -43,7 +45,8 @@ class DayAhead:
         """Steps in a day."""
         self.slots = self.length * self.stride
         """Slots in a day."""
-        self._ahead = 1 + self.stride * np.arange(self.length)
+        self._starts = self.stride * np.arange(1, self.length + 1)
+        self._reserve = RESERVE if settings.has_foresight else RESERVE_WITH_MARGINS
         self._grid = _PriceAhead(settings.prices.grid, settings.slot_length)
         self._feed_in = _PriceAhead(settings.prices.feed_in, settings.slot_length)
 
@@ -59,17 +62,24 @@ class DayAhead:
         p_min: FloatArray,
         p_max: FloatArray,
         expected: FloatArray,
+        bounds: FloatArray,
     ) -> tuple[FloatArray, FloatArray]:
         """Return the premium and the steps of the slot problem, for an output from `p_min` to `p_max`.
 
-        `expected` has `MOST`, `LEAST` and `OWN_DEMAND` by time of day and battery; NaN where nothing is known.
+        `expected` has `MOST`, `LEAST` and `OWN_DEMAND` by time of day and battery, and `bounds` the nameplate's least
+        and most output. Both are NaN where nothing is known.
         """
         hours = self.settings.hours
+        ahead = self._starts - moment.position % self.stride  # the rest of the present step is left out
+        times = self.time_of_day(moment.position + ahead)
         return _costs(
-            expected[:, self.time_of_day(moment.position + self._ahead)],
+            expected[:, times],
+            bounds[:, times],
             moment.tariff.grid,
-            self._grid.ahead(moment.step, self._ahead, self.slots),
-            self._feed_in.ahead(moment.step, self._ahead, self.slots),
+            moment.tariff.typical,
+            self._grid.ahead(moment.step, ahead, self.slots),
+            self._feed_in.ahead(moment.step, ahead, self.slots),
+            self._reserve,
             np.array([plate.p_min, plate.p_max, p_min, p_max]),
             np.array([stored_mwh - plate.min_e_mwh, plate.max_e_mwh - plate.min_e_mwh, plate.efficiency]),
             (plate.kept_per_day * (1 - IMPATIENCE_PER_DAY)) ** (1 / self.length),
@@ -108,9 +118,12 @@ class _PriceAhead:
 @compiled
 def _costs(
     expected: FloatArray,
+    bounds: FloatArray,
     price_now: float,
+    typical_price: float,
     grid: FloatArray,
     feed_in: FloatArray,
+    reserve: float,
     power: FloatArray,
     energy: FloatArray,
     fading: FloatArray,
@@ -118,22 +131,25 @@ def _costs(
     hours: float,
     stride_hours: float,
 ) -> tuple[FloatArray, FloatArray]:
-    """Return what `DayAhead.costs` does. The last axis of `expected`, `power` and `energy` is by battery."""
+    """Return what `DayAhead.costs` does. The last axis of `expected`, `bounds`, `power` and `energy` is by battery."""
     premium = np.zeros(len(fading))
     steps = np.zeros((STEPS, 2, len(fading)))
     edges = np.empty((len(grid), 5))
     prices = np.empty((len(grid), 4))
-    scarce = SCARCE * max(np.abs(grid).max(), feed_in.max())
+    scarce = SCARCE * ((max(np.abs(grid).max(), feed_in.max()) or typical_price) + wear)
     closing = max(grid.mean() - feed_in.mean() - wear, 0.0)
-    holding_price = grid.mean() + HOLDING_MARGIN * np.abs(grid).mean()
+    holding_price = grid.mean() + HOLDING_MARGIN * (np.abs(grid).mean() or typical_price)
     for battery in range(len(fading)):
-        lowest, highest, p_min, p_max = power[:, battery]
+        lowest_now, highest_now, p_min, p_max = power[:, battery]
         stored_mwh, room_mwh, efficiency = energy[:, battery]
         if p_min >= p_max:
             continue
         for t in range(len(grid)):
-            # A bound that forces some power is not expected to last.
-            _set_edges(edges[t], expected[:, t, battery], min(lowest, 0.0), max(highest, 0.0))
+            is_known = not np.isnan(bounds[0, t, battery])
+            lowest = bounds[0, t, battery] if is_known else lowest_now
+            highest = bounds[1, t, battery] if is_known else highest_now
+            # The plan does not count on a bound that forces some power.
+            _set_edges(edges[t], expected[:, t, battery], min(lowest, 0.0), max(highest, 0.0), reserve)
             _set_prices(prices[t], expected[OWN_DEMAND, t, battery] < 0, scarce, grid[t], feed_in[t])
         worth = worth_of_charge(
             edges, prices, room_mwh, efficiency, wear, stride_hours, fading[battery], closing * efficiency
@@ -149,10 +165,10 @@ def _costs(
 
 
 @inlined
-def _set_edges(edges: FloatArray, expected: FloatArray, lowest: float, highest: float) -> None:
+def _set_edges(edges: FloatArray, expected: FloatArray, lowest: float, highest: float, reserve: float) -> None:
     """Cut the output's range in four: what the grid needs, the customer's demand, a surplus, and what has no room."""
     most = highest if np.isnan(expected[MOST]) else min(max(expected[MOST], lowest), highest)
-    least = lowest if np.isnan(expected[LEAST]) else min(max(expected[LEAST], RESERVE * expected[LEAST], lowest), most)
+    least = lowest if np.isnan(expected[LEAST]) else min(max(expected[LEAST], reserve * expected[LEAST], lowest), most)
     own_demand = 0.0 if np.isnan(expected[OWN_DEMAND]) else expected[OWN_DEMAND]
     edges[0] = lowest
     edges[1] = least

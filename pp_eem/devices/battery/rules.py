@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import BoolArray, FloatArray, first_known
-from pp_eem.devices.battery.day_ahead import LEAST, RESERVE, DayAhead
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known, some
+from pp_eem.devices.battery.day_ahead import LEAST, MOST, RESERVE, DayAhead
 from pp_eem.devices.battery.headroom import headroom, large_parts
 from pp_eem.devices.battery.survey import Nameplate
 from pp_eem.devices.stretch import Moment
@@ -35,8 +35,11 @@ class BatteryRule:
         self.plate = plate
         self.state = state
         self.day = DayAhead(settings)
-        for name in ("yesterday", "forecast"):
-            state[name] = np.full((3, self.day.length, len(plate.rating)), np.nan)
+        by_time = (self.day.length, len(plate.rating))
+        state["yesterday"] = np.full((3, *by_time), np.nan)
+        state["forecast"] = np.full((3, *by_time), np.nan)
+        state["bounds"] = np.full((2, *by_time), np.nan)
+        state["surprise"] = np.zeros(by_time)
 
     def offer(self, view: View, nameplate: Offer) -> Offer:
         """Return the bounds and the costs in this slot, from those of the nameplate."""
@@ -78,7 +81,12 @@ class SelfConsumption(BatteryRule):
 class DayPlan(BatteryRule):
     """Their output costs what the charge would be worth over the next day.
 
-    The grid is expected as the user's forecast has it, or else as it was yesterday.
+    Its state has, by time of day and battery, in MW:
+
+    - `yesterday`: the room that the grid had, and the customers' demand. See `day_ahead.MOST`.
+    - `forecast`: the same from the user's forecast, which comes first.
+    - `surprise`: how much more the grid needed yesterday than that forecast had said.
+    - `bounds`: the least and the most output that the nameplate allowed yesterday.
     """
 
     _large_parts: BoolArray | None = None
@@ -88,20 +96,33 @@ class DayPlan(BatteryRule):
         p_min, p_max = self.within_charge(view, nameplate)
         expected = self.state["yesterday"]
         if not self.settings.has_foresight:
-            expected = first_known(self.state["forecast"], expected)
+            expected = self._expected_with_forecast(view.moment.position)
             # The last slot does not announce a peak that comes at the same time each day.
             needed = expected[LEAST, self.day.time_of_day(view.moment.position)]
             p_min = np.where(needed > 0, np.clip(RESERVE * needed, p_min, p_max), p_min)
-        premium, steps = self.day.costs(view.moment, self.plate, view.stored_mwh, p_min, p_max, expected)
+        bounds = self.state["bounds"]
+        premium, steps = self.day.costs(view.moment, self.plate, view.stored_mwh, p_min, p_max, expected, bounds)
         return nameplate._replace(p_min=p_min, p_kept=p_min, p_max=p_max, premium=premium, steps=steps)
+
+    def _expected_with_forecast(self, position: int) -> FloatArray:
+        """A surprise is expected again tomorrow, and in the slot after it."""
+        surprise = self.state["surprise"].copy()
+        now = self.day.time_of_day(position)
+        before = self.day.time_of_day(position - 1)
+        surprise[now] = np.maximum(surprise[now], surprise[before])
+        forecast = self.state["forecast"].copy()
+        forecast[LEAST] += surprise
+        return first_known(forecast, self.state["yesterday"])
 
     def learn(self, view: View, problem: Problem, q: FloatArray) -> None:
         """Remember this time of day, whose forecast is now past."""
         self._remember("yesterday", view, problem, q)
+        at = self.day.time_of_day(view.moment.position)
+        self._put("bounds", at, np.array([self.plate.p_min, self.plate.p_max]))
         if not self.settings.has_foresight and view.moment.position % self.day.stride == 0:
-            forecast = self.state["forecast"].copy()
-            forecast[:, self.day.time_of_day(view.moment.position)] = np.nan
-            self.state["forecast"] = forecast
+            more_needed = self.state["yesterday"][LEAST, at] - self.state["forecast"][LEAST, at]
+            self._put("surprise", at, np.fmax(more_needed, 0.0))
+            self._put("forecast", at, np.nan)
 
     def learn_forecast(self, view: View, problem: Problem, q: FloatArray) -> None:
         """Remember that time of day."""
@@ -109,17 +130,39 @@ class DayPlan(BatteryRule):
 
     def _remember(self, name: str, view: View, problem: Problem, q: FloatArray) -> None:
         """Keep the room that the grid has in a slot, and the customers' demand."""
-        if self._large_parts is None:
-            self._large_parts = large_parts(problem, view.its, self.plate.rating)
-        plants = np.minimum(view.moment.inputs.available, problem.s_max)
-        most, least = headroom(problem, view.its, plants, q, self.plate.rating * view.running, self._large_parts)
-        now = np.array([most, least, view.own_demand])
-
-        # Short slots are averaged over their step of the plan.
+        now = np.array([*self._room(view, problem, q), view.own_demand])
+        # Short slots are averaged over their step of the plan, but for the greatest need among them.
         at = self.day.time_of_day(view.moment.position)
-        earlier = view.moment.position % self.day.stride
+        if earlier := view.moment.position % self.day.stride:
+            before = self.state[name][:, at]
+            greatest_need = np.fmax(now[LEAST], before[LEAST])
+            now = first_known(now + earlier / (earlier + 1) * (before - now), now)
+            now[LEAST] = greatest_need
+        self._put(name, at, now)
+
+    def _room(self, view: View, problem: Problem, q: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the most and the least output. Only a battery that can help in a direction gets a share of that."""
+        plate = self.plate
+        if self._large_parts is None:
+            self._large_parts = large_parts(problem, view.its, plate.rating)
+        plants = np.minimum(view.moment.inputs.available, problem.s_max)
+        can_charge = view.running & (plate.p_min < 0)
+        can_discharge = view.running & (plate.p_max > 0)
+
+        def shared_among(taking_part: BoolArray) -> FloatArray:
+            assert self._large_parts is not None
+            return headroom(problem, view.its, plants, q, plate.rating * taking_part, self._large_parts)
+
+        most, least = shared_among(can_charge | can_discharge)
+        if some(can_charge != can_discharge):
+            most = np.where(most < 0, shared_among(can_charge)[MOST], most)
+            least = np.where(least > 0, shared_among(can_discharge)[LEAST], least)
+        return most, least
+
+    def _put(self, name: str, at: int | IntArray, values: FloatArray | float) -> None:
+        """Replace one time of day, in a copy: a saved controller may share the old array."""
         day = self.state[name].copy()
-        day[:, at] = first_known(now + earlier / (earlier + 1) * (day[:, at] - now), now)
+        day[..., at, :] = values
         self.state[name] = day
 
 
