@@ -254,7 +254,7 @@ CHANGES = {
                f"{FORECAST}:pass_a_hard_limit[0]"),
         Change("demand has no margin", "return least - margin, most + margin", "return least, most",
                f"{RANGE}:noisy_load"),
-        Change("a window's last slot is like any other", "is_worst or self._ends_a_window(moment)", "is_worst",
+        Change("a window's last slot is like any other", " or self._ends_a_window(moment)", "",
                f"{RANGE}:last_slot"),
         Change("a saved net forgets its errors", 'dict(plain["errors"])', "{}", f"{FORECAST}:its_margins[robust]"),
     ],
@@ -269,14 +269,15 @@ CHANGES = {
                f"{FORECAST}:under_a_cloud"),
     ],
     "policies/without_foresight.py": [
-        Change("the plan reads its own slot", "true_moment._replace(inputs=expected_range.high)", "true_moment",
-               f"{FORECAST}:later_one[1]"),
+        Change("the plan reads its own slot", "._replace(inputs=expected_range.high)", "", f"{FORECAST}:later_one[1]"),
         Change("a slot that diverges is no miss", ".expected, is_miss)", ".expected, False)",
                f"{RISK}:gusts"),
+        Change("the slack's margins never shrink", "for share in SLACK_MARGINS:", "for share in ():",
+               f"{RISK}:wanders"),
     ],
     "policies/worst_case.py": [
-        Change("no rule is cut back for a limit's own worst case", "if max(excess, default=0.0) <= TOLERANCE:",
-               "if True:", f"{RISK}:shade_on_runpp[0]"),
+        Change("no rule is cut back for a limit's own worst case", "max(excess, default=0.0) <= TOLERANCE", "True",
+               f"{RISK}:shade_on_runpp[0]"),
     ],
 
     # Changers
@@ -336,8 +337,12 @@ CHANGES = {
                f"{BATTERY_PLAN}:when_the_battery_is_full"),
         Change("a battery forgets yesterday", 'self._remember("yesterday", view, problem, q)', "pass",
                f"{BATTERY}:saw_yesterday"),
-        Change("a battery ignores the forecast", 'first_known(self.state["forecast"], expected)', "expected",
+        Change("a battery ignores the forecast", "self._expected_with_forecast(view.moment.position)", "expected",
                f"{BATTERY_PLAN}:on_the_first_day[fast]"),
+        Change("a wrong forecast is not corrected", "forecast[LEAST] += surprise", "pass",
+               f"{BATTERY_PLAN}:wrong_forecast[low]"),
+        Change("an idle battery shares a peak", "if some(can_charge != can_discharge):", "if False:",
+               f"{BATTERY_PLAN}:no_share_of_a_peak"),
     ],
     "devices/battery/day_ahead.py": [
         Change("a battery sells what it cannot buy back", "-np.inf if pays_to_sell else holding_price", "-np.inf",
