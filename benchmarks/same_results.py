@@ -151,7 +151,9 @@ def difference(old, new):
         return 0.0, "its gaps"
     largest = np.abs(before[finite] - after[finite]).max(initial=0.0) / np.abs(before[finite]).max(initial=1.0)
     for name in old.columns.difference(numbers):
-        if (changed := old[name] != new[name]).any():
+        both_missing = old[name].isna() & new[name].isna()
+        changed = (old[name] != new[name]) & ~both_missing
+        if changed.any():
             return largest, f"{name} ({old[name][changed].iloc[0]!r}, here {new[name][changed].iloc[0]!r})"
     return largest, f"by {largest:.1e}" if largest > TOLERANCE else ""
 

@@ -3,7 +3,7 @@
     python benchmarks/tuning.py [SMART_DATA_FOLDER]
 
 Beside the default stands a step that is not learnt: mu = k * value of energy / (2 R cap). To try other constants,
-edit pp_eem/schemes/ergodic.py. The last two measured days must stay out of any tuning.
+edit pp_eem/policies/schemes/ergodic.py. The last two measured days must stay out of any tuning.
 """
 
 import sys
@@ -68,6 +68,20 @@ def best_within_caps(net, profiles, options):
         return hindsight(net, profiles, **options).summary().cost
 
 
+def fixed_step(k):
+    """Patch the scheme to keep its first guess. Compiled code has its constants frozen in, so it runs as Python."""
+    return mock.patch.multiple(
+        ergodic,
+        _learnt_penalties=ergodic._learnt_penalties.py_func,
+        MARKUP=1,
+        BASE_SHARE=0,
+        MAX_SHADOW_PRICE=0,
+        HORIZON=1e-9,
+        FIRST_GUESS=k,
+        FIRST_WEIGHT=1e9,
+    )
+
+
 def measure(name, net, profiles, options, model):
     def run(**more):
         return simulate(net, profiles, engine="fast", **options, **more).summary()
@@ -76,9 +90,7 @@ def measure(name, net, profiles, options, model):
     saving = deterministic - hindsight(net, profiles, model=model, **options).summary().cost
     costs = {"default": ours.cost}
     for k in (0.1, 0.3, 1):
-        with mock.patch.multiple(
-            ergodic, MARKUP=1, BASE_SHARE=0, MAX_SHADOW_PRICE=0, HORIZON=1e-9, FIRST_GUESS=k, FIRST_WEIGHT=1e9
-        ):
+        with fixed_step(k):
             costs[f"k={k}"] = run().cost
     costs["best within caps"] = best_within_caps(net, profiles, options) if name.startswith("sce56") else np.nan
     shares = {f"{label} %": 100 * (deterministic - cost) / saving for label, cost in costs.items()}
