@@ -11,7 +11,7 @@ from pandapower.timeseries import OutputWriter
 from pp_eem import DataError, EEMController, EEMWarning, Limits, Prices, simulate
 from pp_eem.dispatch import ac
 from pp_eem.dispatch.problem import SolverFailure
-from tests.support.cases import At, add_profiles, behind_tap_changer, chain, run, sun
+from tests.support.cases import At, add_profiles, behind_tap_changer, chain, empty_net, run, sun
 
 LIMITS = Limits(q_max=0, max_excursion="45min")
 GOOD = [0, 1, 4, 5]
@@ -171,7 +171,7 @@ def test_an_interrupted_simulation_carries_its_results():
 
 
 def test_a_power_flow_that_fails_at_a_chosen_tap_blames_the_tap_and_its_remedy_works():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 4, 20.0)
     pp.create_ext_grid(net, 0, 1.02)
     pp.create_lines_from_parameters(net, [0, 2], [1, 3], [10.0, 25.0], [0.3, 0.5], 0.35, 10.0, 0.4)

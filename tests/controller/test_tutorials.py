@@ -17,7 +17,7 @@ from pandapower.networks import case14, mv_oberrhein
 from pandapower.timeseries import DFData, OutputWriter
 
 from pp_eem import EEMController, EEMWarning, SettingsError
-from tests.support.cases import run
+from tests.support.cases import empty_net, run
 
 LOAD_MW, SUN_MW = [14.0, 3.0, 12.0], [17.0, 7.0, 11.0]
 STEPS = range(len(SUN_MW))
@@ -33,7 +33,7 @@ def substation(load_bus):
 @functools.cache
 def _substation(load_bus):
     """A 110 kV line and a transformer, then two 20 kV lines: to bus 3, and to the sgen at bus 4."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.set_user_pf_options(net, init_vm_pu="flat", init_va_degree="dc", calculate_voltage_angles=True)
     pp.create_buses(net, 5, [110, 110, 20, 20, 20])
     pp.create_ext_grid(net, 0)
@@ -159,7 +159,7 @@ def test_building_a_controller_keeps_the_batterys_schedule():
 
 
 def test_der_control_keeps_its_sgens_and_can_be_logged():
-    net, power = pp.create_empty_network(), np.linspace(0, 5, 6)
+    net, power = empty_net(), np.linspace(0, 5, 6)
     buses = pp.create_buses(net, 7, 20)[1:]
     pp.create_ext_grid(net, 0)
     pp.create_lines(net, [0] * 6, buses, 5, "NAYY 4x50 SE")

@@ -10,12 +10,12 @@ import pytest
 from pp_eem import EEMController, EEMWarning, Limits, Results, SettingsError, Thermal, check, hindsight, simulate
 from pp_eem.cli import main
 from pp_eem.devices.heat import heating
-from tests.support.cases import add_profiles, largest_stretch, run, sun
+from tests.support.cases import add_profiles, empty_net, largest_stretch, run, sun
 
 
 def station(load_mw=0.01):
     """A 400 kVA transformer with a loss ratio of 5, and a plant of twice its size."""
-    net = pp.create_empty_network()
+    net = empty_net()
     mv, lv = pp.create_buses(net, 2, [20, 0.4])
     pp.create_ext_grid(net, mv)
     pp.create_transformer_from_parameters(net, mv, lv, 0.4, 20, 0.4, 1.0, 4, 0.8, 0.3, index=5)
@@ -189,7 +189,7 @@ def test_what_the_heat_does_not_follow_is_said():
 
 def of_size(sn_mva, **more):
     """A plant of twice the transformer's size."""
-    net = pp.create_empty_network()
+    net = empty_net()
     high, low = pp.create_buses(net, 2, [110, 20])
     pp.create_ext_grid(net, high)
     pp.create_transformer_from_parameters(net, high, low, sn_mva, 110, 20, 0.3, 10, 0.5 * sn_mva, 0.06, **more)

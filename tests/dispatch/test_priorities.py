@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pp_eem import EEMWarning, Limits, simulate
-from tests.support.cases import behind_tap_changer, chain, sun
+from tests.support.cases import behind_tap_changer, chain, empty_net, sun
 
 MODELS = pytest.mark.parametrize("model", ["ac", "socp", "ldf"])
 
@@ -122,7 +122,7 @@ def test_the_price_of_a_loading_limit_is_what_a_higher_one_saves():
 
 def town_and_farm(load_mvar):
     """Two feeders behind a transformer. The farm's plant can lift the town's voltage only by reactive power."""
-    net = pp.create_empty_network()
+    net = empty_net()
     grid, busbar, town, farm = pp.create_buses(net, 4, [110, 20, 20, 20])
     pp.create_ext_grid(net, grid)
     pp.create_transformer(net, grid, busbar, "25 MVA 110/20 kV")

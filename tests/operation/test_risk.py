@@ -10,7 +10,7 @@ import pytest
 from pp_eem import EEMController, Limits, simulate
 from pp_eem.grid import linear
 from pp_eem.grid.survey import read_site
-from tests.support.cases import add_profiles, run
+from tests.support.cases import add_profiles, empty_net, run
 from tests.support.random_nets import random_tree, with_mesh
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
 def tied_feeders(seed):
     """Two to four feeders behind a tap changer, with thin ties between their ends, and a plant and a load at each."""
     rng = np.random.default_rng(seed)
-    net = pp.create_empty_network()
+    net = empty_net()
     grid, station = pp.create_buses(net, 2, [110, 20])
     pp.create_ext_grid(net, grid)
     pp.create_transformer(net, grid, station, "40 MVA 110/20 kV")
@@ -96,7 +96,7 @@ def test_in_the_worst_case_the_ceilings_hold_every_mix_of_sun_and_shade_on_runpp
 @pytest.mark.parametrize("calm", [0, 3], ids=["the first", "a later one"])
 @pytest.mark.parametrize("forecast", ["robust", "persistence"])
 def test_a_slot_that_diverges_is_learnt_from(forecast, calm, engine):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 20.0)
     pp.create_ext_grid(net, 0)
     pp.create_line_from_parameters(net, 0, 1, 40.0, 0.2, 0.4, 10.0, 0.4)
@@ -107,7 +107,7 @@ def test_a_slot_that_diverges_is_learnt_from(forecast, calm, engine):
 
 
 def test_gusts_that_the_grid_cannot_carry_count_as_misses():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 20.0)
     pp.create_ext_grid(net, 0)
     pp.create_line_from_parameters(net, 0, 1, 40.0, 0.2, 0.4, 10.0, 0.4)

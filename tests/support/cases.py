@@ -48,6 +48,18 @@ balanced = pytest.mark.filterwarnings("ignore:The controller ignores the phases"
 """For nets with asymmetric elements."""
 
 
+def empty_net(sn_mva=1.0):
+    """Copying a net is many times faster than making one."""
+    net = copy.deepcopy(_empty_net())
+    net.sn_mva = sn_mva
+    return net
+
+
+@functools.cache
+def _empty_net():
+    return pp.create_empty_network()
+
+
 def chain(pv_mw=6.0, sn_mva=7.0, load_mw=0.3):
     """Slack 10, then buses 20, 30 and 40 on 5 km lines at 20 kV. Sgen 7 at the end lifts it to 1.08 pu."""
     return copy.deepcopy(_chain(pv_mw, sn_mva, load_mw))
@@ -55,8 +67,7 @@ def chain(pv_mw=6.0, sn_mva=7.0, load_mw=0.3):
 
 @functools.cache
 def _chain(pv_mw, sn_mva, load_mw):
-    """Copying a net is many times faster than making one."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 4, 20, index=[10, 20, 30, 40])
     pp.create_ext_grid(net, 10)
     for k, (a, b) in enumerate([(10, 20), (30, 20), (30, 40)]):

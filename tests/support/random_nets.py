@@ -4,6 +4,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from tests.support.cases import empty_net
+
 
 def _line(net, rng, a, b, **options):
     a, b = (a, b) if rng.random() < 0.5 else (b, a)
@@ -24,7 +26,7 @@ def _line(net, rng, a, b, **options):
 def random_tree(seed, buses=12, sgens=4):
     """A 20 kV feeder of lines alone, with enough generation to raise its voltage by a few percent."""
     rng = np.random.default_rng(seed)
-    net = pp.create_empty_network(sn_mva=rng.choice([1, 10, 100]))
+    net = empty_net(sn_mva=rng.choice([1, 10, 100]))
     labels = rng.choice(5 * buses, buses, replace=False)
     pp.create_buses(net, buses, 20, index=labels)
     pp.create_ext_grid(net, labels[0], vm_pu=rng.uniform(0.995, 1.01))
@@ -141,7 +143,7 @@ def _attach(net, rng, bus):
 def random_zoo(seed):
     """One or two radial grids with every kind of element that the model takes."""
     rng = np.random.default_rng(seed)
-    net = pp.create_empty_network(sn_mva=rng.choice([1, 10, 100]))
+    net = empty_net(sn_mva=rng.choice([1, 10, 100]))
     labels = iter(rng.permutation(300))
 
     def new_bus(vn_kv):
