@@ -340,7 +340,7 @@ CHANGES = {
         Change("a battery ignores the forecast", "self._expected_with_forecast(view.moment.position)", "expected",
                f"{BATTERY_PLAN}:on_the_first_day[fast]"),
         Change("a wrong forecast is not corrected", "forecast[LEAST] += surprise", "pass",
-               f"{BATTERY_PLAN}:wrong_forecast[low]"),
+               f"{BATTERY_PLAN}:by_yesterday[low]"),
         Change("an idle battery shares a peak", "if some(can_charge != can_discharge):", "if False:",
                f"{BATTERY_PLAN}:no_share_of_a_peak"),
     ],
