@@ -12,7 +12,7 @@ from pp_eem import DataError, EEMWarning
 from pp_eem.data.case import Request, load_case
 from pp_eem.data.files.sheet import MOST_BYTES
 from pp_eem.profiles import FileFormat, read_prices, read_profiles
-from tests.support.cases import SAMPLES
+from tests.support.cases import SAMPLES, empty_net
 
 CLEAN = "time,Ridge PV,Mühle PV\n2024-06-21 23:30,0,0.25\n2024-06-21 23:45,1.5,0.125\n2024-06-22 00:00,3.125,0\n"
 TIMES = pd.date_range("2024-06-21 23:30", periods=3, freq="15min")
@@ -217,3 +217,8 @@ def test_prices_in_utc_need_the_zone_of_local_profiles(tmp_path):
     with pytest.raises(DataError, match="--timezone"):
         read_prices(path, TIMES)
     assert read_prices(path, TIMES, FileFormat(timezone="Europe/Berlin")).grid.tolist() == [1, 1, 2]
+
+
+def test_a_list_of_files_gets_the_remedy():
+    with pytest.raises(DataError, match=r"read_profiles\(net, \*files\)"):
+        read_profiles(empty_net(), ["sgen.p_mw=pv.csv"])

@@ -79,6 +79,8 @@ def read_profiles(
         first = None if start is None else pd.Timestamp(start)
     except (TypeError, ValueError):
         raise SettingsError(f'start={start!r} is no date. Write it as "2024-07-25" or "2024-07-25T09:30".') from None
+    if any(isinstance(source, list | tuple) for source in sources):
+        raise DataError("give each file as an argument of its own, as in read_profiles(net, *files).")
     places = [place for source in sources for place in locate(str(source))]
     if not places:
         raise DataError(f"no profiles were given. {NAMING}")
