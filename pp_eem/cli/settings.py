@@ -68,7 +68,7 @@ def limits(parser: ArgumentParser) -> None:
     add("--max-curtailed-share", type=float, metavar="SHARE", help="of each plant's energy, such as 0.03")
     add("--max-export-mw", type=float, metavar="MW", help="at each ext_grid, in every step")
     add("--max-import-mw", type=float, metavar="MW", help="at each ext_grid, in every step")
-    add("--max-switches-per-day", type=float, metavar="N", help="steps of each tap changer or shunt; default: 10")
+    add("--max-switches-per-day", type=float, metavar="N", help="of each changer on average; default: 10")
     add("--risk", type=float, metavar="SHARE", help="of the steps that a robust forecast may get wrong; default: 0.01")
     _thermal(parser)
 

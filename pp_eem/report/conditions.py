@@ -12,7 +12,7 @@ from pp_eem.limits.loading import LOADINGS
 from pp_eem.limits.voltage import NO_LIMIT_PU, VM_TOLERANCE_PU
 from pp_eem.report import clock, words
 from pp_eem.report.obstacles import named_element
-from pp_eem.report.outcome import NEGLIGIBLE, Outcome
+from pp_eem.report.outcome import NEGLIGIBLE, Outcome, is_a_schedule
 from pp_eem.results import Results, measures
 from pp_eem.results.tables import NotKeptError
 from pp_eem.settings import Prices
@@ -32,14 +32,16 @@ NOT_COUNTED = {"Not counted": "What a measure costs to buy, install and maintain
 BRANCHES = {"line": "lines", "trafo": "transformers", "trafo3w": "three-winding transformers"}
 
 
-def conditions(net: pandapowerNet, outcomes: Sequence[Outcome]) -> dict[str, str]:
-    """Return the conditions of these runs by their headings. One that differs between them is given for each."""
+def conditions(net: pandapowerNet, outcomes: Sequence[Outcome], others: Sequence[Outcome] = ()) -> dict[str, str]:
+    """Return the conditions of these runs by their headings. Of the `others`, it tells only the reactive power."""
 
-    def for_each(describe: Callable[[Results], str]) -> str:
-        texts = {outcome.name.title: describe(outcome.results) for outcome in outcomes}
-        if len(set(texts.values())) == 1:
-            return texts[outcomes[0].name.title]
-        return " ".join(f"{title}: {text or 'None.'}" for title, text in texts.items())
+    def for_each(describe: Callable[[Results], str], runs: Sequence[Outcome] = outcomes) -> str:
+        titles: dict[str, list[str]] = {}
+        for outcome in runs:
+            titles.setdefault(describe(outcome.results), []).append(outcome.name.title)
+        if len(titles) == 1:
+            return next(iter(titles))
+        return " ".join(f"{', '.join(names)}: {text or 'None.'}" for text, names in titles.items())
 
     def by_name(describe: Callable[[Results], str]) -> str:
         texts = {outcome.name.title: describe(outcome.results) for outcome in outcomes}
@@ -49,7 +51,7 @@ def conditions(net: pandapowerNet, outcomes: Sequence[Outcome]) -> dict[str, str
     return {
         "Prices": _prices(first.settings["prices"], words.currency_of(first)),
         "Voltage limits": for_each(voltage_limits),
-        "Reactive power": for_each(_reactive_power),
+        "Reactive power": for_each(_reactive_power, [*outcomes, *others]),
         "Other limits": for_each(_other_limits),
         "Foresight": FORESIGHT[first.settings["forecast"]],
         "Time outside the limits": by_name(lambda results: _time_outside(net, results)),
@@ -69,6 +71,25 @@ def period(results: Results) -> str:
     if length < A_YEAR:
         return f"{text}. Figures are for this period, not for a year."
     return f"{text}."
+
+
+def beyond_own_limits(net: pandapowerNet, outcomes: Sequence[Outcome]) -> str:
+    """Return a sentence on the first of these runs that keeps its limits, and yet passes those of the net."""
+    for outcome in outcomes:
+        if not outcome.keeps_limits or not is_a_schedule(outcome.summary):
+            continue
+        try:
+            hours = hours_beyond_net_limits(net, outcome.results)
+        except NotKeptError:  # the conditions say so
+            continue
+        if hours > 0:
+            means = words.capitalised(outcome.name.with_it)
+            return (
+                f"This study allows a wider voltage band than the net's own. {means}, "
+                f"some bus is outside the net's band for {round(hours, 2):,g} h, and voltages are "
+                f"{outcome.summary.min_vm_pu:.3f} to {outcome.summary.max_vm_pu:.3f} pu."
+            )
+    return ""
 
 
 def hours_beyond_net_limits(net: pandapowerNet, results: Results) -> float:

@@ -75,10 +75,11 @@ def _size(capacity: Capacity, today_mw: float | None) -> str:
     means = words.capitalised(capacity.outcome.name.with_it)
     if not capacity.factor or today_mw is None:
         return f"{means}, no size of the plants fits."
-    return (
-        f"{means}, the grid can take {megawatts(capacity.installed_mw)} of plants within all limits, "
-        f"or {capacity.factor:.2f} times the present {megawatts(today_mw)}."
-    )
+    present = f"the present {megawatts(today_mw)}"
+    compared = f"or {capacity.factor:.2f} times {present}"
+    if capacity.factor < 1:
+        compared = f"which is {megawatts(today_mw - capacity.installed_mw)} less than {present}"
+    return f"{means}, the grid can take {megawatts(capacity.installed_mw)} of plants within all limits, {compared}."
 
 
 def _losses(capacity: Capacity) -> str:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from pp_eem.report import axes, blocks, pictures, sections, words
 from pp_eem.report.bars import Bar, bar_figure
-from pp_eem.report.conditions import NOT_COUNTED, conditions, period
+from pp_eem.report.conditions import NOT_COUNTED, beyond_own_limits, conditions, period
 from pp_eem.report.hosting_answer import Capacity, Search, hosting_answer, megawatts, ranked
 from pp_eem.report.names import ALL
 from pp_eem.report.page import Page
@@ -25,7 +25,7 @@ def render(
     ordered = [capacity.outcome for capacity in ranked(capacities)]
     shown = ordered[:2]  # with measures: curtailment alone, and the best one
     widest = capacities[ALL].outcome if ALL in capacities else shown[0]
-    facts = _rules(search) | conditions(search.net, shown)
+    facts = _rules(search) | conditions(search.net, shown, ordered[2:])
     if len(capacities) > 1:
         facts |= NOT_COUNTED
 
@@ -35,7 +35,8 @@ def render(
         (capacity,) = capacities.values()
         return pictures.drawn("The sizes that were tried", lambda ax: _draw_search(ax, capacity, search))
 
-    page = Page(f"Hosting capacity of {title}", period(widest.results), answer, picture)
+    caveat = beyond_own_limits(search.net, ordered)
+    page = Page(f"Hosting capacity of {title}", period(widest.results), answer, picture, caveat)
     page.add("Conditions", lambda: blocks.terms(facts))
     sections.add_findings(page, "At the largest size", answer, ordered)
     page.fold("Measures that were left out", lambda: blocks.bullets(not_tried(left_out)))

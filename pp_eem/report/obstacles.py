@@ -17,6 +17,8 @@ from pp_eem.results.tally import tally_of, verdict_rules
 
 LEAST_SECOND_CAUSE = 0.25
 """Of the curtailed energy. A second cause below this share is not named."""
+UNEVEN = 1.5
+"""A plant is named if it loses this many times the share that all plants lose together."""
 OWN_COLUMNS = {"sn_mva": "rating", "max_p_mw": "maximum power"}
 """The words for the causes that are a plant's own columns."""
 
@@ -37,12 +39,21 @@ def _main_causes(outcome: Outcome) -> str:
     first, *others = sorted(mwh_for, key=mwh_for.__getitem__, reverse=True)
     causes = _cause(outcome.results, first)
     if others and mwh_for[others[0]] >= LEAST_SECOND_CAUSE * total_mwh:
-        causes += f", and next {_cause(outcome.results, others[0])}"
+        causes += f", and also {_cause(outcome.results, others[0])}"
     lost = f"{words.energy(total_mwh)} ({words.percent(outcome.curtailed_share)} of their energy)"
-    return f"{causes}. {words.capitalised(outcome.name.with_it)}, the plants lose {lost}."
+    return f"{causes}. {words.capitalised(outcome.name.with_it)}, the plants lose {lost}{_worst_hit(outcome)}."
+
+
+def _worst_hit(outcome: Outcome) -> str:
+    shares = measures.curtailed_share(outcome.results)
+    if not shares.max() > UNEVEN * outcome.curtailed_share:
+        return ""
+    return f", and sgen {named_element(outcome.results, 'sgen', shares.idxmax())} {words.percent(shares.max())}"
 
 
 def _cause(results: Results, cause: Cause) -> str:
+    if cause.kind == "price":
+        return "the price (curtailing saves money while the grid price is not above the feed-in price)"
     if not cause.table:
         return in_words([cause])
     element = named_element(results, cause.table, cause.element)

@@ -114,6 +114,9 @@ class Outcome:
 
     def and_limits(self) -> str:
         """Return `and keeps all limits`, or `but` and what it breaks."""
+        if self.keeps_limits and self.summary.slots_limits_unreachable:
+            steps = words.counted(self.summary.slots_limits_unreachable, "time step")
+            return f"and {KEEPS_ALL}, though in {steps} it passes an average limit further than it should"
         if self.keeps_limits:
             return f"and {KEEPS_ALL}"
         reason = ", because the run ends before it has made up for it" if self.ends_in_debt else ""

@@ -39,7 +39,7 @@ Part = Callable[[], str]
 class Page:
     """It opens with the answer, what is in the way, and one picture. Sections follow, and then the folded ones."""
 
-    def __init__(self, title: str, period: str, answer: Answer, picture: Callable[[], Figure]) -> None:
+    def __init__(self, title: str, period: str, answer: Answer, picture: Callable[[], Figure], caveat: str) -> None:
         self._title = title
         self._sections: list[str] = []
         self._folded: list[str] = []
@@ -50,6 +50,7 @@ class Page:
         self._first_screen = (
             f'<h1>{blocks.text(title)}</h1>{blocks.small(period)}<div class="first"><div>'
             f"{blocks.paragraph(answer.headline, 'answer')}{blocks.led_by('In the way', answer.obstacle, 'obstacle')}"
+            f"{blocks.led_by('Note', caveat, 'caveat')}"
             f'{blocks.bullets(answer.failures)}</div><div class="picture">{image}</div><div>{terms}</div></div>'
         )
 

@@ -8,7 +8,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.report import blocks, pictures, sections
 from pp_eem.report.bars import savings_figure
-from pp_eem.report.conditions import NOT_COUNTED, conditions, period
+from pp_eem.report.conditions import NOT_COUNTED, beyond_own_limits, conditions, period
 from pp_eem.report.names import ALL, BARE
 from pp_eem.report.outcome import Outcome
 from pp_eem.report.page import Page
@@ -35,8 +35,8 @@ def render(
             return savings_figure(ordered, outcomes[BARE])
         return pictures.side_by_side(plot_voltages, shown[:1])[0]
 
-    page = Page(f"Remedies for {title}", period(widest.results), answer, picture)
-    page.add("Conditions", lambda: blocks.terms(conditions(net, shown) | NOT_COUNTED))
+    page = Page(f"Remedies for {title}", period(widest.results), answer, picture, beyond_own_limits(net, ordered))
+    page.add("Conditions", lambda: blocks.terms(conditions(net, shown, ordered[2:]) | NOT_COUNTED))
     sections.add_findings(page, "Each measure", answer, ordered)
     page.fold("Measures that were left out", lambda: blocks.bullets(not_tried(left_out)))
     sections.add_charts(page, net, shown, shown[0])

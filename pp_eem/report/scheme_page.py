@@ -7,7 +7,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.report import blocks, pictures, sections
 from pp_eem.report.bars import savings_figure
-from pp_eem.report.conditions import conditions, period
+from pp_eem.report.conditions import beyond_own_limits, conditions, period
 from pp_eem.report.outcome import Outcome
 from pp_eem.report.page import Page
 from pp_eem.report.scheme_answer import Question, scheme_answer
@@ -27,7 +27,8 @@ def render(net: pandapowerNet, outcomes: Mapping[str, Outcome], errors: Mapping[
             return savings_figure([outcome for outcome in shown if outcome.is_complete], question.reference)
         return pictures.side_by_side(plot_voltages, [focus])[0]
 
-    page = Page(f"Control of generation in {title}", period(focus.results), answer, picture)
+    caveat = beyond_own_limits(net, [focus])
+    page = Page(f"Control of generation in {title}", period(focus.results), answer, picture, caveat)
     page.add("Conditions", lambda: blocks.terms(conditions(net, [focus])))
     sections.add_findings(page, "Each scheme", answer, list(outcomes.values()))
     sections.add_charts(page, net, shown, focus)

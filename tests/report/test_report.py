@@ -125,7 +125,7 @@ def test_what_is_in_the_way_is_the_cause_of_most_curtailed_energy():
     results = changed(results, curtailed_for=table)
     lost_mwh = (20 - results.p_mw[7].sum()) / 4
     assert run_answer(results).obstacle == (
-        "the loading limit of line 101, and next the rating of sgen 7. "
+        "the loading limit of line 101, and also the rating of sgen 7. "
         f"With deterministic control, the plants lose {lost_mwh:.3g} MWh ({20 * lost_mwh:.0f} % of their energy)."
     )
 
@@ -236,3 +236,34 @@ def test_a_saving_has_no_share_of_a_cost_near_zero():
 def test_the_conditions_promise_a_bound_on_excursions_only_where_there_is_one(rule):
     results = simulate(chain(), sun([1]), limits=Limits(**rule), engine="fast")
     assert ("may stay at the hard band" in voltage_limits(results)) == (not rule)
+
+
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.parametrize("scheme", BOTH)
+def test_the_first_screen_says_when_a_run_passes_the_nets_own_limits(tmp_path, scheme):
+    net = chain()
+    net.bus["max_vm_pu"] = 1.05
+    first_screen = report_of(tmp_path, net, sun([6, 0]), schemes=[scheme], limits=NO_Q).split("<h2>")[0]
+    said = re.search(r"band for 0.25 h, and voltages are 0\.9\d\d to 1.060 pu", first_screen)
+    assert bool(said) == (scheme == "ergodic")
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be reached")
+def test_the_answer_tells_of_steps_in_which_the_scheme_could_not_keep_its_band():
+    limits = Limits((0.995, 1.05), (0.9, 1.1), q_max=0)
+    results = simulate(chain(), sun([3, 0, 3]), scheme="deterministic", limits=limits, engine="fast")
+    assert "keeps all limits, though in 1 time step it passes an average limit" in run_answer(results).headline
+
+
+def test_the_answer_explains_curtailment_for_the_price_and_names_a_plant_that_loses_much_more():
+    net = chain()
+    pp.create_sgen(net, 20, 0.4, sn_mva=1.0)
+    obstacle = run_answer(simulate(net, sun([0.6]), prices=Prices(30, 80), engine="fast")).obstacle
+    assert "the grid price is not above the feed-in price" in obstacle
+    assert obstacle.endswith("0.075 MWh (30 % of their energy), and sgen 7 50 %.")
+
+
+def test_the_conditions_tell_the_reactive_power_of_every_run():
+    with_q = Outcome("reactive-power", outcome("deterministic", 6, q_max=0.3).results)
+    told = conditions(chain(), [outcome("deterministic", 6)], [outcome("ergodic", 6), with_q])["Reactive power"]
+    assert told == "Deterministic control, Averaging: None. Reactive power: Up to 30 % of an inverter's rating."

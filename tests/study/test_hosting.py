@@ -190,7 +190,7 @@ def test_the_command_searches_for_each_measure(tmp_path, monkeypatch, capsys):
     printed = " ".join(capsys.readouterr().out.split())
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     for text in (printed, page):
-        assert "With curtailment alone, the grid can take 3.5 MW of plants within all limits, or 0.50 times" in text
+        assert "curtailment alone, the grid can take 3.5 MW of plants within all limits, which is 3.5 MW less" in text
         assert "the present 7 MW. The best single measure is a fixed tap with 7 MW" in text
         assert "the mix of all measures allows 7 MW with a wider voltage band." in text
         assert re.findall(r"(\w+) may use a wider voltage band. At .*? 1.06 pu at all", text) == [

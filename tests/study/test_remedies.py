@@ -155,7 +155,7 @@ def test_a_mistyped_option_is_named():
 
 def test_the_answer_says_when_it_is_the_price_that_curtails():
     answer = remedies(chain(), sun([3]), prices=Prices(-20), limits=Limits(q_max=0))._answer()
-    assert answer.obstacle.startswith("the price.")
+    assert answer.obstacle.startswith("the price (")
     assert "because of the price, and not for the grid. No single measure pays." in answer.headline
 
 
