@@ -126,7 +126,8 @@ def test_no_air_has_minus_99_degrees(write):
 
 
 def test_minus_99_among_small_powers_is_missing_and_no_stray_value_reverses_the_sign(load):
-    with pytest.raises(DataError, match=r"row 3.*-99 is taken as a code"):
-        load("time,Farm [kW]|" + hourly(4, -99, 8))
+    with pytest.raises(DataError, match=r"row 3.*-99.0 is taken as a code"):
+        load("time,Farm [kW]|" + hourly(4, -99, 8, -0.02))
     assert load("time,Farm [kW]|" + hourly(-70, -99, 300))[0].tolist() == [-0.07, -0.099, 0.3]
     assert load("time,Farm [kW]|" + hourly(*[4] * 23, -88))[0].tolist() == [0.004] * 23 + [-0.088]
+    assert load("time,Farm [kW]|" + hourly(1, 2, -88))[0].tolist() == [0.001, 0.002, -0.088]

@@ -13,9 +13,11 @@ from pp_eem.data.files.form import Dialogue, Flaw
 
 _NINES = [float("9" * digits + decimals) for digits in range(3, 10) for decimals in ("", ".9", ".99", ".999")]
 _CODES = [*(-nines for nines in _NINES), *_NINES[1:], -9900, -7999, -6999, -(2**15), 2**15 - 1, 2**16 - 1, 2**32 - 1]
-_SMALL_CODES = [-99, -99.9, -99.99]
-"""True prices and powers can be that too, so they count only among values that are all small and not negative."""
 """What loggers and weather files write for no value. 999 is too often a true one."""
+_SMALL_CODES = [-99, -99.9, -99.99]
+"""True prices and powers can be that too, so they count only among values that are small and hardly negative."""
+_HARDLY_NEGATIVE = 0.05
+"""Of the highest value, as a plant's standby draw is."""
 _DECORATION = re.compile(r"[\s'\u2019\u20ac$\u00a3]")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:\{0}\d{{3}})+"
 """Thousands, separated by the mark that is filled in."""
@@ -116,4 +118,5 @@ def _is_code(values: FloatArray) -> BoolArray:
     others = values[~is_code & ~is_small_code & np.isfinite(values)]
     is_far = (values < 2 * others.min(initial=0)) | (values > 2 * others.max(initial=0))
     is_far_from_all = -values > 2 * np.abs(others).max(initial=0)
-    return (is_code & is_far) | (is_small_code & is_far_from_all & (others.min(initial=0) >= 0) & others.any())
+    are_positive = -others.min(initial=0) < _HARDLY_NEGATIVE * others.max(initial=0)
+    return (is_code & is_far) | (is_small_code & is_far_from_all & are_positive)
