@@ -229,3 +229,12 @@ def test_the_remedy_for_a_tap_at_the_star_point_works():
     net = with_three_windings(tap_at_star_point=True, tap_step_degree=np.nan)
     assert "tap_step_degree is empty. Set that to 0" in check(net, taps=[("trafo3w", 0)]).problems[0]
     assert check(changed(net, "trafo3w", tap_step_degree=0.0), taps=[("trafo3w", 0)]).ok
+
+
+@pytest.mark.parametrize("sides", [("hv", "mv"), ("mv", "lv")])
+def test_parallel_three_winding_transformers_need_their_taps_on_the_same_winding(sides):
+    net = with_three_windings()
+    pp.create_transformer3w(net, 1, 10, 2, "63/25/38 MVA 110/20/10 kV")
+    net.trafo3w["tap_side"] = sides
+    net.trafo["in_service"] = False
+    assert "whose tap is on another winding" in check(net, taps=[("trafo3w", 0)]).problems[0]

@@ -127,8 +127,9 @@ def survey_taps(net: pandapowerNet, bus_node: IntArray) -> dict[Element, Surveye
     for element, tap in taps.items():
         nodes = max(tap.ladders, key=users.__getitem__)
         found[element] = Surveyed(tap.span.position, tap.size_mva, nodes, tap.ladders[nodes], tap.fault)
-        if nodes in fixed_by and not tap.fault:
-            table, label = fixed_by[nodes]
+        cannot_follow = [fixed_by[pair] for pair in tap.ladders if pair in fixed_by]
+        if cannot_follow and not tap.fault:
+            table, label = cannot_follow[0]
             fault = f"it is parallel to {table} {label}, whose tap is on another winding. Leave it out"
             found[element] = found[element]._replace(ladder=None, fault=fault)
     return found | _sharing_a_table(taps, found)
