@@ -12,6 +12,7 @@ from pp_eem import (
     Limits,
     Prices,
     Results,
+    SettingsError,
     check,
     devices,
     limits,
@@ -292,7 +293,7 @@ def controlling(elements, **names):
 def test_a_mistake_in_a_device_is_named(register, device, words):
     register(device)
     with pytest.raises((TypeError, ValueError), match=words):
-        simulate(village(), SUN, engine="fast")
+        simulate(village(), {}, [0], engine="fast")
 
 
 @pytest.mark.parametrize("change", [{"in_service": False}, {"scaling": 0.0}], ids=str)
@@ -320,3 +321,10 @@ def test_a_saved_device_whose_class_is_missing_is_named(register):
     devices.DEVICES.remove(Boilers)
     with pytest.raises(DataError, match="has the device boiler, which is not known here"):
         run(pp.from_json_string(pp.to_json(net)), [1])
+
+
+@ENGINES
+def test_a_new_device_cannot_take_an_element_that_has_a_profile(register, engine):
+    register()
+    with pytest.raises(SettingsError, match="load 8 cannot be controlled: it has a profile"):
+        simulate(village(), {**SUN, ("load", "p_mw"): pd.DataFrame({8: [0.3] * 6})}, engine=engine)

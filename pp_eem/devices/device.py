@@ -16,7 +16,7 @@ from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.priorities import Problem
 from pp_eem.dispatch.problem import Stores
-from pp_eem.errors import named
+from pp_eem.errors import SettingsError, named
 from pp_eem.grid.changers import Changers
 from pp_eem.grid.inputs import Column, Inputs
 from pp_eem.grid.inverters import InverterGroup, feed_in_sign
@@ -98,6 +98,7 @@ class Device(ABC):
     def __init__(self, net: pandapowerNet, site: Site, settings: Settings, claims: Mapping[int, Claim]) -> None:
         """Choose its `elements` and read them, or raise an `EEMError`. `claims` are those that others set."""
         self.settings = settings
+        self._claims = claims
         self.site = site
         """After `__init__`, it has the inverters of all devices."""
         self.state: dict[str, FloatArray] = {}
@@ -202,11 +203,14 @@ class InverterDevice(Device):
     inverters: InverterGroup
 
     def control(self, elements: pd.Index, wear: float = 0.0) -> None:
-        """Make these its elements. `wear` is money for each MWh that one of them feeds in."""
+        """Make these its elements, unless another sets one. `wear` is money for each MWh that one of them feeds in."""
         place = self.site.placements[self.table]
         rows = place.labels.get_indexer(elements)
         if len(unknown := elements[rows < 0]):
             raise ValueError(f"the device {self.name!r} names {named(self.table, unknown)}, which the net lacks.")
+        if claimed := [label for label in self._claims if label in elements]:
+            fault = self._claims[claimed[0]].fault("power", self.argument or self.name)
+            raise SettingsError(f"{self.table} {claimed[0]} cannot be controlled: {fault}.")
         bus = place.bus[rows]
         live = place.live[rows] & (self.site.bus_node[bus] >= 0)
         self.elements = elements
