@@ -1,6 +1,6 @@
 """Whether a step of a changer eases the limits that are broken, or harms them.
 
-Limits are judged in two classes, and the first that changes decides:
+Limits are judged in two classes, and the first with a clear gain or loss decides:
 
 1. Those within the changer's reach: its range could take away the whole excess. A limit that is held is one of them.
 2. Those out of its reach, if one step changes their excess by more than the share `LEAST_GAIN` of it.

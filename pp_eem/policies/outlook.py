@@ -9,7 +9,8 @@ Loads are summed by bus. A plant's upper margin is at least `PLANT_MULTIPLE` RMS
 
 Once the count is above `MOST_MISSES - 1`, slots are planned for the worst: every plant at its rating or at nothing,
 and demand beyond all that was seen. As long as that plan holds, the count cannot pass `MOST_MISSES`. So of the first n
-slots at most `risk * n + MOST_MISSES` pass a hard limit, whatever the weather.
+slots at most `risk * n + MOST_MISSES` pass a hard limit, whatever the weather. The plan does not hold where a slack's
+voltage has more range than the band: `without_foresight.py` narrows those margins.
 """
 
 from collections.abc import Mapping

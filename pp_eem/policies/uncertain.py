@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray
+from pp_eem.devices.battery.day_ahead import MOST_DISCHARGE
 from pp_eem.devices.fleet import Fleet
 from pp_eem.devices.stretch import Moment
 from pp_eem.dispatch.capability import STEP_POWER, STEP_PRICE, Offer
@@ -26,8 +27,6 @@ from pp_eem.policies.worst_case import WorstCases
 
 SMALL_OUTPUT = 0.1
 """Of the rating. A plant that is planned to give less absorbs reactive power mostly for the sake of others."""
-MOST_DISCHARGE = 1.3
-"""As a multiple of what a battery would discharge in the expected case. Its plan keeps as much in reserve."""
 BINDING_ROOM = 1e-4
 """A limit with less weighted room than this binds."""
 SUPPORTS = (0.1, 0.25, 0.5, 1.0, 2.0)

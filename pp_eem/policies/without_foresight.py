@@ -38,11 +38,21 @@ class WithoutForesight(Optimal):
         self._outlook = Outlook(settings)
         self._forecast_from: int | None = None
         """The position of the slot from which the devices have the forecast, as far as they plan ahead."""
+        self._forecast_for: list[list[float]] = []
+        """Their inverters at that time. Each has its share of the forecast, so a change among them outdates it."""
 
     def adopt(self, fleet: Fleet) -> None:
         """Let the forecast's memory follow each element too."""
         self._outlook.adopt(fleet.site, fleet.rating_mva * self.settings.limits.overload)
         super().adopt(fleet)
+        inverters = [
+            [*device.elements.tolist(), *np.nan_to_num(fleet.rating_mva[device.its] * device.inverters.live).tolist()]
+            for device in fleet.with_inverters
+            if device in self._planning_ahead
+        ]
+        if inverters != self._forecast_for:
+            self._forecast_from = None
+        self._forecast_for = inverters
 
     def missing(self, step: Hashable) -> list[str]:
         """Name the forecast's gaps."""
@@ -173,7 +183,8 @@ class WithoutForesight(Optimal):
     def _passed_a_limit(self, plan: SolvedPlan, y: FloatArray) -> bool:
         """Return whether the slot broke a limit that the plan held at the high end of its range.
 
-        So a limit that no setpoint can hold at the low end counts too. Where each window must hold, so does a bound.
+        That end has the most generation. A limit that is broken only at the other end counts, even if no setpoint could
+        hold it there. Where each window must hold, a bound of the scheme counts too.
         """
         limit = plan.terms.bound if self.settings.holds_each_window else plan.terms.hard
         quantities = plan.limits.quantities
@@ -190,13 +201,15 @@ class WithoutForesight(Optimal):
 
     def to_plain(self) -> dict[str, Any]:
         """Return the forecast's memory too."""
-        return {**super().to_plain(), "outlook": self._outlook.to_plain(), "forecast_from": self._forecast_from}
+        given = {"forecast_from": self._forecast_from, "forecast_for": self._forecast_for}
+        return {**super().to_plain(), "outlook": self._outlook.to_plain(), **given}
 
     def restore(self, plain: Mapping[str, Any]) -> None:
         """Take back what `to_plain` gave."""
         super().restore(plain)
         self._outlook.restore(plain["outlook"])
         self._forecast_from = plain.get("forecast_from")  # version 2 has none
+        self._forecast_for = plain.get("forecast_for", [])
 
 
 def _voltages_at_risk(plan: SolvedPlan) -> int:

@@ -160,3 +160,38 @@ def test_it_learns_bounds_that_are_the_same_each_day():
     eem = EEMController(net, storages="all", slot="6h", limits=WIDE, prices=Prices(series([95, 60, 200, 60] * 3)))
     run(net, range(8))
     assert eem.results.storage_p_mw[9].tolist() == pytest.approx([0, 0, 0, 0, 0.4 / 0.9**2, 0, -0.4, 0], abs=1e-3)
+
+
+def peaks_in_5_minute_slots(slots, *peaks, mw=2.5):
+    is_peak = np.isin(np.arange(slots), np.concatenate(peaks))
+    return {("load", "p_mw"): pd.DataFrame({4: np.where(is_peak, mw, 0.3)}), **sun([0] * slots)}
+
+
+def test_with_short_slots_it_does_not_discharge_today_for_tomorrows_peak():
+    profiles = peaks_in_5_minute_slots(300, range(288 + 3, 288 + 9))
+    net = with_battery(soc_percent=100.0)
+    results = hourly(net, profiles, time_steps=range(12), limits=IMPORT_LIMIT, forecast=profiles, slot="5min")
+    assert results.storage_p_mw[9].tolist() == pytest.approx([0] * 12, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*(cannot be reached|breaks a hard limit)")
+def test_with_short_slots_a_wrong_forecast_is_corrected_in_the_next_slot_and_tomorrow():
+    peaks = range(10, 16), range(298, 304)
+    forecast = peaks_in_5_minute_slots(310, *peaks, mw=1.0)
+    net = with_battery(soc_percent=100.0)
+    results = hourly(net, peaks_in_5_minute_slots(310, *peaks), limits=IMPORT_LIMIT, forecast=forecast, slot="5min")
+    assert beyond_the_import_limit(results) == [10]
+
+
+@pytest.mark.parametrize("change", ["dropped", "out of service"])
+def test_a_battery_takes_over_the_share_of_the_forecast_of_one_that_is_gone(change):
+    profiles = evening_peak()
+    net = add_profiles(with_battery(with_battery(), index=2), profiles)
+    eem = EEMController(net, storages="all", slot="1h", limits=IMPORT_LIMIT, forecast=profiles)
+    run(net, range(3))
+    if change == "dropped":
+        net.storage = net.storage.drop(2)
+    else:
+        net.storage.loc[2, "in_service"] = False
+    run(net, range(3, 24))
+    assert beyond_the_import_limit(eem.results) == []

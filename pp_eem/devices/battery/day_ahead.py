@@ -22,9 +22,9 @@ SHORTEST_STRIDE = "15min"
 SCARCE = 10.0
 """Beyond an import limit, energy costs this multiple of the day's highest price and the wear."""
 RESERVE = 1.1
-"""It keeps this multiple of what the grid is expected to need from it ..."""
-RESERVE_WITH_MARGINS = 1.3
-"""... or this without foresight, since margins may make it discharge as much."""
+"""It keeps this multiple of what the grid is expected to need from it."""
+MOST_DISCHARGE = 1.3
+"""Without foresight, margins may make it discharge this multiple of that need. So it keeps as much."""
 IMPATIENCE_PER_DAY = 0.02
 """A gain tomorrow is less sure than one today. This also ends ties, so that a battery makes room early."""
 HOLDING_MARGIN = 0.25
@@ -46,7 +46,7 @@ class DayAhead:
         self.slots = self.length * self.stride
         """Slots in a day."""
         self._starts = self.stride * np.arange(1, self.length + 1)
-        self._reserve = RESERVE if settings.has_foresight else RESERVE_WITH_MARGINS
+        self._reserve = RESERVE if settings.has_foresight else MOST_DISCHARGE
         self._grid = _PriceAhead(settings.prices.grid, settings.slot_length)
         self._feed_in = _PriceAhead(settings.prices.feed_in, settings.slot_length)
 

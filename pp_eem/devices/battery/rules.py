@@ -40,6 +40,8 @@ class BatteryRule:
         state["forecast"] = np.full((3, *by_time), np.nan)
         state["bounds"] = np.full((2, *by_time), np.nan)
         state["surprise"] = np.zeros(by_time)
+        state["step_forecast"] = np.full(len(plate.rating), np.nan)
+        state["step_expected"] = np.full(len(plate.rating), np.nan)
 
     def offer(self, view: View, nameplate: Offer) -> Offer:
         """Return the bounds and the costs in this slot, from those of the nameplate."""
@@ -87,6 +89,9 @@ class DayPlan(BatteryRule):
     - `forecast`: the same from the user's forecast, which comes first.
     - `surprise`: how much more the grid needed yesterday than that forecast had said.
     - `bounds`: the least and the most output that the nameplate allowed yesterday.
+
+    After the first slot of a step of the plan, that step's entries are already tomorrow's. So `step_forecast` and
+    `step_expected` keep its need for today: as the forecast had it, and with the surprise.
     """
 
     _large_parts: BoolArray | None = None
@@ -98,11 +103,19 @@ class DayPlan(BatteryRule):
         if not self.settings.has_foresight:
             expected = self._expected_with_forecast(view.moment.position)
             # The last slot does not announce a peak that comes at the same time each day.
-            needed = expected[LEAST, self.day.time_of_day(view.moment.position)]
+            needed = self._needed_now(view.moment.position, expected)
             p_min = np.where(needed > 0, np.clip(RESERVE * needed, p_min, p_max), p_min)
         bounds = self.state["bounds"]
         premium, steps = self.day.costs(view.moment, self.plate, view.stored_mwh, p_min, p_max, expected, bounds)
         return nameplate._replace(p_min=p_min, p_kept=p_min, p_max=p_max, premium=premium, steps=steps)
+
+    def _needed_now(self, position: int, expected: FloatArray) -> FloatArray:
+        """Return the MW that the grid is expected to need in this slot."""
+        at = self.day.time_of_day(position)
+        if position % self.day.stride == 0:
+            return expected[LEAST, at]
+        seen_in_this_step = self.state["yesterday"][LEAST, at]
+        return np.fmax(self.state["step_expected"], seen_in_this_step)
 
     def _expected_with_forecast(self, position: int) -> FloatArray:
         """A surprise is expected again tomorrow, and in the slot after it."""
@@ -116,13 +129,17 @@ class DayPlan(BatteryRule):
 
     def learn(self, view: View, problem: Problem, q: FloatArray) -> None:
         """Remember this time of day, whose forecast is now past."""
-        self._remember("yesterday", view, problem, q)
-        at = self.day.time_of_day(view.moment.position)
-        self._put("bounds", at, np.array([self.plate.p_min, self.plate.p_max]))
-        if not self.settings.has_foresight and view.moment.position % self.day.stride == 0:
-            more_needed = self.state["yesterday"][LEAST, at] - self.state["forecast"][LEAST, at]
-            self._put("surprise", at, np.fmax(more_needed, 0.0))
+        position = view.moment.position
+        at = self.day.time_of_day(position)
+        if not self.settings.has_foresight and position % self.day.stride == 0:
+            self.state["step_expected"] = self._expected_with_forecast(position)[LEAST, at]
+            self.state["step_forecast"] = self.state["forecast"][LEAST, at]
             self._put("forecast", at, np.nan)
+        self._remember("yesterday", view, problem, q)
+        self._put("bounds", at, np.array([self.plate.p_min, self.plate.p_max]))
+        if not self.settings.has_foresight:
+            more_needed = self.state["yesterday"][LEAST, at] - self.state["step_forecast"]
+            self._put("surprise", at, np.fmax(more_needed, 0.0))
 
     def learn_forecast(self, view: View, problem: Problem, q: FloatArray) -> None:
         """Remember that time of day."""
