@@ -167,7 +167,9 @@ def test_numbered_steps_within_a_days_rows_are_named(load):
 
 
 @pytest.mark.parametrize(
-    ("content", "name"), [(gzip.compress(b"time"), "Unpack it"), (b"\xd0\xcf\x11\xe0", "old format")]
+    ("content", "name"),
+    [(gzip.compress(b"time"), "Unpack it"), (b"\xd0\xcf\x11\xe0", "old format")],
+    ids=["gzip", "xls"],  # gzip writes the time, and all workers must find the same names
 )
 def test_a_binary_format_is_named(content, name, tmp_path):
     (tmp_path / "a.dat").write_bytes(content)
