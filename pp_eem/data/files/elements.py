@@ -165,8 +165,14 @@ class Profile(Content):
     def _signed(self, pick: Pick, values: FloatArray, dialogue: Dialogue) -> FloatArray:
         """Return the values with pandapower's sign. Meters count one direction as negative, and differ in which."""
         is_negative = max(np.nanmax(values), 0) < -STANDBY_SHARE * np.nanmin(values)
-        is_negative &= np.nansum(values) - np.nanmin(values) <= 0  # one stray value says nothing of the sign
-        if not is_negative or self.name != "p_mw" or self.noun not in _OPPOSITES or self.is_result:
+        is_one_stray_value = np.nansum(values) > np.nanmin(values) and np.nansum(np.sign(values)) > 0
+        if (
+            not is_negative
+            or is_one_stray_value
+            or self.name != "p_mw"
+            or self.noun not in _OPPOSITES
+            or self.is_result
+        ):
             return values
         is_so_in_net = self._elements[self.name].get(pick.label, 0) < 0 and not self.takes_shape(dialogue)
         dialogue.used.add("negative")
