@@ -23,7 +23,8 @@ pictures: demo
 	cp out/demo/demo.png docs/demo.png
 	$(BIN)/python docs/run_page.py
 
-test: lint docs-check
+test: .venv/installed-dev
+	$(MAKE) --jobs=2 lint docs-check
 	$(BIN)/pytest -q $(TESTS)
 
 test-long: .venv/installed-dev
