@@ -68,9 +68,10 @@ def test_controller_of_version_1_resumes_within_a_window_with_its_shares():
     assert results.summary().fairness_cost == pytest.approx(SUMMARIES["windows"]["fairness_cost"], rel=1e-4)
 
 
-def test_results_of_version_2():
-    expected = json.loads((FORMATS / "results_v2_summary.json").read_text())
-    summary = Results.load(FORMATS / "results_v2.eem").summary()
+@pytest.mark.parametrize("version", [2, 3])
+def test_results_of_later_versions(version):
+    expected = json.loads((FORMATS / f"results_v{version}_summary.json").read_text())
+    summary = Results.load(FORMATS / f"results_v{version}.eem").summary()
     assert summary[list(expected)].to_dict() == pytest.approx(expected, abs=1e-9)
 
 
@@ -83,6 +84,17 @@ def test_controller_of_version_2_resumes_with_its_battery_taps_heat_and_margins(
     for name in ("p_mw", "soc_percent", "tap_pos", "shunt_step"):
         pd.testing.assert_frame_equal(getattr(resumed, name), getattr(expected, name), atol=1e-3)
     pd.testing.assert_frame_equal(resumed.hot_spot_c[:15], expected.hot_spot_c[:15])  # later ones count its df
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_controller_of_version_3_resumes_with_all_devices_and_schemes():
+    """It was saved after step 5. `results_v3.eem` is the run that version 3 made without a break."""
+    net = pp.from_json_string(gzip.decompress((FORMATS / "net_v3.json.gz").read_bytes()).decode())
+    run(net, range(6, 12), numba=False)
+    resumed, expected = net.controller.object.iloc[-1].results, Results.load(FORMATS / "results_v3.eem")
+    for name in ("p_mw", "soc_percent", "tap3w_pos", "shunt_step", "hot_spot_c"):
+        pd.testing.assert_frame_equal(getattr(resumed, name), getattr(expected, name), atol=1e-3)
+    pd.testing.assert_frame_equal(resumed.curtailed_for, expected.curtailed_for)
 
 
 def kept_run(keep, steps):
