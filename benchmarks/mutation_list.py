@@ -126,7 +126,10 @@ CHANGES = {
     "results/parts.py": [
         Change("a block loses the elements that are gone", "_union(columns_of(past, name), table.columns)",
                "table.columns", f"{KEEP}:net_that_changes"),
+    ],
+    "operation/log.py": [
         Change("a kept table shares the log's block", "table.copy() for", "table for", f"{KEEP}:is_whole"),
+        Change("a block is filled again after it became the tables", " block = {}", " pass", KEEP),
     ],
 
     # Schemes

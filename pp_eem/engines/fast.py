@@ -83,6 +83,8 @@ class FastEngine:
         manager = self._manager
         grid = ArrayGrid(manager.fleet.site)
         steps = self._timeline.steps.tolist()
+        if manager.settings.keep is None:
+            manager.log.reserve(len(steps))
         length = min(max(STRETCH_VALUES // len(manager.fleet.site.buses), 1), MOST_SLOTS)
         for start in range(0, len(steps), length):
             slots = slice(start, start + length)

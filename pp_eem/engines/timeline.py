@@ -39,14 +39,15 @@ class Track(NamedTuple):
     rows: IntArray
     """Of those elements in their table."""
     table: Any
-    """Row-major, with a column for each element, or else for each shape."""
+    """With a column for each element, or else for each shape. It may be the user's own array."""
     at_step: IntArray
     """The row of `table` for each step of the run."""
     scaling: Scaling | None = None
 
     def values(self, positions: int | slice) -> Any:
         """Return its values at the steps in these positions of the run, by element. Do not write into them."""
-        values = self.table[self.at_step[positions]]
+        # numba would compile its kernels again for an array that is read-only, or in another order.
+        values = np.require(self.table[self.at_step[positions]], requirements=["C", "W"])
         if self.scaling is None:
             return values
         return values.take(self.scaling.shape, axis=-1) * self.scaling.factor
@@ -164,8 +165,7 @@ def _track(net: pandapowerNet, key: tuple[str, str], frame: Profile, steps: pd.I
             step, element = np.argwhere(np.isnan(values[at_step]))[0]
             raise DataError(f"{what} has a gap for {table} {elements[element]} at step {steps[step]}. Fill it.")
         values = values != 0
-    # numba would compile its kernels again for an array that is read-only.
-    return Track(elements, rows[order], np.require(values, requirements=["C", "W"]), at_step, scaling)
+    return Track(elements, rows[order], values, at_step, scaling)
 
 
 def _locate(net: pandapowerNet, table: str, frame: Profile, steps: pd.Index, what: str) -> tuple[IntArray, IntArray]:

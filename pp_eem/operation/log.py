@@ -58,8 +58,13 @@ class Log:
         self._block: dict[str, FloatArray] = {}
         """By the name of a table or a figure, with a row for each entry."""
         self._capacity = FIRST_BLOCK
+        self._reserved = 0
         self._limits: dict[Kind, Rows] = {}
         self._changes: list[history.Change] = []
+
+    def reserve(self, slots: int) -> None:
+        """Make the next block hold so many slots. A full block becomes the tables themselves, without a copy."""
+        self._reserved = slots
 
     def add(
         self,
@@ -92,7 +97,9 @@ class Log:
         start = len(self._entries)
         if not self._block or len(self._block["cost"]) < start + slots:
             shapes = {name: np.shape(values)[1:] for name, values in rows.items()}
-            self._capacity = max(block_slots(sum(sum(shape) or 1 for shape in shapes.values())), start + slots)
+            values_per_slot = sum(sum(shape) or 1 for shape in shapes.values())
+            self._capacity = max(self._reserved or block_slots(values_per_slot), start + slots)
+            self._reserved = 0
             self._block = {name: np.empty((self._capacity, *shape)) for name, shape in shapes.items()}
         for name, values in rows.items():
             self._block[name][start : start + slots] = values
@@ -150,8 +157,13 @@ class Log:
         else:
             new = parts.reduced(parts.continuing(past, new), past, first)
             earlier = [*earlier, kept(past)]
+        block = self._block
+        if len(self._entries) == self._capacity and new.settings.get("keep") is None:
+            block = {}
+        else:
+            new = changed(new, **{name: table.copy() for name, table in kept(new).items()})
         # In one statement, so that Ctrl-C cannot come between them.
-        self._past, self._earlier, self._entries, self._changes = new, earlier, [], []
+        self._past, self._earlier, self._entries, self._changes, self._block = new, earlier, [], [], block
 
     def _tabulate(self, header: Header, limits: pd.DataFrame) -> Results:
         entries = self._entries
@@ -176,9 +188,8 @@ class Log:
             "unmeasured_limits": numbers("unmeasured_limits"),
         }
         tables = dict.fromkeys(BY_STEP, pd.DataFrame(index=steps))
-        tables |= {
-            name: pd.DataFrame(numbers(name, len(labels)), steps, labels) for name, labels in header.columns.items()
-        }
+        for name, labels in header.columns.items():
+            tables[name] = pd.DataFrame(numbers(name, len(labels)), steps, labels, copy=False)
         tables["slots"] = pd.DataFrame(slots, steps)
         tables["curtailed_for"] = as_table([entry.causes for entry in entries], self.count - len(entries))
         return assembled({**tables, **header.elements, "settings": header.settings, "limits": limits})

@@ -29,11 +29,11 @@ def _in(table: pd.DataFrame, columns: pd.Index) -> pd.DataFrame:
 
 
 def reduced(new: Results, past: Results | None = None, first_row: int = 0) -> Results:
-    """Return copies of the tables that `keep` names, and for the others the tally of the run so far."""
+    """Return the tables that `keep` names, and for the others the tally of the run so far."""
     keep = new.settings.get("keep")
-    tables = {name: table.copy() for name, table in kept(new).items() if keep is None or name in keep}
     if keep is None:
-        return changed(new, **tables)
+        return new
+    tables = {name: table for name, table in kept(new).items() if name in keep}
     earlier = past._left_out.tally if past is not None and past._left_out else {}
     tally = folded(earlier, new, summary_rules(new.settings), first_row)
     left_out = LeftOut({name: columns_of(new, name) for name in by_step(new) if name not in keep}, tally)
@@ -51,7 +51,7 @@ def joined(earlier: Sequence[dict[str, pd.DataFrame]], last: Results) -> Results
 
 def emptied(results: Results) -> Results:
     """Return the same tables, without their rows."""
-    slots = results.slots.iloc[:0]
+    slots = results.slots.iloc[:0].copy()
     content = {
         name: pd.DataFrame(index=slots.index, columns=columns_of(results, name), dtype=float)
         for name in by_step(results)
