@@ -15,7 +15,9 @@ from pp_eem.dispatch.quantities import Quantities, Slopes
 from pp_eem.dispatch.tree.power_flow import meshed_flow
 from pp_eem.grid import linear
 from pp_eem.grid.feeder import Feeder, L, P, Q, V, flow_units, losses, voltages
+from pp_eem.grid.inputs import Inputs
 from pp_eem.grid.mesh import Regulation
+from pp_eem.grid.site import Site
 from pp_eem.grid.sweep import sweep
 
 FIRST_CURTAILMENT = 0.15
@@ -54,13 +56,11 @@ class BalancedGrid:
     def power_flow(self, p: FloatArray, q: FloatArray, lossless: bool = False) -> FloatArray:
         """Return the flow under (14), or under (18) if `lossless`; all NaN if the feeder cannot carry it."""
         require_length(len(self.inverter_node), p=p, q=q)
-        net_p, net_q = net_demand(self.demand_p, self.demand_q, self.inverter_node, p, q)
+        net_p = less_inverters(self.demand_p[None], self.inverter_node, p[None])
+        net_q = less_inverters(self.demand_q[None], self.inverter_node, q[None])
         if self.feeder.mesh is None:
-            return sweep(self.feeder, net_p, net_q, self.v_root, lossless)
-        return self._meshed_flow(net_p, net_q)
-
-    def _meshed_flow(self, net_p: FloatArray, net_q: FloatArray) -> FloatArray:
-        return meshed_flow(self.feeder, net_p, net_q, self.v_root, self.regulation)
+            return sweep(self.feeder, net_p, net_q, self.v_root[None], lossless)[0]
+        return meshed_flow(self.feeder, net_p[0], net_q[0], self.v_root, self.regulation)
 
     def voltages(self, state: FloatArray) -> FloatArray:
         """Return each bus's voltage in pu; NaN for a bus that is not modelled."""
@@ -161,39 +161,27 @@ def starting_point(problem: BalancedProblem) -> tuple[FloatArray, FloatArray, Fl
     return p, q, flow
 
 
-def flows(
-    feeder: Feeder,
-    demand_p: FloatArray,
-    demand_q: FloatArray,
-    v_root: FloatArray,
-    regulation: FloatArray,
-    inverter_node: IntArray,
-    p: FloatArray,
-    q: FloatArray,
-) -> FloatArray:
-    """Return `BalancedGrid.power_flow` for some slots. All arrays but `inverter_node` have a leading time axis."""
-    require_length(len(inverter_node), p=p, q=q)
-    flow = np.empty((len(p), feeder.size, 4))
+def flows(site: Site, inputs: Inputs, p: FloatArray, q: FloatArray, lossless: bool = False) -> FloatArray:
+    """Return `BalancedGrid.power_flow` for some slots. All arrays have a leading time axis."""
+    require_length(len(site.inverters), p=p, q=q)
+    net_p = less_inverters(site.by_node(inputs.demand_p), site.inverter_node, p)
+    net_q = less_inverters(site.by_node(inputs.demand_q), site.inverter_node, q)
+    if site.feeder.mesh is None:
+        return sweep(site.feeder, net_p, net_q, inputs.v_root, lossless)
+    flow = np.empty((len(p), site.feeder.size, 4))
     for t in range(len(p)):
-        net_p, net_q = net_demand(demand_p[t], demand_q[t], inverter_node, p[t], q[t])
-        if feeder.mesh is None:
-            flow[t] = sweep(feeder, net_p, net_q, v_root[t])
-        else:
-            flow[t] = meshed_flow(feeder, net_p, net_q, v_root[t], Regulation(*regulation[t]))
+        flow[t] = meshed_flow(site.feeder, net_p[t], net_q[t], inputs.v_root[t], Regulation(*inputs.regulation[t]))
     return flow
 
 
 @compiled
-def net_demand(
-    demand_p: FloatArray, demand_q: FloatArray, node: IntArray, p: FloatArray, q: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Return each node's demand, less what the inverters at `node` feed in."""
-    net_p = demand_p.copy()
-    net_q = demand_q.copy()
-    for k, n in enumerate(node):
-        net_p[n] -= p[k]
-        net_q[n] -= q[k]
-    return net_p, net_q
+def less_inverters(demand: FloatArray, node: IntArray, fed_in: FloatArray) -> FloatArray:
+    """Return the demand by slot and node, less what the inverters at `node` feed in."""
+    left = demand.copy()
+    for t in range(len(left)):
+        for k, n in enumerate(node):
+            left[t, n] -= fed_in[t, k]
+    return left
 
 
 @compiled

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pp_eem.common.arrays import FloatArray, IntArray
-from pp_eem.dispatch.balanced import BalancedGrid, BalancedProblem
-from pp_eem.dispatch.model import Form
+from pp_eem.dispatch.balanced import BalancedGrid, BalancedProblem, flows
+from pp_eem.dispatch.model import Expected, Form
 from pp_eem.dispatch.problem import Penalties, Solution
 from pp_eem.dispatch.quantities import Coefficients
-from pp_eem.grid.feeder import L, P, Q, V
+from pp_eem.grid.feeder import L, P, Q, V, voltages
 from pp_eem.grid.inputs import Inputs
 from pp_eem.grid.mesh import Regulation
 from pp_eem.grid.site import Site
@@ -84,8 +84,8 @@ def balanced_grid(site: Site, inputs: Inputs) -> BalancedGrid:
     """Return the site under one slot's inputs."""
     return BalancedGrid(
         feeder=site.feeder,
-        demand_p=site.by_node(inputs.demand_p),
-        demand_q=site.by_node(inputs.demand_q),
+        demand_p=site.by_node(inputs.demand_p[None])[0],
+        demand_q=site.by_node(inputs.demand_q[None])[0],
         v_root=inputs.v_root,
         regulation=Regulation(*inputs.regulation),
         bus_node=site.bus_node,
@@ -99,6 +99,7 @@ class BalancedModel(ABC):
 
     is_exact = False
     is_relaxed = False
+    is_lossless = False
 
     def forms(self, site: Site) -> BalancedForms:
         """Return the quantities of this site."""
@@ -110,7 +111,14 @@ class BalancedModel(ABC):
 
     def predict(self, grid: BalancedGrid, p: FloatArray, q: FloatArray) -> FloatArray:
         """Return the flow that it expects of these setpoints."""
-        return grid.power_flow(p, q)
+        return grid.power_flow(p, q, self.is_lossless)
+
+    def expect(self, site: Site, inputs: Inputs, p: FloatArray, q: FloatArray) -> Expected:
+        """Return what it expects of these setpoints in some slots."""
+        flow = flows(site, inputs, p, q, self.is_lossless)
+        loss_mw = flow[:, :, L] @ site.feeder.r + flow[:, :, V] @ site.feeder.g
+        demand_mw = site.by_node(inputs.demand_p).sum(axis=1)
+        return Expected(voltages(flow, site.bus_node), demand_mw - p.sum(axis=1) + loss_mw)
 
     @abstractmethod
     def solve(self, problem: BalancedProblem, penalties: Penalties) -> Solution:

@@ -43,6 +43,15 @@ class Forms(Protocol):
         """Return that of each of this device's inverters, in MVA^2."""
 
 
+class Expected(NamedTuple):
+    """What a model expects of some slots. Each array has a leading time axis."""
+
+    vm_pu: FloatArray
+    """By bus; NaN for one that is not modelled."""
+    p_grid_mw: FloatArray
+    """What all slacks together feed in."""
+
+
 class Model(Protocol):
     """One way to predict the grid and to solve the slot problem. A run has one, which may keep a warm start."""
 
@@ -59,6 +68,9 @@ class Model(Protocol):
 
     def predict(self, grid: Any, p: FloatArray, q: FloatArray) -> FloatArray:
         """Return the state that it expects of these setpoints, on a grid that it has made."""
+
+    def expect(self, site: Site, inputs: Inputs, p: FloatArray, q: FloatArray) -> Expected:
+        """As `predict`, for some slots at once. All arrays have a leading time axis."""
 
     def solve(self, problem: SlotProblem[Any], penalties: Penalties) -> Solution:
         """Return the optimum of a normalised problem on a grid that it has made, or raise `SolverFailure`."""

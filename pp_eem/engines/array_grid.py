@@ -24,16 +24,7 @@ class ArrayGrid:
     def run(self, inputs: Inputs, positions: Positions, p: FloatArray, q: FloatArray) -> Measurement:
         """Return the state in some slots, whose inverters feed in p and q. It is NaN in those without a solution."""
         site = self._site if self._site.moved is None else self._site.moved(positions)
-        flow = flows(
-            site.feeder,
-            site.by_node(inputs.demand_p),
-            site.by_node(inputs.demand_q),
-            inputs.v_root,
-            inputs.regulation,
-            site.inverter_node,
-            p,
-            q,
-        )
+        flow = flows(site, inputs, p, q)
 
         def at_ext_grids(column: int) -> FloatArray:
             return flow[:, site.ext_grid_root, column] * site.ext_grid_share

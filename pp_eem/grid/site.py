@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
+from pp_eem.common.jit import compiled
 from pp_eem.common.layout import Layout
 from pp_eem.grid.changers import Changers, Positions
 from pp_eem.grid.feeder import BranchEnds, Feeder
@@ -121,5 +122,15 @@ class Site:
         return self.ext_grids if table == "ext_grid" else self.placements[table].labels
 
     def by_node(self, by_bus: FloatArray) -> FloatArray:
-        """Return the sum at each node, and for each slot if there is a time axis."""
-        return total_by(self.bus_node + 1, by_bus, self.feeder.size + 1)[..., 1:]
+        """Return the sum at each node, by slot."""
+        return _by_node(by_bus, self.bus_node, self.feeder.size)
+
+
+@compiled
+def _by_node(by_bus: FloatArray, bus_node: IntArray, nodes: int) -> FloatArray:
+    total = np.zeros((len(by_bus), nodes))
+    for t in range(len(by_bus)):
+        for bus, n in enumerate(bus_node):
+            if n >= 0:
+                total[t, n] += by_bus[t, bus]
+    return total

@@ -119,21 +119,18 @@ class Policy(ABC):
         fleet = self.fleet
         if fleet.limits_change:
             stretch = stretch.part(0, 1)
-        vm_pu = np.empty((stretch.slots, len(fleet.site.buses)))
-        p_grid_mw = np.empty(stretch.slots)
-        for slot in range(stretch.slots):
-            grid = fleet.model.grid(fleet.site, stretch.inputs.at(slot))
-            state = fleet.model.predict(grid, p[slot], q[slot])
-            vm_pu[slot] = grid.voltages(state)
-            p_grid_mw[slot] = grid.import_mw(p[slot], state) if fleet.site.complete else np.nan
         p = p[: stretch.slots]
+        q = q[: stretch.slots]
+        vm_pu, p_grid_mw = fleet.model.expect(fleet.site, stretch.inputs, p, q)
+        if not fleet.site.complete:
+            p_grid_mw[:] = np.nan
         limits = fleet.limits_in(stretch.at(0))
         return Plan(
             stretch=stretch,
             site=fleet.site,
             limits=limits,
             p=p,
-            q=q[: stretch.slots],
+            q=q,
             ceiling=np.full(p.shape, np.inf),
             vm_pred_pu=vm_pu,
             cost_pred_per_hour=stretch.cost_per_hour(fleet.site.inverters, p_grid_mw, p),

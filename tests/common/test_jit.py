@@ -14,7 +14,7 @@ import pp_eem
 from pp_eem import simulate
 from pp_eem.common import jit
 from pp_eem.dispatch import ac
-from pp_eem.dispatch.balanced import net_demand
+from pp_eem.dispatch.balanced import less_inverters
 from pp_eem.dispatch.tree.formulation import solve_on_tree
 from tests.support.cases import ROOT, chain, sun
 
@@ -58,7 +58,7 @@ def test_the_stamp_follows_every_file_that_a_kernel_reaches(tmp_path, monkeypatc
 
 def test_a_kernel_refuses_an_index_beyond_its_array():
     with pytest.raises(IndexError):
-        net_demand(np.zeros(2), np.zeros(2), np.array([5]), np.ones(1), np.ones(1))
+        less_inverters(np.zeros((1, 2)), np.array([5]), np.ones((1, 1)))
 
 
 @pytest.mark.parametrize("name", ["premium", "demand_p", "v_root"])

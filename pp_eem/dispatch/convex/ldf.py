@@ -3,8 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
-from pp_eem.dispatch.balanced import BalancedGrid, BalancedProblem
+from pp_eem.dispatch.balanced import BalancedProblem
 from pp_eem.dispatch.balanced_model import BalancedModel
 from pp_eem.dispatch.convex.parameters import Fill
 from pp_eem.dispatch.convex.program import Program
@@ -28,13 +27,11 @@ class LosslessProgram(Program):
 class LdfModel(BalancedModel):
     """Predicts voltages a little too high, so it is safe at an upper limit and unsafe at a lower one."""
 
+    is_lossless = True
+
     def __init__(self) -> None:
         self.programs = Programs(LosslessProgram)
 
     def solve(self, problem: BalancedProblem, penalties: Penalties) -> Solution:
         """Return the optimum of a normalised problem, or raise `SolverFailure`."""
         return self.programs.solve(problem, penalties)
-
-    def predict(self, grid: BalancedGrid, p: FloatArray, q: FloatArray) -> FloatArray:
-        """Return the flow of these setpoints without losses."""
-        return grid.power_flow(p, q, lossless=True)
