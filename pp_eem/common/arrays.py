@@ -50,6 +50,13 @@ def require_length(length: int, **arrays: NDArray[Any]) -> None:
             raise ValueError(f"{name} has {array.shape[-1]} entries, and must have {length}")
 
 
+def require_field_length(length: int, arrays: Any) -> None:
+    """As `require_length`, for all fields of a NamedTuple."""
+    for array in arrays:
+        if array.shape[-1] != length:
+            require_length(length, **arrays._asdict())
+
+
 def some(values: FloatArray | BoolArray) -> bool:
     """As `any`, in a quarter of its time on the short arrays of a slot."""
     return bool(np.count_nonzero(values))

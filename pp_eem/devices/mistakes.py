@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pp_eem.common.arrays import require_length, some
+from pp_eem.common.arrays import require_field_length, some
 from pp_eem.devices.device import Device, InverterDevice
 from pp_eem.dispatch.capability import Offer
 from pp_eem.errors import listed, named
@@ -40,9 +40,11 @@ def require_sound(device: InverterDevice, offer: Offer) -> None:
     """Raise if an offer has arrays of the wrong length, or bounds that leave no power."""
     wrong = f"the offer of the device {device.name!r} is wrong"
     try:
-        require_length(len(device.elements), **offer._asdict())
+        require_field_length(len(device.elements), offer)
     except ValueError as error:
         raise ValueError(f"{wrong}: {error}") from None
+    if not (some(offer.p_min > offer.p_max) or some(offer.q_min > offer.q_max)):
+        return
     is_empty = (offer.p_min > offer.p_max + CROSSING_MW) | (offer.q_min > offer.q_max + CROSSING_MW)
     if some(is_empty):
         elements = named(device.table, device.elements[is_empty])

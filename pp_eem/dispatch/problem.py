@@ -20,6 +20,7 @@ subject to
 `priorities.py` decides what gives way when not all of these can be held.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, NamedTuple, Protocol, TypeVar
@@ -27,7 +28,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, require_length, total_by
+from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, require_field_length, require_length, total_by
 from pp_eem.dispatch.capability import STEP_POWER, STEP_PRICE, Capability
 from pp_eem.dispatch.quantities import Quantities, Slopes, Terms
 
@@ -169,8 +170,8 @@ class SlotProblem(Generic[Grid]):
         """Raise unless its arrays agree with each other."""
         inverters = len(self.is_plant)
         require_length(inverters, premium=self.premium, steps=self.steps, customer=self.customer)
-        require_length(inverters, **self.capability._asdict())
-        require_length(len(self.quantities), **self.terms._asdict())
+        require_field_length(inverters, self.capability)
+        require_field_length(len(self.quantities), self.terms)
 
     @property
     def s_max(self) -> FloatArray:
@@ -235,4 +236,4 @@ class SolverFailure(Exception):
 
 def is_carried(state: FloatArray) -> bool:
     """Return whether a power flow has a solution."""
-    return not np.isnan(state.flat[0])
+    return not math.isnan(state.item(0))

@@ -1,7 +1,7 @@
 """The loads, generation and voltage setpoints of some slots."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -60,13 +60,13 @@ class Inputs(NamedTuple):
     """By gen. It is part of `demand_p`."""
     regulation: FloatArray
     """The fields of a `Regulation`."""
-    columns: dict[tuple[str, str], FloatArray]
+    columns: Mapping[tuple[str, str], FloatArray]
     """What all these were read from."""
 
     def at(self, slots: int | slice) -> "Inputs":
         """Return those of one slot, or of some."""
-        columns = {key: values[slots] for key, values in self.columns.items()}
-        return Inputs(*[getattr(self, name)[slots] for name in _ARRAYS], columns=columns)  # type: ignore[misc]
+        arrays = [getattr(self, name)[slots] for name in _ARRAYS]
+        return Inputs(*arrays, columns=_ColumnsAt(self.columns, slots))  # type: ignore[misc]
 
     def same_as(self, other: "Inputs") -> bool:
         """Return whether the two give the same power flow."""
@@ -86,6 +86,23 @@ class Inputs(NamedTuple):
 
 
 _ARRAYS = tuple(name for name in Inputs._fields if name != "columns")
+
+
+class _ColumnsAt(Mapping[tuple[str, str], FloatArray]):
+    """The columns in some of their slots. Few slots need them, so each is cut only when it is asked for."""
+
+    def __init__(self, whole: Mapping[tuple[str, str], FloatArray], slots: int | slice) -> None:
+        self._whole = whole
+        self._slots = slots
+
+    def __getitem__(self, key: tuple[str, str]) -> FloatArray:
+        return self._whole[key][self._slots]
+
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        return iter(self._whole)
+
+    def __len__(self) -> int:
+        return len(self._whole)
 
 
 def one_slot(column: Column) -> Columns:
@@ -192,7 +209,7 @@ def as_enforced(site: Site, p: FloatArray, q: FloatArray, scaling: FloatArray) -
     return enforced[0], enforced[1]
 
 
-def find_gaps(site: Site, columns: dict[tuple[str, str], FloatArray]) -> Iterator[tuple[str, str, IntArray]]:
+def find_gaps(site: Site, columns: Mapping[tuple[str, str], FloatArray]) -> Iterator[tuple[str, str, IntArray]]:
     """Yield the table, the column and the rows of one slot's values that are needed and not finite."""
     for (table, name), values in columns.items():
         rows = np.flatnonzero(~np.isfinite(values) & _needed(site, table, name, len(values)))

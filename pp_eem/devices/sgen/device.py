@@ -82,7 +82,7 @@ class Sgens(InverterDevice):
     def foresee(self, inputs: Inputs) -> None:
         """Count the inputs of these slots as seen."""
         powers = np.abs([inputs.available[:, self.its], inputs.own_q[:, self.its]])
-        self.state["largest_seen"] = np.fmax(self.state["largest_seen"], powers.max(axis=1))
+        self.state["largest_seen"] = np.fmax(self.state["largest_seen"], np.maximum.reduce(powers, axis=1))
 
     def limits(self, forms: Forms) -> dict[Kind, Rows]:
         """Return the rows of the net's own ratings, and of the output."""
