@@ -31,6 +31,7 @@ HEAT = "devices/test_transformer_heat.py"
 BATTERY = "devices/test_battery.py"
 BATTERY_PLAN = "devices/test_battery_plan.py"
 MESHES = "controller/test_meshed_nets.py"
+STRETCHES = "engines/test_stretches.py"
 SWEEP = "grid/test_sweep.py"
 
 EACH_HARD = 'for kind in _kinds(results, "hard"):'
@@ -130,6 +131,20 @@ CHANGES = {
     "operation/log.py": [
         Change("a kept table shares the log's block", "table.copy() for", "table for", f"{KEEP}:is_whole"),
         Change("a block is filled again after it became the tables", " block = {}", " pass", KEEP),
+    ],
+
+    # Free slots
+
+    "policies/optimal.py": [
+        Change("a free slot that passes a limit teaches nothing", "if has_passed.any():", "if False:",
+               f"{STRETCHES}:only_the_true_grid"),
+    ],
+    "policies/free_slots.py": [
+        Change("a plant above its rating is free", "_first(stretch, gives_all)", "stretch", f"{STRETCHES}:any_length"),
+    ],
+    "dispatch/tree/free_slots.py": [
+        Change("a free slot may pass a limit", " or some(y > slots.ceiling)", "", f"{STRETCHES}:at_once"),
+        Change("a surplus always pays", "-slots.margin[:, None]", "-1.0", f"{STRETCHES}:less_output"),
     ],
 
     # Schemes

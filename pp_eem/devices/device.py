@@ -132,6 +132,13 @@ class Device(ABC):
         """Return what its settings lack for this step, each with the remedy."""
         return []
 
+    def standing_offer(self, stretch: Stretch) -> Offer | None:
+        """Return an offer that holds in all these slots up to the available power, and has no cost of its own.
+
+        Only plants without a memory have one. While all devices have one, slots may be decided many at once.
+        """
+        return None
+
     def read_state(self, column: Column) -> None:
         """Take its `state_columns` from a live net, in which the user may have changed them."""
         return

@@ -13,7 +13,7 @@ from pp_eem.devices import DEVICES
 from pp_eem.devices.choice import Claim, Wanted
 from pp_eem.devices.device import Device, InverterDevice, Record, Setpoint
 from pp_eem.devices.mistakes import require_apart, require_complete, require_sound
-from pp_eem.devices.stretch import Moment
+from pp_eem.devices.stretch import Moment, Stretch
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.model import Model
 from pp_eem.errors import DataError, NetError, listed
@@ -134,6 +134,15 @@ class Fleet:
         joined = Offer.joined(offers)
         is_off = moment.inputs.scaling == 0
         return joined.closed(is_off) if some(is_off) else joined
+
+    def standing_offer(self, stretch: Stretch) -> Offer | None:
+        """Return that of all devices, if each has one. See `Device.standing_offer`."""
+        offers = []
+        for device in self.devices:
+            if (offer := device.standing_offer(stretch)) is None:
+                return None
+            offers.append(offer)
+        return Offer.joined(offers).closed(stretch.inputs.scaling[0] == 0)
 
     def setpoints(self, p: FloatArray, q: FloatArray, scaling: FloatArray) -> list[Setpoint]:
         """Return what to write to the net, so that the inverters that are set feed in p and q in one slot."""

@@ -4,11 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
+from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.balanced import BalancedProblem
 from pp_eem.dispatch.balanced_model import BalancedModel
+from pp_eem.dispatch.free_slots import FreeSlots
 from pp_eem.dispatch.problem import Penalties, Solution, SolverFailure
 from pp_eem.dispatch.reactive_limits import solve_within_reactive_limits
 from pp_eem.dispatch.tree.formulation import solve_on_tree
+from pp_eem.dispatch.tree.free_slots import solve_free_slots
+from pp_eem.grid.mesh import Regulation
 
 
 def linearised_model() -> BalancedModel:
@@ -35,11 +39,19 @@ class AcModel(BalancedModel):
         """Return the optimum of a normalised problem, or raise `SolverFailure`."""
         return solve_within_reactive_limits(self._solve, problem, penalties)
 
+    def solve_free(self, slots: FreeSlots) -> FloatArray:
+        """Return the reactive power of the first slots that are free, by slot and inverter."""
+        if Regulation(*slots.inputs.regulation[0]).has_limits:
+            return super().solve_free(slots)
+        return solve_free_slots(slots, self._q_share(len(slots.site.inverters)))
+
     def _solve(self, problem: BalancedProblem, penalties: Penalties) -> Solution:
-        inverters = len(problem.is_plant)
-        if len(self._last_q_share) != inverters:
-            self._last_q_share = np.full(inverters, 0.5)
         try:
-            return solve_on_tree(problem, penalties, self._last_q_share)
+            return solve_on_tree(problem, penalties, self._q_share(len(problem.is_plant)))
         except SolverFailure:
             return self._stand_in.solve(problem, penalties)
+
+    def _q_share(self, inverters: int) -> FloatArray:
+        if len(self._last_q_share) != inverters:
+            self._last_q_share = np.full(inverters, 0.5)
+        return self._last_q_share

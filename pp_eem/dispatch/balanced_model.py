@@ -6,6 +6,7 @@ import numpy as np
 
 from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.dispatch.balanced import BalancedGrid, BalancedProblem, flows
+from pp_eem.dispatch.free_slots import FreeSlots
 from pp_eem.dispatch.model import Expected, Form
 from pp_eem.dispatch.problem import Penalties, Solution
 from pp_eem.dispatch.quantities import Coefficients
@@ -123,3 +124,7 @@ class BalancedModel(ABC):
     @abstractmethod
     def solve(self, problem: BalancedProblem, penalties: Penalties) -> Solution:
         """Return the optimum of a normalised problem, or raise `SolverFailure`."""
+
+    def solve_free(self, slots: FreeSlots) -> FloatArray:
+        """Return no slots, so that they are solved one by one."""
+        return np.empty((0, len(slots.site.inverters)))

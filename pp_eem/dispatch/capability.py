@@ -35,8 +35,12 @@ class Capability(NamedTuple):
         """Whether nothing is left to choose."""
         return not (some(self.p_min != self.p_max) or some(self.q_min != self.q_max))
 
-    def rebased(self, base_mva: float) -> "Capability":
-        """Return it per unit on this base."""
+    def rebased(self, base_mva: FloatArray | float) -> "Capability":
+        """Return it per unit on this base, or on one for each inverter."""
+        cuts = self.cuts
+        if len(cuts):
+            cuts = cuts.copy()
+            cuts[:, CUT_BOUND] /= base_mva
         return Capability(
             p_min=self.p_min / base_mva,
             p_max=self.p_max / base_mva,
@@ -44,7 +48,7 @@ class Capability(NamedTuple):
             q_max=self.q_max / base_mva,
             s_max=self.s_max / base_mva,
             q_per_p=self.q_per_p,
-            cuts=self.cuts / np.array([[1.0], [1.0], [base_mva]]) if len(self.cuts) else self.cuts,
+            cuts=cuts,
         )
 
     def nearest(self, p: FloatArray, q: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -102,6 +106,12 @@ class Offer(NamedTuple):
         if len(offers) == 1:
             return offers[0]
         return cls(*(_side_by_side([getattr(offer, name) for offer in offers]) for name in cls._fields))
+
+    def up_to(self, available: FloatArray) -> "Offer":
+        """Return it for plants that have this much power."""
+        p_max = np.minimum(available, self.p_max)
+        p_min = np.minimum(self.p_min, p_max)
+        return self._replace(p_min=p_min, p_kept=p_min, p_max=p_max)
 
     def holding(self, where: BoolArray, low: FloatArray | float, high: FloatArray | float) -> "Offer":
         """Return it with the output of some inverters as near this range as it can be."""

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple, Protocol
 
 from pp_eem.common.arrays import FloatArray, IntArray
+from pp_eem.dispatch.free_slots import FreeSlots
 from pp_eem.dispatch.problem import Penalties, SlotGrid, SlotProblem, Solution
 from pp_eem.dispatch.quantities import Coefficients
 from pp_eem.grid.inputs import Inputs
@@ -74,3 +75,6 @@ class Model(Protocol):
 
     def solve(self, problem: SlotProblem[Any], penalties: Penalties) -> Solution:
         """Return the optimum of a normalised problem on a grid that it has made, or raise `SolverFailure`."""
+
+    def solve_free(self, slots: FreeSlots) -> FloatArray:
+        """Return the reactive power of the first slots that are free, by slot and inverter. It may return none."""

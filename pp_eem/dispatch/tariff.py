@@ -49,6 +49,11 @@ class Tariff(NamedTuple):
         return max(price, premium)
 
 
+def surplus_margin(grid_price: FloatArray, feed_in_price: FloatArray) -> FloatArray:
+    """Return what a MWh of surplus earns, over the exact model's price of losses. The grid price must be the higher."""
+    return (grid_price - feed_in_price) / ((1 + LOSS_PREMIUM) * grid_price)
+
+
 def cost_per_hour(
     grid_price: FloatArray,
     feed_in_price: FloatArray,
@@ -72,6 +77,15 @@ def protect(offer: Offer, inverters: Inverters, load_p: FloatArray, rating: Floa
     """(5b): a customer outside the set (3), who has no surplus, is not curtailed, nor made to overload an inverter."""
     bus, is_plant = inverters.bus, inverters.is_plant
     p_kept = _kept(bus, is_plant, offer.p_kept, offer.p_max, offer.q_min, offer.q_max, load_p, rating)
+    return offer._replace(p_kept=p_kept)
+
+
+def protect_in_slots(offer: Offer, inverters: Inverters, load_p: FloatArray, rating: FloatArray) -> Offer:
+    """As `protect`, for the offers and ratings of some slots one after another. `load_p` is by slot and bus."""
+    slots, buses = load_p.shape
+    bus = (inverters.bus + buses * np.arange(slots)[:, None]).ravel()
+    is_plant = np.tile(inverters.is_plant, slots)
+    p_kept = _kept(bus, is_plant, offer.p_kept, offer.p_max, offer.q_min, offer.q_max, load_p.ravel(), rating)
     return offer._replace(p_kept=p_kept)
 
 

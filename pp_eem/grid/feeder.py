@@ -101,9 +101,9 @@ class Feeder:
         )
 
 
-def flow_units(base_mva: float) -> FloatArray:
+def flow_units(base_mva: FloatArray | float) -> FloatArray:
     """Return what one unit of (P, Q, v, l) on `base_mva` is on 1 MVA."""
-    return np.array([base_mva, base_mva, 1.0, base_mva**2])
+    return np.array([base_mva, base_mva, base_mva**0, base_mva**2])
 
 
 @compiled

@@ -15,10 +15,11 @@ from pp_eem.dispatch.priorities import Problem
 from pp_eem.errors import SettingsError
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
+from pp_eem.policies import free_slots
 from pp_eem.policies.policy import Observation, Plan, Policy, Verdict
 from pp_eem.policies.review import review
 from pp_eem.policies.schemes import Chain
-from pp_eem.policies.schemes.base import Slot
+from pp_eem.policies.schemes.base import Outcome, Slot
 from pp_eem.policies.situation import Situation
 from pp_eem.policies.solved_plan import SolvedPlan
 from pp_eem.policies.tap_search import choose_positions
@@ -42,6 +43,8 @@ class Optimal(Policy):
         self._without_fairness: Chain | None = None
         if settings.limits.max_curtailed_share is not None:
             self._without_fairness = Chain(replace(settings, limits=replace(settings.limits, max_curtailed_share=None)))
+        self._expects_free = False
+        """Whether the last slot was free. It only saves time, so it is not saved with a net."""
         self._rows = Layout()
         """The limits that the schemes' memory is about."""
 
@@ -60,10 +63,26 @@ class Optimal(Policy):
         self._rows = fleet.limits.layout
 
     def plan(self, stretch: Stretch) -> Plan:
-        """Return the optimum of the first slot."""
+        """Return the optimum of the first slot, or of many if they are free."""
+        has_more_slots = stretch.slots > 1
+        if has_more_slots and self._expects_free and self._schemes.is_at_rest and (plan := self._plan_free(stretch)):
+            return plan
         moment = stretch.at(0)
         offer = self.fleet.offer(moment)
-        return self._solve(stretch.part(0, 1), lambda site: Situation(self.fleet, site, moment, offer))
+        solved = self._solve(stretch.part(0, 1), lambda site: Situation(self.fleet, site, moment, offer))
+        self._expects_free = has_more_slots and self._schemes.is_at_rest and free_slots.was_free(solved)
+        return solved
+
+    def _plan_free(self, stretch: Stretch) -> Plan | None:
+        """Return the plan of the first slots that are free, if there are any."""
+        stretch = stretch.part(0, min(stretch.slots, free_slots.MOST_SLOTS))
+        q = free_slots.reactive_power(self.fleet, stretch, lambda: self._schemes.terms(self._free_slot(stretch, 0)))
+        self._expects_free = len(q) == stretch.slots
+        return self.plan_of(stretch.part(0, len(q)), stretch.inputs.available, q) if len(q) else None
+
+    def _free_slot(self, stretch: Stretch, slot: int) -> Slot:
+        moment = stretch.at(slot)
+        return self._slot_for_schemes(Situation(self.fleet, self.fleet.site, moment, self.fleet.offer(moment)))
 
     def _solve(self, stretch: Stretch, see: Callable[[Site], Situation]) -> SolvedPlan:
         """Return the plan of one slot. `see` gives that slot on the site at any positions."""
@@ -94,8 +113,9 @@ class Optimal(Policy):
         return Slot(seen.limits, moment.position, moment.tariff.energy_value, moment.inputs.available, seen.outcome, {})
 
     def learn(self, plan: Plan, observed: Observation) -> FloatArray:
-        """Let the devices and the schemes learn from the one slot of the plan."""
-        assert isinstance(plan, SolvedPlan)
+        """Let the devices and the schemes learn from the slots of the plan."""
+        if not isinstance(plan, SolvedPlan):
+            return self._learn_free(plan, observed)
         assert plan.slot is not None
         moment, problem = self._as_observed(plan, observed)
         for device in self.fleet.devices:
@@ -107,14 +127,25 @@ class Optimal(Policy):
         slot = plan.slot._replace(available=moment.inputs.available)
         return self._schemes.update(slot, plan.expected._replace(y=y))[None]
 
+    def _learn_free(self, plan: Plan, observed: Observation) -> FloatArray:
+        """Free slots teach nothing, unless the true grid has passed a limit that the model held."""
+        limits = plan.limits
+        y = np.where(limits.quantities.out_of_reach, np.nan, observed.y)
+        multipliers = np.zeros(y.shape)
+        has_passed = (y > free_slots.ceiling(limits)).any(axis=1)
+        if has_passed.any():
+            for slot in range(int(has_passed.argmax()), len(y)):
+                outcome = Outcome(y[slot], np.zeros(limits.size), np.zeros(limits.size, dtype=bool))
+                multipliers[slot] = self._schemes.update(self._free_slot(plan.stretch, slot), outcome)
+        return multipliers
+
     def _as_observed(self, plan: SolvedPlan, observed: Observation) -> tuple[Moment, Problem]:
         """Return the slot and its problem as they turned out. With foresight, that is as they were seen."""
         return plan.seen.moment, plan.solved.problem
 
     def review(self, plan: Plan, slot: int, true: Measurement, y: FloatArray) -> Verdict:
         """Return the verdict of `review.py`."""
-        assert isinstance(plan, SolvedPlan)
-        return review(plan, true, y)
+        return review(plan, true, y) if isinstance(plan, SolvedPlan) else super().review(plan, slot, true, y)
 
     def warnings(self) -> dict[str, str]:
         """Say so if a window leaves nothing to average."""

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray, first_known
+from pp_eem.common.arrays import FloatArray, first_known, some
 from pp_eem.devices.choice import Claim, Wanted, require_known
 from pp_eem.devices.device import InverterDevice, Record
 from pp_eem.devices.sgen.capability_curve import CapabilityCurves
 from pp_eem.devices.sgen.limits import CURTAILMENT, INVERTER, overload_cap
-from pp_eem.devices.stretch import Moment
+from pp_eem.devices.stretch import Moment, Stretch
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.quantities import Coefficients
@@ -118,14 +118,24 @@ class Sgens(InverterDevice):
 
     def offer(self, moment: Moment) -> Offer:
         """Return any output up to the available power, within the net's own limits and the user's."""
+        offer = self._standing_offer(moment.inputs).up_to(moment.inputs.available[self.its])
+        if not self._curves:
+            return offer
         scaling = moment.inputs.scaling[self.its]
-        if self._standing is None or not self._all_rated or self._standing[0] != scaling.tobytes():
-            self._standing = scaling.tobytes(), self._offer_at_any_power(moment.inputs)
-        offer = self._standing[1]
-        p_max = np.minimum(moment.inputs.available[self.its], offer.p_max)
-        p_min = np.minimum(offer.p_min, p_max)
-        cuts = self._curves.cuts(p_max, scaling, self.site.sgen_limits.enforce_q) if self._curves else offer.cuts
-        return offer._replace(p_min=p_min, p_kept=p_min, p_max=p_max, cuts=cuts)
+        return offer._replace(cuts=self._curves.cuts(offer.p_max, scaling, self.site.sgen_limits.enforce_q))
+
+    def standing_offer(self, stretch: Stretch) -> Offer | None:
+        """Return one, unless it depends on the power, on earlier slots, or on a `scaling` that changes."""
+        scaling = stretch.inputs.scaling[:, self.its]
+        if self._curves or not self._all_rated or some(scaling != scaling[0]):
+            return None
+        return self._standing_offer(stretch.inputs.at(0))
+
+    def _standing_offer(self, inputs: Inputs) -> Offer:
+        scaling = inputs.scaling[self.its].tobytes()
+        if self._standing is None or not self._all_rated or self._standing[0] != scaling:
+            self._standing = scaling, self._offer_at_any_power(inputs)
+        return self._standing[1]
 
     def _offer_at_any_power(self, inputs: Inputs) -> Offer:
         limits = self.settings.limits

@@ -45,7 +45,7 @@ class _Posed(NamedTuple):
 
     def state(self, p: FloatArray, q: FloatArray, flow: FloatArray) -> FloatArray:
         """Return the state of all blocks, for these setpoints and their flow."""
-        return _join(self.places, self.problem.customer, self.problem.grid.customer_node, p, q, flow)
+        return joined_state(self.places, self.problem.customer, self.problem.grid.customer_node, p, q, flow)
 
     def border(self, state: FloatArray) -> Border | None:
         """Return the border for a search that starts in this state; None without a mesh."""
@@ -222,7 +222,7 @@ def _cost(
 
 
 @compiled
-def _join(
+def joined_state(
     places: Places, customer: IntArray, customer_node: IntArray, p: FloatArray, q: FloatArray, flow: FloatArray
 ) -> FloatArray:
     """Return the states of the nodes, the customers and the inverters as one array."""

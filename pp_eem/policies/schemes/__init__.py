@@ -42,6 +42,11 @@ class Chain:
         self.memory = Memory()
         self._schemes = [kind(settings, self.memory) for kind in kinds]
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether nothing ties the next slots to the past. See `Scheme.is_at_rest`."""
+        return all(scheme.is_at_rest for scheme in self._schemes)
+
     def terms(self, slot: Slot) -> Terms:
         """Return this slot's bounds and prices."""
         terms = Terms.within(slot.limits.hard)

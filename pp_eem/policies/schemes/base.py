@@ -79,6 +79,11 @@ class Scheme(ABC):
         for name in self.REMEMBERS:
             memory.by_row.setdefault(name, np.zeros(0))
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether slots within all limits would cost nothing under its terms, and leave its memory as it is."""
+        return False
+
     @abstractmethod
     def refine(self, slot: Slot, terms: Terms) -> Terms:
         """Return this slot's bounds and prices. The memory stays as it is, because a slot may be decided again."""

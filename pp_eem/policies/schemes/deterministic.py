@@ -11,6 +11,8 @@ from pp_eem.policies.schemes.base import Outcome, Scheme, Slot
 class Deterministic(Scheme):
     """It needs no memory."""
 
+    is_at_rest = True
+
     def refine(self, slot: Slot, terms: Terms) -> Terms:
         """Make each average limit a bound."""
         return terms._replace(bound=np.minimum(slot.limits.average, terms.hard))

@@ -35,6 +35,11 @@ class Ergodic(Scheme):
 
     REMEMBERS = ("debt", "shadow_sum", "shadow_weight", "cap")
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether no limit is in debt."""
+        return not some(self.memory.by_row["debt"])
+
     def refine(self, slot: Slot, terms: Terms) -> Terms:
         """Put a penalty on the debt that the slot would leave, and a bound where that would reach its cap."""
         limits = slot.limits

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray
+from pp_eem.common.arrays import FloatArray, some
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.policies.schemes.base import PAPER_UNIT, Outcome, Scheme, Slot, excess
 
@@ -11,6 +11,11 @@ class Subgradient(Scheme):
     """Each average limit has a price, which rises while the limit is passed and falls while it is not."""
 
     REMEMBERS = ("multiplier",)
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether no limit has a price."""
+        return not some(self.memory.by_row["multiplier"])
 
     def refine(self, slot: Slot, terms: Terms) -> Terms:
         """Put each multiplier as a price on its quantity, as in (7). Only the hard limits are bounds."""
