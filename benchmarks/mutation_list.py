@@ -225,7 +225,7 @@ CHANGES = {
     "dispatch/priorities.py": [
         Change("hard limits do not come first", "bound=1e5, hard=1e7", "bound=1e5, hard=0.0",
                f"{PRIORITIES}:not_broken_to_ease"),
-        Change("no last resort", "in (_last_resort, ", "in (", f"{PRIORITIES}:last_and_least"),
+        Change("no last resort", " _last_resort, ", " ", f"{PRIORITIES}:last_and_least"),
         Change("a surplus comes back in the last resort", "offer.between(offer.p_min, p, problem",
                "offer.between(offer.p_min, offer.p_max, problem", f"{PRIORITIES}:no_surplus_is_kept"),
         Change("plants are never spared", ", _spare_plants):", "):", f"{PRIORITIES}:that_stays"),

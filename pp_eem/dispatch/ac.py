@@ -14,6 +14,9 @@ from pp_eem.dispatch.tree.formulation import solve_on_tree
 from pp_eem.dispatch.tree.free_slots import solve_free_slots
 from pp_eem.grid.mesh import Regulation
 
+MOST_STAND_IN_NODES = 1000
+"""On a larger feeder, Clarabel takes minutes. That is too long for a slot that already has a result."""
+
 
 def linearised_model() -> BalancedModel:
     """Return the model that solves the exact equations through Clarabel."""
@@ -49,6 +52,8 @@ class AcModel(BalancedModel):
         try:
             return solve_on_tree(problem, penalties, self._q_share(len(problem.is_plant)))
         except SolverFailure:
+            if penalties.are_strict and problem.grid.feeder.size > MOST_STAND_IN_NODES:
+                raise
             return self._stand_in.solve(problem, penalties)
 
     def _q_share(self, inverters: int) -> FloatArray:

@@ -219,6 +219,11 @@ class Penalties(NamedTuple):
     hard: float
     """For the hard limits, on top of `bound`; zero leaves them to the scheme's bounds, which lie inside them."""
 
+    @property
+    def are_strict(self) -> bool:
+        """Whether they are for a slot that has broken a limit under milder ones."""
+        return self.hard > 0
+
 
 class Solution(NamedTuple):
     """Setpoints by inverter, and what the model expects of them."""

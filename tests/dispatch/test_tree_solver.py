@@ -122,6 +122,21 @@ def test_a_slot_that_the_tree_solver_fails_goes_to_clarabel(make, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_an_unreachable_slot_of_a_large_net_keeps_its_first_result_and_does_not_wait_for_clarabel(monkeypatch):
+    def fail_if_strict(problem, penalties, q_share):
+        if penalties.are_strict:
+            raise SolverFailure("injected")
+        return solve_on_tree(problem, penalties, q_share)
+
+    monkeypatch.setattr(ac, "solve_on_tree", fail_if_strict)
+    monkeypatch.setattr(ac, "MOST_STAND_IN_NODES", 2)
+    monkeypatch.setattr(ac, "linearised_model", lambda: pytest.fail("Clarabel was asked"))
+    results = simulate(chain(), sun([6]), scheme="deterministic", limits=Limits(vm_avg_pu=(0.8, 0.9), q_max=0))
+    assert results.slots.status[0] == "limits_unreachable"
+    assert results.p_mw.loc[0, 7] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
 @pytest.mark.parametrize(("upper", "accepted"), [(0.9, True), (1.05, False)])
 def test_an_unsettled_search_in_a_mesh_counts_only_where_limits_stay_far_broken(upper, accepted, monkeypatch):
     problems, minimise = [], formulation.minimise

@@ -27,7 +27,7 @@ from pp_eem.grid.feeder import L, P, Q, V
 
 SHORT_ITERATIONS = 20
 QUICK_ITERATIONS = 30
-CAREFUL_ITERATIONS = 100
+CAREFUL_ITERATIONS = 400
 """The most that each of the three attempts of `solve_on_tree` may take."""
 UNSETTLED_SHARE = 0.01
 """Of the penalty on limits that stay broken. A search that could still win no more than this is finished."""
@@ -66,7 +66,7 @@ def solve_on_tree(problem: BalancedProblem, penalties: Penalties, q_share: Float
     `q_share` says where in its range each q last ended, from 0 to 1. The short path starts there, and updates it.
     """
     posed = _pose(problem, penalties)
-    may_hold_limits = not penalties.hard > 0  # only a slot that breaks a limit gets strict penalties
+    may_hold_limits = not penalties.are_strict
     if may_hold_limits and (solution := _at_full_output(posed, q_share)):
         return solution
     start = posed.state(*starting_point(problem))
