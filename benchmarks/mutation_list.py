@@ -31,6 +31,7 @@ HEAT = "devices/test_transformer_heat.py"
 BATTERY = "devices/test_battery.py"
 BATTERY_PLAN = "devices/test_battery_plan.py"
 MESHES = "controller/test_meshed_nets.py"
+MOVES = "grid/test_moves.py"
 STRETCHES = "engines/test_stretches.py"
 SWEEP = "grid/test_sweep.py"
 
@@ -312,6 +313,13 @@ CHANGES = {
         Change("a hard limit waits for the tap's allowance", "if eases_hard or worth_a_move:", "if worth_a_move:",
                f"{CHANGERS}:outranks"),
         Change("no steps are kept for a tap's way back", "* (1 + way_back)", "", f"{CHANGERS}:way_back_are_kept[3]"),
+        Change("a round makes one move", "enumerate(others)", "[]", f"{MOVES}:its_square"),
+        Change("a round makes moves that overlap", "< MOST_OVERLAP * smaller", ">= 0",
+               "results/test_formats.py:version_3"),
+    ],
+    "grid/moves.py": [
+        Change("a phase shift is like any other step", "has_same_angles and ", "", f"{MOVES}:any_positions"),
+        Change("a shunt's step has no effect", "+= effect.added_shunt", "+= 0", f"{MOVES}:any_positions"),
     ],
     "devices/changer/groups.py": [
         Change("a parallel tap stays behind", "else member.towards(ahead.level, sign)", "else member",

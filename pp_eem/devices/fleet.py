@@ -19,8 +19,9 @@ from pp_eem.dispatch.model import Model
 from pp_eem.errors import DataError, NetError, listed
 from pp_eem.grid.ignored import find_ignored
 from pp_eem.grid.inverters import Inverters
+from pp_eem.grid.moves import movable
 from pp_eem.grid.site import Site
-from pp_eem.grid.survey import movable, read_site
+from pp_eem.grid.survey import read_site
 from pp_eem.limits import GRID_KINDS
 from pp_eem.limits.kind import Kind, Rows
 from pp_eem.limits.table import LimitTable

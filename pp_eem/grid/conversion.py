@@ -45,11 +45,17 @@ class _Members(NamedTuple):
 
 
 def to_feeder(
-    net: pandapowerNet, grid: Admittances, slacks: list[int], trees: list[Tree], regulated: IntArray, trafo_loading: str
+    grid: Admittances,
+    slacks: list[int],
+    trees: list[Tree],
+    regulated: IntArray,
+    capacity: FloatArray,
+    trafo_loading: str,
 ) -> Converted:
     """Merge parallel branches, and turn each into a ratio, a series impedance and a shunt at either end.
 
-    `slacks`, `trees` and `regulated` (where generators hold the voltage) name nodes of `grid`.
+    `slacks`, `trees` and `regulated` (where generators hold the voltage) name nodes of `grid`. `capacity` is that of
+    `branch_capacity`.
     """
     order = slacks + [node for tree in trees for node in tree.parent]
     size = len(order)
@@ -89,7 +95,7 @@ def to_feeder(
     element_r = np.zeros(feeder.size)
     inside_xward = members.node[[grid.branches[branch].table == "xward" for branch in members.branch]]
     element_r[inside_xward] = feeder.r[inside_xward]
-    ends, end_elements = _rated_ends(net, grid, members, shorted, turns, z, trafo_loading)
+    ends, end_elements = _rated_ends(grid, capacity, members, shorted, turns, z, trafo_loading)
     return Converted(feeder, ends, position[grid.bus_node], end_elements, element_g, element_r)
 
 
@@ -111,8 +117,8 @@ def _shorted_members(grid: Admittances, position: IntArray) -> _Members:
 
 
 def _rated_ends(
-    net: pandapowerNet,
     grid: Admittances,
+    capacity: FloatArray,
     members: _Members,
     shorted: _Members,
     turns: ComplexArray,
@@ -133,7 +139,7 @@ def _rated_ends(
 
     branch = np.append(members.branch, shorted.branch)
     downward = np.append(members.downward, shorted.downward)
-    capacity = _capacity(net, grid, trafo_loading)[branch]
+    capacity = capacity[branch]
     capacity = np.where(downward[:, None], capacity, capacity[:, ::-1])
     member, side = np.nonzero(np.isfinite(capacity) & (capacity > 0))
     elements = [grid.branches[k] for k in branch[member]]
@@ -171,7 +177,7 @@ def _squared_magnitude(alpha: ComplexArray, beta: ComplexArray) -> FloatArray:
     return np.stack([cross.real, -cross.imag, np.abs(alpha) ** 2, np.abs(beta) ** 2], axis=1)
 
 
-def _capacity(net: pandapowerNet, grid: Admittances, trafo_loading: str) -> FloatArray:
+def branch_capacity(net: pandapowerNet, grid: Admittances, trafo_loading: str) -> FloatArray:
     """Return the MVA at 1 pu that load each branch's from end and to end to 100 %; NaN where it has no rating."""
     capacity = np.full(grid.ends.shape, np.nan)
     base_kv = grid.base_kv[grid.ends]

@@ -12,8 +12,10 @@ from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 from pp_eem.common.jit import compiled
 from pp_eem.common.layout import Layout
 from pp_eem.grid.changers import Changers, Positions
+from pp_eem.grid.conversion import Converted
 from pp_eem.grid.feeder import BranchEnds, Feeder
 from pp_eem.grid.generators import Generators
+from pp_eem.grid.internals import Admittances
 from pp_eem.grid.inverters import Inverters
 from pp_eem.grid.obstacles import Obstacle
 from pp_eem.grid.sgen_limits import SgenLimits
@@ -52,6 +54,10 @@ class Site:
     """Empty where there is none."""
     feeder: Feeder
     ends: BranchEnds
+    admittances: Admittances
+    """The net as it was read."""
+    convert: Callable[[Admittances], Converted]
+    """Gives the feeder for other admittances between the same nodes."""
     bus_node: IntArray
     """-1 where the bus is not energised, or in a feeder that is not modelled."""
     limited: BoolArray

@@ -1,9 +1,7 @@
 """Read a `Site` from a net."""
 
-import copy
 import functools
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,17 +11,13 @@ from pp_eem.common.arrays import FloatArray, IntArray
 from pp_eem.common.layout import Layout
 from pp_eem.errors import NetError
 from pp_eem.grid import internals
-from pp_eem.grid.changers import Positions, write_positions
-from pp_eem.grid.conversion import to_feeder
+from pp_eem.grid.conversion import branch_capacity, to_feeder
 from pp_eem.grid.generators import find_generators, held_nodes
 from pp_eem.grid.ignored import voltage_dependent_loads
 from pp_eem.grid.obstacles import find_mesh, find_obstacle, unsupported_nodes
 from pp_eem.grid.sgen_limits import read_sgen_limits
 from pp_eem.grid.site import INJECTING, RATED, Placement, Site, Unmodelled
 from pp_eem.grid.topology import find_trees
-
-MOST_MOVED_SITES = 200
-"""So many sites at other tap positions are kept."""
 
 
 def read_site(net: pandapowerNet, trees_only: bool = False) -> Site:
@@ -49,7 +43,15 @@ def read_site(net: pandapowerNet, trees_only: bool = False) -> Site:
             partly_known.update(grid.ends[tree.branches].ravel().tolist())
     modelled = [node for tree in trees for node in tree.parent]
     generators = find_generators(net, options, held, modelled)
-    converted = to_feeder(net, grid, list(slacks), trees, generators.nodes, options["trafo_loading"])
+    convert = functools.partial(
+        to_feeder,
+        slacks=list(slacks),
+        trees=trees,
+        regulated=generators.nodes,
+        capacity=branch_capacity(net, grid, options["trafo_loading"]),
+        trafo_loading=options["trafo_loading"],
+    )
+    converted = convert(grid)
 
     ext_grid = _place(net, "ext_grid", grid.bus_node)
     ext_grid_root = np.where(ext_grid.live, converted.bus_node[ext_grid.bus], -1)
@@ -68,6 +70,8 @@ def read_site(net: pandapowerNet, trees_only: bool = False) -> Site:
         bus_names=names(net.bus),
         feeder=converted.feeder,
         ends=converted.ends,
+        admittances=grid,
+        convert=convert,
         bus_node=converted.bus_node,
         limited=~np.isin(grid.bus_node, list(slacks)),
         slacks=list(slacks.values()),
@@ -89,24 +93,6 @@ def read_site(net: pandapowerNet, trees_only: bool = False) -> Site:
         power_flow_fault=power_flow_fault,
         recyclable=not (has_open_trafo_switch or has_limited_gen),
     )
-
-
-def movable(net: pandapowerNet, site: Site) -> Site:
-    """Return `site` with its `moved`. That reads `net` again, which is right for as long as the site itself is."""
-
-    @functools.lru_cache(MOST_MOVED_SITES)
-    def moved(positions: Positions) -> Site:
-        if positions == site.positions:
-            return replace(site, moved=moved)
-        view = copy.copy(net)
-        changers = {}
-        for table, before in site.changers.items():
-            changers[table] = before._replace(position=positions.get(table))
-            view[table] = net[table].copy()
-            write_positions(view, table, before.rows, changers[table].position)
-        return replace(read_site(view, site.trees_only), inverters=site.inverters, changers=changers, moved=moved)
-
-    return moved(site.positions) if site.changers else site
 
 
 def names(table: pd.DataFrame) -> list[str]:

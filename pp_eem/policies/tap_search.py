@@ -12,7 +12,8 @@ Any other move must harm no limit, and the switching limit must allow it and the
 A move that would harm a limit loses its missed savings, and a move that is made clears those of all groups.
 
 `easing.py` says what eases a limit. The price and the allowance come from `schemes/switching.py`. Most moves are
-judged by a cheap estimate, and only those that look good are solved.
+judged by a cheap estimate, and only those that look good are solved. A round weighs all moves and makes the best. It
+also makes wanted moves in other parts of the grid, so that the rounds do not grow with the number of changers.
 """
 
 from collections.abc import Callable, Iterator
@@ -36,6 +37,8 @@ from pp_eem.policies.situation import Situation, Solved
 
 DEBT_PRICE = 0.05
 """Debt on voltage starts almost free. To a changer it costs this share of the curtailment that would avoid it."""
+MOST_OVERLAP = 0.1
+"""Two moves are in different parts of the grid if neither does more than this share of what the other does."""
 
 
 class Move(NamedTuple):
@@ -94,6 +97,13 @@ class Option(NamedTuple):
     eases_hard: bool
     unpaid: float
     """The price of the move, less all that it has saved or would save."""
+    change: FloatArray
+    """What it does to each weighted quantity, while the setpoints stay."""
+
+    def is_apart_from(self, other: "Option") -> bool:
+        """Return whether the two are in different parts of the grid."""
+        smaller = min(self.change @ self.change, other.change @ other.change)
+        return bool(abs(self.change @ other.change) < MOST_OVERLAP * smaller)
 
     @property
     def rank(self) -> tuple[float, float, float]:
@@ -105,7 +115,11 @@ def choose_positions(start: Situation, terms: Terms, waiting: Waiting, see: Call
     """Return the slot at the best positions, and bring `waiting` up to date. `see` gives the slot on any site."""
     search = _Search(start, terms, waiting, see)
     while options := search.options():
-        search.take(min(options, key=lambda option: option.rank))
+        best, *others = sorted(options, key=lambda option: option.rank)
+        search.take(best)
+        for place, other in enumerate(others):
+            if all(other.is_apart_from(better) for better in [best, *others[:place]]):
+                search.take_if_still_wanted(other.move)
     return search.best.seen
 
 
@@ -126,6 +140,15 @@ class _Search:
         options = (self._weigh(move) for move in _moves(self.best.seen) if move.positions not in self._visited)
         return [option for option in options if option is not None]
 
+    def take_if_still_wanted(self, earlier: Move) -> None:
+        """Weigh the like of a move that was wanted at earlier positions."""
+        for move in _moves(self.best.seen):
+            is_alike = move.sign == earlier.sign and np.array_equal(move.rows, earlier.rows)
+            if is_alike and move.positions not in self._visited and (option := self._weigh(move)):
+                self.take(option)
+                break
+        self._forget_savings()  # the next round counts them
+
     def _weigh(self, move: Move) -> Option | None:
         """Add the move's saving to what its group has missed. Return it if it is wanted."""
         group = move.rows[0]
@@ -134,7 +157,7 @@ class _Search:
         missed_before = missed[group]
         may_move = self._may_move(move)
 
-        trial, saving = self._try(move, least_saving=price - missed_before if may_move else np.inf)
+        trial, saving, change = self._try(move, least_saving=price - missed_before if may_move else np.inf)
         if trial is None:
             missed[group] = min(max(missed_before + saving, 0.0), price)
             return None
@@ -148,7 +171,7 @@ class _Search:
         pays_for_itself = is_harmless and saving > 0 and missed_before + saving >= price
         worth_a_move = may_move and (eases_bound or pays_for_itself)
         if eases_hard or worth_a_move:
-            return Option(move, trial, eases_hard, price - missed_before - saving)
+            return Option(move, trial, eases_hard, price - missed_before - saving, change)
         return None
 
     def _may_move(self, move: Move) -> bool:
@@ -157,10 +180,11 @@ class _Search:
         way_back = min(abs(self._waiting.steps_away[group] + move.sign), self.best.seen.limits.cap[group] // 2)
         return bool((self._steps_left[move.rows] >= move.steps * (1 + way_back)).all())
 
-    def _try(self, move: Move, least_saving: float) -> tuple[Trial | None, float]:
-        """Return the slot after the move, and its saving per hour; only an estimate of that if it cannot matter.
+    def _try(self, move: Move, least_saving: float) -> tuple[Trial | None, float, FloatArray]:
+        """Return the slot after the move, its saving per hour, and its `Option.change`.
 
-        The estimate keeps the setpoints, and values what the move does to each limit at its shadow price.
+        A move that cannot matter is not solved, and its saving is an estimate. That keeps the setpoints, and values
+        what the move does to each limit at its shadow price.
         """
         best = self.best
         assert best.seen.site.moved is not None
@@ -172,18 +196,18 @@ class _Search:
         same_setpoints = best._replace(seen=seen, solved=Solved(problem, after))
         estimate = best.cost - same_setpoints.cost - float((before.solution.shadow + problem.terms.price) @ change)
         if np.isnan(estimate):  # the feeder cannot carry these setpoints
-            return None, -np.inf
+            return None, -np.inf, change
         # Other limits that these setpoints would break there say nothing, since the setpoints can still be changed.
         change *= problem.quantities.weight / problem.units
         excesses = (best.hard_excess, best.bound_excess)
         may_ease = any(eases_any(excess, (excess + change).clip(0), move.room) for excess in excesses if some(excess))
         if estimate < max(least_saving, 0.0) and not may_ease:
-            return None, estimate
+            return None, estimate, change
 
         trial = Trial.of(seen, seen.solve(self._terms), self._terms)
         if trial.solved.dispatch.failure and not before.failure:
-            return None, -np.inf
-        return trial, best.total_cost - trial.total_cost
+            return None, -np.inf, change
+        return trial, best.total_cost - trial.total_cost, change
 
     def take(self, option: Option) -> None:
         """Make this move."""
@@ -196,9 +220,11 @@ class _Search:
         is_way_back = waiting.steps_away[move.rows[0]] * move.sign < 0
         if is_way_back or not option.eases_hard:
             waiting.steps_away[move.rows[0]] += move.sign
-        # They were savings beside the old positions.
-        waiting.missed_up[:] = 0.0
-        waiting.missed_down[:] = 0.0
+        self._forget_savings()  # they were savings beside the old positions
+
+    def _forget_savings(self) -> None:
+        self._waiting.missed_up[:] = 0.0
+        self._waiting.missed_down[:] = 0.0
 
 
 _MOVES: WeakKeyDictionary[Site, list[Move]] = WeakKeyDictionary()
