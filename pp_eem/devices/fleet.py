@@ -65,6 +65,7 @@ class Fleet:
         ]
         require_apart(self.devices)
         self.set_devices = [device for device in self.devices if is_set(type(device))]
+        self.has_only_plants = all(device.is_plant for device in self.devices)
         self.with_inverters = [device for device in self.devices if isinstance(device, InverterDevice)]
 
         inverters = Inverters({device.name: device.inverters for device in self.with_inverters})

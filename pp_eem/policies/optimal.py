@@ -64,13 +64,13 @@ class Optimal(Policy):
 
     def plan(self, stretch: Stretch) -> Plan:
         """Return the optimum of the first slot, or of many if they are free."""
-        has_more_slots = stretch.slots > 1
-        if has_more_slots and self._expects_free and self._schemes.is_at_rest and (plan := self._plan_free(stretch)):
+        may_be_free = stretch.slots > 1 and self.fleet.has_only_plants and self._schemes.is_at_rest
+        if may_be_free and self._expects_free and (plan := self._plan_free(stretch)):
             return plan
         moment = stretch.at(0)
         offer = self.fleet.offer(moment)
         solved = self._solve(stretch.part(0, 1), lambda site: Situation(self.fleet, site, moment, offer))
-        self._expects_free = has_more_slots and self._schemes.is_at_rest and free_slots.was_free(solved)
+        self._expects_free = may_be_free and free_slots.was_free(solved)
         return solved
 
     def _plan_free(self, stretch: Stretch) -> Plan | None:

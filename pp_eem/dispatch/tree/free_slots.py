@@ -39,27 +39,33 @@ def solve_free_slots(slots: FreeSlots, q_share: FloatArray) -> FloatArray:
     ranges = ranges.reshape(count, inverters, -1)
     p_mw = slots.capability.p_max.reshape(count, inverters)
     p = capability.p_max.reshape(count, inverters)
-    first_flow = flows(site, inputs, p_mw, first_q.reshape(count, inverters) * base[:, None])
+    # A mesh's power flow costs as much as the search, so there each slot starts from the flow of the one before.
+    started = slice(None if site.feeder.mesh is None else 1)
+    first_q = first_q.reshape(count, inverters) * base[:, None]
+    first_flow = flows(site, inputs.at(started), p_mw[started], first_q[started])
 
     units = flow_units(base).T
-    first_flow /= units[:, None]
     trees = _trees(slots, capability, demand_p, demand_q, base)
     places = Places(first_customer=nodes, first_inverter=nodes)
     no_limits = select(own_limits, slice(0))
     low = ranges[:, :, LOW]
     width = ranges[:, :, HIGH] - low
     q_mvar = np.empty((count, inverters))
+    flow = first_flow[0]
     for t, tree in enumerate(trees):
-        if not is_carried(first_flow[t]):
+        if t < len(first_flow):
+            flow = first_flow[t]
+        if not is_carried(flow):
             return q_mvar[:t]
         q = low[t] + q_share * width[t]
-        state = joined_state(places, site.inverters.customer, site.customer_node, p[t], q, first_flow[t])
+        state = joined_state(places, site.inverters.customer, site.customer_node, p[t], q, flow / units[t])
         border = None
         if site.feeder.mesh is not None:
             border = make_border(site.feeder.rebased(base[t]), Regulation(*inputs.regulation[t]), state)
         iterations, _ = minimise_over_q(tree, border, no_limits, ranges[t], state, q_share, SHORT_ITERATIONS)
         q_mvar[t] = state[nodes:, Q] * base[t]
-        y = slots.quantities.values(state[:nodes] * units[t], p_mw[t], q_mvar[t])
+        flow = state[:nodes] * units[t]
+        y = slots.quantities.values(flow, p_mw[t], q_mvar[t])
         if iterations < 0 or some(y > slots.ceiling):
             return q_mvar[:t]
     return q_mvar
