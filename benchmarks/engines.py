@@ -2,9 +2,11 @@
 
     pip install ".[benchmark]"
     python benchmarks/engines.py [CODE ...]
+    python benchmarks/engines.py year
 
 A shared machine's speed drifts, so contenders take turns. In each round a time series goes on by a day, and the others
 run all the days. A large grid runs its first day in every round. Each figure is the median of the rounds.
+`year` times the whole year of the first grid, with its summary, on the fast engine alone.
 """
 
 import logging
@@ -18,7 +20,7 @@ from power_flow_floor import batch
 from step_time import DAY, LARGE, seconds, time_series
 
 from pp_eem import EEMController, Limits, simulate
-from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
+from pp_eem.data.simbench_grids import YEAR, simbench_net, simbench_profiles
 
 GRIDS = ("1-MV-rural--2-sw", "1-MVLV-rural-all-0-sw")
 LIMITS = {"default limits": Limits(), "q_max=0.33": Limits(q_max=0.33), "q_max=0": Limits(q_max=0)}
@@ -68,8 +70,26 @@ def measure(code):
     print(pd.DataFrame(table).to_string(float_format="{:.3f}".format), flush=True)
 
 
+def measure_year(code, rounds=3):
+    net = simbench_net(code)
+    steps = range(len(YEAR))
+    profiles = simbench_profiles(net, steps)
+    del net["profiles"]
+    floor = batch(net, profiles, steps)
+    for name, make in WHOLE_RUNS.items():
+        if make is not batch:
+            make(net, profiles, DAY)()  # compiles
+            run = make(net, profiles, steps)
+            times = np.array([(seconds(lambda run=run: run().summary()), seconds(floor)) for _ in range(rounds)])
+            ratio = np.median(times[:, 0] / times[:, 1])
+            print(f"{name}: {np.median(times[:, 0]):.1f} s, {ratio:.2f} times power-grid-model", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    for code in sys.argv[1:] or GRIDS:
-        measure(code)
+    for word in sys.argv[1:] or GRIDS:
+        if word == "year":
+            measure_year(GRIDS[0])
+        else:
+            measure(word)

@@ -131,7 +131,7 @@ CHANGES = {
     ],
     "operation/log.py": [
         Change("a kept table shares the log's block", "table.copy() for", "table for", f"{KEEP}:is_whole"),
-        Change("a block is filled again after it became the tables", " block = {}", " pass", KEEP),
+        Change("a block is filled again after it became the tables", " block = {}  #", " pass  #", KEEP),
     ],
 
     # Free slots
@@ -143,7 +143,7 @@ CHANGES = {
     "policies/free_slots.py": [
         Change("a plant above its rating is free", "_first(stretch, gives_all)", "stretch", f"{STRETCHES}:any_length"),
     ],
-    "dispatch/tree/free_slots.py": [
+    "dispatch/tree/many_slots.py": [
         Change("a free slot may pass a limit", " or some(y > slots.ceiling)", "", f"{STRETCHES}:at_once"),
         Change("a surplus always pays", "-slots.margin[:, None]", "-1.0", f"{STRETCHES}:less_output"),
     ],
@@ -226,7 +226,9 @@ CHANGES = {
     "dispatch/priorities.py": [
         Change("hard limits do not come first", "bound=1e5, hard=1e7", "bound=1e5, hard=0.0",
                f"{PRIORITIES}:not_broken_to_ease"),
-        Change("no last resort", " _last_resort, ", " ", f"{PRIORITIES}:last_and_least"),
+        Change("no last resort", "in (_last_resort, ", "in (", f"{PRIORITIES}:last_and_least"),
+        Change("a mild result outranks a safe one", " and _hard_excess(problem, best) <= _hard_excess(problem, safe)",
+               "", "dispatch/test_tree_solver.py:wait_for_clarabel"),
         Change("a surplus comes back in the last resort", "offer.between(offer.p_min, p, problem",
                "offer.between(offer.p_min, offer.p_max, problem", f"{PRIORITIES}:no_surplus_is_kept"),
         Change("plants are never spared", ", _spare_plants):", "):", f"{PRIORITIES}:that_stays"),

@@ -11,11 +11,11 @@ from pp_eem.dispatch.free_slots import FreeSlots
 from pp_eem.dispatch.problem import Penalties, Solution, SolverFailure
 from pp_eem.dispatch.reactive_limits import solve_within_reactive_limits
 from pp_eem.dispatch.tree.formulation import solve_on_tree
-from pp_eem.dispatch.tree.free_slots import solve_free_slots
+from pp_eem.dispatch.tree.many_slots import solve_free_slots
 from pp_eem.grid.mesh import Regulation
 
 MOST_STAND_IN_NODES = 1000
-"""On a larger feeder, Clarabel takes minutes. That is too long for a slot that already has a result."""
+"""On a larger feeder, Clarabel takes minutes. That is too long for a slot whose limits cannot all be reached."""
 
 
 def linearised_model() -> BalancedModel:

@@ -53,12 +53,18 @@ class Dispatch(NamedTuple):
 
 def dispatch(model: Model, problem: Problem, offer: Offer) -> Dispatch:
     """Return the least cost within the limits, else the least violation, else a safe setpoint."""
+    best = None
     try:
         best = _solve(model, problem, MILD)
+        if some(best.violations) and not problem.capability.fixed:
+            best = _solve(model, problem, STRICT)
     except SolverFailure as failure:
-        plants_alone = offer.holding(~problem.is_plant, 0.0, 0.0)
-        return _fall_back(problem, plants_alone)._replace(failure=str(failure))
-    for refine in (_hard_limits_first, _last_resort, _without_false_remedies, _spare_plants):
+        safe = _fall_back(problem, offer.holding(~problem.is_plant, 0.0, 0.0))
+        # Mild penalties do not put the hard limits first.
+        if best is not None and _hard_excess(problem, best) <= _hard_excess(problem, safe):
+            safe = best
+        return safe._replace(failure=str(failure))
+    for refine in (_last_resort, _without_false_remedies, _spare_plants):
         if not some(best.violations):
             break
         with contextlib.suppress(SolverFailure):  # the result so far is still better than the fallback
@@ -115,11 +121,6 @@ def _solve_once(model: Model, problem: Problem, penalties: Penalties) -> Dispatc
     if not is_carried(state):
         raise SolverFailure("the feeder cannot carry this slot's power")
     return assess(problem, p, q, state, shadow)
-
-
-def _hard_limits_first(model: Model, problem: Problem, offer: Offer, least: Dispatch) -> Dispatch:
-    """Solve again, so that the scheme's bounds give way before the hard limits do."""
-    return least if problem.capability.fixed else _solve(model, problem, STRICT)
 
 
 def _last_resort(model: Model, problem: Problem, offer: Offer, least: Dispatch) -> Dispatch:
@@ -222,3 +223,9 @@ def _fall_back(problem: Problem, offer: Offer) -> Dispatch:
 
 def _harm(candidate: Dispatch) -> float:
     return float(candidate.violations.sum()) if is_carried(candidate.solution.state) else np.inf
+
+
+def _hard_excess(problem: Problem, candidate: Dispatch) -> float:
+    if not is_carried(candidate.solution.state):
+        return np.inf
+    return float(problem.quantities.violations(candidate.y, problem.terms.hard, problem.units, TOLERANCE).sum())

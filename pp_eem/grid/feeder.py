@@ -103,7 +103,8 @@ class Feeder:
 
 def flow_units(base_mva: FloatArray | float) -> FloatArray:
     """Return what one unit of (P, Q, v, l) on `base_mva` is on 1 MVA."""
-    return np.array([base_mva, base_mva, base_mva**0, base_mva**2])
+    one = base_mva**0  # of the same shape
+    return np.array([base_mva, base_mva, one, base_mva**2])
 
 
 @compiled

@@ -159,8 +159,8 @@ class Log:
             earlier = [*earlier, kept(past)]
         block = self._block
         if len(self._entries) == self._capacity and new.settings.get("keep") is None:
-            block = {}
-        else:
+            block = {}  # the tables keep its arrays
+        else:  # the next slots are written over them
             new = changed(new, **{name: table.copy() for name, table in kept(new).items()})
         # In one statement, so that Ctrl-C cannot come between them.
         self._past, self._earlier, self._entries, self._changes, self._block = new, earlier, [], [], block
@@ -187,9 +187,10 @@ class Log:
             "binding": words([in_words(entry.causes) if entry.causes else "" for entry in entries]),
             "unmeasured_limits": numbers("unmeasured_limits"),
         }
-        tables = dict.fromkeys(BY_STEP, pd.DataFrame(index=steps))
+        # Each table gets labels of its own, whose name a user may change.
+        tables = {name: pd.DataFrame(index=steps.copy()) for name in BY_STEP if name not in header.columns}
         for name, labels in header.columns.items():
-            tables[name] = pd.DataFrame(numbers(name, len(labels)), steps, labels, copy=False)
+            tables[name] = pd.DataFrame(numbers(name, len(labels)), steps.copy(), labels.copy(), copy=False)
         tables["slots"] = pd.DataFrame(slots, steps)
         tables["curtailed_for"] = as_table([entry.causes for entry in entries], self.count - len(entries))
         return assembled({**tables, **header.elements, "settings": header.settings, "limits": limits})

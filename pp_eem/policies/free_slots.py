@@ -14,8 +14,8 @@ from pp_eem.dispatch.tariff import protect_in_slots, surplus_margin
 from pp_eem.limits.table import LimitTable
 from pp_eem.policies.solved_plan import SolvedPlan
 
-MOST_SLOTS = 64
-"""That are tried at once. What was prepared for those after the first that is not free is lost."""
+TRIED_AT_ONCE = 64
+"""Slots. What was prepared for those after the first that is not free is lost."""
 ROUNDING = 1e-12
 """An inverter at its rating may be this share beyond it."""
 

@@ -75,7 +75,7 @@ class Optimal(Policy):
 
     def _plan_free(self, stretch: Stretch) -> Plan | None:
         """Return the plan of the first slots that are free, if there are any."""
-        stretch = stretch.part(0, min(stretch.slots, free_slots.MOST_SLOTS))
+        stretch = stretch.part(0, min(stretch.slots, free_slots.TRIED_AT_ONCE))
         q = free_slots.reactive_power(self.fleet, stretch, lambda: self._schemes.terms(self._free_slot(stretch, 0)))
         self._expects_free = len(q) == stretch.slots
         return self.plan_of(stretch.part(0, len(q)), stretch.inputs.available, q) if len(q) else None

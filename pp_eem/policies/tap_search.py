@@ -141,7 +141,7 @@ class _Search:
         return [option for option in options if option is not None]
 
     def take_if_still_wanted(self, earlier: Move) -> None:
-        """Weigh the like of a move that was wanted at earlier positions."""
+        """Make the like of a move that was wanted at earlier positions, if it is wanted here too."""
         for move in _moves(self.best.seen):
             is_alike = move.sign == earlier.sign and np.array_equal(move.rows, earlier.rows)
             if is_alike and move.positions not in self._visited and (option := self._weigh(move)):

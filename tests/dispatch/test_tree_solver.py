@@ -4,6 +4,7 @@ import warnings
 
 import numba
 import numpy as np
+import pandapower as pp
 import pytest
 
 from pp_eem import EEMWarning, Limits, Prices, simulate
@@ -13,7 +14,7 @@ from pp_eem.dispatch.problem import SolverFailure
 from pp_eem.dispatch.tree import elimination, formulation
 from pp_eem.dispatch.tree.formulation import solve_on_tree
 from pp_eem.policies.schemes.base import ratio
-from tests.support.cases import chain, ring, sun
+from tests.support.cases import chain, empty_net, ring, sun
 from tests.support.random_nets import random_profiles, random_tree, random_zoo, with_mesh
 
 TREES, MESHES = range(24), range(25, 32)
@@ -122,7 +123,12 @@ def test_a_slot_that_the_tree_solver_fails_goes_to_clarabel(make, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
-def test_an_unreachable_slot_of_a_large_net_keeps_its_first_result_and_does_not_wait_for_clarabel(monkeypatch):
+@pytest.mark.parametrize("max_i_ka", [0.4, 0.02])
+def test_a_large_net_whose_strict_solve_fails_keeps_its_hard_limits_and_does_not_wait_for_clarabel(
+    max_i_ka, monkeypatch
+):
+    """Absorbing reactive power eases the average band of all 30 buses, which outweighs one overloaded line."""
+
     def fail_if_strict(problem, penalties, q_share):
         if penalties.are_strict:
             raise SolverFailure("injected")
@@ -131,9 +137,18 @@ def test_an_unreachable_slot_of_a_large_net_keeps_its_first_result_and_does_not_
     monkeypatch.setattr(ac, "solve_on_tree", fail_if_strict)
     monkeypatch.setattr(ac, "MOST_STAND_IN_NODES", 2)
     monkeypatch.setattr(ac, "linearised_model", lambda: pytest.fail("Clarabel was asked"))
-    results = simulate(chain(), sun([6]), scheme="deterministic", limits=Limits(vm_avg_pu=(0.8, 0.9), q_max=0))
-    assert results.slots.status[0] == "limits_unreachable"
-    assert results.p_mw.loc[0, 7] == pytest.approx(0, abs=1e-6)
+    net = empty_net()
+    buses = pp.create_buses(net, 31, 20)
+    pp.create_ext_grid(net, 0, 1.04)
+    pp.create_lines_from_parameters(net, buses[:-1], buses[1:], [20] + [0.01] * 29, 0.1, 0.4, 0, 0.4)
+    net.line.loc[0, "max_i_ka"] = max_i_ka
+    pp.create_sgen(net, 30, 0.1, sn_mva=1.2)
+    limits = Limits(vm_avg_pu=(0.9, 0.99), vm_hard_pu=(0.9, 1.1))
+    results = simulate(net, {}, [0], scheme="deterministic", limits=limits)
+    assert results.slots.status[0] == "fallback"
+    assert "the solver failed" in results.slots.reason[0]
+    assert results.summary().hard_limits_held
+    assert (results.q_mvar.loc[0, 0] < -1) == (max_i_ka == 0.4)
 
 
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")

@@ -91,7 +91,7 @@ def test_stretches_of_any_length_give_the_results_of_single_slots(seed, plans, m
     rng = np.random.default_rng(seed)
     for stretch, free in ((SLOTS, SLOTS), rng.integers(2, 20, 2)):
         monkeypatch.setattr(fast, "MOST_SLOTS", stretch)
-        monkeypatch.setattr(free_slots, "MOST_SLOTS", free)
+        monkeypatch.setattr(free_slots, "TRIED_AT_ONCE", free)
         results = simulate(net, profiles, engine="fast", **options)
         assert len(results.slots) == SLOTS
         assert_same(results, single)
@@ -135,3 +135,18 @@ def test_a_limit_that_only_the_true_grid_passes_in_a_free_slot_is_a_debt(plans, 
     results = simulate(chain(), sun([1, 1, 2, 1]), engine="fast", limits=Limits(q_max=0))
     assert plans == [1, 3]
     assert (results.duals["vm_high"][40] > 0).tolist() == [False, False, True, False]
+
+
+def test_the_slots_of_a_net_without_sgens_are_free(plans):
+    net = chain()
+    net.sgen = net.sgen.iloc[:0]
+    results = simulate(net, {}, range(4), engine="fast")
+    assert plans == [1, 3]
+    np.testing.assert_allclose(results.vm_pu, simulate(net, {}, range(4)).vm_pu, atol=1e-8)
+
+
+def test_the_tables_of_a_run_share_no_labels():
+    results = simulate(chain(), sun([1, 1]), engine="fast")
+    results.p_mw.index.name = results.p_mw.columns.name = results.tap_pos.index.name = "mine"
+    others = [results.slots.index, results.q_mvar.index, results.q_mvar.columns, results.ageing.index]
+    assert "mine" not in [labels.name for labels in others]

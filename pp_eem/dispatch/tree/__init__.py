@@ -10,7 +10,7 @@ Read the modules in this order:
 2. `equations.py` writes the Newton system of the blocks. `inequalities.py` adds each inequality to its own block.
 3. `elimination.py` solves that system, from the leaves to the root and back. `border.py` adds loops and generators.
 4. `interior_point.py` repeats such steps until it is at an optimum. `active_set.py` does the same in fewer steps, if
-   nothing has to be curtailed, and `free_slots.py` calls it for many slots. `power_flow.py` takes such steps without
+   nothing has to be curtailed, and `many_slots.py` calls it for free slots. `power_flow.py` takes such steps without
    costs or limits.
 
 Most of this is compiled by numba, which explains three habits. A kernel fills arrays that it is given. It binds the

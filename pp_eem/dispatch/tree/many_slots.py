@@ -20,7 +20,7 @@ from pp_eem.grid.mesh import Regulation
 def solve_free_slots(slots: FreeSlots, q_share: FloatArray) -> FloatArray:
     """Return the reactive power by slot and inverter, up to the first slot that is not free.
 
-    `q_share` is as for `solve_on_tree`. The regulators must have no reactive limits.
+    Each slot starts at `q_share` and updates it, as in `solve_on_tree`. The regulators must have no reactive limits.
     """
     site = slots.site
     inputs = slots.inputs
@@ -36,13 +36,13 @@ def solve_free_slots(slots: FreeSlots, q_share: FloatArray) -> FloatArray:
     capability = slots.capability.rebased(np.repeat(base, inverters))
     own_limits = _own_limits(capability)
     ranges, first_q = reactive_ranges(own_limits, 0, 0, capability, np.tile(q_share, count))
-    ranges = ranges.reshape(count, inverters, -1)
+    ranges = ranges.reshape(count, inverters, ranges.shape[1])
     p_mw = slots.capability.p_max.reshape(count, inverters)
     p = capability.p_max.reshape(count, inverters)
     # A mesh's power flow costs as much as the search, so there each slot starts from the flow of the one before.
-    started = slice(None if site.feeder.mesh is None else 1)
-    first_q = first_q.reshape(count, inverters) * base[:, None]
-    first_flow = flows(site, inputs.at(started), p_mw[started], first_q[started])
+    own_starts = count if site.feeder.mesh is None else 1
+    first_q_mvar = first_q.reshape(count, inverters) * base[:, None]
+    first_flow = flows(site, inputs.at(slice(own_starts)), p_mw[:own_starts], first_q_mvar[:own_starts])
 
     units = flow_units(base).T
     trees = _trees(slots, capability, demand_p, demand_q, base)
@@ -53,7 +53,7 @@ def solve_free_slots(slots: FreeSlots, q_share: FloatArray) -> FloatArray:
     q_mvar = np.empty((count, inverters))
     flow = first_flow[0]
     for t, tree in enumerate(trees):
-        if t < len(first_flow):
+        if t < own_starts:
             flow = first_flow[t]
         if not is_carried(flow):
             return q_mvar[:t]
