@@ -50,11 +50,11 @@ def conditions(net: pandapowerNet, outcomes: Sequence[Outcome], others: Sequence
     first = outcomes[0].results
     return {
         "Prices": _prices(first.settings["prices"], words.currency_of(first)),
-        "Voltage limits": for_each(voltage_limits),
+        "Voltage limits": for_each(voltage_limits) + _default_band(net, first),
         "Reactive power": for_each(_reactive_power, [*outcomes, *others]),
         "Other limits": for_each(_other_limits),
         "Foresight": FORESIGHT[first.settings["forecast"]],
-        "Time outside the limits": by_name(lambda results: _time_outside(net, results)),
+        "Time outside the band": by_name(lambda results: _time_outside(net, results)),
         "Plant that loses most": by_name(_worst_hit),
         "Checked with": _judge(first),
     }
@@ -94,14 +94,18 @@ def beyond_own_limits(net: pandapowerNet, outcomes: Sequence[Outcome]) -> str:
 
 def hours_beyond_net_limits(net: pandapowerNet, results: Results) -> float:
     """Return the hours with a bus outside its `min_vm_pu` and `max_vm_pu`; NaN if the net has no such limits."""
+    own = _own_band(net, results)
+    if own.isna().all(axis=None):
+        return np.nan
+    vm = results.vm_pu[own.index]
+    return _hours(results, vm.lt(own.min_vm_pu - VM_TOLERANCE_PU) | vm.gt(own.max_vm_pu + VM_TOLERANCE_PU))
+
+
+def _own_band(net: pandapowerNet, results: Results) -> pd.DataFrame:
+    """Return `min_vm_pu` and `max_vm_pu` of the buses that the run limits; NaN where the net has none."""
     buses = results.buses.index[results.buses.max_avg_pu.notna()]
     own = net.bus.reindex(index=buses, columns=["min_vm_pu", "max_vm_pu"]).astype(float)
-    low = own.min_vm_pu.where(own.min_vm_pu > 0)
-    high = own.max_vm_pu.where(own.max_vm_pu < NO_LIMIT_PU)
-    if low.isna().all() and high.isna().all():
-        return np.nan
-    vm = results.vm_pu[buses]
-    return _hours(results, vm.lt(low - VM_TOLERANCE_PU) | vm.gt(high + VM_TOLERANCE_PU))
+    return own.where((own > 0) & (own < NO_LIMIT_PU))
 
 
 def hours_outside_average_band(results: Results) -> float:
@@ -134,6 +138,8 @@ def _prices(prices: Mapping[str, Any], currency: str) -> str:
         sentences.append(f"Wear of batteries: {shown('wear')}.")
     if not currency:
         sentences.append("Amounts are in the currency of these prices.")
+    if np.any(prices["feed_in"]):
+        sentences.append("Costs and income are those of whoever trades with the grid and pays the plants.")
     return " ".join(sentences)
 
 
@@ -162,8 +168,17 @@ def voltage_limits(results: Results) -> str:
     bands_differ = any((low, high) != (lowest, highest) for low, high, lowest, highest in counts.index)
     if bands_differ and not limits["window"] and limits["share_outside"] is None:  # those rules replace this one
         longest = words.span(limits["max_excursion"])
-        sentences.append(f"A voltage may stay at the hard band for {longest} before it must make up for it.")
+        sentences.append(f"A voltage may stay at the hard band for {longest}. Then it must return to the average band.")
     return " ".join(sentences)
+
+
+def _default_band(net: pandapowerNet, results: Results) -> str:
+    """Return a sentence if neither the net nor the user gave a voltage limit."""
+    limits = results.settings["limits"]
+    is_given = limits["vm_avg_pu"] is not None or limits["vm_hard_pu"] is not None
+    if is_given or _own_band(net, results).notna().any(axis=None):
+        return ""
+    return " These are defaults, because the net has no voltage limits."
 
 
 def _reactive_power(results: Results) -> str:

@@ -148,8 +148,8 @@ def _wider_band(outcomes: Mapping[str, Outcome]) -> list[str]:
         conclusion = f"Averaging saves a further {gap}."
     elif wide.summary.average_limits_held:
         conclusion = (
-            f"Its mean voltages stay in the average band without averaging, which pays {gap} to limit how long a "
-            "voltage is outside that band."
+            f"Its mean voltages stay in the average band too. Averaging costs {gap} more, and in return limits how "
+            "long a voltage is outside that band."
         )
     elif averaging.summary.average_limits_held:
         conclusion = f"Keeping the mean in the average band costs {gap} of that."

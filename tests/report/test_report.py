@@ -267,3 +267,15 @@ def test_the_conditions_tell_the_reactive_power_of_every_run():
     with_q = Outcome("reactive-power", outcome("deterministic", 6, q_max=0.3).results)
     told = conditions(chain(), [outcome("deterministic", 6)], [outcome("ergodic", 6), with_q])["Reactive power"]
     assert told == "Deterministic control, Averaging: None. Reactive power: Up to 30 % of an inverter's rating."
+
+
+@pytest.mark.parametrize("source", ["default", "net", "user"])
+def test_the_conditions_say_when_the_voltage_limits_are_only_defaults_and_whose_money_it_is(source):
+    net = chain()
+    if source == "net":
+        net.bus["max_vm_pu"] = 1.05
+    limits = Limits((0.95, 1.05) if source == "user" else None)
+    results = simulate(net, sun([1]), engine="fast", limits=limits, prices=Prices(feed_in=5))
+    said = conditions(net, [Outcome("ergodic", results)])
+    assert ("These are defaults" in said["Voltage limits"]) == (source == "default")
+    assert "whoever trades with the grid and pays the plants" in said["Prices"]
