@@ -15,7 +15,7 @@ from pp_eem.dispatch.tree.many_slots import solve_free_slots
 from pp_eem.grid.mesh import Regulation
 
 MOST_STAND_IN_NODES = 1000
-"""On a larger feeder, Clarabel takes minutes. That is too long for a slot whose limits cannot all be reached."""
+"""On a larger feeder or a dense mesh, Clarabel can take minutes. A slot with unreachable limits does without it."""
 
 
 def linearised_model() -> BalancedModel:
@@ -52,7 +52,8 @@ class AcModel(BalancedModel):
         try:
             return solve_on_tree(problem, penalties, self._q_share(len(problem.is_plant)))
         except SolverFailure:
-            if penalties.are_strict and problem.grid.feeder.size > MOST_STAND_IN_NODES:
+            feeder = problem.grid.feeder
+            if penalties.are_strict and (feeder.size > MOST_STAND_IN_NODES or feeder.is_densely_meshed):
                 raise
             return self._stand_in.solve(problem, penalties)
 

@@ -23,6 +23,8 @@ from pp_eem.grid.mesh import Mesh
 
 P, Q, V, L = range(4)
 """Columns of a flow: an array with one row (P, Q, v, l) per node."""
+DENSE_MESH = 50
+"""Loops and regulators together."""
 
 
 class BranchEnds(NamedTuple):
@@ -57,6 +59,11 @@ class Feeder:
     def size(self) -> int:
         """The number of nodes."""
         return len(self.parent)
+
+    @property
+    def is_densely_meshed(self) -> bool:
+        """Whether its loops and regulators make a step of a solver many times as slow as its trees alone."""
+        return self.mesh is not None and len(self.mesh.copy) + len(self.mesh.regulator) > DENSE_MESH
 
     @cached_property
     def roots(self) -> int:

@@ -13,6 +13,7 @@ from pp_eem.dispatch.convex.linearised import LinearisedModel
 from pp_eem.dispatch.problem import SolverFailure
 from pp_eem.dispatch.tree import elimination, formulation
 from pp_eem.dispatch.tree.formulation import solve_on_tree
+from pp_eem.grid import feeder
 from pp_eem.policies.schemes.base import ratio
 from tests.support.cases import chain, empty_net, ring, sun
 from tests.support.random_nets import random_profiles, random_tree, random_zoo, with_mesh
@@ -159,9 +160,38 @@ def test_an_unsettled_search_in_a_mesh_counts_only_where_limits_stay_far_broken(
     simulate(ring(), sun([6]), engine="fast", scheme="deterministic", limits=Limits(vm_avg_pu=(0.8, upper), q_max=0))
     expected = solve_on_tree(*problems[0])
     monkeypatch.setattr(formulation, "CAREFUL_ITERATIONS", 8)
+    monkeypatch.setattr(formulation, "PATIENCE", 1)
     monkeypatch.setattr(formulation, "minimise", lambda *given: (-1, minimise(*given)[1]))
     if accepted:
         np.testing.assert_allclose(solve_on_tree(*problems[0]).p, expected.p, atol=1e-3)
     else:
         with pytest.raises(SolverFailure):
             solve_on_tree(*problems[0])
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_a_careful_search_that_runs_out_of_iterations_gets_more_before_clarabel_is_asked(monkeypatch):
+    monkeypatch.setattr(formulation, "CAREFUL_ITERATIONS", 6)
+    monkeypatch.setattr(ac, "linearised_model", lambda: pytest.fail("Clarabel was asked"))
+    results = simulate(chain(), sun([6]), scheme="deterministic", limits=Limits(vm_avg_pu=(0.8, 0.9), q_max=0))
+    assert results.slots.status[0] == "limits_unreachable"
+    assert results.p_mw.loc[0, 7] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_a_dense_mesh_gets_neither_more_iterations_nor_clarabel_for_a_slot_with_unreachable_limits(monkeypatch):
+    allowed, minimise = [], formulation.minimise
+
+    def fail_if_strict(*given):
+        first_gap, most = given[4], given[6]
+        if first_gap < 1e3:
+            return minimise(*given)
+        allowed.append(most)
+        return -1, np.full(len(given[2].block), np.nan)
+
+    monkeypatch.setattr(formulation, "minimise", fail_if_strict)
+    monkeypatch.setattr(feeder, "DENSE_MESH", 0)
+    monkeypatch.setattr(ac, "linearised_model", lambda: pytest.fail("Clarabel was asked"))
+    results = simulate(ring(), sun([6]), scheme="deterministic", limits=Limits(vm_avg_pu=(0.8, 0.9), q_max=0))
+    assert results.slots.status[0] == "fallback"
+    assert allowed == [formulation.CAREFUL_ITERATIONS]

@@ -27,8 +27,10 @@ from pp_eem.grid.feeder import L, P, Q, V
 
 SHORT_ITERATIONS = 20
 QUICK_ITERATIONS = 30
-CAREFUL_ITERATIONS = 400
+CAREFUL_ITERATIONS = 100
 """The most that each of the three attempts of `solve_on_tree` may take."""
+PATIENCE = 4
+"""A careful search that fails is repeated with so many times its iterations. Hundreds of broken limits need them."""
 UNSETTLED_SHARE = 0.01
 """Of the penalty on limits that stay broken. A search that could still win no more than this is finished."""
 
@@ -108,15 +110,20 @@ def _with_near_limits(posed: _Posed, state: FloatArray) -> Solution | None:
     return None
 
 
-def _with_all_limits(posed: _Posed, state: FloatArray, penalties: Penalties) -> Solution:
-    """Return the optimum, also if limits stay broken. The search starts at `state`."""
+def _with_all_limits(posed: _Posed, start: FloatArray, penalties: Penalties) -> Solution:
+    """Return the optimum, also if limits stay broken."""
     every = posed.inequalities
     first_gap = max(penalties.bound, penalties.hard) / 100
     pays_at_start = True
-    border = posed.border(state)
-    iterations, multiplier = minimise(posed.tree, border, every, state, first_gap, pays_at_start, CAREFUL_ITERATIONS)
-    if iterations >= 0 or (border is not None and _is_least_violation(every, state, multiplier)):
-        return posed.solution(state, every, multiplier)
+    attempts = [CAREFUL_ITERATIONS]
+    if not posed.problem.grid.feeder.is_densely_meshed:
+        attempts.append(PATIENCE * CAREFUL_ITERATIONS)
+    for most in attempts:
+        state = start.copy()
+        border = posed.border(state)
+        iterations, multiplier = minimise(posed.tree, border, every, state, first_gap, pays_at_start, most)
+        if iterations >= 0 or (border is not None and _is_least_violation(every, state, multiplier)):
+            return posed.solution(state, every, multiplier)
     raise SolverFailure("the interior-point method did not converge")
 
 
