@@ -1,4 +1,4 @@
-"""A year on a SimBench grid: failed slots, peak memory, and the last month's speed beside the first's.
+"""A year on a SimBench grid: failed slots, peak memory, and on pandapower the last month's speed beside the first's.
 
 python benchmarks/year.py [fast|pandapower] [--grid CODE] [--keep TABLE ...] [--days N]
 """
@@ -48,8 +48,9 @@ if __name__ == "__main__":
     print(summary.filter(regex="slots|held|error").map(str).to_string())
     print(f"failed slots: {summary.slots_fallback + summary.slots_bad_input + summary.slots_diverged}")
     print(f"{time.perf_counter() - started - sum(yardsticks):.0f} s, peak {peak_mb():.0f} MB")
-    month = max(min(MONTH, arguments.days // 2), 1)
-    daily = np.median(np.diff(np.reshape(clock, (-1, DAY))), axis=1)
-    for name, days in (("by the clock", daily), ("by the yardstick", daily / yardsticks)):
-        ratio = np.median(days[-month:]) / np.median(days[:month])
-        print(f"a step of the last {month} days over the first {month}, {name}: {ratio:.2f}")
+    if arguments.engine == "pandapower":  # the fast engine's speed follows the season
+        month = max(min(MONTH, arguments.days // 2), 1)
+        daily = np.median(np.diff(np.reshape(clock, (-1, DAY))), axis=1)
+        for name, days in (("by the clock", daily), ("by the yardstick", daily / yardsticks)):
+            ratio = np.median(days[-month:]) / np.median(days[:month])
+            print(f"a step of the last {month} days over the first {month}, {name}: {ratio:.2f}")
