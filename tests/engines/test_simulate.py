@@ -99,6 +99,7 @@ def test_the_sample_is_picked_across_blocks_without_kept_tables(monkeypatch):
     monkeypatch.setattr(sample, "runpp", runpp)
     monkeypatch.setattr(sample, "CHECK_EVERY", 5)
     monkeypatch.setattr(log, "block_slots", lambda _: 2)
+    monkeypatch.setattr(log.Log, "reserve", lambda *_: None)
     simulate(chain(), sun([1, 1.1, 3, 1.2, 0, 1.3, 1.4]), engine="fast", scheme="none", keep=[])
     assert seen == [(3, False), (0, True), (1.3, True)]
 

@@ -39,6 +39,7 @@ def test_any_positions_give_the_voltages_and_the_loading_of_runpp(seed):
         loading = np.concatenate([net[f"res_{table}"].loading_percent for table in site.rated.of])
         np.testing.assert_allclose(ours.vm_pu[0], net.res_bus.vm_pu, atol=1e-7)
         np.testing.assert_allclose(ours.loading_percent[0], loading, atol=1e-3)
+        assert ours.p_grid_mw[0] == pytest.approx(net.res_ext_grid.p_mw[0], abs=1e-6)
 
 
 def counted(monkeypatch, owner, name):

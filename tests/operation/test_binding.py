@@ -43,6 +43,7 @@ def test_a_price_on_debt_names_its_limit_although_no_bound_is_reached():
 @pytest.mark.parametrize("keep", [None, []])
 def test_the_causes_are_data_from_which_the_energy_of_each_follows(keep, monkeypatch):
     monkeypatch.setattr(log, "block_slots", lambda _: 2)
+    monkeypatch.setattr(log.Log, "reserve", lambda *_: None)
     prices = Prices(pd.Series([100, 100, -5, 100, 100]))
     results = simulate(
         chain(), sun([6, 0.1, 2, 0.1, 6]), engine="fast", limits=Limits(q_max=0), prices=prices, keep=keep

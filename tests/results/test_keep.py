@@ -10,6 +10,7 @@ import pytest
 
 from pp_eem import DataError, EEMController, Limits, Results, SettingsError, Thermal, audit, plots, simulate
 from pp_eem.choices import TABLE_NAMES
+from pp_eem.engines import fast
 from pp_eem.engines.sample import Sample
 from pp_eem.operation import log
 from pp_eem.results import block, measures
@@ -27,6 +28,8 @@ def in_blocks_of(monkeypatch):
         monkeypatch.setattr(log, "FIRST_BLOCK", slots)
         for module in (log, block):
             monkeypatch.setattr(module, "block_slots", lambda _: slots)
+        monkeypatch.setattr(log.Log, "reserve", lambda *_: None)
+        monkeypatch.setattr(fast, "MOST_SLOTS", slots)
 
     return choose
 
