@@ -295,7 +295,8 @@ def test_the_help_fits_a_screen_and_the_full_help_has_every_flag(command, capsys
     full = capsys.readouterr().out
     assert len(short.splitlines()) <= 30
     assert ("--help-all shows" in short) == (short != full)
-    released = {flag for flag in RELEASED["commands"].get(command, ()) if flag.startswith("--")} - {"--help"}
+    released = {flag for flag in RELEASED["commands"].get(command, ()) if flag.startswith("--")}
+    released -= {"--help", "--help-all"}
     assert released <= set(re.findall(r"^  (--[\w-]+)", full, re.MULTILINE))
     assert set(COMMANDS[command].usual or ()) & released <= set(short.split())
 

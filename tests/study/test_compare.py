@@ -32,7 +32,7 @@ def test_hard_band_does_not_overload_an_inverter():
         (
             [6] * 6 + [0] * 6,
             THREE,
-            "saves {wider} .* but is beyond an average limit for too long. .* pays {price} to limit how long",
+            "saves {wider} .* but is beyond an average limit for too long. .* costs {price} more, and in return",
         ),
         ([6] * 12 + [0], THREE, "saves {wider} .* breaks an average limit. Keeping the mean .* costs {price}"),
         ([6, 0], THREE[::2], "A run of the scheme hard-band shows"),
