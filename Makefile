@@ -5,7 +5,7 @@ OLDEST := .venv-oldest
 TESTS ?= -n auto --dist loadgroup
 SPHINX := $(BIN)/sphinx-build --fail-on-warning
 
-.PHONY: demo docs docs-check pictures test test-long test-oldest lint benchmark mutations
+.PHONY: demo docs docs-check pictures test kernels test-long test-oldest lint benchmark mutations
 
 demo: .venv/installed
 	$(BIN)/pp-eem demo --out out/demo
@@ -24,8 +24,12 @@ pictures: demo
 	$(BIN)/python docs/run_page.py
 
 test: .venv/installed-dev
-	$(MAKE) --jobs=2 lint docs-check
+	$(MAKE) --jobs=2 kernels lint docs-check
 	$(BIN)/pytest -q $(TESTS)
+
+# Otherwise each of pytest's workers would compile them.
+kernels: .venv/installed-dev
+	$(BIN)/python -c "import pp_eem, pp_eem.plugin.compiling as c; c.compile_solver(pp_eem.EEMController, True)"
 
 test-long: .venv/installed-dev
 	$(BIN)/pytest -q -m long

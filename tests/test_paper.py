@@ -13,6 +13,7 @@ from tests.support.cases import SMART_DATA, chain, needs_smart_data, sun
 SETUP = {"prices": Prices(300, 150), "slot": "30s"}
 
 
+@pytest.mark.long
 def test_first_experiment():
     def mean(**options):
         runs = (gaussian_profiles(sce56(), seed=seed) for seed in range(10))

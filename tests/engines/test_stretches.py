@@ -21,7 +21,7 @@ SCHEMES = [
     {"scheme": "subgradient", "step_size": 5.0},
     {"scheme": "none"},
 ]
-SEEDS = [pytest.param(seed, marks=pytest.mark.long if seed >= 15 else ()) for seed in range(120)]
+SEEDS = [pytest.param(seed, marks=pytest.mark.long if seed >= 10 else ()) for seed in range(120)]
 
 
 def case(seed):
