@@ -27,6 +27,9 @@ PRIORITIES = "dispatch/test_priorities.py"
 SHORT = "dispatch/test_short_path.py"
 CHANGERS = "devices/test_changers.py"
 TAP_SURVEY = "devices/test_tap_survey.py"
+CAPACITY = "planning/test_capacity.py"
+CONNECTION = "planning/test_connection.py"
+REINFORCEMENT = "planning/test_reinforcement.py"
 HEAT = "devices/test_transformer_heat.py"
 BATTERY = "devices/test_battery.py"
 BATTERY_PLAN = "devices/test_battery_plan.py"
@@ -376,6 +379,29 @@ CHANGES = {
         Change("a battery sells what it cannot buy back", "-np.inf if pays_to_sell else holding_price", "-np.inf",
                f"{BATTERY_PLAN}:nobody_expected[flat-90]"),
         Change("a battery plans without its wear", "float(self.settings.prices.wear)", "0.0", f"{BATTERY}:its_wear"),
+    ],
+    "planning/room.py": [
+        Change("a broken limit may get worse", "if some(over := self._has_over[slots]):",
+               "if some(over := self._has_over[slots]) and False:", f"{CAPACITY}:broken_already"),
+        Change("an overload may be reversed", "np.minimum(before, a_little_less)", "before", f"{CAPACITY}:other_way"),
+        Change("a newcomer has no reactive power", "drawn_mw * mvar_per_mw", "0.0", f"{CONNECTION}:reactive_power"),
+    ],
+    "planning/capacity.py": [
+        Change("a guess that is too small stands", "    if again:", "    if False:", f"{CAPACITY}:sample_of_slots"),
+    ],
+    "planning/search.py": [
+        Change("the few slots are not confirmed", "            given_up = self._broken(choice)",
+               "            given_up[:] = True", f"{REINFORCEMENT}:only_after"),
+        Change("upgrades are not pruned", "self._pruned(self._best_in_few(), smallest)", "self._best_in_few()",
+               f"{REINFORCEMENT}:smallest_that"),
+    ],
+    "planning/upgrades.py": [
+        Change("lines are laid one by one", "            joined.add_edge(*labels)", "            pass",
+               f"{REINFORCEMENT}:laid_together"),
+    ],
+    "study/upgrade_search.py": [
+        Change("the price counts as the grid", "causes.slot[~causes.cause.isin(PLANTS_OWN)]", "causes.slot",
+               f"{REINFORCEMENT}:for_the_price"),
     ],
 }
 # fmt: on

@@ -9,6 +9,7 @@ from pp_eem.errors import DataError, EEMError, EEMWarning, MeshedNetError, NetEr
 from pp_eem.version import __version__ as __version__
 
 __all__ = [
+    "Costs",
     "DataError",
     "EEMController",
     "EEMError",
@@ -22,17 +23,21 @@ __all__ = [
     "SettingsError",
     "Thermal",
     "audit",
+    "bus_capacity",
     "check",
     "compare",
+    "connection",
     "hindsight",
     "hosting_capacity",
     "networks",
     "profiles",
+    "reinforce",
     "remedies",
     "run_study",
     "simulate",
 ]
 _MODULES = {
+    "Costs": "settings",
     "EEMController": "controller",
     "Limits": "settings",
     "Prices": "settings",
@@ -40,10 +45,13 @@ _MODULES = {
     "Run": "study.runs",
     "Thermal": "settings",
     "audit": "results.audit",
+    "bus_capacity": "study.bus_capacity",
     "check": "plugin.check",
     "compare": "study.compare",
+    "connection": "study.connection",
     "hindsight": "study.hindsight",
     "hosting_capacity": "study.hosting",
+    "reinforce": "study.reinforcement",
     "remedies": "study.remedies",
     "run_study": "study.runner",
     "simulate": "engines.simulate",
@@ -67,10 +75,13 @@ if TYPE_CHECKING:
     from pp_eem.plugin.check import check
     from pp_eem.results import Results
     from pp_eem.results.audit import audit
-    from pp_eem.settings import Limits, Prices, Thermal
+    from pp_eem.settings import Costs, Limits, Prices, Thermal
+    from pp_eem.study.bus_capacity import bus_capacity
     from pp_eem.study.compare import compare
+    from pp_eem.study.connection import connection
     from pp_eem.study.hindsight import hindsight
     from pp_eem.study.hosting import hosting_capacity
+    from pp_eem.study.reinforcement import reinforce
     from pp_eem.study.remedies import remedies
     from pp_eem.study.runner import run_study
     from pp_eem.study.runs import Run

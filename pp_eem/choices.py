@@ -22,6 +22,8 @@ TEN_GRIDS = tuple(
         *("MV-rural", "MV-semiurb", "MV-urban", "MV-comm"),
     )
 )
+UPGRADE_COSTS = ("lv_line_per_km", "mv_line_per_km", "hv_line_per_km", "mv_lv_trafo", "hv_mv_trafo", "ehv_hv_trafo")
+"""The prices in `Costs` of what can be built."""
 CONSTANT_RANGES = {
     "top_oil_rise_k": (1, 200),
     "hot_spot_rise_k": (1, 200),

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import matplotlib
@@ -16,3 +17,9 @@ def _without_open_figures():
     """No test may see those of an earlier one."""
     yield
     pyplot.close("all")
+
+
+def pytest_collection_finish():
+    """What is imported by now lives to the end, and to search it for garbage again and again slows every test."""
+    gc.freeze()
+    gc.set_threshold(20_000)

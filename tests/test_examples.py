@@ -76,3 +76,19 @@ def test_warm_transformer(example):
 def test_battery(example):
     cost = example("battery")["table"].loc["cost"]
     assert cost["ergodic"] < min(cost["self-consumption"], cost["idle"])
+
+
+def test_bus_capacity(example):
+    table = example("bus_capacity")["found"].summary().drop(1)
+    assert (table.flexible_mw > table.firm_mw).all()
+    assert table.firm_mw.min() > 0
+
+
+def test_connection(example, capsys):
+    example("connection")
+    assert re.findall(r"MW: (\w+)", capsys.readouterr().out) == ["firm", "reinforce", "flexible"]
+
+
+def test_reinforcement(example):
+    names = example("reinforcement")
+    assert names["alone"].annual_cost > names["beside_control"].annual_cost > 0

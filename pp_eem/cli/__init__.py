@@ -45,6 +45,10 @@ _USUAL = (
     "--forecast",
     "--out",
 )
+_NEWCOMER = (
+    *("--load", "--like", "--curtailed-share", "--min-power-factor"),
+    *("--profiles", "--start", "--days", "--vm-hard-pu", "--out"),
+)
 _OWN_FILES = "net.json --profiles . --prices prices.csv"
 COMMANDS: dict[str, Command] = {
     "demo": Command("Show five schemes side by side on a SimBench grid.", (flags.out,), module="demo"),
@@ -66,7 +70,7 @@ COMMANDS: dict[str, Command] = {
     ),
     "remedies": Command(
         "Find which measure against curtailment pays most.",
-        (flags.net, *_COMPARING),
+        (flags.net, flags.remedies, *_COMPARING, settings.costs),
         _USUAL,
         f"{_OWN_FILES} --q-max 0.33",
     ),
@@ -75,6 +79,27 @@ COMMANDS: dict[str, Command] = {
         (flags.net, flags.hosting, *_COMPARING),
         ("--curtailed-share", "--remedies", *_USUAL),
         "net.json --profiles . --remedies",
+    ),
+    "bus-capacity": Command(
+        "Find how large a new plant or load may be at each bus.",
+        (flags.net, flags.buses, flags.newcomer, *_COMPARING),
+        ("--buses", *_NEWCOMER),
+        "1-LV-rural2--2-sw --days 366",
+        module="planner",
+    ),
+    "connection": Command(
+        "Say whether a new plant or load may connect.",
+        (flags.net, flags.request, flags.newcomer, *_COMPARING, settings.costs),
+        ("--bus", "--p-mw", "--urban", *_NEWCOMER),
+        "1-LV-rural2--2-sw --days 366 --bus 40 --p-mw 0.2",
+        module="planner",
+    ),
+    "reinforce": Command(
+        "Find the cheapest upgrades that keep the limits.",
+        (flags.net, flags.reinforcement, *_COMPARING, settings.costs),
+        ("--curtailed-share", "--urban", *_USUAL),
+        "1-MV-rural--2-sw --days 366 --curtailed-share 0.03",
+        module="planner",
     ),
     "study": Command(
         "Run many nets, schemes and seeds in parallel.",

@@ -24,7 +24,7 @@ from pp_eem.study.compare import Comparison, comparison_runs, options_for, repor
 from pp_eem.study.digest import digest
 from pp_eem.study.folder import Folder
 from pp_eem.study.preparation import checked_run
-from pp_eem.study.remedies import run_remedies
+from pp_eem.study.remedies import building_terms, run_remedies
 from pp_eem.study.remedy_runs import remedy_runs
 from pp_eem.study.runner import run_in
 from pp_eem.study.runs import Run
@@ -46,7 +46,7 @@ def check(arguments: Namespace) -> int:
 
 def run(arguments: Namespace) -> int:
     """Run one scheme. If the run ends early, the slots so far are saved as `partial.eem`."""
-    case = _case(arguments, arguments.net, arguments.seed)
+    case = loaded_case(arguments, arguments.net, arguments.seed)
     options = {**settings.options_from(arguments, case), "scheme": arguments.scheme}
     inputs_digest = digest(Run(case.net, case.profiles, None, options))
     with folder_from(arguments) as folder:
@@ -56,9 +56,9 @@ def run(arguments: Namespace) -> int:
         except BaseException as error:
             partial = getattr(error, "results", None)
             if isinstance(partial, Results) and len(partial.slots):
-                folder.store({"partial": _with_sources(partial, case)})
+                folder.store({"partial": with_sources(partial, case)})
             raise
-        results = with_settings(_with_sources(results, case), inputs_digest=inputs_digest)
+        results = with_settings(with_sources(results, case), inputs_digest=inputs_digest)
         folder.store({"results": results})
         summary = results.summary()
         table = pd.DataFrame([summary]).rename_axis("scheme")
@@ -72,7 +72,7 @@ def run(arguments: Namespace) -> int:
 
 def compare(arguments: Namespace) -> int:
     """Do what `pp_eem.compare` does, and print its answer."""
-    case = _case(arguments, arguments.net, arguments.seed)
+    case = loaded_case(arguments, arguments.net, arguments.seed)
     storages = settings.devices_from(arguments).get("storages")
     schemes = schemes_to_run(arguments.schemes, storages, arguments.foresight, arguments.hindsight)
     options = settings.options_from(arguments, case)
@@ -87,11 +87,13 @@ def compare(arguments: Namespace) -> int:
 
 def remedies(arguments: Namespace) -> int:
     """Do what `pp_eem.remedies` does, and print its answer."""
-    case = _case(arguments, arguments.net, arguments.seed, any_taps=True)
+    case = loaded_case(arguments, arguments.net, arguments.seed, any_taps=True)
     options = settings.options_from(arguments, case)
     plan = remedy_runs(checked_run(case.net, case.profiles, None, options))
+    costs = None if arguments.no_reinforcement else settings.costs_from(arguments, case)
+    terms = building_terms(costs, arguments.curtailed_share)
     with folder_from(arguments) as folder, workers_from(arguments, plan.bare) as workers:
-        found = run_remedies(plan, folder, workers)
+        found = run_remedies(plan, terms, folder, workers)
         if found:
             print_answer(_written(found, case, folder)._answer(), _left_out(found.left_out, arguments))
             print_written(arguments.out / "report.html")
@@ -100,14 +102,14 @@ def remedies(arguments: Namespace) -> int:
 
 def hosting_capacity(arguments: Namespace) -> int:
     """Do what `pp_eem.hosting_capacity` does, and print its answer with the conditions under which it holds."""
-    case = _case(arguments, arguments.net, arguments.seed, any_taps=arguments.remedies)
+    case = loaded_case(arguments, arguments.net, arguments.seed, any_taps=arguments.remedies)
     options = settings.options_from(arguments, case)
     if arguments.scheme:
         options["scheme"] = arguments.scheme
     plan = hosting.hosting_runs(case.net, case.profiles, None, arguments.curtailed_share, arguments.remedies, options)
     with folder_from(arguments) as folder, workers_from(arguments, plan.given) as workers:
         found = hosting.search_capacity(plan, folder, workers)
-        found = hosting.with_results(found, lambda results: _with_sources(results, case))
+        found = hosting.with_results(found, lambda results: with_sources(results, case))
         hosting.write_capacity(found, folder, case.title)
     hosting.warn_about(found)
 
@@ -146,7 +148,7 @@ def _study_runs(arguments: Namespace) -> Iterator[tuple[str, Run]]:
         if arguments.seeds and net in BUILT_IN:
             variants = [(f"_seed{seed}", seed) for seed in arguments.seeds]
         for suffix, seed in variants:
-            case = _case(arguments, net, seed)
+            case = loaded_case(arguments, net, seed)
             for scheme in arguments.schemes:
                 options = options_for(scheme, arguments.schemes, settings.options_from(arguments, case))
                 yield f"{short_name(net)}_{scheme}{suffix}", Run(case.net, case.profiles, None, options)
@@ -176,7 +178,7 @@ def paper(arguments: Namespace) -> int:
     return 0
 
 
-def _case(arguments: Namespace, name: str, seed: int, any_taps: bool = False) -> Case:
+def loaded_case(arguments: Namespace, name: str, seed: int, any_taps: bool = False) -> Case:
     """Load a net with its data, and print how each file was read. The warnings go into the report too."""
     request = flags.request_from(arguments, name, seed)
     said: list[relay.Said] = []
@@ -196,15 +198,15 @@ def _start(case: Case) -> pd.Timestamp | None:
     return None if case.times is None else case.times[0]
 
 
-def _with_sources(results: Results, case: Case) -> Results:
-    """The results with what only the command knows of their inputs."""
+def with_sources(results: Results, case: Case) -> Results:
+    """Return the results with what only the command knows of their inputs."""
     known = {"start": _start(case), "currency": case.currency, "files": case.files}
     return with_settings(results, **{key: value for key, value in known.items() if value})
 
 
 def _written(comparison: Comparison, case: Case, folder: Folder) -> Comparison:
     """Save the runs again with their sources, write the reports, and return the comparison with those sources."""
-    runs = {name: _with_sources(results, case) for name, results in comparison.items()}
+    runs = {name: with_sources(results, case) for name, results in comparison.items()}
     for name, results in runs.items():
         folder.save(name, results)
     comparison = replace(comparison, _results=runs)

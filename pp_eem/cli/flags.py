@@ -73,15 +73,46 @@ def comparison(parser: ArgumentParser) -> None:
     parser.add_argument("--foresight", action="store_true", help="beside --forecast, add control that knows each slot")
 
 
+def _curtailed_share(parser: ArgumentParser, of_what: str, default: float = 0.03) -> None:
+    meaning = f"the share of {of_what} that may be lost; default: {default:g}"
+    parser.add_argument("--curtailed-share", type=float, default=default, metavar="SHARE", help=meaning)
+
+
+def newcomer(parser: ArgumentParser) -> None:
+    """Add what a new plant or load does."""
+    parser.add_argument("--load", action="store_true", help="the newcomer is a load, and not a plant")
+    like = "the sgen, or with --load the load, whose profile it follows; default: the largest"
+    parser.add_argument("--like", type=int, metavar="INDEX", help=like)
+    _curtailed_share(parser, "its energy")
+
+
+def buses(parser: ArgumentParser) -> None:
+    """Add the buses whose capacity is sought."""
+    parser.add_argument("--buses", nargs="+", type=int, metavar="INDEX", help="default: all")
+
+
+def request(parser: ArgumentParser) -> None:
+    """Add where a newcomer asks to connect, and its size."""
+    parser.add_argument("--bus", type=int, required=True, metavar="INDEX", help="where it asks to connect")
+    parser.add_argument("--p-mw", type=float, required=True, metavar="MW", help="its size")
+
+
+def reinforcement(parser: ArgumentParser) -> None:
+    """Add the control beside which a net is reinforced."""
+    _curtailed_share(parser, "the plants' energy", default=0.0)
+    meaning = "default: no control, or deterministic if a flag asks for control"
+    parser.add_argument("--scheme", choices=SCHEME_NAMES, metavar="NAME", help=meaning)
+
+
+def remedies(parser: ArgumentParser) -> None:
+    """Add what the remedies build."""
+    _curtailed_share(parser, "energy with all control and reinforcement")
+    parser.add_argument("--no-reinforcement", action="store_true", help="try control alone")
+
+
 def hosting(parser: ArgumentParser) -> None:
     """Add what the search for a hosting capacity allows, and which runs it makes."""
-    parser.add_argument(
-        "--curtailed-share",
-        type=float,
-        default=0.03,
-        metavar="SHARE",
-        help="the share of energy that may be lost; default: 0.03",
-    )
+    _curtailed_share(parser, "energy")
     either = parser.add_mutually_exclusive_group()
     either.add_argument("--scheme", choices=SCHEME_NAMES, metavar="NAME", help=SCHEME)
     either.add_argument("--remedies", action="store_true", help="search for each measure of pp-eem remedies")

@@ -26,13 +26,15 @@ _KEYWORD = re.compile(
 )
 _SERIES = r"(?:, as a number|,) or (?:give )?a Series (?:of them )?by (?:time step|\w+)"
 """Advice that no flag can follow."""
-_CALL = r"\b(?:Limits|Prices|Thermal)\((?P<flags>--[^()]*)\)"
+_CALL = r"\b(?:Costs|Limits|Prices|Thermal)\((?P<flags>--[^()]*)\)"
 """A call whose keywords have become flags."""
 
 
 def with_flags(message: str, flags: Iterable[str]) -> str:
     """Write `q_max=33` as `--q-max 33`. Paths, quoted names, tables and the net's columns stay as they are."""
     flag_of = {flag.removeprefix("--").replace("-", "_"): flag for flag in flags}
+    if "--like" in flag_of.values():  # `--shape` is about files
+        flag_of["shape"] = "--like"
     for keyword, flag in _ALIASES.items():
         if flag in flag_of.values():
             flag_of.setdefault(keyword, flag)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pp_eem
-from pp_eem.choices import CONSTANT_RANGES, ENGINE_NAMES, FORECAST_NAMES, MODEL_NAMES, TABLE_NAMES
+from pp_eem.choices import CONSTANT_RANGES, ENGINE_NAMES, FORECAST_NAMES, MODEL_NAMES, TABLE_NAMES, UPGRADE_COSTS
 from pp_eem.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -114,6 +114,27 @@ def control(parser: ArgumentParser, engine: str | None = "pandapower") -> None:
     add("--engine", choices=ENGINE_NAMES, default=engine, help=f"what runs the power flow; default: {default}")
     tables = "the tables by time step to keep, such as p_mw; slots alone saves most memory; default: all"
     add("--keep", nargs="+", action="extend", choices=TABLE_NAMES, metavar="TABLE", help=tables)
+
+
+def costs(parser: ArgumentParser) -> None:
+    """Add a flag for each field of `Costs` but the currency, which is that of `--currency`."""
+    add = parser.add_argument_group("costs of upgrades (the defaults are old German prices in EUR)").add_argument
+    add("--urban", action="store_true", help="start from the prices for towns, and not from rural ones")
+    for name in UPGRADE_COSTS:
+        unit = "km of a new circuit" if "line" in name else "new transformer"
+        add(f"--{name.replace('_', '-')}", type=float, metavar="X", help=f"for each {unit}")
+    add("--on-load-changer", type=float, metavar="X", help="in addition, for an MV/LV transformer of --taps")
+    add("--years", type=float, metavar="N", help="in which an investment is repaid; default: 40")
+    add("--interest", type=float, metavar="SHARE", help="default: 0.05")
+
+
+def costs_from(arguments: Namespace, case: "Case") -> "pp_eem.Costs":
+    """Return the costs that the flags give. Prices that the user gives are in the currency of the run."""
+    given = _given_fields(arguments, pp_eem.Costs)
+    given.pop("currency", None)
+    if given.keys() & UPGRADE_COSTS and _currency(arguments, case):
+        given["currency"] = _currency(arguments, case)
+    return pp_eem.Costs.urban(**given) if arguments.urban else pp_eem.Costs(**given)
 
 
 def _given_fields(arguments: Namespace, settings: type) -> dict[str, Any]:

@@ -27,6 +27,11 @@ def number(name: str, value: Any, low: float, high: float, meaning: str, closed:
         raise SettingsError(f"{name}={value!r} is wrong. Give {meaning}.")
 
 
+def lost_share(share: object) -> None:
+    """Require a `curtailed_share`."""
+    number("curtailed_share", share, 0, 1, "a share from 0 to below 1, such as 0.03", "left")
+
+
 def duration(name: str, value: Any, zero_allowed: bool = False) -> pd.Timedelta:
     """Return it as a positive duration. A bare number is refused, because pandas would take it for nanoseconds."""
     has_unit = isinstance(value, datetime.timedelta | np.timedelta64 | pd.offsets.Tick) or (

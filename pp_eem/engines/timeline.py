@@ -44,13 +44,19 @@ class Track(NamedTuple):
     """The row of `table` for each step of the run."""
     scaling: Scaling | None = None
 
-    def values(self, positions: int | slice) -> Any:
+    def values(self, positions: int | slice | IntArray) -> Any:
         """Return its values at the steps in these positions of the run, by element. Do not write into them."""
         # numba would compile its kernels again for an array that is read-only, or in another order.
         values = np.require(self.table[self.at_step[positions]], requirements=["C", "W"])
         if self.scaling is None:
             return values
         return values.take(self.scaling.shape, axis=-1) * self.scaling.factor
+
+    def column(self, place: int) -> FloatArray:
+        """Return the values of the element in this place, at all steps of the run."""
+        if self.scaling is None:
+            return self.table[self.at_step, place].astype(float)
+        return self.table[self.at_step, self.scaling.shape[place]] * self.scaling.factor[place]
 
     def peaks(self) -> FloatArray:
         """Return each element's highest value."""
@@ -84,9 +90,9 @@ class Timeline:
         """The elements that have a profile, by table and column."""
         return {key: track.elements for key, track in self.tracks.items()}
 
-    def columns(self, positions: slice) -> Columns:
+    def columns(self, positions: slice | IntArray) -> Columns:
         """Return the net's columns as they stand at the steps in these positions of the run."""
-        slots = len(range(len(self.steps))[positions])
+        slots = len(range(len(self.steps))[positions] if isinstance(positions, slice) else positions)
 
         def column(table: str, name: str) -> FloatArray:
             if (table, name) not in self._stored:

@@ -63,7 +63,7 @@ class Inputs(NamedTuple):
     columns: Mapping[tuple[str, str], FloatArray]
     """What all these were read from."""
 
-    def at(self, slots: int | slice) -> "Inputs":
+    def at(self, slots: int | slice | IntArray) -> "Inputs":
         """Return those of one slot, or of some."""
         arrays = [getattr(self, name)[slots] for name in _ARRAYS]
         return Inputs(*arrays, columns=_ColumnsAt(self.columns, slots))  # type: ignore[misc]
@@ -91,7 +91,7 @@ _ARRAYS = tuple(name for name in Inputs._fields if name != "columns")
 class _ColumnsAt(Mapping[tuple[str, str], FloatArray]):
     """The columns in some of their slots. Few slots need them, so each is cut only when it is asked for."""
 
-    def __init__(self, whole: Mapping[tuple[str, str], FloatArray], slots: int | slice) -> None:
+    def __init__(self, whole: Mapping[tuple[str, str], FloatArray], slots: int | slice | IntArray) -> None:
         self._whole = whole
         self._slots = slots
 

@@ -56,8 +56,8 @@ class Site:
     ends: BranchEnds
     admittances: Admittances
     """The net as it was read."""
-    convert: Callable[[Admittances], Converted]
-    """Gives the feeder for other admittances between the same nodes."""
+    convert: Callable[..., Converted]
+    """Gives the feeder for other admittances between the same nodes, and with `capacity=` for other ratings."""
     bus_node: IntArray
     """-1 where the bus is not energised, or in a feeder that is not modelled."""
     limited: BoolArray

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
@@ -12,7 +12,6 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem import results as results_format
 from pp_eem.common import clock, interrupts
 from pp_eem.common.arrays import FloatArray
-from pp_eem.common.layout import Layout
 from pp_eem.devices.device import Record
 from pp_eem.devices.fleet import Claims, Fleet
 from pp_eem.devices.stretch import Stretch
@@ -22,6 +21,7 @@ from pp_eem.grid.ignored import ignored_message
 from pp_eem.grid.inputs import Columns, read_inputs
 from pp_eem.grid.measurement import Measurement
 from pp_eem.limits.loading import LOADINGS
+from pp_eem.limits.measured import SlotTables, grid_tables
 from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.operation.faults import find_faults
 from pp_eem.operation.header import Header, describe
@@ -42,17 +42,6 @@ NOTHING_TO_SET = (
     "The net has no sgens, so the controller sets nothing, and only logs the run. "
     "Name what it may set with taps=, shunts= or storages=."
 )
-
-
-class _Rows(NamedTuple):
-    """Some slots' rows of the tables of `Results`, for the limits to be measured from."""
-
-    tables: dict[str, FloatArray]
-    rated: Layout
-
-    def values(self, name: str, part: str = "") -> FloatArray:
-        """See `Logged`."""
-        return self.tables[name][:, self.rated.of[part]] if part else self.tables[name]
 
 
 class Manager:
@@ -137,17 +126,9 @@ class Manager:
         """Take the true state of a plan's slots: move the devices on, let the policy learn, judge and log."""
         stretch = plan.stretch
         limits = plan.limits
-        tables = {
-            "vm_pu": true.vm_pu,
-            "vm_pred_pu": plan.vm_pred_pu,
-            "loading_percent": true.loading_percent,
-            "p_ext_grid_mw": true.p_ext_grid_mw,
-        }
-        for kind in limits.parts:
-            if kind.result_column:
-                tables[kind.log] = kind.read(true)
+        tables = grid_tables(true, limits.parts) | {"vm_pred_pu": plan.vm_pred_pu}
         tables |= self.fleet.advance(Record(stretch, plan.site, plan.ceiling, true), limits)
-        values = limits.measure(_Rows(tables, plan.site.rated), stretch.slots)
+        values = limits.measure(SlotTables(tables, plan.site.rated), stretch.slots)
         y = limits.quantity(values)
 
         tables["duals"] = self.policy.learn(plan, Observation(stretch, y, true.q)) / PAPER_UNIT

@@ -28,7 +28,7 @@ FORESIGHT = {
     "robust": "Not assumed: the controller decides from past time steps alone, with margins.",
     "profiles": "Not assumed: the controller decides from your forecast, with margins.",
 }
-NOT_COUNTED = {"Not counted": "What a measure costs to buy, install and maintain."}
+NOT_COUNTED = {"Not counted": "What control costs to buy, install and maintain."}
 BRANCHES = {"line": "lines", "trafo": "transformers", "trafo3w": "three-winding transformers"}
 
 
@@ -245,7 +245,8 @@ def _worst_hit(results: Results) -> str:
 
 def _judge(results: Results) -> str:
     buses = words.counted(len(results.buses), "bus", "buses")
-    size = f"{buses} and {words.counted(len(results.sgens), 'controlled plant')}"
+    plant = "plant" if results.settings["scheme"] == "none" else "controlled plant"
+    size = f"{buses} and {words.counted(len(results.sgens), plant)}"
     sample = results.settings.get("runpp_sample")
     if not sample:
         return f"pandapower's AC power flow, on {size}."

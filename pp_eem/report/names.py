@@ -4,6 +4,10 @@ from typing import NamedTuple
 
 BARE = "curtail-only"
 ALL = "all"
+REINFORCEMENT = "reinforcement"
+ALL_AND_REINFORCEMENT = "all+reinforcement"
+BUILDING = (REINFORCEMENT, ALL_AND_REINFORCEMENT)
+"""The measures that build something. All others are control."""
 
 
 class Name(NamedTuple):
@@ -96,7 +100,17 @@ MEASURES = {
         "battery control",
         "The controller charges and discharges the net's batteries, for the grid and for the price.",
     ),
-    ALL: Name("All measures", "the mix of all measures", "Every measure that this net has, at the same time."),
+    ALL: Name("All control", "all control together", "Every kind of control that this net has, at the same time."),
+    REINFORCEMENT: Name(
+        "Reinforcement",
+        "reinforcement",
+        "Larger or more lines and transformers, so that the net keeps its limits without control.",
+    ),
+    ALL_AND_REINFORCEMENT: Name(
+        "All control and reinforcement",
+        "all control with reinforcement",
+        "Every kind of control, and only those upgrades that it cannot replace.",
+    ),
 }
 
 

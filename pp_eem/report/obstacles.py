@@ -79,7 +79,7 @@ def broken_limits(outcome: Outcome) -> list[str]:
     phrases = []
     for kind, worst in _breaches(tally.get("hard", {})):
         what = kind.describe(named_element(results, kind.table, worst.element), worst.value, worst.limit)
-        phrases.append(f"{what}, at {_moment(results, worst.when)}")
+        phrases.append(f"{what}, at {moment(results, worst.when)}")
     if not phrases and "hard_limits_held" in causes:  # a step without a result, or a limit that nobody measured
         phrases.append(causes["hard_limits_held"])
     if "average_limits_held" in causes:
@@ -88,7 +88,7 @@ def broken_limits(outcome: Outcome) -> list[str]:
         for kind, worst in _breaches(tally.get("debts", {})):
             element = f"{kind.table} {named_element(results, kind.table, worst.element)}"
             phrases.append(
-                f"{element} has been beyond its average {kind.wording} for too long, by {_moment(results, worst.when)}"
+                f"{element} has been beyond its average {kind.wording} for too long, by {moment(results, worst.when)}"
             )
     if "curtailment_limit_held" in causes:
         phrases.append(causes["curtailment_limit_held"])
@@ -102,7 +102,7 @@ def _breaches(state: State) -> Iterator[tuple[Kind, Breach]]:
             yield kind, worst
 
 
-def _moment(results: Results, slot: int) -> str:
+def moment(results: Results, slot: int) -> str:
     """Return the step at this position in the run, with its local time where that is known."""
     steps = results.slots.index
     times = clock.local_times(results)

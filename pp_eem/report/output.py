@@ -10,6 +10,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.report import remedy_page, scheme_page
 from pp_eem.report.outcome import Outcome
+from pp_eem.report.payback import Built
 from pp_eem.results import measures
 
 MISREAD = re.compile(
@@ -42,10 +43,11 @@ def remedy_files(
     table: pd.DataFrame,
     left_out: Mapping[str, str],
     tap_pos: pd.Series,
+    built: Built,
     title: str,
 ) -> dict[str, bytes]:
     """Return the content of `remedies.csv` and `report.html`, by name."""
-    page = remedy_page.render(net, outcomes, table.error.to_dict(), left_out, tap_pos, title)
+    page = remedy_page.render(net, outcomes, table.error.to_dict(), left_out, tap_pos, built, title)
     return {"remedies.csv": as_csv(table), "report.html": page.encode()}
 
 

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 import pandas as pd
 
 from pp_eem.errors import listed
-from pp_eem.report import words
+from pp_eem.report import payback, words
 from pp_eem.report.answer import (
+    NO_VALUE,
     NOT_COMPARABLE,
     Answer,
     explained,
@@ -16,9 +17,10 @@ from pp_eem.report.answer import (
     text_table,
     troubles,
 )
-from pp_eem.report.names import ALL, BARE, name_of
+from pp_eem.report.names import ALL, BARE, BUILDING, name_of
 from pp_eem.report.obstacles import in_the_way
-from pp_eem.report.outcome import KEEPS_ALL, Outcome
+from pp_eem.report.outcome import KEEPS_ALL, Outcome, limits_kept
+from pp_eem.report.payback import Built
 from pp_eem.results import measures
 from pp_eem.results.cause import Cause
 
@@ -32,14 +34,14 @@ REMARKS = {
 
 
 def ranked(outcomes: Mapping[str, Outcome]) -> list[Outcome]:
-    """Return the single measures: first those that keep every limit, and among them the cheapest first."""
-    singles = [outcome for key, outcome in outcomes.items() if key not in (BARE, ALL)]
+    """Return the single kinds of control: first those that keep every limit, and among them the cheapest first."""
+    singles = [outcome for key, outcome in outcomes.items() if key not in (BARE, ALL, *BUILDING)]
     return sorted(singles, key=lambda outcome: (not outcome.keeps_limits, outcome.cost))
 
 
 def in_order(outcomes: Mapping[str, Outcome]) -> list[Outcome]:
-    """Return curtailment alone, the `ranked` measures, and all together."""
-    keys = [BARE, *(outcome.key for outcome in ranked(outcomes)), ALL]
+    """Return curtailment alone, the `ranked` measures, all together, and those that build."""
+    keys = [BARE, *(outcome.key for outcome in ranked(outcomes)), ALL, *BUILDING]
     return [outcomes[key] for key in keys if key in outcomes]
 
 
@@ -48,19 +50,21 @@ def are_comparable(outcomes: Mapping[str, Outcome]) -> bool:
     return BARE in outcomes and all(outcome.is_complete for outcome in outcomes.values())
 
 
-def remedy_answer(outcomes: Mapping[str, Outcome], errors: Mapping[str, str], tap_pos: pd.Series) -> Answer:
+def remedy_answer(
+    outcomes: Mapping[str, Outcome], errors: Mapping[str, str], tap_pos: pd.Series, built: Built
+) -> Answer:
     """Return the answer from the runs that finished, and the errors of the others, both by measure."""
     ordered = in_order(outcomes)
     details = [sentence for outcome in ordered for sentence in troubles(outcome)]
     if not are_comparable(outcomes):
         return Answer(NOT_COMPARABLE, "", outcome_table(ordered), details=details, failures=failures_of(errors))
     bare = outcomes[BARE]
-    details += tap_positions(tap_pos)
+    details += tap_positions(tap_pos) + payback.details(outcomes, built)
     details += [remark for key, remark in REMARKS.items() if key in outcomes and outcomes[key].beats(bare)]
     return Answer(
-        headline=_headline(outcomes),
+        headline=f"{_headline(outcomes)} {payback.verdict(outcomes, built)}".strip(),
         obstacle=in_the_way([bare]),
-        table=_table(ordered, bare),
+        table=_table(outcomes, built),
         terms=explained([bare, *ranked(outcomes)[:1]]),
         details=details,
         failures=failures_of(errors),
@@ -81,25 +85,35 @@ def not_tried(left_out: Mapping[str, str], reword: Callable[[str], str] = str) -
     return [f"{name_of(key).title} is left out: {reword(why)}" for key, why in left_out.items()]
 
 
-def _table(ordered: list[Outcome], bare: Outcome) -> pd.DataFrame:
+def _table(outcomes: Mapping[str, Outcome], built: Built) -> pd.DataFrame:
+    ordered = in_order(outcomes)
+    bare = outcomes[BARE]
+    break_even = payback.break_even(outcomes, built)
+    yearly = f"{built.costs.currency} a year".strip()
     rows = []
     for outcome in ordered:
-        saving = words.money(bare.cost - outcome.cost)
-        rows.append({("Saving", bare.currency): saving, **grid_figures(outcome.summary)})
+        row = {("Saving", bare.currency): words.money(bare.cost - outcome.cost)}
+        if built.upgrades:
+            row["Upgrades", yearly] = words.money(built.annual(outcome.key)) if outcome.key in BUILDING else NO_VALUE
+        if break_even:
+            row["Break-even", yearly] = words.money(break_even[outcome.key]) if outcome.key in break_even else NO_VALUE
+        rows.append(row | grid_figures(outcome.summary))
     return text_table(rows, [outcome.name.title for outcome in ordered])
 
 
 def _headline(outcomes: Mapping[str, Outcome]) -> str:
     bare = outcomes[BARE]
     singles = ranked(outcomes)
+    measure = "kind of control" if outcomes.keys() & BUILDING else "measure"
     best = next((outcome for outcome in singles if outcome.keeps_limits), None)
     if not bare.keeps_limits:
         if best is None:
-            return f"No single measure keeps the limits, and nor does curtailment alone. {_together(outcomes)}".strip()
+            failure = f"No single {measure} keeps the limits, and nor does curtailment alone."
+            return f"{failure} {_together(outcomes)}".strip()
         cost = words.costs(best.cost, best.currency)
         return (
             "Curtailment alone cannot keep the limits. "
-            f"The cheapest single measure that keeps them is {best.name.subject}, with which the net {cost}."
+            f"The cheapest single {measure} that keeps them is {best.name.subject}, with which the net {cost}."
         )
 
     if best is not None and not best.beats(bare):
@@ -111,13 +125,13 @@ def _headline(outcomes: Mapping[str, Outcome]) -> str:
     if best is not None:
         saving = words.saves(best.cost, bare.cost, bare.currency)
         finding = (
-            f"{words.capitalised(best.name.subject)} is the best single measure: it {saving} compared with "
+            f"{words.capitalised(best.name.subject)} is the best single {measure}: it {saving} compared with "
             f"curtailment alone, and {KEEPS_ALL}."
         )
     elif any(outcome.beats(bare) for outcome in singles):
-        finding = "Each single measure that pays breaks a limit."
+        finding = f"Each single {measure} that pays breaks a limit."
     else:
-        finding = "No single measure pays."
+        finding = f"No single {measure} pays."
     if measures.curtailed_by_cause(bare.results).get(Cause("price"), 0.0) > bare.summary.curtailed_mwh / 2:
         return f"Most energy is curtailed because of the price, and not for the grid. {finding}"
     return f"{finding} {_simplest(outcomes, best) or _together(outcomes)}".strip()
@@ -139,5 +153,7 @@ def _together(outcomes: Mapping[str, Outcome]) -> str:
         return ""
     bare = outcomes[BARE]
     together = outcomes[ALL]
+    if together.is_same_as(bare) and not together.keeps_limits:
+        return f"{words.capitalised(together.name.subject)} gains nothing, and {limits_kept(together.summary)}."
     gain = "gains nothing" if together.is_same_as(bare) else words.saves(together.cost, bare.cost, bare.currency)
     return f"{words.capitalised(together.name.subject)} {gain}, {together.and_limits()}."

@@ -12,7 +12,7 @@ from pp_eem.report.conditions import BANDS
 from pp_eem.report.feeder_map import plot_feeder
 from pp_eem.report.outcome import Outcome
 from pp_eem.report.page import Page, Part
-from pp_eem.results import measures
+from pp_eem.results import Results, measures
 
 EXACT_PU = 1e-6
 """A prediction that is this near the truth is not worth a picture."""
@@ -63,8 +63,13 @@ def add_appendix(page: Page, net: pandapowerNet, outcomes: Sequence[Outcome], fo
     page.add("Audit", lambda: compliance(schedules))
     page.fold("All figures", lambda: tables.figures(outcomes), lambda: tables.time_outside(net, schedules))
     page.fold("Time steps that were not optimal", lambda: tables.troubled_steps(outcomes))
-    page.fold("How the files were read", lambda: "".join(map(blocks.small, focus.results.settings.get("files", ()))))
-    page.fold("Settings and versions", lambda: tables.settings(focus.results))
+    add_sources(page, focus.results)
+
+
+def add_sources(page: Page, results: Results) -> None:
+    """Add how the files were read, and the settings."""
+    page.fold("How the files were read", lambda: "".join(map(blocks.small, results.settings.get("files", ()))))
+    page.fold("Settings and versions", lambda: tables.settings(results))
 
 
 def _moves_changers(outcome: Outcome) -> bool:

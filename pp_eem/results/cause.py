@@ -18,6 +18,8 @@ WITHOUT_ELEMENT = {
     "policy": "the policy",
 }
 """The causes that belong to no element, with their words."""
+PLANTS_OWN = ("price", "losses", "sn_mva", "max_p_mw", "inverter")
+"""The causes for which a plant would give less in any grid."""
 
 
 class Cause(NamedTuple):

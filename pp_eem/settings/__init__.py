@@ -12,13 +12,14 @@ from pp_eem.choices import BATTERY_BASELINES, FORECAST_NAMES, MODEL_NAMES, TABLE
 from pp_eem.common import validation as check
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
+from pp_eem.settings.costs import Costs
 from pp_eem.settings.elements import DEVICE_ARGUMENTS, chosen, indices
 from pp_eem.settings.limits import Limits
 from pp_eem.settings.plain import Plain
 from pp_eem.settings.prices import Prices
 from pp_eem.settings.thermal import Thermal
 
-__all__ = ["Limits", "Prices", "Settings", "Thermal"]
+__all__ = ["Costs", "Limits", "Prices", "Settings", "Thermal"]
 
 LOOP_OPTIONS = ("engine", "name", "order", "level")
 

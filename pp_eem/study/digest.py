@@ -17,7 +17,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.default import Default
 from pp_eem.controller import EEMController
-from pp_eem.study.runs import Run
+from pp_eem.study.runs import Run, Task
 
 LIBRARIES = ("pandapower", "simbench", "cvxpy", "clarabel", "numba", "numpy", "pandas", "scipy")
 """Another version of one of these may give other results."""
@@ -58,7 +58,8 @@ def digest(run: Run) -> str:
         options = dict(sorted(run.options.items()))
         if options.get("sgens") is not None:
             options["sgens"] = pd.Series(options["sgens"]).tolist()
-        for part in _parts([run.net, run.profiles, run.time_steps, options]):
+        work = [run.function.__qualname__, run.arguments] if isinstance(run, Task) else []
+        for part in _parts([run.net, run.profiles, run.time_steps, options, *work]):
             total.update(len(part).to_bytes(8, "little") + part)
     except (_Opaque, RecursionError, AttributeError, TypeError, ValueError):  # a wrong run says so when it is run
         return uuid.uuid4().hex

@@ -16,6 +16,7 @@ from pp_eem.errors import EEMWarning
 from pp_eem.report.answer import Answer
 from pp_eem.report.conditions import period
 from pp_eem.report.hosting_answer import Capacity, Search, hosting_answer
+from pp_eem.report.names import ALL, BARE
 from pp_eem.report.notebook import answer_html
 from pp_eem.report.outcome import Outcome
 from pp_eem.results import Results, measures
@@ -23,9 +24,10 @@ from pp_eem.settings import Settings
 from pp_eem.study.compare import dated, title_of
 from pp_eem.study.fixed_taps import Shifts, trial_name
 from pp_eem.study.folder import Folder, held
+from pp_eem.study.measures import FIXED_TAP
 from pp_eem.study.own_band import within_own_band
 from pp_eem.study.preparation import checked_run, workers_for
-from pp_eem.study.remedy_runs import ALL, BARE, FIXED_TAP, RemedyRuns, remedy_runs
+from pp_eem.study.remedy_runs import RemedyRuns, remedy_runs
 from pp_eem.study.runs import Run
 from pp_eem.study.size_search import UNUSED_SHARE, Size, SizeSearch
 from pp_eem.study.trials import Trials, trials_in
@@ -158,7 +160,7 @@ def hosting_runs(
     options: Mapping[str, Any],
 ) -> HostingRuns:
     """Check the arguments of `hosting_capacity`."""
-    validation.number("curtailed_share", curtailed_share, 0, 1, "a share from 0 to below 1, such as 0.03", "left")
+    validation.lost_share(curtailed_share)
     given = checked_run(net, profiles, time_steps, options)
     return HostingRuns(given, remedy_runs(given) if remedies else None, curtailed_share)
 

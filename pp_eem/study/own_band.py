@@ -1,4 +1,4 @@
-"""The hard voltage band of a hosting capacity without averaging.
+"""The voltage band of a study that approves something, and does not average.
 
 By default the hard band lies a little outside the net's own limits, so that averaging has room. A scheme that does not
 average never makes up for the time that it spends there, so it must not be given that room.
@@ -45,6 +45,23 @@ def within_own_band(run: Run) -> Run:
     low, high = np.where(hard_is_given, hard, [low, high])
     band = (pd.Series(low, site.buses).dropna(), pd.Series(high, site.buses).dropna())
     return replace(run, options={**run.options, "limits": replace(limits, vm_hard_pu=band)})
+
+
+def with_one_band(run: Run) -> Run:
+    """Return a `checked_run` with one band for every slot: the average band or else the hard one that the user gave.
+
+    Where they gave none, it is the net's own.
+    """
+    limits = Settings.from_options(run.options).limits
+    site = controlled_site(run)
+    average, _ = bands(site, limits)
+    only_hard = np.where(
+        np.isnan(given_band(site, limits, "vm_avg_pu")), given_band(site, limits, "vm_hard_pu"), np.nan
+    )
+    low, high = np.where(np.isnan(only_hard), average, only_hard)
+    band = (pd.Series(low, site.buses).dropna(), pd.Series(high, site.buses).dropna())
+    one_band = replace(limits, vm_avg_pu=band, vm_hard_pu=band, window=None, share_outside=None)
+    return replace(run, options={**run.options, "limits": one_band})
 
 
 def _with_tightest_limits(run: Run) -> pandapowerNet:

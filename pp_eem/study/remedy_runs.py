@@ -1,43 +1,19 @@
-"""The measures that a planner can take, and the run that stands for each."""
+"""The run that stands for each kind of control on one net."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from pp_eem.errors import SettingsError
-from pp_eem.grid.changers import POSITION_COLUMNS, TAP_TABLES
-from pp_eem.settings import Limits, Settings, Thermal
+from pp_eem.report.names import ALL, BARE
+from pp_eem.settings import Limits, Settings
 from pp_eem.study.fixed_taps import FixedTaps, Shifts, as_series, with_taps_at
-from pp_eem.study.preparation import controlled_site, profiled
+from pp_eem.study.measures import FIXED_TAP, MEASURES, Measure, require_transformers
+from pp_eem.study.preparation import controlled_site
 from pp_eem.study.runs import Run
 
-
-class Measure(NamedTuple):
-    """One argument of the controller, or one field of its limits."""
-
-    keyword: str
-    without: Any
-    """Its value in a run without the measure."""
-    usual: Any
-    """Its value with the measure, unless the user gives another."""
-    needs: str = ""
-    """A table of the net that must not be empty."""
-
-
-BARE = "curtail-only"
-FIXED_TAP = "fixed-tap"
-ALL = "all"
-MEASURES: dict[str, Measure | None] = {
-    "reactive-power": Measure("q_max", without=0.0, usual=None),
-    "averaging": Measure("scheme", without="deterministic", usual="ergodic"),
-    FIXED_TAP: None,  # it changes the net
-    "tap-control": Measure("taps", without=(), usual="all"),
-    "shunt-control": Measure("shunts", without=(), usual="all", needs="shunt"),
-    "thermal": Measure("thermal", without=None, usual=Thermal(), needs="trafo"),
-    "batteries": Measure("storages", without=(), usual="all", needs="storage"),
-}
 MOST_TAP_GROUPS = 8
 """Each one takes at least two runs."""
 _LIMITS = {field.name for field in fields(Limits)}
@@ -111,51 +87,14 @@ def _change_for(measure: Measure, given: Run, bare: Run) -> dict[str, Any]:
         value = getattr(settings, keyword)
     if value == measure.without:
         raise SettingsError(f"{keyword}={value!r} rules it out.")
-    if measure.needs:
-        _require_table(given, measure.needs)
-    if keyword == "storages" and value == "all":
-        _require_a_free_storage(given)
-    if keyword == "taps":
-        _require_transformers(given)
-    if keyword == "shunts":
-        _require_no_positions(given, "shunt")
+    measure.require(given, value)
     controlled_site(replace(bare, options=_changed(bare.options, {keyword: value})))  # raises if it cannot be run
     return {keyword: value}
 
 
-def _require_table(given: Run, table: str) -> None:
-    net: Any = given.net
-    if net[table].empty:
-        raise SettingsError(f"the net has no {table}.")
-
-
-def _require_a_free_storage(given: Run) -> None:
-    """The controller's own message asks to change `storages`, which the user has not given here."""
-    net: Any = given.net
-    with_profile = [label for column in ("p_mw", "q_mvar") for label in profiled(given).get(("storage", column), [])]
-    if net.storage.index.isin(with_profile).all():
-        raise SettingsError(
-            "every storage follows a profile. For a SimBench grid, give pp-eem --storages all, "
-            "or call pp_eem.profiles.split_storages(net)."
-        )
-
-
-def _require_transformers(given: Run) -> None:
-    net: Any = given.net
-    if net.trafo3w.empty:
-        _require_table(given, "trafo")
-    for table in TAP_TABLES:
-        _require_no_positions(given, table)
-
-
-def _require_no_positions(given: Run, table: str) -> None:
-    if len(profiled(given).get((table, POSITION_COLUMNS[table]), [])):
-        raise SettingsError(f"a profile already sets {table}.{POSITION_COLUMNS[table]}.")
-
-
 def _settable_taps(given: Run) -> FixedTaps:
     """Return all taps, on load or not. Where those are too many, the ones that the user names."""
-    _require_transformers(given)
+    require_transformers(given)
     for wanted in ("all", Settings.from_options(given.options).taps or "all"):
         options = {**given.options, "taps": wanted, "model": "ac"}
         taps = FixedTaps(controlled_site(replace(given, options=options)).changers)

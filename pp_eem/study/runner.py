@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,6 +36,11 @@ class Record:
         """Take a run's summary and warnings from its stored results."""
         self.summaries[name] = results.summary().to_dict()
         self.said[name] = [(EEMWarning, text) for text in results.settings["warnings"]]
+
+    def joined(self, later: "Record") -> "Record":
+        """Return the record of two rounds."""
+        names = [*self.names, *later.names]
+        return Record(names, self.summaries | later.summaries, self.errors | later.errors, self.said | later.said)
 
     def table(self) -> pd.DataFrame:
         """Return each run's summary as a row, with a column `error` that is empty for those that finished."""
@@ -114,11 +119,16 @@ def run_study(
 
 
 def run_in(
-    folder: Folder, runs: Mapping[str, Run], workers: Workers, at_hand: Mapping[str, Results] | None = None
+    folder: Folder,
+    runs: Mapping[str, Run],
+    workers: Workers,
+    at_hand: Mapping[str, Results] | None = None,
+    others: Collection[str] = (),
 ) -> Record:
     """Carry out the runs that the folder lacks, and store them there.
 
-    Results that are `at_hand`, by name, are stored in place of a run if they come from the same inputs.
+    Results that are `at_hand`, by name, are stored in place of a run if they come from the same inputs. `others`
+    name the runs of the same study in another round, whose files stay.
     """
     _require_file_names(folder, runs)
     folder.require_writable(runs=runs)
@@ -131,7 +141,7 @@ def run_in(
             missing[name] = run
         else:
             record.add_stored(name, stored)
-    folder.make_room(kept=record.summaries, coming=missing)
+    folder.make_room(kept=[*record.summaries, *others], coming=missing)
 
     for name, results in (at_hand or {}).items():
         if name in missing and results.settings[DIGEST] == digests[name]:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.common import interrupts
 from pp_eem.data.simbench_grids import YEAR, enable_taps, reused_simbench_net, scaled_profiles, split_storages
 from pp_eem.engines.simulate import simulate
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
@@ -47,8 +48,24 @@ class Run:
             object.__setattr__(self, "options", {**self.options, "sgens": list(self.options["sgens"])})
 
 
-def carry_out(run: Run, progress: bool = False) -> Results:
-    """Return the results of a run. `progress` shows a bar."""
+@dataclass(frozen=True, eq=False)
+class Task(Run):
+    """Other work on the inputs of a run: `function(run, *arguments)`. It returns what an archive can hold."""
+
+    function: Callable[..., Any] = print
+    arguments: tuple[Any, ...] = ()
+
+    @classmethod
+    def on(cls, run: Run, function: Callable[..., Any], *arguments: Any) -> "Task":
+        """Return the task on this run."""
+        return cls(run.net, run.profiles, run.time_steps, run.options, function, arguments)
+
+
+def carry_out(run: Run, progress: bool = False) -> Any:
+    """Return the `Results` of a run, or what a task finds. `progress` shows a bar."""
+    if isinstance(run, Task):
+        with interrupts.held():
+            return run.function(run, *run.arguments)
     net = run.net
     profiles = run.profiles or {}
     steps = run.time_steps

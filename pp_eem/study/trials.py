@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from pp_eem.errors import EEMWarning
+from pp_eem.errors import DataError, EEMError, EEMWarning
 from pp_eem.results import Results
 from pp_eem.study.folder import Folder, held
 from pp_eem.study.runner import run_in
@@ -35,6 +35,15 @@ class Trials:
             if category is not EEMWarning:
                 warnings.warn(text, category, stacklevel=2)
         return record.table()
+
+    def finished(self, name: str, run: Run) -> Results:
+        """Return the results of one run, or raise if it fails or has a gap in its inputs."""
+        if error := self.run({name: run}).error[name]:
+            raise EEMError(f"the run {name!r} failed: {error}")
+        results = self.results(name)
+        if len(gaps := results.slots.reason[results.slots.status == "bad_input"]):
+            raise DataError(f"nothing can be judged, because at step {gaps.index[0]} {gaps.iloc[0]}.")
+        return results
 
     def results(self, trial: str) -> Results:
         """Return the results of a trial that has finished."""

@@ -15,9 +15,8 @@ from pp_eem.engines.progress import Bar, shown_on
 from pp_eem.engines.timeline import working_copy
 from pp_eem.errors import EEMError, listed
 from pp_eem.plugin import compiling
-from pp_eem.results import Results
 from pp_eem.study import cluster, relay
-from pp_eem.study.runs import Run, carry_out
+from pp_eem.study.runs import Run, Task, carry_out
 
 CHECK_EVERY_S = 1.0
 """How often a study that waits looks at its cluster."""
@@ -28,11 +27,14 @@ MOST_NAMES = 2
 class Attempt(NamedTuple):
     """How one run ended. An error is text, because not every exception survives the way from a worker."""
 
-    results: Results | None
+    results: Any
+    """`Results`, or what a task has found; None after an error."""
     error: str = ""
     said: Sequence[relay.Said] = ()
     worker_died: bool = False
     interrupted: bool = False
+    error_class: type[EEMError] | None = None
+    """If the error is one of ours."""
 
 
 Attempts = Iterator[tuple[str, Attempt]]
@@ -176,7 +178,7 @@ class Workers:
 def _solves_all_slots_at_once(run: Run) -> bool:
     """Such a run cannot count its slots. What is no proper run is left to fail in its attempt."""
     options = getattr(run, "options", None)
-    return isinstance(options, Mapping) and options.get("scheme") == "hindsight"
+    return isinstance(run, Task) or (isinstance(options, Mapping) and options.get("scheme") == "hindsight")
 
 
 def _attempt(run: Run, progress: bool) -> Attempt:
@@ -215,7 +217,7 @@ def _failure(error: Exception) -> Attempt:
     text = " ".join(text.split())
     if isinstance(error, BrokenExecutor) or cluster.is_killed_worker(error):
         return Attempt(None, f"a worker died, perhaps for lack of memory: {text}", worker_died=True)
-    return Attempt(None, text)
+    return Attempt(None, text, error_class=type(error) if type(error).__module__ == EEMError.__module__ else None)  # type: ignore[arg-type]
 
 
 def _wraps_interrupt(error: BaseException, callers_error: BaseException | None) -> bool:

@@ -187,7 +187,7 @@ def test_a_transformer_with_three_windings_moves_with_a_parallel_one_with_two():
 
 
 def test_the_remedies_set_a_three_winding_tap_too():
-    found = remedies(three_winding(), sun([6]), limits=TIGHT)
+    found = remedies(three_winding(), sun([6]), costs=None, limits=TIGHT)
     assert found.tap_pos[[("trafo3w", 4)]].item() > 0
     curtailed = found.summary().curtailed_mwh
     assert max(curtailed["fixed-tap"], curtailed["tap-control"]) < curtailed["curtail-only"]

@@ -97,9 +97,9 @@ def test_each_study_shows_its_answer_and_a_row_for_each_run(monkeypatch):
         ("No control", "breaks a hard limit"),
         ("Averaging", "keeps all limits"),
     ]
-    verdict, rows = shown(remedies(chain(), sun([6, 0]), limits=NO_Q))
+    verdict, rows = shown(remedies(chain(), sun([6, 0]), costs=None, limits=NO_Q))
     assert verdict.startswith("Averaging is the best single measure")
-    assert [row[0] for row in rows[1:]] == ["Curtailment alone", "Averaging", "All measures"]
+    assert [row[0] for row in rows[1:]] == ["Curtailment alone", "Averaging", "All control"]
     verdict, rows = shown(hosting_capacity(chain(), sun([3]), scheme="none"))
     assert verdict.startswith("Without control, the grid can take 7 MW")
     assert rows[1][:3] == ["No control", "7", "1.00"]

@@ -4,11 +4,13 @@ import doctest
 
 import pytest
 
-from pp_eem import compare, hosting_capacity, remedies, run_study, simulate
+from pp_eem import bus_capacity, compare, connection, hosting_capacity, reinforce, remedies, run_study, simulate
 
 
 @pytest.mark.usefixtures("unchecked_fast_engine")
-@pytest.mark.parametrize("function", [simulate, run_study, compare, remedies, hosting_capacity])
+@pytest.mark.parametrize(
+    "function", [simulate, run_study, compare, remedies, hosting_capacity, bus_capacity, connection, reinforce]
+)
 def test_a_studys_example_runs(function):
     (example,) = doctest.DocTestFinder().find(function)
     assert example.examples

@@ -63,7 +63,7 @@ def command(name, *words):
 STUDIES = {
     "compare": lambda out, mw: compare(chain(), sun([mw]), out=out, schemes=["ergodic", "none"], **FAST),
     "write": lambda out, mw: compare(chain(), sun([mw]), schemes=["none"], **FAST).write(out),
-    "remedies": lambda out, mw: remedies(chain(), sun([mw]), out),
+    "remedies": lambda out, mw: remedies(chain(), sun([mw]), out, costs=None),
     "hosting": lambda out, mw: hosting_capacity(chain(), sun([mw]), out=out, scheme="none"),
     "pp-eem run": command("run"),
     "pp-eem study": command("study", "--schemes", "none"),

@@ -192,10 +192,10 @@ def test_the_command_searches_for_each_measure(tmp_path, monkeypatch, capsys):
     for text in (printed, page):
         assert "curtailment alone, the grid can take 3.5 MW of plants within all limits, which is 3.5 MW less" in text
         assert "the present 7 MW. The best single measure is a fixed tap with 7 MW" in text
-        assert "the mix of all measures allows 7 MW with a wider voltage band." in text
+        assert "all control together allows 7 MW with a wider voltage band." in text
         assert re.findall(r"(\w+) may use a wider voltage band. At .*? 1.06 pu at all", text) == [
             "Averaging",
-            "measures",
+            "control",
         ]
         assert "from 2024-06-21 12:00" in text
     assert "Reactive power is left out: --q-max 0.0 rules it out" in printed

@@ -22,7 +22,7 @@ def bars(capsys):
 
 
 def test_a_bar_has_the_name_of_its_measure_or_scheme(capsys):
-    remedies(chain(), sun([6]), progress=True)
+    remedies(chain(), sun([6]), costs=None, progress=True)
     assert bars(capsys) == [["curtail-only"], ["reactive-power"], ["averaging"], ["all"]]
     compare(chain(), sun([1]), schemes=["foresight"], hindsight=True, engine="fast", progress=True)
     assert bars(capsys) == [["foresight"], ["hindsight"]]

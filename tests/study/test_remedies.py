@@ -1,10 +1,12 @@
+import functools
 from types import SimpleNamespace
 
 import pandapower as pp
 import pandas as pd
 import pytest
 
-from pp_eem import EEMWarning, Limits, Prices, SettingsError, Thermal, remedies, simulate
+import pp_eem
+from pp_eem import EEMWarning, Limits, Prices, SettingsError, Thermal, simulate
 from pp_eem.cli import main
 from pp_eem.report import remedy_page
 from pp_eem.report.answer import outcomes_of
@@ -16,6 +18,7 @@ from pp_eem.study.remedy_runs import remedy_runs
 from tests.support.cases import At, behind_tap_changer, chain, sun
 
 pytestmark = pytest.mark.usefixtures("unchecked_fast_engine")
+remedies = functools.partial(pp_eem.remedies, costs=None)  # tests/planning has reinforcement
 
 
 def test_each_row_is_the_plain_run_of_one_measure():
@@ -101,7 +104,7 @@ def test_a_measure_that_breaks_a_limit_is_not_the_answer():
     outcomes = outcomes_of(found)
     (ax,) = savings_figure(in_order(outcomes), outcomes["curtail-only"]).axes
     labels = [text.get_text().split(":")[0] for text in ax.texts]
-    assert labels[::2] == ["Curtailment alone", "Reactive power", "Averaging", "All measures"]
+    assert labels[::2] == ["Curtailment alone", "Reactive power", "Averaging", "All control"]
     assert labels[1::2] == ["keeps all limits"] * 2 + ["breaks a limit"] * 2
     costs = found.summary().cost
     assert [bar.get_width() for bar in ax.patches] == pytest.approx((costs["curtail-only"] - costs).tolist())
@@ -129,10 +132,10 @@ def test_the_command_writes_the_table_and_the_report(tmp_path, monkeypatch, caps
     (tmp_path / "sgen_p_mw.csv").write_text("time,7\n2024-06-21 12:00,6\n2024-06-21 12:15,0\n")
     assert main(["remedies", "net.json", "--profiles", "sgen_p_mw.csv"]) == 0
     table = pd.read_csv("out/remedies.csv", index_col=0)
-    assert table.index.tolist() == ["curtail-only", "reactive-power", "averaging", "all"]
+    assert table.index.tolist() == ["curtail-only", "reactive-power", "averaging", "all", "reinforcement"]
     saving = table.cost["curtail-only"] - table.cost["reactive-power"]
     for text in (" ".join(capsys.readouterr().out.split()), (tmp_path / "out/report.html").read_text(encoding="utf-8")):
-        assert f"Reactive power is the best single measure: it saves {saving:.2f}" in text
+        assert f"Reactive power is the best single kind of control: it saves {saving:.2f}" in text
         assert "Tap control is left out: the net has no trafo." in text
         assert "Thermal reserve is left out: the net has no trafo." in text
     assert "The fast engine" in text
@@ -164,4 +167,4 @@ def test_a_band_that_cannot_be_reached_is_not_blamed_on_the_runs_end():
     net = chain()
     net.ext_grid.vm_pu = 1.07
     headline = remedies(net, sun([3, 3]), limits=Limits(q_max=0))._answer().headline
-    assert headline.endswith("but breaks hard and average limits.")
+    assert headline.endswith("gains nothing, and breaks hard and average limits.")
