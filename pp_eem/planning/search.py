@@ -17,7 +17,7 @@ from pp_eem.planning.upgrades import Choice, Section, investment_in, with_option
 from pp_eem.planning.variants import Variants
 from pp_eem.results.cause import Cause
 
-MOST_ROUNDS = 12
+MOST_ROUNDS = 16
 """Of the integer program, on the same slots."""
 RUNGS = 8
 """Of a `ladder`."""
@@ -119,11 +119,14 @@ class UpgradeSearch:
         watched[np.arange(len(watched)), self._excess(start).argmax(axis=1)] = start != self._nothing
         for _ in range(MOST_ROUNDS):
             proposal, promised = self._proposal(start, watched, list(ranks))
-            if promised >= min(ranks.values()):
+            best = min(ranks, key=ranks.__getitem__)
+            if promised < ranks[best]:
+                ranks[proposal] = self._rank(proposal)
+                start = proposal if ranks[proposal].broken_rows < np.inf else start
+            elif start != best:  # effects add up well only near the choice at which they were measured
+                start = best
+            else:
                 break
-            ranks[proposal] = self._rank(proposal)
-            if ranks[proposal].broken_rows < np.inf:
-                start = proposal
         return min(ranks, key=ranks.__getitem__)
 
     def _strongest(self) -> Choice:

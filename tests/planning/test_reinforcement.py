@@ -56,11 +56,14 @@ def cheapest_of_all(net, profiles, at_most):
     return None
 
 
-@pytest.mark.parametrize("seed", [pytest.param(k, marks=() if k in (0, 2) else pytest.mark.long) for k in range(60)])
+@pytest.mark.filterwarnings("ignore:No upgrade was found")
+@pytest.mark.parametrize("seed", [pytest.param(k, marks=() if k in (2, 40) else pytest.mark.long) for k in range(60)])
 def test_on_random_nets_each_upgrade_is_needed_and_no_choice_is_much_cheaper(seed):
     net, profiles = random_village(seed)
     found = reinforce(net, profiles)
-    assert found.is_enough
+    if not found.is_enough:
+        assert cheapest_of_all(net, profiles, np.inf) is None
+        return
     assert always_keeps_limits(found.net, profiles)
     for table, element in zip(found.upgrades.table, found.upgrades.element, strict=True):
         assert not always_keeps_limits(undone(net, found.net, table, element), profiles)
