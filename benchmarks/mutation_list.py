@@ -30,6 +30,7 @@ TAP_SURVEY = "devices/test_tap_survey.py"
 CAPACITY = "planning/test_capacity.py"
 CONNECTION = "planning/test_connection.py"
 REINFORCEMENT = "planning/test_reinforcement.py"
+LOADS = "devices/test_loads.py"
 HEAT = "devices/test_transformer_heat.py"
 BATTERY = "devices/test_battery.py"
 BATTERY_PLAN = "devices/test_battery_plan.py"
@@ -402,6 +403,27 @@ CHANGES = {
     "study/upgrade_search.py": [
         Change("the price counts as the grid", "causes.slot[~causes.cause.isin(PLANTS_OWN)]", "causes.slot",
                f"{REINFORCEMENT}:for_the_price"),
+    ],
+    "devices/load/outlook.py": [
+        Change("loads keep no slack", "for one in (by_price, cold_spell)", "for one in (by_price, by_price)",
+               f"{LOADS}:keeps_slack"),
+        Change("loads do not wait for spare power", "* (price > 0)", "* 0", f"{LOADS}:second_day"),
+        Change("loads ignore the forecast", "known = first_known(groups.sums(forecast), known)", "pass",
+               f"{LOADS}:forecast_of_a_full"),
+    ],
+    "devices/load/bids.py": [
+        Change("losses are not shared", "1 + FAIRNESS * unserved + PAST_FAIRNESS * lost_share[load]", "1.0",
+               f"{LOADS}:like_customers"),
+        Change("lost load has no price", "min(lost_price - price, MOST_WORTH * scale)", "MOST_WORTH * scale",
+               f"{LOADS}:worth_of_lost"),
+    ],
+    "devices/load/device.py": [
+        Change("a load passes its rating", "np.minimum(np.add.reduce(asking.queue), rating)",
+               "np.add.reduce(asking.queue)", f"{LOADS}:odd_wishes[fast]"),
+    ],
+    "dispatch/tree/equations.py": [
+        Change("the solver does not see a load's q", "tie = q_with_p[n - system.nodes]", "tie = 0.0",
+               f"{LOADS}:clarabel_ties"),
     ],
 }
 # fmt: on

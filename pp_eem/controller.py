@@ -30,7 +30,7 @@ from pp_eem.plugin.watch import Watch
 from pp_eem.results import Results
 from pp_eem.settings import Limits, Prices, Settings
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 LEVELS = (-1, 0, 1000)
 """With the profiles, so that one power flow serves both; with tap changers; and after everyone else."""
@@ -53,7 +53,7 @@ class EEMController(Controller):
         scheme: "ergodic" is averaging: the hard band in each slot, and the average band for the mean.
             "deterministic" holds the average band in each slot, and "hard-band" the hard band. "subgradient" is the
             paper's method, "volt-var" a local curve, and "none" no control. "idle" and "self-consumption" are
-            averaging with the batteries run by those rules.
+            averaging with the batteries run by those rules, and "dimming" with all `loads` dimmed alike.
         model: "ac", "socp" or "ldf". Only "ac" holds its limits on the true power flow.
         slot: Length of a time step, such as "15min" or a Timedelta. Default: the least gap between steps that are
             times (also dates, or ISO text), else 15 minutes. A length that agrees neither with such steps nor with
@@ -63,8 +63,9 @@ class EEMController(Controller):
         forecast: "perfect" sees this slot's loads and generation, "persistence" the last slot's. "robust" adds
             margins to that, and so do your own forecast profiles, given as for `simulate`.
         taps, shunts: Indices of `net.trafo` and `net.shunt` whose positions it sets too, or "all" that can be set.
-            A three-winding transformer is a pair such as `("trafo3w", 0)`. These and `storages` need the model "ac".
+            A three-winding transformer is a pair such as `("trafo3w", 0)`. These and the next two need the model "ac".
         storages: Likewise the batteries of `net.storage`. Their `soc_percent` follows in the net.
+        loads: Likewise the loads that may wait, or "all" that have `controllable=True`. A load's profile is its wish.
         keep: The tables by time step that `results` holds in full, such as `["p_mw"]`. `slots` is always one of
             them, and the summary needs no other. Default: all.
         name, in_service, order, level: As for every pandapower controller. The default levels are -1, 0 and 1000.
@@ -105,6 +106,7 @@ class EEMController(Controller):
         taps: Iterable[int | tuple[str, int]] | int | str = (),
         shunts: Iterable[int] | int | str = (),
         storages: Iterable[int] | int | str = (),
+        loads: Iterable[int] | int | str = (),
         keep: Collection[str] | None = None,
         name: str | None = None,
         in_service: bool = True,
@@ -129,6 +131,7 @@ class EEMController(Controller):
             taps=taps,
             shunts=shunts,
             storages=storages,
+            loads=loads,
             keep=keep,
         )
         self._start(Manager(settings))
@@ -244,6 +247,8 @@ class EEMController(Controller):
             what = "did not call finalize_control" if slot.decided else "never ran the controllers"
             raise NetError(f"Step {time}: the control loop (run_control_fct) {what}. {OTHER_LOOP}")
         self._abort(LoadflowNotConverged())
+        if slot is not None and self._manager.has_fleet and time_steps.is_last(net, time):
+            self._manager.finish()
 
     def restore_init_state(self, net: pandapowerNet) -> None:
         """Give the net the user's values back. Call it after an error in a control loop of your own."""

@@ -1,6 +1,6 @@
 """Plots of `Results`. Each takes a matplotlib Axes, or makes one, and returns it."""
 
-from pp_eem.report.device_plots import plot_batteries, plot_life_used, plot_positions, plot_temperatures
+from pp_eem.report.device_plots import plot_batteries, plot_life_used, plot_loads, plot_positions, plot_temperatures
 from pp_eem.report.feeder_map import plot_feeder
 from pp_eem.report.power_plots import (
     plot_curtailment,
@@ -27,6 +27,7 @@ __all__ = [
     "plot_feeder",
     "plot_life_used",
     "plot_loading",
+    "plot_loads",
     "plot_multipliers",
     "plot_positions",
     "plot_prediction",

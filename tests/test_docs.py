@@ -73,8 +73,12 @@ def test_the_manual_explains_each_row_of_the_summary_and_no_other():
     pp.create_storage(net, 40, 0, max_e_mwh=1, sn_mva=1, soc_percent=50)
     limits = Limits(window="30min", share_outside=0.05, max_curtailed_share=0.5, thermal=Thermal())
     with_everything = simulate(net, sun([6, 6]), limits=limits, taps="all", storages="all", engine="fast")
+    net.load["max_p_mw"] = 1.0
+    with_loads = simulate(net, sun([1]), loads=[3], engine="fast")
     best = with_settings(hindsight(chain(), sun([1])), lacks="taps")
-    rows = {re.sub(r"\d+$", "N", row) for results in (with_everything, best) for row in results.summary().index}
+    rows = {
+        re.sub(r"\d+$", "N", row) for results in (with_everything, with_loads, best) for row in results.summary().index
+    }
 
     page = (DOCS / "results.md").read_text(encoding="utf-8")
     cells = re.findall(r"^\|.*?([^|]*)\|[^|]*\|$", page, re.MULTILINE)  # the cell before each meaning

@@ -45,6 +45,7 @@ def mixed_net(seed):
     pp.create_storages(net, rng.choice(feeder, 2), 0.0, 2 * size, sn_mva=size, soc_percent=rng.uniform(0, 100, 2))
     net.storage["efficiency_percent"] = 92.0
     net.storage["min_p_mw"] = -size * [1, rng.integers(2)]
+    net.load["max_p_mw"] = 1.6 * net.load.p_mw
     return net
 
 
@@ -64,6 +65,7 @@ def mixed_options(seed, profiles):
         max_curtailed_share=pick(None, None, 0.2),
         window=pick(None, None, "3h"),
         thermal=pick(None, Thermal(ambient_c=25), Thermal(ambient_c=25)),
+        max_delay="3h",
     )
     return {
         "forecast": ["perfect", "robust", own_forecast, "persistence"][seed % 4],
@@ -74,6 +76,7 @@ def mixed_options(seed, profiles):
         "taps": "all",
         "shunts": "all",
         "storages": "all",
+        "loads": pick((), (1, 3, 4)),
     }
 
 
@@ -93,11 +96,13 @@ def replay(net, profiles, results, step):
         ("sgen", "q_mvar"): results.q_mvar,
         ("storage", "p_mw"): results.storage_p_mw,
         ("storage", "q_mvar"): results.storage_q_mvar,
+        ("load", "p_mw"): results.load_p_mw,
+        ("load", "q_mvar"): results.load_q_mvar,
         ("trafo", "tap_pos"): results.tap_pos,
         ("trafo3w", "tap_pos"): results.tap3w_pos,
         ("shunt", "step"): results.shunt_step,
     }
-    for (table, column), frame in (profiles | logged).items():
+    for (table, column), frame in [*profiles.items(), *logged.items()]:
         net[table].loc[frame.columns, column] = frame.loc[step].to_numpy()
     pp.runpp(net, numba=False)
 
@@ -143,6 +148,8 @@ def test_the_logged_setpoints_give_the_logged_results_and_keep_the_limits(seed):
         stored_mwh += batteries.p_mw * np.where(batteries.p_mw > 0, 0.92, 1 / 0.92)
         np.testing.assert_allclose(results.soc_percent.loc[step], 100 * stored_mwh / net.storage.max_e_mwh, atol=1e-4)
 
+    accounted_mwh = (results.load_p_mw + results.lost_load_mw).cumsum() + results.backlog_mwh
+    np.testing.assert_allclose(accounted_mwh, profiles["load", "p_mw"][list(options["loads"])].cumsum(), atol=1e-4)
     reachable_misses = [step for step in missed if status[step] != "limits_unreachable"]
     if options["forecast"] == "perfect":
         assert reachable_misses == []

@@ -92,3 +92,10 @@ def test_connection(example, capsys):
 def test_reinforcement(example):
     names = example("reinforcement")
     assert names["alone"].annual_cost > names["beside_control"].annual_cost > 0
+
+
+def test_waiting_loads(example):
+    table = example("waiting_loads")["table"]
+    assert table.loc["max_loading_percent", "none"] > 130
+    assert table.ergodic[["hard_limits_held", "deadlines_held"]].all()
+    assert table.loc["cost", "ergodic"] < 0.9 * table.loc["cost", "none"]

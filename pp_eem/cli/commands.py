@@ -73,8 +73,9 @@ def run(arguments: Namespace) -> int:
 def compare(arguments: Namespace) -> int:
     """Do what `pp_eem.compare` does, and print its answer."""
     case = loaded_case(arguments, arguments.net, arguments.seed)
-    storages = settings.devices_from(arguments).get("storages")
-    schemes = schemes_to_run(arguments.schemes, storages, arguments.foresight, arguments.hindsight)
+    schemes = schemes_to_run(
+        arguments.schemes, settings.devices_from(arguments), arguments.foresight, arguments.hindsight
+    )
     options = settings.options_from(arguments, case)
     plan = comparison_runs(case.net, case.profiles, None, schemes, options, arguments.model)
     with folder_from(arguments) as folder, workers_from(arguments, plan.given) as workers:

@@ -195,6 +195,7 @@ def request_from(arguments: Namespace, name: str, seed: int) -> "Request":
         ambient=ambient,
         taps=arguments.taps or (),
         storages=arguments.storages or (),
+        loads=arguments.loads or (),
     )
 
 

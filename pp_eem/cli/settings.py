@@ -48,6 +48,8 @@ def limits(parser: ArgumentParser) -> None:
     add("--taps", nargs="+", type=_tap, metavar="INDEX", help="trafos whose taps are set too, trafo3w:INDEX, or all")
     add("--shunts", nargs="+", type=_index_or_all, metavar="INDEX", help="shunts whose steps are set too, or all")
     add("--storages", nargs="+", type=_index_or_all, metavar="INDEX", help="batteries that are set too, or all")
+    add("--loads", nargs="+", type=_index_or_all, metavar="INDEX", help="loads that may wait, or all controllable ones")
+    add("--max-delay", metavar="TIME", help="how long their energy may wait; default: 4h")
     add("--preset", choices=PRESETS, help="a standard's limits; the flags below change them")
     add("--vm-avg-pu", nargs=2, type=float, metavar=band, help="average band, for the mean; default: the buses' limits")
     add("--vm-hard-pu", nargs=2, type=float, metavar=band, help="hard band, for every step; default: 0.01 pu wider")
@@ -109,6 +111,7 @@ def control(parser: ArgumentParser, engine: str | None = "pandapower") -> None:
     add("--model", choices=MODEL_NAMES, help="of the grid; default: ac, and socp for hindsight")
     add("--forecast", choices=FORECAST_NAMES, default="perfect", metavar="NAME", help=FORECAST)
     add("--wear", type=float, default=0.0, metavar="X", help="the cost of each MWh that a battery discharges")
+    add("--lost-load", type=float, default=1e4, metavar="X", help="the worth of a MWh that waits too long")
     add("--currency", metavar="NAME", help="to show beside amounts, such as EUR; default: that of --prices")
     add("--step-size", type=float, metavar="MU", help="for subgradient, in the paper's units")
     add("--engine", choices=ENGINE_NAMES, default=engine, help=f"what runs the power flow; default: {default}")
@@ -172,7 +175,9 @@ def _prices_from(arguments: Namespace, case: "Case") -> "pp_eem.Prices":
         if name in prices:
             raise SettingsError(f"the {name} price is both in {arguments.prices} and in a flag. Keep one.")
         prices[name] = price
-    return pp_eem.Prices(**prices, wear=arguments.wear, currency=_currency(arguments, case))
+    return pp_eem.Prices(
+        **prices, wear=arguments.wear, currency=_currency(arguments, case), lost_load=arguments.lost_load
+    )
 
 
 def _currency(arguments: Namespace, case: "Case") -> str:

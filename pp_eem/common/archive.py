@@ -139,6 +139,8 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
     if isinstance(value, pd.DataFrame):
         if (value.dtypes == np.float64).all():
             return tagged("matrix", value.to_numpy(float), value.index, value.columns)
+        if (value.dtypes == "timedelta64[ns]").all():
+            return tagged("matrix", value.to_numpy(), value.index, value.columns)
         return tagged("table", value.index, {name: value[name].to_numpy() for name in value.columns})
     raise DataError(f"{value!r} cannot be saved. Label time steps with numbers, strings or timestamps.")
 

@@ -42,6 +42,7 @@ class Request(NamedTuple):
     any_taps: bool = False
     """Whether on-load tap changers are to work where the net has any."""
     storages: Sequence[int | str] = ()
+    loads: Sequence[int | str] = ()
 
     @property
     def price_path(self) -> Path | None:
@@ -128,6 +129,9 @@ def _prepare(net: pandapowerNet, request: Request) -> list[str]:
         lines += _enable_taps(net, request)
     if request.storages and len(plants := simbench_grids.split_storages(net)):
         lines.append(f"Each SimBench storage is now a battery and a PV plant: {named('sgen', plants)}.")
+    if "all" in request.loads and (loads := simbench_grids.flexible_loads(net)):
+        net.load["controllable"] = net.load.index.isin(loads)
+        lines.append(f"SimBench's chargers and heat pumps may wait: {named('load', loads)}.")
     return lines
 
 

@@ -18,6 +18,9 @@ from pp_eem.errors import DataError, SettingsError
 TIME_ZONE = "Europe/Berlin"
 YEAR = pd.date_range("2016-01-01", periods=35136, freq="15min", tz=TIME_ZONE)
 """The local time of each SimBench step."""
+CHARGERS = ("HLS_", "APLS_")
+HEAT_PUMPS = ("Air_", "Soil_")
+"""How the names of their profiles begin."""
 _PLANTS = ("powerplants", "renewables")
 _SOURCES = {"load": ("load",), "storage": ("storage",), "sgen": _PLANTS, "gen": _PLANTS}
 """The tables of `net.profiles` in which each kind of element finds its profile type."""
@@ -182,6 +185,19 @@ def split_storages(net: pandapowerNet) -> pd.Index:
     net.storage.loc[joint.index, ["p_mw", "q_mvar"]] = 0.0
     net.storage.loc[joint.index, "type"] = "Battery"
     return sgens
+
+
+def flexible_loads(net: pandapowerNet) -> list[int]:
+    """Return SimBench's chargers and heat pumps, for `loads=`. It knows them by the names of their profiles.
+
+    Example:
+        >>> import simbench
+        >>> net = simbench.get_simbench_net("1-LV-rural1--2-sw")
+        >>> len(flexible_loads(net))
+        15
+    """
+    profile = net.load.reindex(columns=["profile"]).profile.astype(str)
+    return net.load.index[profile.str.startswith(CHARGERS + HEAT_PUMPS)].tolist()
 
 
 def enable_taps(net: pandapowerNet) -> pd.Index:

@@ -4,11 +4,12 @@ from pp_eem.devices.battery.device import Batteries
 from pp_eem.devices.changer.device import Shunts, Taps, ThreeWindingTaps
 from pp_eem.devices.device import Device
 from pp_eem.devices.heat.device import TransformerHeat
+from pp_eem.devices.load.device import Loads
 from pp_eem.devices.sgen.device import Sgens
 from pp_eem.limits import GRID_KINDS
 from pp_eem.limits.kind import Kind
 
-DEVICES: list[type[Device]] = [Sgens, TransformerHeat, Taps, ThreeWindingTaps, Shunts, Batteries]
+DEVICES: list[type[Device]] = [Sgens, TransformerHeat, Taps, ThreeWindingTaps, Shunts, Batteries, Loads]
 
 
 def known_kinds() -> dict[str, Kind]:

@@ -15,7 +15,7 @@ from pp_eem.devices.stretch import Moment, Stretch
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.priorities import Problem
-from pp_eem.dispatch.problem import Stores
+from pp_eem.dispatch.problem import Queues, Stores
 from pp_eem.errors import SettingsError, named
 from pp_eem.grid.changers import Changers
 from pp_eem.grid.inputs import Column, Inputs
@@ -55,6 +55,8 @@ class Finished(NamedTuple):
     prices: Prices
     elements: Mapping[str, pd.DataFrame]
     """The tables that the devices have `described`."""
+    own: pd.Index
+    """The elements of the device that is asked."""
 
 
 class Device(ABC):
@@ -81,6 +83,8 @@ class Device(ABC):
     """Entries of `state` that stand in the net too, in columns of the same names."""
     is_plant: ClassVar[bool] = False
     """See `InverterGroup`. A profile of a plant's `p_mw` is its available power, and so no rival."""
+    has_wish: ClassVar[bool] = False
+    """See `InverterGroup`. A profile of its power is no rival either."""
     is_input_without_control: ClassVar[bool] = False
     """Whether it is left out, and not even logged, under a policy that does not set it."""
     changes_with_time: ClassVar[bool] = False
@@ -163,8 +167,8 @@ class Device(ABC):
         """Take note of a whole run's inputs before its first slot."""
         return
 
-    def stores(self, steps: pd.Index) -> Stores | None:
-        """Return the energy stores that tie these steps together, if it has any."""
+    def across_slots(self, run: Stretch) -> Stores | Queues | None:
+        """Return what ties the slots of a whole run together, if it has such a thing."""
         return None
 
     # For the user
@@ -172,6 +176,10 @@ class Device(ABC):
     def warnings(self, said: Container[str]) -> dict[str, str]:
         """Return what the results depend on, by a key that stays the same. Those `said` may be left out."""
         return {}
+
+    def unfinished(self) -> str:
+        """Return the warning on what it leaves undone if the run ends now; empty if there is nothing."""
+        return ""
 
     def notes(self, net: pandapowerNet) -> list[str]:
         """Return what `check` says of it."""
@@ -189,6 +197,11 @@ class Device(ABC):
     @classmethod
     def figures(cls, state: State, run: Finished) -> dict[str, float]:
         """Return its rows of the summary, from the `tally`. Where devices give the same row, the largest counts."""
+        return {}
+
+    @classmethod
+    def verdicts(cls, state: State, run: Finished) -> dict[str, list[str]]:
+        """Return its own verdicts of the summary, each with the phrases that make it False."""
         return {}
 
     def described(self, limits: LimitTable) -> dict[str, pd.DataFrame]:
@@ -221,7 +234,7 @@ class InverterDevice(Device):
         bus = place.bus[rows]
         live = place.live[rows] & (self.site.bus_node[bus] >= 0)
         self.elements = elements
-        self.inverters = InverterGroup(self.table, elements, rows, bus, live, self.is_plant, wear)
+        self.inverters = InverterGroup(self.table, elements, rows, bus, live, self.is_plant, wear, self.has_wish)
 
     @property
     def its(self) -> slice:

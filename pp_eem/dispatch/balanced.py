@@ -154,7 +154,7 @@ def starting_point(problem: BalancedProblem) -> tuple[FloatArray, FloatArray, Fl
     capability = problem.capability
     p = capability.p_max - FIRST_CURTAILMENT * (capability.p_max - capability.p_min)
     q = (capability.q_min + capability.q_max) / 2
-    flow = problem.grid.power_flow(p, q)
+    flow = problem.grid.power_flow(p, capability.whole_q(p, q))
     if not is_carried(flow):
         flow[:] = 0.0
         flow[:, V] = 1.0

@@ -29,6 +29,12 @@ class Capability(NamedTuple):
     q_per_p: FloatArray
     cuts: FloatArray
     """(cuts, 3, inverters)."""
+    q_with_p: FloatArray
+    """The Mvar that come with each MW, as at a load. A model's q is what an inverter gives beside those."""
+
+    def whole_q(self, p: FloatArray, q: FloatArray) -> FloatArray:
+        """Return the reactive power that is fed in, for a model's p and q."""
+        return q + self.q_with_p * p
 
     @property
     def fixed(self) -> bool:
@@ -49,14 +55,15 @@ class Capability(NamedTuple):
             s_max=self.s_max / base_mva,
             q_per_p=self.q_per_p,
             cuts=cuts,
+            q_with_p=self.q_with_p,
         )
 
     def nearest(self, p: FloatArray, q: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return setpoints without a solver's rounding: inside the limits, and not curtailed by a hair."""
+        """Return setpoints without a solver's rounding: inside the limits, and not curtailed by a hair. q is whole."""
         p, q = _nearest(p, q, self.p_min, self.p_max, self.q_min, self.q_max, self.s_max, self.q_per_p)
         if len(self.cuts):
             q = np.clip(q, *q_range(self.cuts, p))
-        return p, q
+        return p, self.whole_q(p, q)
 
 
 def q_range(cuts: FloatArray, p: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -83,6 +90,8 @@ class Offer(NamedTuple):
     """What a MWh of output is worth beyond the grid price."""
     steps: FloatArray
     """(steps, 2, inverters)."""
+    q_with_p: FloatArray
+    """See `Capability`. Where it is not zero, `q_min` must equal `q_max`."""
 
     @classmethod
     def box(cls, p_min: FloatArray, p_max: FloatArray, q_min: FloatArray, q_max: FloatArray) -> "Offer":
@@ -98,6 +107,7 @@ class Offer(NamedTuple):
             cuts=np.zeros((0, 3, count)),
             premium=np.zeros(count),
             steps=np.zeros((0, 2, count)),
+            q_with_p=np.zeros(count),
         )
 
     @classmethod
@@ -139,7 +149,7 @@ class Offer(NamedTuple):
         p_min, p_max, q_min, q_max, s_max, q_per_p = _intersect(p_least, p_most, q_min, q_max, s_max, self.q_per_p)
         if len(cuts):
             cuts = cuts * ((p_min < p_max) & (q_min < q_max))
-        return Capability(p_min, p_max, q_min, q_max, s_max, q_per_p, cuts)
+        return Capability(p_min, p_max, q_min, q_max, s_max, q_per_p, cuts, self.q_with_p)
 
 
 def _side_by_side(parts: list[FloatArray]) -> FloatArray:
@@ -159,7 +169,7 @@ def _intersect(
     radius: FloatArray,
     cone: FloatArray,
 ) -> tuple[FloatArray, ...]:
-    """Return the fields of a `Capability` but its cuts."""
+    """Return the fields of a `Capability` up to its cuts."""
     count = len(radius)
     p_min = np.empty(count)
     p_max = np.empty(count)

@@ -106,7 +106,8 @@ def _solve(model: Model, problem: Problem, penalties: Penalties) -> Dispatch:
 
 def _solve_once(model: Model, problem: Problem, penalties: Penalties) -> Dispatch:
     if problem.capability.fixed:
-        p, q = problem.capability.p_max, problem.capability.q_max
+        p = problem.capability.p_max
+        q = problem.capability.whole_q(p, problem.capability.q_max)
         state = model.predict(problem.grid, p, q)
         shadow = None
     else:

@@ -13,7 +13,7 @@ subject to
 
     p_min <= p <= p_max,  q_min <= q <= q_max                         (5b), (5c): the `Capability`
     p^2 + q^2 <= s_max^2,  |q| <= q_per_p * p,  and its cuts          (5d)
-    state = grid.power_flow(p, q)                                     (14), for a balanced grid
+    state = grid.power_flow(p, q + q_with_p * p)                      (14), for a balanced grid
     y = quantities.values(state, p, q)                                squared voltages, squared currents, ...
     y <= hard,  y <= bound                                            (5e), elastic by `Penalties`
 
@@ -118,6 +118,29 @@ class Stores(NamedTuple):
         )
 
 
+class Queues(NamedTuple):
+    """The loads of a schedule that may wait. Energy counts as power for one slot; arrays are (loads, slots)."""
+
+    inverters: IntArray
+    """As in `Stores`."""
+    wish: FloatArray
+    """What each would draw. A negative wish is met as it is."""
+    may_wait: FloatArray
+    """The wishes whose deadline is after the slot."""
+    lost_price: float
+    closing_price: float
+    """What a MWh costs that still waits at the end."""
+
+    def rebased(self, base_mva: float, price: float) -> "Queues":
+        """Return them per unit of this power and this price."""
+        return self._replace(
+            wish=self.wish / base_mva,
+            may_wait=self.may_wait / base_mva,
+            lost_price=self.lost_price / price,
+            closing_price=self.closing_price / price,
+        )
+
+
 class Scales(NamedTuple):
     """The size of a problem's power, in MVA, and of its prices, in money per MWh."""
 
@@ -146,7 +169,7 @@ class SlotProblem(Generic[Grid]):
     terms: Terms
     coupling: Coupling | None = None
     """Only where many slots are solved as one, and only for the models in cvxpy."""
-    stores: Stores | None = None
+    across_slots: tuple[Stores | Queues, ...] = ()
     """Likewise."""
 
     def cost(self, p: FloatArray, state: FloatArray) -> float:

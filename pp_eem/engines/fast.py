@@ -90,6 +90,7 @@ class FastEngine:
             slots = slice(start, start + length)
             run_stretch(manager, grid, manager.stretch(steps[slots], self._timeline.columns(slots)), progress)
         self._sample.check()
+        manager.finish()
 
 
 def run_stretch(manager: Manager, grid: ArrayGrid, stretch: Stretch, progress: Progress) -> None:

@@ -29,6 +29,7 @@ WAYS_OUT = {
     "ext_grid.min_p_mw": "Limit the export with Limits(max_export_mw=...).",
     "ext_grid.max_p_mw": "Limit the import with Limits(max_import_mw=...).",
     "storage.controllable": "Choose the controlled batteries with storages=.",
+    "load.controllable": "Choose the loads that may wait with loads=.",
     "sgen.controllable": "Choose the controlled sgens with sgens=[...].",
 }
 

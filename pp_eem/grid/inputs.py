@@ -60,6 +60,8 @@ class Inputs(NamedTuple):
     """By gen. It is part of `demand_p`."""
     regulation: FloatArray
     """The fields of a `Regulation`."""
+    wish: FloatArray
+    """(2, inverters): the p and q that the net gives those which have a wish, as fed in. It is zero for any other."""
     columns: Mapping[tuple[str, str], FloatArray]
     """What all these were read from."""
 
@@ -77,7 +79,13 @@ class Inputs(NamedTuple):
         """Which slots have no gap."""
         held_v = self.regulation[:, 0]
         parts = [self.demand_p, self.demand_q, self.available, self.own_q, self.scaling, self.v_root, held_v]
+        parts += [self.wish[:, 0], self.wish[:, 1]]
         return np.isfinite(np.concatenate(parts, axis=1)).all(axis=1)  # type: ignore[return-value]
+
+    @property
+    def uncontrolled(self) -> tuple[FloatArray, FloatArray]:
+        """The p and q that the net gives each plant, and each inverter that has a wish."""
+        return self.available + self.wish[..., 0, :], self.own_q + self.wish[..., 1, :]
 
     @property
     def not_recycled(self) -> FloatArray:
@@ -116,6 +124,7 @@ def read_inputs(site: Site, column: Columns, slots: int = 1) -> Inputs:
     columns = {key: column(*key) for key in _keys_of(*tables, *[table for table, _ in site.slacks])}
     demand_p, demand_q, load_p = np.zeros((3, slots, len(site.buses)))
     available, own_q, own_scaling = np.zeros((3, slots, len(site.inverters)))
+    wish = np.zeros((slots, 2, len(site.inverters)))
     gen_p = np.empty((slots, 0))
     for table in tables:
         place = site.placements[table]
@@ -128,6 +137,9 @@ def read_inputs(site: Site, column: Columns, slots: int = 1) -> Inputs:
             if group.is_plant:
                 available[:, its] = feed_in_sign(table) * p.take(group.rows, axis=1)
                 own_q[:, its] = feed_in_sign(table) * q.take(group.rows, axis=1)
+            if group.has_wish:
+                wish[:, 0, its] = feed_in_sign(table) * p.take(group.rows, axis=1)
+                wish[:, 1, its] = feed_in_sign(table) * q.take(group.rows, axis=1)
             p[:, group.rows] = q[:, group.rows] = 0.0
         _add_by_bus(demand_p, place.bus, p, -feed_in_sign(table))
         _add_by_bus(demand_q, place.bus, q, -feed_in_sign(table))
@@ -139,7 +151,7 @@ def read_inputs(site: Site, column: Columns, slots: int = 1) -> Inputs:
     for root, (table, row) in enumerate(site.slacks):
         v_root[:, root] = columns[table, "vm_pu"][:, row] ** 2
     regulation = site.generators.regulation(columns, slots)
-    return Inputs(demand_p, demand_q, load_p, available, own_q, own_scaling, v_root, gen_p, regulation, columns)
+    return Inputs(demand_p, demand_q, load_p, available, own_q, own_scaling, v_root, gen_p, regulation, wish, columns)
 
 
 @functools.lru_cache
@@ -226,6 +238,6 @@ def _needed(site: Site, table: str, name: str, size: int) -> BoolArray:
         return needed
     needed = site.placements[table].energised.copy()
     for group in site.inverters.groups.values():
-        if group.table == table and not group.is_plant and name != "scaling":
+        if group.table == table and not (group.is_plant or group.has_wish) and name != "scaling":
             needed[group.rows] = False
     return needed

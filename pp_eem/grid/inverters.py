@@ -31,6 +31,8 @@ class InverterGroup(NamedTuple):
     """A plant's `p_mw` in the net is its available power, and what it does not give of that is curtailed."""
     wear: float = 0.0
     """Money for each MWh that one of them feeds in."""
+    has_wish: bool = False
+    """Whether their power in the net is what they wish for, and so an input."""
 
 
 class Inverters:
@@ -38,7 +40,7 @@ class Inverters:
 
     Attributes:
         groups, of: By the name of a device, its inverters and their slice.
-        bus, live, is_plant, wear: As in `InverterGroup`, by inverter.
+        bus, live, is_plant, wear, has_wish: As in `InverterGroup`, by inverter.
     """
 
     def __init__(self, groups: Mapping[str, InverterGroup]) -> None:
@@ -49,7 +51,9 @@ class Inverters:
         self.live: BoolArray = np.zeros(len(self), dtype=bool)
         self.is_plant: BoolArray = np.zeros(len(self), dtype=bool)
         self.wear: FloatArray = np.zeros(len(self))
+        self.has_wish: BoolArray = np.zeros(len(self), dtype=bool)
         for name, group in groups.items():
+            self.has_wish[self.of[name]] = group.has_wish
             self.bus[self.of[name]] = group.bus
             self.live[self.of[name]] = group.live
             self.is_plant[self.of[name]] = group.is_plant

@@ -206,6 +206,12 @@ class Manager:
             return {"gap": f"more than one slot ({slot}) has passed since the step before"}
         return {}
 
+    def finish(self) -> None:
+        """Say what the devices leave undone, after the last step of a run."""
+        for device in self.fleet.devices:
+            if unfinished := device.unfinished():
+                self.warn_once(f"unfinished {device.name}", unfinished)
+
     def _warn_of_devices(self) -> None:
         for device in self.fleet.devices:
             for key, message in device.warnings(self._warned).items():

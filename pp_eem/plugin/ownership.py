@@ -56,7 +56,7 @@ def claims_in(
                 claim = Claim(is_profile=True)
             found |= dict.fromkeys(_claimed(net, controller, device, wanted), claim)
         for (table, column), labels in (profiled or {}).items():
-            if table == device.table and column in device.sets and not device.is_plant:
+            if table == device.table and column in device.sets and not (device.is_plant or device.has_wish):
                 found |= dict.fromkeys(labels.tolist(), Claim(is_profile=True))
         return found
 
@@ -67,7 +67,7 @@ def _claimed(net: pandapowerNet, controller: Any, device: type[Device], wanted: 
     """Return the elements that a controller keeps from a device of ours, which is asked for `wanted`."""
     if is_eem_controller(controller):
         return _claimed_by_peer(net, controller, device, wanted)
-    if device.is_plant:
+    if device.is_plant or device.has_wish:
         return [label for table, label in _adjusted_by(controller) if table == device.table]
     return set_by(controller, device.table, device.sets)
 

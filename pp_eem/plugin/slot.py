@@ -257,7 +257,7 @@ class OpenSlot:
         for device in self._manager.fleet.with_inverters:
             if device.is_plant:
                 self._neighbours.name_overruled(device, device.elements[has_other_q[device.its]])
-            else:
+            elif not device.has_wish:
                 power = self.overlay.column(device.table, "p_mw") + self.overlay.column(device.table, "q_mvar")
                 self._neighbours.name_rewritten(device, pd.Series(power[device.inverters.rows], device.elements))
         if self._saw_control_steps:

@@ -1,7 +1,9 @@
 """What a net shows of the run's time steps. pandapower tells a controller only the present one."""
 
 from collections.abc import Hashable, Iterable
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
@@ -27,3 +29,9 @@ def steps_around(steps: Iterable[Hashable] | None, step: Hashable, last: Hashabl
     if len(known) > 1 and step in known:
         return known
     return [step] if last is None else [last, step]
+
+
+def is_last(net: pandapowerNet, step: Hashable) -> bool:
+    """Return whether `run_timeseries` ends with this step."""
+    steps: Any = run_steps(net)
+    return isinstance(steps, list | range | pd.Index | np.ndarray) and len(steps) > 0 and bool(steps[-1] == step)

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
+from pp_eem.choices import DIMMING
 from pp_eem.common import validation
+from pp_eem.policies.dimming import Dimming
 from pp_eem.policies.local_curves import LocalCurves
 from pp_eem.policies.no_control import NoControl
 from pp_eem.policies.optimal import Optimal
@@ -18,6 +20,7 @@ def _optimal(settings: Settings) -> Policy:
 
 POLICIES: dict[str, Callable[[Settings], Policy]] = {
     **dict.fromkeys(FIRST_SCHEMES, _optimal),
+    DIMMING: Dimming,
     "none": NoControl,
     "volt-var": LocalCurves,
 }

@@ -77,8 +77,7 @@ class LocalCurves(Policy):
     def _powers(self, inputs: Inputs, share: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return p and q of all inverters, when the followers have these shares of their rating as q."""
         followers = self._followers
-        p = inputs.available.copy()
-        q = inputs.own_q.copy()
+        p, q = inputs.uncontrolled
         q[followers] = share * (inputs.scaling[followers] > 0) * self._rating
         p[followers] = active_power(p[followers], q[followers], self._rating)
         return as_enforced(self.fleet.site, p, q, inputs.scaling)

@@ -15,5 +15,5 @@ class NoControl(Policy):
         return False
 
     def plan(self, stretch: Stretch) -> Plan:
-        """Return the plants' own power."""
-        return self.plan_of(stretch, stretch.inputs.available, stretch.inputs.own_q)
+        """Return the power that the net gives."""
+        return self.plan_of(stretch, *stretch.inputs.uncontrolled)

@@ -11,6 +11,7 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.common.layout import Layout
 from pp_eem.devices.fleet import Fleet
 from pp_eem.devices.stretch import Moment, Stretch
+from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.priorities import Problem
 from pp_eem.errors import SettingsError
 from pp_eem.grid.measurement import Measurement
@@ -68,10 +69,13 @@ class Optimal(Policy):
         if may_be_free and self._expects_free and (plan := self._plan_free(stretch)):
             return plan
         moment = stretch.at(0)
-        offer = self.fleet.offer(moment)
+        offer = self._offer(moment)
         solved = self._solve(stretch.part(0, 1), lambda site: Situation(self.fleet, site, moment, offer))
         self._expects_free = may_be_free and free_slots.was_free(solved)
         return solved
+
+    def _offer(self, moment: Moment) -> Offer:
+        return self.fleet.offer(moment)
 
     def _plan_free(self, stretch: Stretch) -> Plan | None:
         """Return the plan of the first slots that are free, if there are any."""

@@ -139,6 +139,7 @@ class Outlook:
         expected = self._expect(moment)
         if expected is None:
             return None
+        expected = expected._replace(wish=moment.inputs.wish)  # a load asks before it draws
         if not self._has_margins:
             return Range(expected, expected, expected, np.zeros(len(expected.available)), has_margins=False)
         no_miss_left = self.misses > MOST_MISSES - 1

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 
 from pp_eem import dispatch
@@ -15,7 +14,7 @@ from pp_eem.devices.stretch import Stretch
 from pp_eem.dispatch.ac import linearised_model
 from pp_eem.dispatch.convex.horizon import solve_together
 from pp_eem.dispatch.priorities import assess
-from pp_eem.dispatch.problem import Coupling, Solution, SolverFailure, Stores
+from pp_eem.dispatch.problem import Coupling, Queues, Solution, SolverFailure, Stores
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.errors import DataError, SettingsError, named
 from pp_eem.grid.measurement import Measurement
@@ -53,7 +52,7 @@ class Schedule(Policy):
         fleet = self.fleet
         for device in fleet.devices:
             device.foresee(run.inputs)
-        stores = self._stores(pd.Index(run.steps, tupleize_cols=False))
+        ties = self._ties(run)
         moments = [run.at(slot) for slot in range(run.slots)]
         situations = [Situation(fleet, fleet.site, moment, fleet.offer(moment)) for moment in moments]
         # A nominal price on a surplus would weigh against the real prices of other slots.
@@ -65,10 +64,10 @@ class Schedule(Policy):
         make_model = MODELS[self.settings.model]
         burns = False
         try:
-            solutions = solve_together(make_model(), problems, averages, stores)
-            if stores is not None and (burns := _burns_energy(stores, solutions)):
-                stores = stores._replace(discharging=_power_of(stores, solutions) > 0)
-                solutions = solve_together(make_model(), problems, averages, stores)
+            solutions = solve_together(make_model(), problems, averages, ties)
+            if burns := any(isinstance(tie, Stores) and _burns_energy(tie, solutions) for tie in ties):
+                ties = [_one_way(tie, solutions) if isinstance(tie, Stores) else tie for tie in ties]
+                solutions = solve_together(make_model(), problems, averages, ties)
         except SolverFailure as failure:
             raise DataError(
                 f"hindsight found no schedule that keeps the average limits: {failure}. "
@@ -86,15 +85,14 @@ class Schedule(Policy):
         # At a negative price wasting energy pays, which the slot problem leaves out.
         self.is_lower_bound = bool((run.grid_price >= 0).all()) and not burns
 
-    def _stores(self, steps: pd.Index) -> Stores | None:
-        found = None
+    def _ties(self, run: Stretch) -> list[Stores | Queues]:
+        ties = []
         for device in self.fleet.devices:
-            stores = device.stores(steps)
-            is_left_out = device.changes_with_time if stores is None else found is not None
-            if is_left_out:
+            if (tie := device.across_slots(run)) is not None:
+                ties.append(tie)
+            elif device.changes_with_time:
                 raise SettingsError(f"hindsight cannot plan {named(device.table, device.elements)}. Leave that out.")
-            found = stores or found
-        return found
+        return ties
 
     def _average_limits(self, limits: LimitTable, run: Stretch) -> Coupling:
         """Return (5f) and (5g), the latter for each window if there are any, and each plant's share of curtailment."""
@@ -135,6 +133,11 @@ class Schedule(Policy):
 def _power_of(stores: Stores, solutions: list[Solution]) -> FloatArray:
     """Return what each store feeds in, by store and slot."""
     return np.array([solution.p[stores.inverters] for solution in solutions]).T
+
+
+def _one_way(stores: Stores, solutions: list[Solution]) -> Stores:
+    """Return them with the direction that these solutions have in each slot."""
+    return stores._replace(discharging=_power_of(stores, solutions) > 0)
 
 
 def _burns_energy(stores: Stores, solutions: list[Solution]) -> bool:

@@ -112,15 +112,14 @@ class WithoutForesight(Optimal):
             device.learn_forecast(later, replace(problem, grid=grid), q)
 
     def _first_slot(self, stretch: Stretch, moment: Moment) -> Plan:
-        """With nothing to go by yet, the plants run uncontrolled, each within its own limits."""
+        """With nothing to go by yet, plants and loads run uncontrolled, each within its own limits."""
         seen = Situation(self.fleet, self.fleet.site, moment, self.fleet.offer(moment))
         slot = self._slot_for_schemes(seen)
         terms = self._schemes.terms(slot)
         problem = seen.pose(terms)
-        offer = seen.offer.holding(~problem.is_plant, 0.0, 0.0)
-        p, q = offer.between(offer.p_max, offer.p_max, seen.rating).nearest(
-            moment.inputs.available, moment.inputs.own_q
-        )
+        own_p, own_q = moment.inputs.uncontrolled
+        offer = seen.offer.holding(~problem.is_plant, own_p, own_p)
+        p, q = offer.between(offer.p_max, offer.p_max, seen.rating).nearest(own_p, own_q)
         solved = Solved(problem, assess(problem, p, q, self.fleet.model.predict(problem.grid, p, q)))
         plan = SolvedPlan.of(stretch, seen, terms, solved, slot=slot)
         return replace(

@@ -110,6 +110,8 @@ def grid_figures(summary: pd.Series) -> dict[tuple[str, str], str]:
     cells = {}
     if pd.notna(summary.curtailed_mwh):
         cells["Curtailed", "MWh"] = words.three_digits(round(summary.curtailed_mwh, 4))
+    if pd.notna(summary.get("lost_load_mwh")):
+        cells["Lost load", "MWh"] = words.three_digits(round(summary.lost_load_mwh, 4))
     if pd.notna(summary.max_vm_pu):
         cells["Voltage", "pu"] = f"{summary.min_vm_pu:.4f} to {summary.max_vm_pu:.4f}"
     if summary.max_loading_percent >= 0.5:  # a net without ratings has next to none

@@ -35,6 +35,7 @@ SCHEME_COLOURS = {
     "hindsight": "#cc79a7",
     "idle": "#332288",
     "self-consumption": "#999933",
+    "dimming": "#aa4499",
     "foresight": "#882255",
 }
 

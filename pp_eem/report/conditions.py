@@ -208,6 +208,9 @@ def _other_limits(results: Results) -> str:
         parts.append(f"ageing at up to {thermal['max_ageing']:g} times the normal rate, on average")
     if limits["max_curtailed_share"] is not None:
         parts.append(f"at most {100 * limits['max_curtailed_share']:g} % of each plant's energy curtailed")
+    if results.settings["loads"]:
+        delays = pd.to_timedelta(np.ravel(limits["max_delay"]))
+        parts.append(f"loads wait for up to {words.span(delays.max())}")
     for way in ("export", "import"):
         most_mw = limits.get(f"max_{way}_mw")
         if most_mw is not None:

@@ -88,6 +88,36 @@ def plot_batteries(results: Results, ax: Axes | None = None) -> Axes:
     ax.plot(*axes.thinned(results, power_mw, "last"), color=axes.BLUE, lw=1, label="charging power")
     axes.legend(ax)
 
+    _add_price(results, ax)
+    return ax
+
+
+def plot_loads(results: Results, ax: Axes | None = None) -> Axes:
+    """Draw what the loads that may wait wish, draw and lose, all together and in MW, beside the grid price.
+
+    Example:
+        >>> from pp_eem import networks, profiles, simulate
+        >>> net = networks.sce56()
+        >>> net.load["max_p_mw"] = 1.0
+        >>> results = simulate(net, profiles.gaussian_profiles(net, slots=4), engine="fast", loads=[0, 1])
+        >>> ax = plot_loads(results)
+    """
+    ax = axes.over_time(results, ax, "Loads that may wait (MW)")
+    if not results.settings["loads"]:
+        return axes.note(ax, "No load may wait")
+    wish_mw, p_mw, lost_mw = (
+        table.sum(axis=1, min_count=1) for table in (results.load_wish_mw, results.load_p_mw, results.lost_load_mw)
+    )
+    ax.fill_between(*axes.thinned(results, wish_mw), color=axes.GREY, alpha=0.3, lw=0, label="wished")
+    ax.plot(*axes.thinned(results, p_mw), color=axes.BLUE, lw=1, label="served")
+    if lost_mw.any():
+        ax.plot(*axes.thinned(results, lost_mw), color=axes.RED, lw=1, label="lost")
+    axes.legend(ax)
+    _add_price(results, ax)
+    return ax
+
+
+def _add_price(results: Results, ax: Axes) -> None:
     steps = results.slots.index
     price = pd.Series(results.settings["prices"]["grid"], steps.unique()).loc[steps]
     right = ax.twinx()
@@ -97,7 +127,6 @@ def plot_batteries(results: Results, ax: Axes | None = None) -> Axes:
     unit = f"{currency_of(results)} per MWh".strip()
     right.set_ylabel(axes.literal(f"Grid price ({unit})"), color=axes.ORANGE)
     axes.legend(right)  # it has no entry, but leaves the room for the other one
-    return ax
 
 
 def plot_temperatures(results: Results, ax: Axes | None = None) -> Axes:

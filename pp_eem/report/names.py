@@ -60,6 +60,11 @@ SCHEMES = {
         "self-consumption",
         "Averaging, while each battery stores the surplus of its own bus and covers its load.",
     ),
+    "dimming": Name(
+        "Dimming",
+        "dimming",
+        "Averaging, while loads are dimmed alike when the grid is full. The rest of their energy waits.",
+    ),
     "hindsight": Name(
         "Hindsight",
         "hindsight",
@@ -99,6 +104,11 @@ MEASURES = {
         "Battery control",
         "battery control",
         "The controller charges and discharges the net's batteries, for the grid and for the price.",
+    ),
+    "waiting-loads": Name(
+        "Waiting loads",
+        "control of waiting loads",
+        "Cars and heat pumps wait, up to their deadlines, for room in the grid and for lower prices.",
     ),
     ALL: Name("All control", "all control together", "Every kind of control that this net has, at the same time."),
     REINFORCEMENT: Name(

@@ -90,8 +90,7 @@ def broken_limits(outcome: Outcome) -> list[str]:
             phrases.append(
                 f"{element} has been beyond its average {kind.wording} for too long, by {moment(results, worst.when)}"
             )
-    if "curtailment_limit_held" in causes:
-        phrases.append(causes["curtailment_limit_held"])
+    phrases += [causes[verdict] for verdict in ("curtailment_limit_held", "deadlines_held") if verdict in causes]
     return list(dict.fromkeys(phrases))
 
 

@@ -21,6 +21,14 @@ def missing_steps(summary: pd.Series) -> int:
 
 def limits_kept(summary: pd.Series) -> str:
     """Return what a run did to its limits, as the end of a sentence: `keeps all limits`, or what it breaks."""
+    of_grid = _grid_limits_kept(summary)
+    if _is_true(summary, "deadlines_held") or missing_steps(summary):
+        return of_grid
+    lost = f"loses {words.energy(summary.lost_load_mwh)} of load"
+    return lost if of_grid == KEEPS_ALL else f"{of_grid}, and {lost}"
+
+
+def _grid_limits_kept(summary: pd.Series) -> str:
     if missing_steps(summary):
         return f"has {words.counted(missing_steps(summary), 'time step')} without a result"
     if not summary.hard_limits_held and not summary.average_limits_held:
@@ -92,8 +100,7 @@ class Outcome:
     @cached_property
     def keeps_limits(self) -> bool:
         """Whether every verdict of its summary is True."""
-        verdicts = ("hard_limits_held", "average_limits_held", "excursion_limits_held", "curtailment_limit_held")
-        return all(_is_true(self.summary, verdict) for verdict in verdicts)
+        return all(_is_true(self.summary, name) for name in self.summary.index if name.endswith("_held"))
 
     @property
     def ends_in_debt(self) -> bool:

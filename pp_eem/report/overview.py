@@ -70,6 +70,8 @@ def _plots_for(results: Results) -> list[Plot]:
         plots.append(device_plots.plot_positions)
     if not results.storages.empty:
         plots.append(device_plots.plot_batteries)
+    if results.settings["loads"]:
+        plots.append(device_plots.plot_loads)
     if limits["thermal"] is not None:
         plots.append(device_plots.plot_temperatures)
     return plots

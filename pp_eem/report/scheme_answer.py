@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pp_eem.choices import BATTERY_BASELINES
+from pp_eem.choices import BATTERY_BASELINES, DIMMING
 from pp_eem.errors import listed
 from pp_eem.report import words
 from pp_eem.report.answer import NOT_COMPARABLE, Answer, explained, failures_of, outcome_table, troubles
 from pp_eem.report.obstacles import in_the_way
 from pp_eem.report.outcome import KEEPS_ALL, Outcome, is_a_schedule, limits_kept
 
-SIMPLEST_FIRST = ("none", "volt-var", "deterministic", "hard-band")
+SIMPLEST_FIRST = ("none", "volt-var", "deterministic", "hard-band", DIMMING)
 """The schemes that are simpler than averaging."""
 REFERENCES = ("deterministic", "hard-band", "volt-var", "none")
 """A saving is counted from the first of these that was run."""
@@ -117,7 +117,7 @@ def _difference(outcome: Outcome, focus: Outcome) -> str:
 
 
 def _details(outcomes: Mapping[str, Outcome]) -> list[str]:
-    sentences = _wider_band(outcomes) + _batteries(outcomes) + _foresight(outcomes)
+    sentences = _wider_band(outcomes) + _batteries(outcomes) + _loads(outcomes) + _foresight(outcomes)
     for outcome in outcomes.values():
         sentences += troubles(outcome)
     if "hindsight" in outcomes and len(outcomes) > 1:
@@ -165,6 +165,17 @@ def _batteries(outcomes: Mapping[str, Outcome]) -> list[str]:
             sentences.append(f"Planning the batteries {outcomes['ergodic'].gain_over(outcomes[key])}.")
     if any("stored_value" in outcome.summary for outcome in outcomes.values()):
         sentences.append("Each cost counts the charge that the batteries have gained by the end, at the mean price.")
+    return sentences
+
+
+def _loads(outcomes: Mapping[str, Outcome]) -> list[str]:
+    sentences = []
+    if "ergodic" in outcomes and DIMMING in outcomes and outcomes[DIMMING].is_complete:
+        sentences.append(f"Planning the loads {outcomes['ergodic'].gain_over(outcomes[DIMMING])}.")
+    if any(outcome.summary.get("lost_load_mwh", 0) > 0 for outcome in outcomes.values()):
+        sentences.append("Lost load is not paid for, so it makes a cost look lower than it is.")
+    if any(outcome.summary.get("backlog_mwh", 0) > 0 for outcome in outcomes.values()):
+        sentences.append("Each cost counts the load that still waits at the end, at the mean price.")
     return sentences
 
 

@@ -43,6 +43,7 @@ def add_charts(page: Page, net: pandapowerNet, shown: Sequence[Outcome], focus: 
     page.add("Map of the grid", lambda: _map(net, focus))
     page.add("Tap changers and shunts", each(device_plots.plot_positions, _moves_changers))
     page.add("Batteries", each(device_plots.plot_batteries, lambda outcome: len(outcome.results.storages)))
+    page.add("Loads that may wait", each(device_plots.plot_loads, lambda outcome: outcome.results.settings["loads"]))
     page.add("Transformers' temperatures", each(device_plots.plot_temperatures, has_limit("thermal")))
 
     page.fold("Curtailment by plant", each(power_plots.plot_curtailment_by_plant, lambda outcome: outcome.curtails))

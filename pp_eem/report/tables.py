@@ -30,6 +30,9 @@ FIGURES = {
     "cost": Row("Cost ({money}; negative is income)", ",.2f"),
     "curtailed_mwh": Row("Curtailed (MWh)", ",.3f"),
     "curtailed_share": Row("Curtailed share of all plants' energy", ".2%"),
+    "lost_load_mwh": Row("Load that missed its deadline (MWh)", ",.3f"),
+    "mean_delay_h": Row("Mean delay of the loads that may wait (h)", ".2f"),
+    "backlog_mwh": Row("Load that still waits at the end (MWh)", ",.3f"),
     "loss_mwh": Row("Losses (MWh)", ",.3f"),
     "hard_limits_held": Row("Hard limits kept"),
     "average_limits_held": Row("Average limits kept"),
@@ -136,8 +139,10 @@ def settings(results: Results) -> str:
 
 
 def _setting(value: Any) -> str:
-    if isinstance(value, pd.Series):
-        return f"{len(value):,} values from {value.min():g} to {value.max():g}"
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return f"{value.size:,} values from {_setting(value.min(axis=None))} to {_setting(value.max(axis=None))}"
+    if isinstance(value, float):
+        return f"{value:g}"
     if isinstance(value, dict):
         return ", ".join(f"{key} = {_setting(item)}" for key, item in value.items() if item is not None)
     if isinstance(value, tuple):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = "pp_eem results"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class Results(Tables):

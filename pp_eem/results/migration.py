@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_eem.devices.load.device import Loads
 from pp_eem.devices.sgen.limits import INVERTER, overload_cap
 from pp_eem.limits.voltage import VM_HIGH, VM_LOW
 from pp_eem.results import history
 from pp_eem.results.cause import Cause, as_table
 from pp_eem.results.tables import BY_STEP
-from pp_eem.settings import Limits
+from pp_eem.settings import Limits, Settings
 
 VERSION_1_TABLES = ("vm_pu", "vm_pred_pu", "p_mw", "q_mvar", "p_available_mw", "loading_percent", "slots", "duals")
 
@@ -42,7 +43,19 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
         content = content | _from_version_1(content)
     if "curtailed_for" not in content or content["curtailed_for"].columns.empty:
         content = content | _from_version_2(content)
+    if "loads" not in content["settings"]:
+        content = content | _from_version_3(content)
     return content
+
+
+def _from_version_3(content: dict[str, Any]) -> dict[str, Any]:
+    """Return the tables and the settings that version 3 lacked."""
+    settings = content["settings"]
+    newer = Settings().as_dict()
+    settings = {"loads": newer["loads"], **settings}
+    settings["limits"] = {**newer["limits"], **settings["limits"]}
+    settings["prices"] = {"lost_load": newer["prices"]["lost_load"], **settings["prices"]}
+    return {"settings": settings, **{name: pd.DataFrame(index=content["slots"].index) for name in Loads.logs}}
 
 
 def _from_version_2(content: dict[str, Any]) -> dict[str, Any]:

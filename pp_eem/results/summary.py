@@ -8,15 +8,13 @@ import pandas as pd
 from pp_eem.common.arrays import FloatArray, largest, smallest
 from pp_eem.common.sums import State
 from pp_eem.devices import DEVICES
-from pp_eem.devices.device import Finished
 from pp_eem.limits.voltage import VM_HIGH, VM_LOW, VM_TOLERANCE_PU, VOLTAGES
 from pp_eem.results import measures
 from pp_eem.results.breaches import mean_of
-from pp_eem.results.tables import BY_ELEMENT, Tables, by_step
+from pp_eem.results.tables import Tables, by_step
 from pp_eem.results.tally import Tally, summary_rules, tally_of
-from pp_eem.results.verdicts import causes
+from pp_eem.results.verdicts import causes, finished
 from pp_eem.results.windows import closed
-from pp_eem.settings import Prices
 
 STATUSES = ("optimal", "limits_unreachable", "fallback", "bad_input", "diverged")
 FAIRNESS_FROM_SHARE = 1e-6
@@ -64,6 +62,9 @@ def summarise(results: Tables) -> pd.Series:
     if lacks := results.settings.get("lacks"):  # devices that the runs beside it have
         figures["lacks"] = lacks
     figures["cost"] -= figures.get("stored_value", 0.0)  # a run must not gain by ending with empty batteries
+    figures["cost"] += figures.get("backlog_cost", 0.0)  # nor with loads that still wait
+    if "deadlines_held" in held:
+        figures["deadlines_held"] = held["deadlines_held"]
     figures |= _fairness_figures(results, tally, held)
     return pd.Series(figures, dtype=object, name=results.settings["scheme"])
 
@@ -90,12 +91,10 @@ def _relaxation_figures(results: Tables, prediction_error_pu: float) -> dict[str
 
 def _device_figures(results: Tables, tally: Tally) -> dict[str, float]:
     """Return the rows that the devices give."""
-    elements = {name: getattr(results, name) for name in BY_ELEMENT}
-    run = Finished(results.slots.index, measures.slot_length(results), Prices(**results.settings["prices"]), elements)
     figures: dict[str, float] = {}
     for device in DEVICES:
         if set(device.logs) <= set(by_step(results)):
-            for name, value in device.figures(tally["devices"], run).items():
+            for name, value in device.figures(tally["devices"], finished(results, device)).items():
                 figures[name] = largest([value, figures.get(name, np.nan)])
     return figures
 

@@ -61,6 +61,10 @@ class Tables:
         storage_p_mw, storage_q_mvar: True power, by controlled battery. Positive power charges.
         soc_percent: Its charge at the slot's end, as a share of `max_e_mwh`.
         storages: Each controlled battery's bus, capacity, one-way efficiency and first charge; one row per battery.
+        load_p_mw, load_q_mvar: True power, by load that may wait.
+        load_wish_mw: Its profile, after `scaling`.
+        backlog_mwh: The energy that it still waits for, at the slot's end.
+        lost_load_mw: The energy whose deadline has passed with the slot, over the slot's length.
         curtailed_for: A row for each `cause` for which a `slot` curtailed, with its `table` and `element` if it has
             one. `slot` is a position in the other tables. `slots.binding` has the same in words.
     """
@@ -93,6 +97,11 @@ class Tables:
     curtailed_for: pd.DataFrame = field(default_factory=pd.DataFrame)
     tap3w_pos: pd.DataFrame = field(default_factory=pd.DataFrame)
     tap3w_moves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    load_p_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    load_q_mvar: pd.DataFrame = field(default_factory=pd.DataFrame)
+    load_wish_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    backlog_mwh: pd.DataFrame = field(default_factory=pd.DataFrame)
+    lost_load_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
     _left_out: ClassVar[LeftOut | None] = None
     """`Results` sets its own. It is no field, because programs take each field but `settings` for a table."""
     _added: ClassVar[tuple[str, ...]] = ()

@@ -84,7 +84,7 @@ def _stretch_lengths(outside: BoolArray, follows_on: BoolArray, running: FloatAr
 
 def verdict_rules(settings: dict[str, Any]) -> list[TallyRule]:
     """Return the rules that the verdicts of a run with these settings need."""
-    rules: list[TallyRule] = [hard, means, debts, curtailment]
+    rules: list[TallyRule] = [hard, means, debts, curtailment, devices]
     if holds_each_window(settings):
         rules.append(windows)
     return rules
@@ -92,7 +92,7 @@ def verdict_rules(settings: dict[str, Any]) -> list[TallyRule]:
 
 def summary_rules(settings: dict[str, Any]) -> list[TallyRule]:
     """Return the rules that its whole summary needs."""
-    return [*verdict_rules(settings), extremes, devices, excursions]
+    return [*verdict_rules(settings), extremes, excursions]
 
 
 def folded(tally: Tally, tables: Tables, rules: Sequence[TallyRule], first_row: int = 0) -> Tally:

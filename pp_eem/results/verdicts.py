@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from pp_eem.common.arrays import largest
 from pp_eem.common.sums import State
-from pp_eem.devices import known_kinds
+from pp_eem.devices import DEVICES, known_kinds
+from pp_eem.devices.device import Device, Finished
 from pp_eem.devices.sgen.limits import SHARE_TOLERANCE
 from pp_eem.errors import named
 from pp_eem.limits.kind import Kind
@@ -14,9 +16,10 @@ from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.results import measures
 from pp_eem.results.breaches import TOLERANCE_OF_EXCESS, beyond_tolerance, breach_of, mean_of, with_worst
 from pp_eem.results.measures import SHARE_ROUNDING
-from pp_eem.results.tables import Tables
+from pp_eem.results.tables import BY_ELEMENT, Tables, by_step, columns_of
 from pp_eem.results.tally import Tally
 from pp_eem.results.windows import closed, holds_each_window
+from pp_eem.settings import Prices
 
 
 def causes(results: Tables, tally: Tally) -> dict[str, str]:
@@ -27,7 +30,19 @@ def causes(results: Tables, tally: Tally) -> dict[str, str]:
     if results.slots.empty:
         return dict.fromkeys(judges, "no slot has been run")
     gaps = list(_gaps(results))
-    return {verdict: "; ".join([*judge(results, tally), *gaps]) for verdict, judge in judges.items()}
+    found = {verdict: list(judge(results, tally)) for verdict, judge in judges.items()}
+    for device in DEVICES:
+        if set(device.logs) <= set(by_step(results)):
+            found |= device.verdicts(tally["devices"], finished(results, device))
+    return {verdict: "; ".join([*phrases, *gaps]) for verdict, phrases in found.items()}
+
+
+def finished(results: Tables, device: type[Device]) -> Finished:
+    """Return what a device's figures and verdicts need to know of a run."""
+    elements = {name: getattr(results, name) for name in BY_ELEMENT}
+    prices = Prices(**results.settings["prices"])
+    own = columns_of(results, device.logs[0]) if device.logs else pd.Index([])
+    return Finished(results.slots.index, measures.slot_length(results), prices, elements, own)
 
 
 def _gaps(results: Tables) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pp_eem.choices import BATTERY_BASELINES, FORECAST_NAMES, MODEL_NAMES, TABLE_NAMES
+from pp_eem.choices import BATTERY_BASELINES, DIMMING, FORECAST_NAMES, MODEL_NAMES, TABLE_NAMES
 from pp_eem.common import validation as check
 from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
@@ -40,6 +40,7 @@ class Settings(Plain):
     shunts: Any = ()
     storages: Any = ()
     keep: Any = None
+    loads: Any = ()
 
     def __post_init__(self) -> None:
         if self.sgens is not None:
@@ -58,6 +59,8 @@ class Settings(Plain):
             self._set(argument, chosen(table, getattr(self, argument)))
         if self.scheme in BATTERY_BASELINES and not self.storages:
             raise SettingsError(f"scheme={self.scheme!r} is a rule for batteries. Name them with storages=.")
+        if self.scheme == DIMMING and not (self.loads and self.has_foresight):
+            raise SettingsError('scheme="dimming" is a rule for loads. Name them with loads=, and give no forecast.')
         check.duration("slot", self.slot)
         if self.step_size is not None:
             check.number("step_size", self.step_size, 0, math.inf, "a positive number", "neither")
@@ -92,7 +95,7 @@ class Settings(Plain):
 
     @property
     def sets_more_than_sgens(self) -> bool:
-        """Whether it names taps, shunts or batteries."""
+        """Whether it names taps, shunts, batteries or loads."""
         return any(getattr(self, argument) for argument in DEVICE_ARGUMENTS.values())
 
     @property

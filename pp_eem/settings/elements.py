@@ -1,4 +1,4 @@
-"""Check the arguments that name the elements to control: `sgens`, `taps`, `shunts` and `storages`."""
+"""Check the arguments that name the elements to control: `sgens`, `taps`, `shunts`, `storages` and `loads`."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -9,7 +9,7 @@ import pandas as pd
 from pp_eem.common import validation as check
 from pp_eem.errors import SettingsError, listed
 
-DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts", "storage": "storages"}
+DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts", "storage": "storages", "load": "loads"}
 """By table, the arguments that name further elements to control."""
 
 

@@ -47,6 +47,8 @@ class Limits(Plain):
         max_switches_per_day: Steps that each controlled tap changer or shunt may move in a day, on average.
         thermal: Puts temperature and ageing in place of the transformers' loading limit.
         risk: With `forecast="robust"` or profiles, the share of slots in which a hard limit may be passed.
+        max_delay: How long the energy that one of the controller's `loads` wishes may wait. A duration, a Series of
+            them by load, or a DataFrame by time step and load.
 
     Example:
         >>> limits = Limits(vm_avg_pu=(0.95, 1.05), min_power_factor=0.95, max_export_mw=5)
@@ -71,6 +73,7 @@ class Limits(Plain):
     max_switches_per_day: float = 10
     thermal: Thermal | None = None
     risk: float = 0.01
+    max_delay: Duration | pd.Series | pd.DataFrame = "4h"
 
     @classmethod
     def en50160(cls, level: str, **changes: Any) -> "Limits":
@@ -114,10 +117,29 @@ class Limits(Plain):
             if getattr(self, name) is not None:
                 meaning = "a power of 0 MW or more, or a Series of them by ext_grid"
                 self._set(name, check.numbers_by(name, getattr(self, name), "ext_grid", 0, math.inf, meaning))
+        self._set("max_delay", _delays(self.max_delay))
         if isinstance(self.thermal, dict):  # as in `Results.settings`
             self._set("thermal", Thermal(**self.thermal))
         elif not isinstance(self.thermal, Thermal | None):
             raise SettingsError(f"thermal={self.thermal!r} is wrong. Give pp_eem.Thermal(...).")
+
+
+def _delays(given: Any) -> Any:
+    """Return a duration as it is, and a table as a copy that holds Timedeltas. A gap in it stays."""
+    if not isinstance(given, pd.Series | pd.DataFrame):
+        check.duration("max_delay", given, zero_allowed=True)
+        return given
+    if any(labels.has_duplicates for labels in given.axes):
+        raise SettingsError("max_delay has a step or a load twice. Keep one of each.")
+    cells = given.to_numpy().ravel()
+    if cells.dtype.kind != "m":
+        lengths = {
+            cell: check.duration("max_delay", cell, zero_allowed=True) for cell in pd.Series(cells).dropna().unique()
+        }
+        cells = pd.to_timedelta(pd.Series(cells).map(lengths)).to_numpy()
+    if (cells < np.timedelta64(0)).any():
+        raise SettingsError("max_delay has a negative duration. Give 0 or more.")
+    return type(given)(cells.astype("timedelta64[ns]").reshape(given.shape), *given.axes)
 
 
 def _band(name: str, band: Any) -> Band:

@@ -24,6 +24,7 @@ class Prices(Plain):
         feed_in: Paid to a customer for a surplus. It may not be negative.
         wear: What each MWh costs that a battery discharges. A number.
         currency: The name that reports and plots put beside amounts, such as "EUR". It changes no result.
+        lost_load: What a MWh is worth that a load which may wait does not get by its deadline. A number.
 
     Example:
         >>> prices = Prices(grid=pd.Series([80.0, -5.0, 120.0]), feed_in=60.0, currency="EUR")
@@ -33,11 +34,13 @@ class Prices(Plain):
     feed_in: float | pd.Series = 0.0
     wear: float = 0.0
     currency: str = ""
+    lost_load: float = 10_000.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.currency, str):
             raise SettingsError(f'currency={self.currency!r} is wrong. Give its name, such as "EUR".')
         check.number("wear", self.wear, 0, math.inf, "money per MWh, as a number of 0 or more", "left")
+        check.number("lost_load", self.lost_load, 0, math.inf, "money per MWh, as a positive number", "neither")
         for name, price in (("grid", self.grid), ("feed_in", self.feed_in)):
             if isinstance(price, pd.Series):
                 self._set(name, check.numeric_series(f"the {name} price", price, "step"))
@@ -57,6 +60,10 @@ class Prices(Plain):
         """Return what a MWh is worth that a battery could still discharge after these steps: their mean earnings."""
         earnings = _mean(self.grid, steps) - _mean(self.feed_in, steps) - self.wear
         return max(float(earnings), 0.0)
+
+    def _mean_grid(self, steps: pd.Index) -> float:
+        """Return the mean grid price in these steps, at which the energy counts that loads still wait for."""
+        return float(_mean(self.grid, steps))
 
 
 def _mean(price: float | pd.Series, steps: pd.Index) -> float:

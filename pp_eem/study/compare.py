@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.choices import ALL_SCHEMES, BATTERY_BASELINES, SCHEMES
+from pp_eem.choices import ALL_SCHEMES, BATTERY_BASELINES, DIMMING, SCHEMES
 from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
@@ -131,7 +131,7 @@ def compare(
         >>> comparison.summary().hard_limits_held.to_dict()
         {'none': False, 'deterministic': True}
     """
-    schemes = schemes_to_run(schemes, controller_options.get("storages"), foresight, hindsight)
+    schemes = schemes_to_run(schemes, controller_options, foresight, hindsight)
     options = {"engine": engine, **controller_options}
     plan = comparison_runs(net, profiles, time_steps, schemes, options, controller_options.get("model"))
     with Workers(workers_for(plan.given, workers), executor, progress) as pool, held(out) as folder:
@@ -141,14 +141,17 @@ def compare(
     return comparison
 
 
-def schemes_to_run(given: Sequence[str], storages: Any, foresight: bool, hindsight: bool) -> list[str]:
+def schemes_to_run(given: Sequence[str], options: Mapping[str, Any], foresight: bool, hindsight: bool) -> list[str]:
     """Return the rows of a comparison, for these arguments of `compare`."""
     schemes = list(given)
     # The default is a released value, so further rows join it here. Schemes that the user names stay as they are.
     if given is SCHEMES:
         baselines = ["hard-band"]
-        if Settings(storages=storages).storages:
+        devices = Settings(storages=options.get("storages"), loads=options.get("loads"))
+        if devices.storages:
             baselines += BATTERY_BASELINES
+        if devices.loads:
+            baselines.append(DIMMING)
         for baseline in baselines:
             schemes.insert(schemes.index("ergodic"), baseline)
     if foresight:
@@ -165,6 +168,8 @@ def options_for(scheme: str, schemes: Sequence[str], options: Mapping[str, Any])
     step_size_is_for_ergodic = "ergodic" in schemes and scheme == "hindsight"
     if step_size_is_for_subgradient or step_size_is_for_ergodic:
         own["step_size"] = None
+    if scheme == DIMMING:  # it acts on what it measures, as volt-var does
+        own.pop("forecast", None)
     # "ac" is the controllers' default model. Beside it, hindsight keeps its own default, the bound.
     if scheme == "hindsight" and own.get("model") == "ac":
         del own["model"]

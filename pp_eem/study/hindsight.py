@@ -32,6 +32,7 @@ def hindsight(
     slot: Duration | None = None,
     model: str = "socp",
     storages: Iterable[int] | str = (),
+    loads: Iterable[int] | str = (),
     keep: Collection[str] | None = None,
 ) -> Results:
     """Return the cheapest schedule that keeps the hard limits in each slot and the average limits over the run.
@@ -61,6 +62,7 @@ def hindsight(
         slot=slot,
         model=model,
         storages=storages,
+        loads=loads,
         keep=keep,
     )
     warn_of_shortfall(results)
@@ -94,6 +96,8 @@ def best_schedule(
     schedule.solve(run)
     manager.is_silent = True  # one warning afterwards says what its warnings would
     run_stretch(manager, ArrayGrid(fleet.site), run, progress=lambda _: interrupts.release())
+    manager.is_silent = False
+    manager.finish()
     results = changed(manager.results, slots=manager.results.slots.assign(solve_s=np.nan))
     return with_settings(results, lower_bound=schedule.is_lower_bound) if fleet.model.is_relaxed else results
 

@@ -69,4 +69,5 @@ MEASURES: dict[str, Measure | None] = {
     "shunt-control": Measure("shunts", without=(), usual="all", require=_require_shunts),
     "thermal": Measure("thermal", without=None, usual=Thermal(), require=lambda run, _: _require_table(run, "trafo")),
     "batteries": Measure("storages", without=(), usual="all", require=_require_storages),
+    "waiting-loads": Measure("loads", without=(), usual="all"),
 }

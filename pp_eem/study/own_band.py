@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.choices import BATTERY_BASELINES
+from pp_eem.choices import BATTERY_BASELINES, DIMMING
 from pp_eem.limits.voltage import bands, given_band, net_band
 from pp_eem.settings import Settings
 from pp_eem.study.preparation import controlled_site
 from pp_eem.study.runs import Run
 
-AVERAGING_SCHEMES = ("ergodic", "subgradient", *BATTERY_BASELINES)
+AVERAGING_SCHEMES = ("ergodic", "subgradient", *BATTERY_BASELINES, DIMMING)
 
 
 def within_own_band(run: Run) -> Run:

@@ -10,7 +10,14 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common import interrupts
-from pp_eem.data.simbench_grids import YEAR, enable_taps, reused_simbench_net, scaled_profiles, split_storages
+from pp_eem.data.simbench_grids import (
+    YEAR,
+    enable_taps,
+    flexible_loads,
+    reused_simbench_net,
+    scaled_profiles,
+    split_storages,
+)
 from pp_eem.engines.simulate import simulate
 from pp_eem.engines.timeline import Profiles, Timeline, TimeSteps
 from pp_eem.errors import EEMWarning, SettingsError, listed
@@ -76,6 +83,8 @@ def carry_out(run: Run, progress: bool = False) -> Any:
             enable_taps(net)
         if Settings(storages=options.get("storages")).storages:
             split_storages(net)
+        if Settings(loads=options.get("loads")).loads == "all":
+            options["loads"] = flexible_loads(net) or "all"
         steps = pd.RangeIndex(len(YEAR)) if steps is None else Timeline(net, {}, steps).steps
         profiles = {**scaled_profiles(net, range(steps.min(), steps.max() + 1)), **profiles}
     function: Callable[..., Results] = BASELINES.get(str(options.get("scheme")), simulate)

@@ -1,24 +1,18 @@
 """The day that a battery plans for: the published prices, and the room that the grid is expected to have."""
 
-import math
-from collections.abc import Hashable
-
 import numpy as np
-import pandas as pd
 
-from pp_eem.common import clock
-from pp_eem.common.arrays import FloatArray, IntArray, first_known
+from pp_eem.common.arrays import FloatArray
 from pp_eem.common.jit import compiled, inlined
 from pp_eem.devices.battery.energy_value import COST, POWER, STEPS, cost_of_output, worth_of_charge
 from pp_eem.devices.battery.survey import Nameplate
+from pp_eem.devices.day import Day, PriceAhead
 from pp_eem.devices.stretch import Moment
 from pp_eem.dispatch.capability import STEP_POWER, STEP_PRICE
 from pp_eem.settings import Settings
-from pp_eem.settings.plain import at_step
 
 MOST, LEAST, OWN_DEMAND = range(3)
 """What is expected of a time of day, in MW by battery: its `headroom`, and its customer's net demand."""
-SHORTEST_STRIDE = "15min"
 SCARCE = 10.0
 """Beyond an import limit, energy costs this multiple of the day's highest price and the wear."""
 RESERVE = 1.1
@@ -34,25 +28,14 @@ It is more than the losses that a sale saves in the grid, so the charge stays fo
 """
 
 
-class DayAhead:
-    """The next 24 hours, in steps of the plan. A step is one slot, or a quarter of an hour of shorter ones."""
+class DayAhead(Day):
+    """The next 24 hours, in steps of the plan."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.stride = max(round(settings.in_slots(SHORTEST_STRIDE)), 1)
-        """Slots in a step."""
-        self.length = max(math.floor(settings.in_slots("1D") / self.stride + 1e-9), 1)
-        """Steps in a day."""
-        self.slots = self.length * self.stride
-        """Slots in a day."""
+        super().__init__(settings)
         self._starts = self.stride * np.arange(1, self.length + 1)
         self._reserve = RESERVE if settings.has_foresight else MOST_DISCHARGE
-        self._grid = _PriceAhead(settings.prices.grid, settings.slot_length)
-        self._feed_in = _PriceAhead(settings.prices.feed_in, settings.slot_length)
-
-    def time_of_day(self, position: int | IntArray) -> int | IntArray:
-        """Return the step of the day in which a slot lies."""
-        return position // self.stride % self.length
+        self._feed_in = PriceAhead(settings.prices.feed_in, settings.slot_length)
 
     def costs(
         self,
@@ -77,7 +60,7 @@ class DayAhead:
             bounds[:, times],
             moment.tariff.grid,
             moment.tariff.typical,
-            self._grid.ahead(moment.step, ahead, self.slots),
+            self.grid_price.ahead(moment.step, ahead, self.slots),
             self._feed_in.ahead(moment.step, ahead, self.slots),
             self._reserve,
             np.array([plate.p_min, plate.p_max, p_min, p_max]),
@@ -87,32 +70,6 @@ class DayAhead:
             hours,
             hours * self.stride,
         )
-
-
-class _PriceAhead:
-    """A price by slots from a step. It counts on its own clock, whose time zone may not be that of the steps."""
-
-    def __init__(self, price: float | pd.Series, slot: pd.Timedelta) -> None:
-        self._price = price
-        if isinstance(price, pd.Series):
-            self._position = clock.positions(price.index, slot)
-            known = pd.Series(price.to_numpy(float), self._position).dropna()
-            known = known[~known.index.duplicated()]
-            self._known = known.index
-            self._values = np.append(known.to_numpy(), np.nan)
-
-    def ahead(self, step: Hashable, slots: IntArray, day: int) -> FloatArray:
-        """Return its prices. Where the Series has none, that of the day before counts, or else the mean of the rest."""
-        now = at_step(self._price, step)
-        if not isinstance(self._price, pd.Series):
-            return np.full(len(slots), now)
-        positions = self._position[self._price.index.get_loc(step)] + np.concatenate([slots, slots - day])
-        published, earlier = self._values[self._known.get_indexer(positions)].reshape(2, -1)
-        prices = first_known(published, earlier)
-        is_missing = np.isnan(prices)
-        if is_missing.any():
-            prices[is_missing] = now if is_missing.all() else prices[~is_missing].mean()
-        return prices
 
 
 @compiled

@@ -12,7 +12,7 @@ from pp_eem.devices.battery.rules import RULES, DayPlan, View
 from pp_eem.devices.battery.survey import SELF_DISCHARGE, SPLIT, nameplate, survey
 from pp_eem.devices.choice import Candidate, Claim, choose, left_out, require_known
 from pp_eem.devices.device import Finished, InverterDevice, Record
-from pp_eem.devices.stretch import Moment
+from pp_eem.devices.stretch import Moment, Stretch
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.priorities import Problem
@@ -136,8 +136,8 @@ class Batteries(InverterDevice):
         """Let the rule remember the forecast."""
         self._rule.learn_forecast(self._view(moment), problem, q)
 
-    def stores(self, steps: pd.Index) -> Stores:
-        """Return the batteries for a schedule over these steps that starts now."""
+    def across_slots(self, run: Stretch) -> Stores:
+        """Return the batteries for a schedule that starts now."""
         plate = self._plate
         hours = self.settings.hours
         first = self.state["soc_percent"] / 100 * plate.max_e_mwh
@@ -149,7 +149,7 @@ class Batteries(InverterDevice):
             efficiency=plate.efficiency[:, None],
             kept=self._kept[:, None],
             wear=self.settings.prices.wear,
-            closing_price=self.settings.prices.closing(steps),
+            closing_price=self.settings.prices.closing(pd.Index(run.steps, tupleize_cols=False)),
         )
 
     @classmethod

@@ -7,27 +7,12 @@ parabola in that share, and a battery is held by the limits that it has a large 
 import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray
-from pp_eem.common.jit import compiled, inlined
+from pp_eem.common.jit import compiled
+from pp_eem.devices.parts import upper_root
 from pp_eem.dispatch.priorities import Problem
 
-LARGE_PART = 0.3
-"""Of the effect that a MW has from the battery that has the most."""
 REACTIVE_RELIEF = 0.5
 """The share of what reactive power could still do for a limit that is counted on."""
-
-
-def large_parts(problem: Problem, its: slice, rating: FloatArray) -> BoolArray:
-    """Return, by quantity and battery, whether the battery has a large part in it. `its` are the batteries."""
-    nothing = np.zeros(len(problem.is_plant))
-    idle = problem.quantities_at(nothing, nothing)
-    effects = np.empty((len(problem.quantities), len(rating)))
-    for battery in range(len(rating)):
-        p = nothing.copy()
-        p[its.start + battery] = rating.min()
-        up = problem.quantities_at(p, nothing)
-        down = problem.quantities_at(-p, nothing)
-        effects[:, battery] = np.nan_to_num(np.abs(up - idle) + np.abs(down - idle))
-    return (effects > LARGE_PART * effects.max(axis=1, keepdims=True)) & (problem.quantities.weight > 0)[:, None]
 
 
 def headroom(
@@ -68,16 +53,7 @@ def _shares(down: FloatArray, idle: FloatArray, up: FloatArray, bound: FloatArra
         c = idle[k] - bound[k]
         for battery in np.flatnonzero(parts[k]):
             if up[k] > bound[k] and (b > 0 or c < 0):
-                most[battery] = min(most[battery], max(_upper_root(a, b, c), -1.0))
+                most[battery] = min(most[battery], max(upper_root(a, b, c), -1.0))
             if down[k] > bound[k] and (b < 0 or c < 0):
-                least[battery] = max(least[battery], min(-_upper_root(a, -b, c), 1.0))
+                least[battery] = max(least[battery], min(-upper_root(a, -b, c), 1.0))
     return shares
-
-
-@inlined
-def _upper_root(a: float, b: float, c: float) -> float:
-    """Return where a x^2 + b x + c rises through zero; 1 if it never does."""
-    root = np.sqrt(max(b * b - 4 * a * c, 0.0))
-    if b + root > 0:  # in this form it stays exact as the parabola becomes a line
-        return -2 * c / (b + root)
-    return (root - b) / (2 * a) if a > 0 else 1.0

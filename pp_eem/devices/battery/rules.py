@@ -6,8 +6,9 @@ import numpy as np
 
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, first_known, some
 from pp_eem.devices.battery.day_ahead import LEAST, MOST, RESERVE, DayAhead
-from pp_eem.devices.battery.headroom import headroom, large_parts
+from pp_eem.devices.battery.headroom import headroom
 from pp_eem.devices.battery.survey import Nameplate
+from pp_eem.devices.parts import large_parts
 from pp_eem.devices.stretch import Moment
 from pp_eem.dispatch.capability import Offer
 from pp_eem.dispatch.priorities import Problem

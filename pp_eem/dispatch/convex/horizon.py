@@ -16,7 +16,7 @@ from pp_eem.dispatch.balanced import BalancedGrid, BalancedProblem
 from pp_eem.dispatch.balanced_model import BalancedModel
 from pp_eem.dispatch.capability import Capability
 from pp_eem.dispatch.priorities import MILD
-from pp_eem.dispatch.problem import Coupling, Scales, SlotProblem, Solution, Stores
+from pp_eem.dispatch.problem import Coupling, Queues, Scales, SlotProblem, Solution, Stores
 from pp_eem.dispatch.quantities import Coefficients, Quantities, Terms
 from pp_eem.dispatch.reactive_limits import solve_within_reactive_limits
 from pp_eem.dispatch.tree.power_flow import meshed_flow
@@ -43,17 +43,18 @@ class Forest(BalancedGrid):
 
 
 def solve_together(
-    model: BalancedModel, problems: Sequence[BalancedProblem], coupling: Coupling, stores: Stores | None
+    model: BalancedModel, problems: Sequence[BalancedProblem], coupling: Coupling, ties: Sequence[Stores | Queues]
 ) -> list[Solution]:
     """Return each slot's part of the joint optimum, in MW and money per hour. The problems share one feeder."""
     slots = len(problems)
     base = max(problem.scales.power for problem in problems)
     price = max(problem.scales.price for problem in problems)
     units = problems[0].quantities.units(base)
-    if stores is not None:
-        stores = stores.rebased(base, price)._replace(inverters=stores.inverters[:, None] * slots + np.arange(slots))
+    across_slots = tuple(
+        tie.rebased(base, price)._replace(inverters=tie.inverters[:, None] * slots + np.arange(slots)) for tie in ties
+    )
     forest = _side_by_side([problem.normalised(Scales(base, price), units) for problem in problems])
-    forest = replace(forest, coupling=_normalised(coupling, np.repeat(units, slots)), stores=stores)
+    forest = replace(forest, coupling=_normalised(coupling, np.repeat(units, slots)), across_slots=across_slots)
     joint = solve_within_reactive_limits(model.solve, forest, MILD)
 
     solutions = []

@@ -101,7 +101,7 @@ class LinearisedModel(BalancedModel):
         for done in range(MAX_ROUNDS):
             damping = 0.0 if done < UNDAMPED_ROUNDS else 4.0 ** (done - UNDAMPED_ROUNDS - 1)
             solution = self.programs.solve(problem, penalties, around, damping)
-            exact = problem.grid.power_flow(solution.p, solution.q)
+            exact = problem.grid.power_flow(solution.p, problem.capability.whole_q(solution.p, solution.q))
             linear = solution.state
             linear[:, L] = (linear[:, P] ** 2 + linear[:, Q] ** 2) / linear[:, V]
             true_y = problem.quantities.values(exact, solution.p, solution.q)

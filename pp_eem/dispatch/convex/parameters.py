@@ -52,6 +52,8 @@ class Features(NamedTuple):
     surplus: bool
     """Whether a customer's surplus is paid for."""
     power_factor: bool
+    tied: bool
+    """Whether some reactive power moves with active power."""
     cuts: int
     steps: int
     penalised: tuple[int, ...]
@@ -65,6 +67,7 @@ class Features(NamedTuple):
             elastic=elastic,
             surplus=bool(np.any(problem.feed_in_price)),
             power_factor=bool(np.isfinite(problem.capability.q_per_p).any()),
+            tied=bool(problem.capability.q_with_p.any()),
             cuts=len(problem.capability.cuts),
             steps=len(problem.steps),
             penalised=tuple(np.unique(problem.quantities.kind[has_penalty]).tolist()),

@@ -14,6 +14,7 @@ from pp_eem.common import interrupts
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray, total_by
 from pp_eem.dispatch.balanced import BalancedProblem
 from pp_eem.dispatch.capability import CUT_BOUND, ON_P, ON_Q, STEP_POWER, STEP_PRICE, Capability
+from pp_eem.dispatch.convex.across_slots import of_queues, of_stores
 from pp_eem.dispatch.convex.parameters import Features, Fill, ParameterData
 from pp_eem.dispatch.problem import Solution, SolverFailure, Stores
 from pp_eem.dispatch.quantities import Terms
@@ -23,8 +24,6 @@ FAR = 4.0
 """Stands for an infinite bound. Normalised quantities stay well below it."""
 MAX_COMPILED_NODES = 1500
 """Beyond this size, compiling with parameters takes more memory and time than compiling for each slot."""
-LEAST_WEAR = 1e-5
-"""Of the prices. It keeps a battery from burning energy where that would be free."""
 LEAST_PENALTY = 1e-9
 """Without any cost, a slack would be unbounded."""
 
@@ -40,7 +39,7 @@ class Program(ABC):
 
     def __init__(self, problem: BalancedProblem, features: Features) -> None:
         self.template = problem
-        """Only its shape is used, and the `coupling` and the `stores` of a schedule."""
+        """Only its shape is used, and the `coupling` and the `across_slots` of a schedule."""
         self.features = features
         inverters = len(problem.grid.inverter_node)
         nodes = problem.grid.feeder.size
@@ -63,8 +62,11 @@ class Program(ABC):
         self._add_branch_flow()
         self._add_tariff()
         self._add_terms()
-        if problem.stores is not None:
-            self._add_stores(problem.stores)
+        for tie in problem.across_slots:
+            p = cp.reshape(self.p[tie.inverters.ravel()], tie.inverters.shape, order="C")
+            cost, constraints = of_stores(tie, p) if isinstance(tie, Stores) else of_queues(tie, p)
+            self.costs.append(cost)
+            self.constraints += constraints
         self._built = cp.Problem(cp.Minimize(cp.sum(self.costs)), self.constraints)
 
     @abstractmethod
@@ -148,9 +150,12 @@ class Program(ABC):
         per_reach = self.parameter(size, lambda data: 2 / data.reach)
         legs = [cp.multiply(per_reach, self.flow_p), cp.multiply(per_reach, self.flow_q), self.v - self.current]
         free_p, free_q = self.close_mesh()
+        whole_q = self.q
+        if self.features.tied:
+            whole_q = whole_q + self.times(lambda data: data.problem.capability.q_with_p, self.p)
         self.constraints += [
             self.flow_p == children @ sent_p + demand_p + free_p - inverters @ self.p,
-            self.flow_q == children @ sent_q + demand_q + free_q - inverters @ self.q,
+            self.flow_q == children @ sent_q + demand_q + free_q - inverters @ whole_q,
             self.v == v_root + self.times(lambda data: data.feeder.gain, children.T @ self.v) - drop,
             cp.SOC(self.v + self.current, cp.vstack(legs), axis=0),
             self.current <= 10 * FAR,  # keeps the problem bounded where a current costs nothing
@@ -175,23 +180,6 @@ class Program(ABC):
         """Add the cost of the output above one step."""
         above = self.p - self.parameter(self.p.size, lambda data: data.problem.steps[k, STEP_POWER])
         self._add_penalty(above, lambda data: np.maximum(data.problem.steps[k, STEP_PRICE], LEAST_PENALTY))
-
-    def _add_stores(self, stores: Stores) -> None:
-        """Add each store's energy from slot to slot, its wear, and the worth of what is left."""
-        p = cp.reshape(self.p[stores.inverters.ravel()], stores.inverters.shape, order="C")
-        discharged = cp.Variable(p.shape)
-        stored = cp.Variable(p.shape)
-        before = cp.hstack([stores.first, stored[:, :-1]]) if p.shape[1] > 1 else stores.first
-        drawn = cp.multiply(stores.efficiency, p) + cp.multiply(1 / stores.efficiency - stores.efficiency, discharged)
-        left = stores.least + cp.multiply(stores.kept, before - stores.least)
-        self.constraints += [stored == left - drawn, stored >= stores.least, stored <= stores.most]
-        if stores.discharging is None:
-            self.constraints += [discharged >= p, discharged >= 0]
-        else:
-            sign = np.where(stores.discharging, 1, -1)
-            self.constraints += [discharged == cp.multiply(stores.discharging, p), cp.multiply(sign, p) >= 0]
-        closing = stores.closing_price * (stores.efficiency.ravel() @ stored[:, -1])
-        self.costs.append((stores.wear + LEAST_WEAR) * cp.sum(discharged) - closing)
 
     def _forms(self, chosen: IntArray, factor: Fill = lambda _: 1.0) -> cp.Expression:
         """Return some of the quantities' linear forms, without offsets, each times its quantity's `factor`."""
@@ -313,4 +301,6 @@ class Program(ABC):
 
 def _extent(capability: Capability) -> FloatArray:
     """Return the size of each inverter's setpoints; never zero."""
-    return np.maximum(np.abs([capability.p_max, capability.q_min, capability.q_max]).max(axis=0), 1e-6)
+    return np.maximum(
+        np.abs([capability.p_min, capability.p_max, capability.q_min, capability.q_max]).max(axis=0), 1e-6
+    )

@@ -76,7 +76,7 @@ def _reach(problem: BalancedProblem, around: FloatArray) -> FloatArray:
     grid = problem.grid
     feeder = grid.feeder
     capability = problem.capability
-    by_inverter = np.maximum(np.abs(capability.p_max), capability.q_max - capability.q_min)
+    by_inverter = np.abs([capability.p_min, capability.p_max, capability.q_max - capability.q_min]).max(axis=0)
     generation = total_by(grid.inverter_node, by_inverter, feeder.size)
     own = np.hypot(grid.demand_p + feeder.g, grid.demand_q - feeder.b) + generation
     if (mesh := feeder.mesh) is not None:

@@ -37,6 +37,8 @@ class Blocks(NamedTuple):
     """(blocks, 4): the objective is linear in the states."""
     free: BoolArray
     """(2, inverters): whether p and q can move."""
+    q_with_p: FloatArray
+    """By inverter, as in `Capability`."""
 
 
 @internal
@@ -54,6 +56,7 @@ def linearise(
     gain = tree.gain
     demand_p, demand_q = tree.demand_p, tree.demand_q
     v_root = tree.v_root
+    q_with_p = tree.q_with_p
     a = system.diagonal
     coupling = system.coupling
     a[:] = 0.0
@@ -68,11 +71,13 @@ def linearise(
         by_v = -current / v
         if n >= system.nodes:
             # An inverter feeds into its parent's balances.
-            price[n, P] -= dual[m, DUAL_P]
+            tie = q_with_p[n - system.nodes]
+            price[n, P] -= dual[m, DUAL_P] + tie * dual[m, DUAL_Q]
             price[n, Q] -= dual[m, DUAL_Q]
             residual[m, BALANCE_P] -= p
-            residual[m, BALANCE_Q] -= q
+            residual[m, BALANCE_Q] -= q + tie * p
             coupling[n, TO_P, P] = coupling[n, TO_Q, Q] = -1.0
+            coupling[n, TO_Q, P] = -tie
         else:
             # A node's own three equations.
             z_squared = r[n] ** 2 + x[n] ** 2
@@ -128,7 +133,7 @@ def hold_fixed(free: BoolArray, system: System, residual: FloatArray) -> None:
             if not free[k, inverter]:
                 a[n, P, Q] = a[n, Q, P] = 0.0
                 a[n, k, k] = 1.0
-                coupling[n, TO_P + k, k] = 0.0
+                coupling[n, TO_P, k] = coupling[n, TO_Q, k] = 0.0
                 residual[n, k] = 0.0
 
 

@@ -87,7 +87,7 @@ def _at_full_output(posed: _Posed, q_share: FloatArray | None) -> Solution | Non
         q_share = np.full(len(problem.premium), 0.5)
     capability = problem.capability
     ranges, q = reactive_ranges(posed.inequalities, posed.first_own, posed.places.first_inverter, capability, q_share)
-    flow = problem.grid.power_flow(capability.p_max, q)
+    flow = problem.grid.power_flow(capability.p_max, capability.whole_q(capability.p_max, q))
     if not is_carried(flow):
         return None
     state = posed.state(capability.p_max, q, flow)
@@ -198,6 +198,7 @@ def _blocks(problem: BalancedProblem, places: Places) -> Blocks:
             problem.quantities.coefficients,
         ),
         free=np.array([capability.p_min < capability.p_max, capability.q_min < capability.q_max]),
+        q_with_p=capability.q_with_p,
     )
 
 

@@ -119,7 +119,9 @@ def _trees(
     can_move = [capability.p_min < capability.p_max, capability.q_min < capability.q_max]
     free = np.stack([part.reshape(count, -1) for part in can_move], axis=1)
     v_root = slots.inputs.v_root
+    gain = feeder.gain
+    untied = np.zeros(len(slots.site.inverters))  # only plants have free slots
     return [
-        Blocks(parent, r[t], x[t], feeder.gain, g[t], b[t], demand_p[t], demand_q[t], v_root[t], cost[t], free[t])
+        Blocks(parent, r[t], x[t], gain, g[t], b[t], demand_p[t], demand_q[t], v_root[t], cost[t], free[t], untied)
         for t in range(count)
     ]

@@ -37,6 +37,7 @@ def meshed_flow(
         v_root=v_root,
         cost=np.empty((0, 4)),
         free=np.empty((2, 0), dtype=bool),
+        q_with_p=np.empty(0),
     )
     flow = np.zeros((feeder.size, 4))
     flow[:, V] = 1.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_eem.choices import BATTERY_BASELINES
+from pp_eem.choices import BATTERY_BASELINES, DIMMING
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.policies.schemes.base import Memory, Outcome, Scheme, Slot
@@ -20,7 +20,7 @@ FIRST_SCHEMES: dict[str, type[Scheme]] = {
     "subgradient": Subgradient,
     "deterministic": Deterministic,
     "hard-band": HardBand,
-    **dict.fromkeys(BATTERY_BASELINES, Ergodic),
+    **dict.fromkeys((*BATTERY_BASELINES, DIMMING), Ergodic),
 }
 """By the name that the user gives, the scheme with which a chain begins."""
 
