@@ -34,6 +34,7 @@ class Command(NamedTuple):
 
 _STUDY = (flags.data, settings.limits, settings.control, flags.out)
 _COMPARING = (flags.data, settings.limits, partial(settings.control, engine=None), flags.out, flags.parallel)
+_APPROVING = (flags.data, partial(settings.limits, hard_band="the buses' limits"), *_COMPARING[2:])
 _USUAL = (
     "--profiles",
     "--prices",
@@ -82,21 +83,21 @@ COMMANDS: dict[str, Command] = {
     ),
     "bus-capacity": Command(
         "Find how large a new plant or load may be at each bus.",
-        (flags.net, flags.buses, flags.newcomer, *_COMPARING),
+        (flags.net, flags.buses, flags.newcomer, *_APPROVING),
         ("--buses", *_NEWCOMER),
         "1-LV-rural2--2-sw --days 366",
         module="planner",
     ),
     "connection": Command(
         "Say whether a new plant or load may connect.",
-        (flags.net, flags.request, flags.newcomer, *_COMPARING, settings.costs),
+        (flags.net, flags.request, flags.newcomer, *_APPROVING, settings.costs),
         ("--bus", "--p-mw", "--urban", *_NEWCOMER),
         "1-LV-rural2--2-sw --days 366 --bus 40 --p-mw 0.2",
         module="planner",
     ),
     "reinforce": Command(
         "Find the cheapest upgrades that keep the limits.",
-        (flags.net, flags.reinforcement, *_COMPARING, settings.costs),
+        (flags.net, flags.reinforcement, *_APPROVING, settings.costs),
         ("--curtailed-share", "--urban", *_USUAL),
         "1-MV-rural--2-sw --days 366 --curtailed-share 0.03",
         module="planner",

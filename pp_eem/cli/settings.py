@@ -40,8 +40,8 @@ def _tap(text: str) -> int | str | tuple[str, int]:
     return (table, int(index)) if table == "trafo3w" and index.isdigit() else _index_or_all(text)
 
 
-def limits(parser: ArgumentParser) -> None:
-    """Add the controlled elements, and a flag for each field of `Limits` and `Thermal`."""
+def limits(parser: ArgumentParser, hard_band: str = "0.01 pu wider") -> None:
+    """Add the controlled elements, and a flag for each field of `Limits` and `Thermal`. `hard_band` is the default."""
     add = parser.add_argument_group("limits").add_argument
     band = ("LOW", "HIGH")
     add("--sgens", nargs="+", type=int, metavar="INDEX", help="the sgens to control; default: all")
@@ -52,7 +52,7 @@ def limits(parser: ArgumentParser) -> None:
     add("--max-delay", metavar="TIME", help="how long their energy may wait; default: 4h")
     add("--preset", choices=PRESETS, help="a standard's limits; the flags below change them")
     add("--vm-avg-pu", nargs=2, type=float, metavar=band, help="average band, for the mean; default: the buses' limits")
-    add("--vm-hard-pu", nargs=2, type=float, metavar=band, help="hard band, for every step; default: 0.01 pu wider")
+    add("--vm-hard-pu", nargs=2, type=float, metavar=band, help=f"hard band, for every step; default: {hard_band}")
     add("--max-excursion", metavar="TIME", help="how long a voltage may stay at the hard band; default: 12h")
     add("--overload", type=float, metavar="X", help="the multiple of its rating that an inverter may give; default: 1")
     add("--max-overload-time", metavar="TIME", help="how long it may give that; default: 10min")

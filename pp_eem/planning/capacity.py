@@ -29,7 +29,7 @@ class Capacity(NamedTuple):
     cause: Cause | None = None
     """The limit that binds there; None if the power flow has no solution for more."""
     is_over: bool = False
-    """Whether that is so without the newcomer too."""
+    """Whether there is no room at all, because that is so without the newcomer too."""
 
 
 def flexible_size(sizes: FloatArray, shape: FloatArray, allowed: float) -> float:
@@ -58,7 +58,7 @@ def capacity_from(grid: Uncontrolled, newcomer: Newcomer, slots: IntArray, room:
         flexible_mw=max(flexible_size(sizes, shape, share * newcomer.shape.sum()), float(sizes.min())),
         slot=int(slots[tightest]),
         cause=None if row == NO_ROW else grid.causes[row],
-        is_over=bool(room.is_over[tightest]),
+        is_over=bool(room.is_over[tightest] and room.mw[tightest] == 0),
     )
 
 

@@ -103,11 +103,13 @@ class Slots:
             high[left[~fits]] = mw[~fits]
             binding[left[is_full | ~fits]] = row[is_full | ~fits]
 
+            # If a limit that is broken anyway is in the way, a tiny power shows whether there is any room at all.
             may_have_none = ~fits & (low[left] == 0) & (row != NO_ROW) & self._is_over[slots[left], row]
             has_all = fits & (mw >= np.minimum(most_mw[left], ENDLESS_MW))
             is_narrow = low[left] >= (1 - PRECISION) * high[left]
             goes_on = ~(is_full | has_all | is_narrow | (may_have_none & (mw <= least_mw)))
 
+            # The secant aims just inside the limit. Outside the bracket, bisect, or grow while there is no upper end.
             with np.errstate(invalid="ignore", divide="ignore"):
                 secant = mw + (1 - PRECISION - used) * (mw - last_mw[left]) / (used - last_used[left])
             top = np.minimum(high[left], MOST_GROWTH * mw)
@@ -127,12 +129,10 @@ class Slots:
         used = after - self._before[slots]
         used /= self._headroom[slots]
         if some(over := self._has_over[slots]):
-            now = after[over]
-            before = self._before[slots[over]]
             a_little_less = self._excess_with(bus, slots[over], 0.99 * mw[over], mvar_per_mw)
-            gets_worse = self._is_over[slots[over]] & (now > np.minimum(before, a_little_less) + NOISE)
-            worst_before = before.max(axis=1, initial=1.0, keepdims=True)
-            used[over] = np.where(gets_worse, 1 + (now + 2 * MARGIN) / worst_before, used[over])
+            before = self._before[slots[over]]
+            gets_worse = self._is_over[slots[over]] & (after[over] > np.minimum(before, a_little_less) + NOISE)
+            used[over] = np.where(gets_worse, _used_of_broken(before, after[over]), used[over])
         row = used.argmax(axis=1)
         return np.where(is_solved, used[np.arange(len(row)), row], np.inf), np.where(is_solved, row, NO_ROW)
 
@@ -142,6 +142,12 @@ class Slots:
         inputs.demand_p[:, bus] += drawn_mw
         inputs.demand_q[:, bus] += drawn_mw * mvar_per_mw
         return self._grid.excess(inputs)
+
+
+def _used_of_broken(before: FloatArray, after: FloatArray) -> FloatArray:
+    """Return it for rows that had no headroom: above one for as long as they are broken, and most for the worst."""
+    worst_before = before.max(axis=1, initial=1.0, keepdims=True)
+    return 1 + (after + 2 * MARGIN) / worst_before
 
 
 def room_in_each_slot(grid: Uncontrolled, newcomer: Newcomer, bus: int) -> Room:

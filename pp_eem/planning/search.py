@@ -40,8 +40,9 @@ class UpgradeSearch:
         self._nothing: Choice = (0,) * len(sections)
         self._slots: IntArray = np.empty(0, dtype=np.int64)
         """The positions in the run of the few."""
+        self._inputs = grid.inputs(self._slots)
         self._allowed: FloatArray = np.zeros(len(grid.causes))
-        """The excess by row that counts as none."""
+        """The excess by row that counts as none. It is zero, but while a rung of a ladder is sought."""
 
     def cheapest(self, smallest: bool = True) -> Choice:
         """Return the cheapest choice found. It leaves alone the rows that it cannot mend.
@@ -60,11 +61,17 @@ class UpgradeSearch:
         """Return the limits that stay broken under what `cheapest` has returned."""
         return [self._grid.causes[row] for row in np.flatnonzero(self._broken(choice))] if len(self._slots) else []
 
-    def ladder(self) -> list[Choice]:
-        """Return choices that rise to the `cheapest`. The lower ones leave each row's worst slots to a controller."""
-        top = self.cheapest(smallest=False)
+    def ladder(self, top: Choice) -> list[Choice]:
+        """Return choices that rise to what `cheapest` has returned. The lower ones leave the worst slots to control.
+
+        If that leaves a limit broken, the strongest choice comes last: control may do the rest.
+        """
+        above = [self._strongest()] if self.unmended(top) else []
+        return [choice for choice in dict.fromkeys([*self._rungs_below(top), top, *above]) if any(choice)]
+
+    def _rungs_below(self, top: Choice) -> list[Choice]:
         if not any(top):
-            return [top]
+            return []
         rungs = set()
         rows = np.flatnonzero(self._broken(self._nothing))
         excess = np.vstack([self._grid.excess(inputs)[:, rows] for _, inputs in self._grid.parts()])
@@ -75,7 +82,7 @@ class UpgradeSearch:
             rungs.add(self._pruned(self._best_in_few(), smallest=False))
             self._allowed[:] = 0.0
         by_cost = sorted((investment_in(self._sections, choice), choice) for choice in rungs)
-        return [*(choice for cost, choice in by_cost if 0 < cost < investment_in(self._sections, top)), top]
+        return [choice for cost, choice in by_cost if cost < investment_in(self._sections, top)]
 
     def _add_worst_slots(self, choice: Choice, rows: BoolArray) -> bool:
         """Run all slots, and add the worst one of each of these rows that is broken. Return whether any is new."""
@@ -116,7 +123,8 @@ class UpgradeSearch:
             )
         start = next(choice for choice, rank in ranks.items() if rank.broken_rows < np.inf)
         watched = np.zeros((len(self._allowed), len(self._slots)), dtype=bool)
-        watched[np.arange(len(watched)), self._excess(start).argmax(axis=1)] = start != self._nothing
+        if start != self._nothing:  # the grid as it is has no solution, so any row may be broken there
+            watched[np.arange(len(watched)), self._excess(start).argmax(axis=1)] = True
         for _ in range(MOST_ROUNDS):
             proposal, promised = self._proposal(start, watched, list(ranks))
             best = min(ranks, key=ranks.__getitem__)
@@ -151,9 +159,11 @@ class UpgradeSearch:
                 if np.isfinite(effect).all():
                     investments[place, option] = self._sections[place].options[option].investment
                     effects.append(effect)
-        others = [dict(enumerate(choice)) for choice in tried]
-        cover = investments and cheapest_cover(investments, np.array(effects).T, excess[watched] + MARGIN, row, others)
-        if not cover:
+        cover = None
+        if investments:
+            others = [dict(enumerate(choice)) for choice in tried]
+            cover = cheapest_cover(investments, np.array(effects).T, excess[watched] + MARGIN, row, others)
+        if cover is None:
             return start, Rank(np.inf, np.inf)
         proposal = tuple(cover.options.get(place, 0) for place in range(len(start)))
         return proposal, Rank(cover.broken, investment_in(self._sections, proposal))

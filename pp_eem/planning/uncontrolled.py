@@ -101,7 +101,7 @@ class Uncontrolled:
 def _require_static(net: pandapowerNet, timeline: Timeline, settings: Settings) -> None:
     manager = Manager(settings)
     manager.is_silent = True
-    site = static_fleet(net, timeline, manager, "this study", "Leave that out of the net and its profiles.").site
+    site = static_fleet(net, timeline, manager, "this study", "It needs a net that the fast engine takes.").site
     if site.power_flow_fault:
         raise NetError(f"{site.power_flow_fault}.")
     if site.limited[site.bus_node >= 0].sum() == 0:

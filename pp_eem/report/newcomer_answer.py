@@ -53,7 +53,7 @@ class NewcomerFacts(NamedTuple):
             "Firm capacity": f"The largest new {self.kind} that keeps all limits in every step.",
             "Flexible capacity": f"The largest that loses at most {words.percent(self.allowed_share)} of its energy in "
             "this period, when it alone gives way.",
-            f"The new {self.kind}": f"Its power follows {self.shape_source}. At its peak, it is at "
+            f"The new {self.kind}": f"Its power follows {self.shape_source}. At its peak in this period, it is at "
             f"{words.percent(self.peak)} of its size. {reactive}",
         }
 
@@ -68,6 +68,8 @@ class ConnectionFacts(NamedTuple):
     capacity: Capacity
     wished_mw: pd.Series
     limit_mw: pd.Series
+    needs_reactive_power: bool
+    """Whether that limit counts on some."""
     before: Results
     """Without the newcomer."""
     upgrades: pd.DataFrame
@@ -164,6 +166,8 @@ def connection_answer(facts: ConnectionFacts, results: Results) -> Answer:
         binding = binding_in_words(capacity, facts.before)
         obstacle = f"above {size(capacity.firm_mw)}, {binding}, at {moment(results, capacity.slot)}."
     details = [f"Today the bus has room for {size(capacity.firm_mw)} firm, and {size(capacity.flexible_mw)} flexible."]
+    if capacity.slot is None:
+        details = ["The bus is a slack, so nothing in this net limits it. The grid beyond it is not examined."]
     if facts.verdict != "firm":
         details += _alternatives(facts)
     if facts.verdict == "reinforce":
@@ -184,11 +188,14 @@ def connection_answer(facts: ConnectionFacts, results: Results) -> Answer:
 def _verdict(facts: ConnectionFacts, results: Results) -> str:
     who = f"a {facts.newcomer.kind} of {facts.p_mw:g} MW"
     where = f"at bus {named_element(results, 'bus', facts.bus)}"
+    reactive = "has the reactive power that goes with its limit"
     if facts.verdict == "firm":
-        return f"Yes: {who} may connect {where} as it is."
+        condition = f", if it {reactive}" if facts.needs_reactive_power else " as it is"
+        return f"Yes: {who} may connect {where}{condition}."
     if facts.verdict == "flexible":
+        condition = f"gives way, and {reactive}" if facts.needs_reactive_power else "gives way"
         loss = _loss(facts, "It then loses")
-        return f"Yes, with a flexible connection: {who} may connect {where} if it gives way. {loss}"
+        return f"Yes, with a flexible connection: {who} may connect {where} if it {condition}. {loss}"
     if facts.are_enough:
         return f"Only with upgrades: {who} may connect {where} after {price_in_words(facts.upgrades, facts.costs)}."
     return f"No: {who} does not fit {where}, and no upgrades were found with which the net keeps all limits."

@@ -81,7 +81,9 @@ def broken_limits(outcome: Outcome) -> list[str]:
         what = kind.describe(named_element(results, kind.table, worst.element), worst.value, worst.limit)
         phrases.append(f"{what}, at {moment(results, worst.when)}")
     if not phrases and "hard_limits_held" in causes:  # a step without a result, or a limit that nobody measured
-        phrases.append(causes["hard_limits_held"])
+        has_diverged = outcome.summary.slots_diverged and not outcome.summary.slots_bad_input
+        why = ", because the power flow has no solution" if has_diverged else ""
+        phrases.append(causes["hard_limits_held"] + why)
     if "average_limits_held" in causes:
         phrases.append(causes["average_limits_held"])
     if not phrases:  # beside those, a long excursion would only say the same again

@@ -127,7 +127,8 @@ def cost_assumptions(costs: Costs) -> dict[str, str]:
     if costs in (Costs(currency=costs.currency), Costs.urban(currency=costs.currency)):
         source = " These are old German prices in EUR, from eDisGo and the dena-Verteilnetzstudie. Give your own."
     return {
-        "Assumed costs": f"{listing}, whatever the size. An investment is repaid in {costs.years:g} years, "
+        "Assumed costs": f"{listing}, whatever the size. An MV/LV transformer whose tap is controlled costs "
+        f"{words.money(costs.on_load_changer, costs.currency)} more. An investment is repaid in {costs.years:g} years, "
         f"at {100 * costs.interest:g} % interest.{source}",
         "Upgrades": "A larger standard type, or more units in parallel, on the same route. A new transformer has the "
         "voltages and the taps of the old one. Cheaper upgrades may exist, such as a new route.",

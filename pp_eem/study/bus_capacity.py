@@ -111,7 +111,7 @@ def bus_capacity(
         >>> net = sce56(pv_mw=1)
         >>> found = bus_capacity(net, gaussian_profiles(net, slots=2), [19, 56], load=True)
         >>> found.summary().firm_mw.round(1).to_dict()
-        {19: 1.7, 56: 0.3}
+        {19: 0.7, 56: 0.1}
     """
     request = checked_request(net, profiles, time_steps, shape, load, curtailed_share, options)
     return answered(capacity_question(request, buses), request.run, out, workers, executor, progress)

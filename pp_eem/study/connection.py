@@ -3,7 +3,7 @@
 import functools
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from pp_eem.engines.timeline import Profiles, TimeSteps
 from pp_eem.errors import NetError, SettingsError
 from pp_eem.planning.capacity import capacity_from
 from pp_eem.planning.room import Newcomer, Room, room_in_each_slot
-from pp_eem.planning.upgrades import as_table
+from pp_eem.planning.upgrades import as_table, upgraded
 from pp_eem.report import clock
 from pp_eem.report.answer import Answer
 from pp_eem.report.newcomer_answer import ConnectionFacts, binding_in_words, connection_answer
@@ -149,9 +149,9 @@ def _connection_of(request: Request, bus: int, p_mw: float, costs: Costs, trials
     row = grid.site.buses.get_loc(bus)
     if grid.site.bus_node[row] < 0:
         raise NetError(f"bus {bus} {without_supply(grid.net, bus)}. Name another bus, or energise this one in the net.")
-    name = f"room at bus {bus}"
-    room = Room(*done({name: Task.on(run, _room, newcomer, row)}, trials)[name])
-    capacity = capacity_from(grid, newcomer, np.arange(len(grid.steps)), room, request.curtailed_share)
+    room = _room_at(run, newcomer, row, trials)
+    slots = np.arange(len(grid.steps))
+    capacity = capacity_from(grid, newcomer, slots, room, request.curtailed_share)
     before = trials.finished("as it is", run)
 
     wished_mw = p_mw * newcomer.shape
@@ -163,6 +163,12 @@ def _connection_of(request: Request, bus: int, p_mw: float, costs: Costs, trials
         in_full = with_newcomer(request, bus, wished_mw, np.zeros(len(wished_mw)))
         for_firm = without_control(in_full, costs, trials, "upgrades with the newcomer")
         needed_anyway = without_control(run, costs, trials, "upgrades")
+        if not (for_firm.upgrades or for_firm.unmended):  # it is at a limit, to within the precision of its room
+            verdict = "firm"
+    are_enough = not for_firm.unmended
+    if for_firm.upgrades and for_firm.unmended:  # it may fit beside a limit that is broken anyway
+        room_after = _room_at(replace(run, net=upgraded(run.net, for_firm.upgrades)), newcomer, row, trials)
+        are_enough = bool((wished_mw <= room_after.mw).all())
     results = trials.finished(f"{verdict} at bus {bus}", for_firm.run if verdict == "reinforce" else connected)
     results = with_settings(results, warnings=before.settings["warnings"])  # the others are about our own newcomer
 
@@ -174,9 +180,10 @@ def _connection_of(request: Request, bus: int, p_mw: float, costs: Costs, trials
         capacity=capacity,
         wished_mw=pd.Series(wished_mw, grid.steps, name="wished_mw"),
         limit_mw=pd.Series(room.mw, grid.steps, name="limit_mw"),
+        needs_reactive_power=bool((room.mvar_per_mw * wished_mw).any()),
         before=before,
         upgrades=as_table(grid.net, for_firm.upgrades),
-        are_enough=not for_firm.unmended,
+        are_enough=are_enough,
         needed_anyway=sum(upgrade.investment for upgrade in needed_anyway.upgrades),
         costs=costs,
     )
@@ -196,6 +203,10 @@ def _connection_of(request: Request, bus: int, p_mw: float, costs: Costs, trials
         shape=pd.Series(newcomer.shape, grid.steps, name="shape"),
         _facts=facts,
     )
+
+
+def _room_at(run: Run, newcomer: Newcomer, row: int, trials: Trials) -> Room:
+    return Room(*done({"room": Task.on(run, _room, newcomer, row)}, trials)["room"])
 
 
 def _room(run: Run, newcomer: Newcomer, bus: int) -> Room:

@@ -12,7 +12,7 @@ from pandapower.auxiliary import pandapowerNet
 from pandapower.create import create_load, create_sgen
 
 from pp_eem.common import validation
-from pp_eem.common.arrays import FloatArray, largest
+from pp_eem.common.arrays import FloatArray
 from pp_eem.engines.scaled_profile import ScaledProfile
 from pp_eem.engines.timeline import Profile, Profiles, Timeline, TimeSteps, table_and_column
 from pp_eem.errors import DataError, SettingsError, listed, named
@@ -93,30 +93,28 @@ def _given_shape(shape: pd.Series, steps: pd.Index) -> FloatArray:
 
 
 def _shape_from_net(net: pandapowerNet, timeline: Timeline, table: str, label: object) -> tuple[FloatArray, str]:
-    """Return an element's profile over its size, and in words whose it is. Without a label, the largest one's."""
+    """Return an element's profile over its peak, and in words whose it is. Without a label, the largest one's."""
     is_index = isinstance(label, int | np.integer) and validation.is_number(label)
     if label is not None and not (is_index and label in net[table].index):
         raise SettingsError(f"shape={label!r} is wrong. Give an index of net.{table}, or a Series by time step.")
     track = timeline.tracks.get((table, "p_mw"))
     if label is not None and (track is None or label not in track.elements):
         raise SettingsError(f"shape={label} names a {table} without a profile of p_mw. Name one that has one.")
-    constant = np.ones(len(timeline.steps)), f"full power in every step, since no {table} has a profile to follow"
+    constant = np.ones(len(timeline.steps)), f"a constant, since no {table} in service has a profile of p_mw with power"
     if track is None:
         return constant
-    peaks = np.nan_to_num(track.peaks())
+    is_running = net[table].in_service.to_numpy(bool) & (numbers(net[table], "scaling") > 0)
+    peaks = np.nan_to_num(track.peaks()) * is_running[track.rows]
     if label is None and not peaks.max() > 0:
         return constant
     place = int(peaks.argmax()) if label is None else track.elements.get_loc(label)
-    row = track.rows[place]
-    power = track.column(place)
+    power = np.maximum(track.column(place), 0.0)
     if len(gaps := timeline.steps[np.isnan(power)]):
         raise DataError(f"p_mw of {table} {track.elements[place]} has a gap at {named('step', gaps, 3)}. Fill it.")
-    rating = numbers(net[table], "sn_mva")[row] if table == "sgen" else math.nan
-    size_mw = largest([rating if 0 < rating < math.inf else numbers(net[table], "p_mw")[row], power.max(), 1e-12])
-    name = names(net[table])[row]
+    name = names(net[table])[track.rows[place]]
     whose = f"{table} {track.elements[place]}" + (f" ({name})" if name else "")
     why = ", which is the largest" if label is None else ""
-    return np.maximum(power, 0.0) / size_mw, f"the profile of {whose}{why}, over its size of {size_mw:.3g} MW"
+    return power / (power.max() or 1.0), f"the profile of {whose}{why}"
 
 
 def _reactive_choices(limits: Limits) -> tuple[float, ...]:

@@ -163,7 +163,7 @@ def _buildings(
     with trials_in(folder, workers) as trials:
         try:
             found[REINFORCEMENT] = without_control(runs[BARE], costs, trials, "upgrades")
-            if found[REINFORCEMENT].upgrades and ALL in results:
+            if (found[REINFORCEMENT].upgrades or found[REINFORCEMENT].unmended) and ALL in results:
                 found[ALL_AND_REINFORCEMENT] = beside_control(runs[ALL], results[ALL], costs, share, trials, "all")
         except (SettingsError, NetError, DataError) as error:
             return {}, {REINFORCEMENT: str(error)}

@@ -44,7 +44,7 @@ def beside_control(run: Run, first: Results, costs: Costs, share: float, trials:
     """
     if fits(first, share):
         return Building(run, [])
-    choices, unmended = done({f"{name} ladder": Task.on(run, _ladder, costs)}, trials)[f"{name} ladder"]
+    choices, top, unmended = done({f"{name} ladder": Task.on(run, _ladder, costs)}, trials)[f"{name} ladder"]
     search = _Descent(run, _sections(run, costs), trials, name, [tuple(choice) for choice in choices])
     if _has_no_memory(Settings.from_options(run.options)):
         # Slots in which the net as it is has no trouble seldom get any from an upgrade, so first leave them out.
@@ -56,7 +56,7 @@ def beside_control(run: Run, first: Results, costs: Costs, share: float, trials:
                 return _building(run, upgrades_in(search.sections, choice))
     choice = search.lowest(first.slots.index, share)
     if choice is None:
-        return _building(run, upgrades_in(search.sections, search.ladder[-1]), [Cause(*one) for one in unmended])
+        return _building(run, upgrades_in(search.sections, top), [Cause(*one) for one in unmended])
     return _building(run, upgrades_in(search.sections, choice))
 
 
@@ -128,13 +128,15 @@ def _sections(run: Run, costs: Costs) -> list[Section]:
 
 
 def _cheapest(run: Run, costs: Costs) -> tuple[list[Upgrade], list[Cause]]:
-    sections = _sections(run, costs)
-    search = UpgradeSearch(uncontrolled(run), sections)
+    grid = uncontrolled(run)
+    sections = sections_of(grid.net, grid.site, costs)
+    search = UpgradeSearch(grid, sections)
     choice = search.cheapest()
     return upgrades_in(sections, choice), search.unmended(choice)
 
 
-def _ladder(run: Run, costs: Costs) -> tuple[list[Choice], list[Cause]]:
+def _ladder(run: Run, costs: Costs) -> tuple[list[Choice], Choice, list[Cause]]:
+    """Return the choices to try, the one that does without control, and the limits that this leaves broken."""
     search = UpgradeSearch(uncontrolled(run), _sections(run, costs))
-    ladder = search.ladder()
-    return ladder, search.unmended(ladder[-1])
+    top = search.cheapest(smallest=False)
+    return search.ladder(top), top, search.unmended(top)

@@ -99,7 +99,7 @@ def test_a_limit_that_is_broken_already_leaves_room_only_where_it_gets_no_worse(
     assert plant.summary().firm_mw[20] == plant.summary().flexible_mw[20] == 0
     assert plant.summary().binding[20] == "the upper voltage limit of bus 40, which is broken already"
     assert plant.summary().firm_mw[other] == pytest.approx(
-        bus_capacity(net, sun([1]), other, shape=pd.Series([6 / 7])).summary().firm_mw[other], rel=1e-4
+        bus_capacity(net, sun([1]), other).summary().firm_mw[other], rel=1e-4
     )
     assert "The grid is already over its limits: bus 40 is at 1.078" in plant._answer().headline
 
@@ -140,20 +140,19 @@ def test_without_a_loading_limit_the_end_of_the_power_flow_is_named():
     assert 10 < row.firm_mw < 15
 
 
-def test_the_shape_is_that_of_the_largest_plant_over_its_rating_or_else_constant():
+def test_the_shape_is_that_of_the_largest_plant_in_service_over_its_peak_or_else_constant():
     net = chain()
-    pp.create_sgen(net, 20, 1.0, index=8, name="Roof")
+    pp.create_sgen(net, 20, 1.0, sn_mva=2.0, index=8)
     profiles = {("sgen", "p_mw"): pd.DataFrame({8: [0.5, 0.0], 7: [1.4, 0.7]})}
-    net.sgen.loc[8, "sn_mva"] = 2.0
     largest = bus_capacity(net, profiles, 20)
-    assert largest.shape.tolist() == pytest.approx([0.2, 0.1])
-    assert (
-        "the profile of sgen 7, which is the largest, over its size of 7 MW" in largest._answer().terms["The new plant"]
-    )
-    assert bus_capacity(net, profiles, 20, shape=8).shape.tolist() == [0.25, 0.0]
+    assert largest.shape.tolist() == [1, 0.5]
+    assert "the profile of sgen 7, which is the largest" in largest._answer().terms["The new plant"]
+    assert bus_capacity(net, profiles, 20, shape=8).shape.tolist() == [1, 0]
+    net.sgen.loc[7, "in_service"] = False
+    assert bus_capacity(net, profiles, 20).shape.tolist() == [1, 0]
     constant = bus_capacity(net, profiles, 20, load=True)
     assert constant.shape.tolist() == [1, 1]
-    assert "full power in every step" in constant._answer().terms["The new load"]
+    assert "follows a constant" in constant._answer().terms["The new load"]
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,7 @@ def test_reactive_power_gives_more_room_only_if_the_user_allows_it():
     helped = connection(net, profiles, 40, 1, limits=Limits(min_power_factor=0.95))
     assert plain.mvar_per_mw[0] == 0
     assert helped.mvar_per_mw[0] == pytest.approx(-np.tan(np.arccos(0.95)))
+    assert "if it has the reactive power" in helped._answer().headline
     assert helped.limit_mw[0] > 1.2 * plain.limit_mw[0]
     newcomer = Newcomer(net, profiles, 0, 40)
     assert newcomer.fits(helped.limit_mw[0], helped.mvar_per_mw[0])
@@ -80,6 +81,20 @@ def test_it_says_what_the_net_needs_anyway_and_where_no_upgrade_helps():
         found = connection(chain(), sun([1]), 20, 5, shape=pd.Series([1.0]), limits=Limits(max_export_mw=2))
     assert found.upgrades.empty
     assert found._answer().headline.startswith("No: a plant of 5 MW does not fit at bus 20")
+
+
+def test_a_limit_elsewhere_that_stays_broken_does_not_refuse_it_and_nor_does_rounding(case):
+    net, profiles = case
+    far = pp.create_bus(net, 20)
+    pp.create_line_from_parameters(net, 0, far, 1, 0.1, 0.1, 0, 0.001)
+    pp.create_load(net, far, 1.0)
+    with pytest.warns(EEMWarning, match="loading limit of line 3"):
+        assert connection(net, profiles, 4, 0.15)._answer().headline.startswith("Only with upgrades")
+
+    net = chain(load_mw=0.0)
+    net.load[["p_mw", "q_mvar"]] = 0.0
+    net.line["c_nf_per_km"] = 0.0
+    assert connection(net, sun([0]), 10, 1.0, limits=Limits(max_export_mw=1)).verdict == "firm"
 
 
 def test_a_bus_without_supply_and_a_wrong_size_are_refused_and_the_slack_takes_all():

@@ -185,6 +185,17 @@ def test_the_controllers_options_count_but_not_what_is_curtailed_for_the_price()
         reinforce(net, peak, scheme="none", curtailed_share=0.03)
 
 
+def test_a_tap_and_upgrades_together_keep_a_limit_that_neither_keeps_alone():
+    net = street(houses=1, load_mw=0.08)
+    net.line.length_km = 0.2
+    net.ext_grid.vm_pu = 0.94
+    profiles = shaped(net, [1], [0])
+    found = reinforce(net, profiles, taps="all")
+    assert found.is_enough
+    assert found.upgrades.table.tolist() == ["line"]
+    assert "Without control, no upgrades were found" in found._answer().headline
+
+
 @pytest.mark.parametrize("wrong", [{"mv_lv_trafo": 0}, {"interest": 5}, {"years": 0}, {"currency": 1}])
 def test_wrong_costs_are_named(wrong):
     with pytest.raises(SettingsError, match=f"{next(iter(wrong))}="):
