@@ -16,6 +16,7 @@ __all__ = [
     "EEMWarning",
     "Limits",
     "MeshedNetError",
+    "Meters",
     "NetError",
     "Prices",
     "Results",
@@ -40,6 +41,7 @@ _MODULES = {
     "Costs": "settings",
     "EEMController": "controller",
     "Limits": "settings",
+    "Meters": "settings",
     "Prices": "settings",
     "Results": "results",
     "Run": "study.runs",
@@ -75,7 +77,7 @@ if TYPE_CHECKING:
     from pp_eem.plugin.check import check
     from pp_eem.results import Results
     from pp_eem.results.audit import audit
-    from pp_eem.settings import Costs, Limits, Prices, Thermal
+    from pp_eem.settings import Costs, Limits, Meters, Prices, Thermal
     from pp_eem.study.bus_capacity import bus_capacity
     from pp_eem.study.compare import compare
     from pp_eem.study.connection import connection

@@ -28,7 +28,7 @@ from pp_eem.plugin import compiling, loop, time_steps
 from pp_eem.plugin.slot import NOT_CONVERGED, OpenSlot
 from pp_eem.plugin.watch import Watch
 from pp_eem.results import Results
-from pp_eem.settings import Limits, Prices, Settings
+from pp_eem.settings import Limits, Meters, Prices, Settings
 
 FORMAT_VERSION = 4
 
@@ -66,6 +66,9 @@ class EEMController(Controller):
             A three-winding transformer is a pair such as `("trafo3w", 0)`. These and the next two need the model "ac".
         storages: Likewise the batteries of `net.storage`. Their `soc_percent` follows in the net.
         loads: Likewise the loads that may wait, or "all" that have `controllable=True`. A load's profile is its wish.
+        known_net: The operator's copy of the net, with the same elements. The controller plans on it, and `net` is
+            the truth.
+        meters: What it then sees of the true grid after each slot, as `Meters`. Default: everything, without error.
         keep: The tables by time step that `results` holds in full, such as `["p_mw"]`. `slots` is always one of
             them, and the summary needs no other. Default: all.
         name, in_service, order, level: As for every pandapower controller. The default levels are -1, 0 and 1000.
@@ -107,6 +110,8 @@ class EEMController(Controller):
         shunts: Iterable[int] | int | str = (),
         storages: Iterable[int] | int | str = (),
         loads: Iterable[int] | int | str = (),
+        known_net: pandapowerNet | None = None,
+        meters: Meters | None = None,
         keep: Collection[str] | None = None,
         name: str | None = None,
         in_service: bool = True,
@@ -132,6 +137,8 @@ class EEMController(Controller):
             shunts=shunts,
             storages=storages,
             loads=loads,
+            known_net=known_net,
+            meters=meters,
             keep=keep,
         )
         self._start(Manager(settings))

@@ -9,7 +9,7 @@ from matplotlib import pyplot
 
 import pp_eem
 from docs.run_page import DOCS, run_page
-from pp_eem import Costs, EEMController, Limits, Prices, Thermal, hindsight, simulate
+from pp_eem import Costs, EEMController, Limits, Meters, Prices, Thermal, hindsight, simulate
 from pp_eem.engines.sample import Sample
 from pp_eem.results import with_settings
 from tests.support.cases import ROOT, behind_tap_changer, chain, sun
@@ -92,7 +92,7 @@ def test_the_reference_has_each_public_name():
 
 
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
-@pytest.mark.parametrize("cls", [EEMController, Costs, Limits, Prices, Thermal])
+@pytest.mark.parametrize("cls", [EEMController, Costs, Limits, Meters, Prices, Thermal])
 def test_the_example_in_a_docstring_runs(cls):
     (example,) = (found for found in doctest.DocTestFinder().find(cls) if found.examples)
     assert not doctest.DocTestRunner().run(example).failed

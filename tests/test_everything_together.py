@@ -10,7 +10,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from pp_eem import EEMController, Limits, Prices, Thermal, simulate
+from pp_eem import EEMController, Limits, Meters, Prices, Thermal, simulate
 from tests.support.cases import add_profiles, run
 from tests.support.random_nets import random_profiles, random_tree
 
@@ -80,6 +80,16 @@ def mixed_options(seed, profiles):
     }
 
 
+def knowledge(net, seed):
+    """For a third of the seeds, a copy with wrong lines, and meters at some buses."""
+    if seed % 3 != 1:
+        return {}
+    rng = np.random.default_rng([seed, 4])
+    known = copy.deepcopy(net)
+    known.line["length_km"] *= rng.uniform(0.8, 1.1, len(net.line))
+    return {"known_net": known, "meters": Meters(net.bus.index.drop(rng.choice(net.load.bus[:6], 2)))}
+
+
 def run_with_a_break(net, profiles, options):
     """In `run_timeseries`, saved and loaded half-way."""
     net = add_profiles(copy.deepcopy(net), profiles)
@@ -121,7 +131,7 @@ def keeps_the_hard_limits(net, limits):
 def test_the_logged_setpoints_give_the_logged_results_and_keep_the_limits(seed):
     net = mixed_net(seed)
     profiles = random_profiles(net, seed, SLOTS)
-    options = mixed_options(seed, profiles)
+    options = mixed_options(seed, profiles) | knowledge(net, seed)
     limits = options["limits"]
     if seed // 4 % 2:
         results = run_with_a_break(net, profiles, options)
@@ -151,7 +161,7 @@ def test_the_logged_setpoints_give_the_logged_results_and_keep_the_limits(seed):
     accounted_mwh = (results.load_p_mw + results.lost_load_mw).cumsum() + results.backlog_mwh
     np.testing.assert_allclose(accounted_mwh, profiles["load", "p_mw"][list(options["loads"])].cumsum(), atol=1e-4)
     reachable_misses = [step for step in missed if status[step] != "limits_unreachable"]
-    if options["forecast"] == "perfect":
+    if options["forecast"] == "perfect" and "known_net" not in options:
         assert reachable_misses == []
         assert not (results.hot_spot_c[status == "optimal"] > 120.1).any(axis=None)
     elif options["forecast"] != "persistence":

@@ -99,3 +99,11 @@ def test_waiting_loads(example):
     assert table.loc["max_loading_percent", "none"] > 130
     assert table.ergodic[["hard_limits_held", "deadlines_held"]].all()
     assert table.loc["cost", "ergodic"] < 0.9 * table.loc["cost", "none"]
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_wrong_model(example):
+    table = example("wrong_model")["table"]
+    assert table.loc["share_beyond_hard_limits", "no meter"] > 0.3
+    assert table.loc["share_beyond_hard_limits", "one meter"] == 0
+    assert table.loc["curtailed_mwh", "one meter"] < 1.01 * table.loc["curtailed_mwh", "true model"]

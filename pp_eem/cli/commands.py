@@ -38,7 +38,7 @@ def check(arguments: Namespace) -> int:
         net, lines = inspect(flags.request_from(arguments, arguments.net, arguments.seed))
     for line in lines:
         print(line)
-    devices = settings.devices_from(arguments)
+    devices = settings.devices_from(arguments) | settings.knowledge_from(arguments)
     report = pp_eem.check(net, arguments.sgens, limits=limits, model=arguments.model, **devices)
     print(messages.with_flags(str(report), arguments.parser.flags))
     return 0 if report.ok else 1
@@ -73,10 +73,8 @@ def run(arguments: Namespace) -> int:
 def compare(arguments: Namespace) -> int:
     """Do what `pp_eem.compare` does, and print its answer."""
     case = loaded_case(arguments, arguments.net, arguments.seed)
-    schemes = schemes_to_run(
-        arguments.schemes, settings.devices_from(arguments), arguments.foresight, arguments.hindsight
-    )
     options = settings.options_from(arguments, case)
+    schemes = schemes_to_run(arguments.schemes, options, arguments.foresight, arguments.hindsight)
     plan = comparison_runs(case.net, case.profiles, None, schemes, options, arguments.model)
     with folder_from(arguments) as folder, workers_from(arguments, plan.given) as workers:
         comparison = run_comparison(plan, folder, workers)

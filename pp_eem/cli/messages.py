@@ -26,7 +26,7 @@ _KEYWORD = re.compile(
 )
 _SERIES = r"(?:, as a number|,) or (?:give )?a Series (?:of them )?by (?:time step|\w+)"
 """Advice that no flag can follow."""
-_CALL = r"\b(?:Costs|Limits|Prices|Thermal)\((?P<flags>--[^()]*)\)"
+_CALL = r"\b(?:Costs|Limits|Meters|Prices|Thermal)\((?P<flags>--[^()]*)\)"
 """A call whose keywords have become flags."""
 
 

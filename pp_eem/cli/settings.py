@@ -73,6 +73,7 @@ def limits(parser: ArgumentParser, hard_band: str = "0.01 pu wider") -> None:
     add("--max-switches-per-day", type=float, metavar="N", help="of each changer on average; default: 10")
     add("--risk", type=float, metavar="SHARE", help="of the steps that a robust forecast may get wrong; default: 0.01")
     _thermal(parser)
+    _knowledge(parser)
 
 
 def _thermal(parser: ArgumentParser) -> None:
@@ -97,6 +98,28 @@ def _thermal(parser: ArgumentParser) -> None:
     add("--upgraded-paper", action="store_const", const=True, help="the insulation ages at rate 1 at 110 degrees")
     for name in CONSTANT_RANGES:
         add(f"--{name.replace('_', '-')}", type=float, metavar="X", help="default: by the transformer's size")
+
+
+def _knowledge(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "what the controller knows (default: the true net, and all of its state)"
+    ).add_argument
+    add("--known-net", metavar="NET", help="the operator's copy of the net, on which the controller plans")
+    for name, kind in {"buses": _index_or_all, "lines": _index_or_all, "trafos": _tap}.items():
+        add(f"--metered-{name}", nargs="*", type=kind, metavar="INDEX", help="those with a meter; default: all")
+    add("--vm-error-pu", type=float, metavar="X", help="the standard deviation of a voltage meter's error, from --seed")
+
+
+def knowledge_from(arguments: Namespace) -> dict[str, Any]:
+    """Return `known_net` and `meters`, where flags give them."""
+    from pp_eem.data.case import load_net
+
+    found: dict[str, Any] = {} if arguments.known_net is None else {"known_net": load_net(arguments.known_net)}
+    metered = {name: getattr(arguments, f"metered_{name}") for name in ("buses", "lines", "trafos")}
+    meters: dict[str, Any] = {name: "all" if "all" in at else at for name, at in metered.items() if at is not None}
+    if meters or arguments.vm_error_pu is not None:
+        found["meters"] = pp_eem.Meters(**meters, vm_error_pu=arguments.vm_error_pu or 0.0, seed=arguments.seed)
+    return found
 
 
 def model(parser: ArgumentParser) -> None:
@@ -196,6 +219,7 @@ def options_from(arguments: Namespace, case: "Case") -> dict[str, Any]:
         "keep": arguments.keep,
         "model": arguments.model or "ac",
         **devices_from(arguments),
+        **knowledge_from(arguments),
         "limits": limits_from(arguments, case.ambient_c),
         "prices": _prices_from(arguments, case),
         "slot": case.slot,

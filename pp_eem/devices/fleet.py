@@ -15,6 +15,7 @@ from pp_eem.devices.device import Device, InverterDevice, Record, Setpoint
 from pp_eem.devices.mistakes import require_apart, require_complete, require_sound
 from pp_eem.devices.stretch import Moment, Stretch
 from pp_eem.dispatch.capability import Offer
+from pp_eem.dispatch.known import KnownModel
 from pp_eem.dispatch.model import Model
 from pp_eem.errors import DataError, NetError, listed
 from pp_eem.grid.ignored import find_ignored
@@ -24,7 +25,7 @@ from pp_eem.grid.site import Site
 from pp_eem.grid.survey import read_site
 from pp_eem.limits import GRID_KINDS
 from pp_eem.limits.kind import Kind, Rows
-from pp_eem.limits.table import LimitTable
+from pp_eem.limits.table import LimitTable, ModelError
 from pp_eem.settings import Settings
 
 Claims = Callable[[type[Device], Wanted], Mapping[int, Claim]]
@@ -38,6 +39,7 @@ class Fleet:
         site: With the positions that the changers had in the last slot.
         limits: Those of the last slot.
         limits_change: Whether they may differ from slot to slot.
+        model_error: What a policy has learnt of it from meters. The limits of each slot take it in.
         rating_mva: By inverter, as the net gives it; NaN for none.
         devices: In the order of `DEVICES`.
         set_devices: Those of them that the policy sets. The others are only logged.
@@ -51,10 +53,11 @@ class Fleet:
         model: Model,
         is_set: Callable[[type[Device]], bool],
         claims: Claims,
+        known_net: pandapowerNet | None = None,
     ) -> None:
-        """Read the net, or raise the `EEMError` that keeps it from being controlled."""
+        """Read the net, or raise the `EEMError` that keeps it from being controlled. A model sees `known_net`."""
         self.settings = settings
-        self.model = model
+        self.model_error: ModelError | None = None
         site = read_site(net, settings.needs_trees)
         for kind in DEVICES:
             require_complete(kind)
@@ -71,6 +74,7 @@ class Fleet:
         inverters = Inverters({device.name: device.inverters for device in self.with_inverters})
         changers = {device.table: device.changers for device in self.devices if device.changers is not None}
         self.site = movable(net, replace(site, inverters=inverters, changers=changers))
+        self.model = model if known_net is None else KnownModel(model, net, self.site, known_net)
         self.ignored = find_ignored(net, {device.table: device.elements for device in self.with_inverters})
         for device in self.devices:
             device.site = self.site
@@ -116,7 +120,7 @@ class Fleet:
         limits = self._last_limits(site or self.site)
         for device in self.devices:
             limits = device.update_limits(limits, moment)
-        return limits
+        return limits if self.model_error is None else limits.with_error(self.model_error)
 
     def _last_limits(self, site: Site) -> LimitTable:
         if site not in self._tables:

@@ -2,8 +2,9 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,17 @@ from pp_eem.limits.link import Link
 
 FIRST_KINDS = ("vm_high", "vm_low", "inverter", "curtailment")
 """The released order of the columns of `Results.duals` begins so. No code depends on the order of the rows."""
+
+
+class ModelError(NamedTuple):
+    """By row: the true quantity is that of the model, and `slope` times it, and `offset`."""
+
+    slope: FloatArray
+    offset: FloatArray
+
+    def added_to(self, y: FloatArray) -> FloatArray:
+        """Return the true quantities for those of the model."""
+        return y + self.slope * y + self.offset
 
 
 class LimitTable:
@@ -61,7 +73,21 @@ class LimitTable:
 
     @cached_property
     def quantities(self) -> Quantities:
-        """What a model needs of the table."""
+        """What a model needs of the table, with its error if that is known."""
+        return self.as_modelled
+
+    def with_error(self, error: ModelError) -> "LimitTable":
+        """Return the table whose quantities have this error added, in place of any earlier one."""
+        forms = self.as_modelled.coefficients
+        on_state = forms.on_state * (1 + error.slope[forms.quantity, None])
+        offset = ModelError(*(part[forms.quantity] for part in error)).added_to(forms.offset)
+        table = copy.copy(self)
+        table.quantities = replace(self.as_modelled, coefficients=forms._replace(on_state=on_state, offset=offset))
+        return table
+
+    @cached_property
+    def as_modelled(self) -> Quantities:
+        """The quantities without the model's error."""
         forms = [
             rows.coefficients._replace(quantity=rows.coefficients.quantity + self.rows_of(kind).start)
             for kind, rows in self.parts.items()

@@ -51,7 +51,7 @@ def describe(fleet: Fleet) -> Header:
     for device in fleet.devices:
         columns |= dict.fromkeys(device.logs, device.elements.rename(device.table))
         elements |= device.described(limits)
-    settings = {**fleet.settings.as_dict(), "forecast": fleet.settings.forecast_name, "versions": dict(_versions())}
+    settings = {**fleet.settings.for_results(), "versions": dict(_versions())}
     return Header(columns, elements, settings)
 
 

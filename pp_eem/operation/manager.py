@@ -80,7 +80,8 @@ class Manager:
     @interrupts.held()
     def read(self, net: pandapowerNet, claims: Claims) -> Fleet:
         """Return a new reading of the net. Nothing changes until it is adopted."""
-        return Fleet(net, self.settings, self._model, self.policy.sets, claims)
+        known = self.settings.known_net if self.policy.holds_limits else None  # the other policies use no model
+        return Fleet(net, self.settings, self._model, self.policy.sets, claims, known and known.net)
 
     def adopt(self, fleet: Fleet) -> None:
         """Work on this reading from now on. Each element keeps what is remembered about it."""

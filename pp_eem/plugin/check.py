@@ -115,6 +115,7 @@ def check(
 
     stretch = Stretch.of([0], read_inputs(site, one_slot(Overlay(net).column)), manager.settings, 0)
     notes = [note for device in fleet.devices for note in device.notes(net)] + _notes(fleet)
+    notes += manager.policy.warnings().values()
     if not stretch.inputs.finite[0]:
         notes.append(f"As the net stands, {'; '.join(describe_gaps(site, stretch.inputs.at(0)))}.")
     tables = {"buses": _buses(site, limits), "branches": _branches(fleet)}

@@ -284,7 +284,7 @@ class OpenSlot:
     def _model_has_solution(self, plan: Plan) -> bool:
         """Return whether our own power flow carries the slot's true inputs. It must know the whole net to tell."""
         site = plan.site
-        if not site.complete or site.voltage_dependent_loads or self._neighbours:
+        if not site.complete or site.voltage_dependent_loads or self._neighbours or self._manager.settings.known_net:
             return False
         grid = self._manager.fleet.model.grid(site, plan.stretch.inputs.at(0))
         return is_carried(grid.power_flow(plan.p[0], plan.q[0]))

@@ -6,6 +6,7 @@ from pp_eem.choices import DIMMING
 from pp_eem.common import validation
 from pp_eem.policies.dimming import Dimming
 from pp_eem.policies.local_curves import LocalCurves
+from pp_eem.policies.metered.policy import Metered
 from pp_eem.policies.no_control import NoControl
 from pp_eem.policies.optimal import Optimal
 from pp_eem.policies.policy import Policy
@@ -30,4 +31,5 @@ POLICIES: dict[str, Callable[[Settings], Policy]] = {
 def policy_for(settings: Settings) -> Policy:
     """Return a new policy for these settings."""
     validation.one_of("scheme", settings.scheme, POLICIES)
-    return POLICIES[settings.scheme](settings)
+    policy = POLICIES[settings.scheme](settings)
+    return Metered(policy) if policy.holds_limits and not settings.knows_true_grid else policy

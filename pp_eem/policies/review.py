@@ -60,9 +60,10 @@ def _has_forecast(plan: SolvedPlan) -> bool:
 
 
 def _unreachable(plan: SolvedPlan, y: FloatArray) -> str:
-    """Name the limits that no setpoint holds. A plan without foresight is for a case that may not come."""
+    """Name the limits that no setpoint holds. A plan with margins is for a case that may not come."""
     bound = np.where(plan.expected.unreachable, plan.terms.bound, np.inf)
-    if plan.seen.fleet.settings.has_foresight:
+    settings = plan.seen.fleet.settings
+    if settings.has_foresight and settings.knows_true_grid:
         return plan.limits.describe_broken(plan.expected.y, bound, share_of_tolerance=0)
     return plan.limits.describe_broken(y, bound) if _has_forecast(plan) else ""
 
@@ -88,6 +89,9 @@ def _broken_promise(plan: SolvedPlan, y: FloatArray) -> dict[str, str]:
     if not fleet.settings.has_foresight:
         culprit = fleet.settings.forecast_name
         promised = limits.hard
+    elif not fleet.settings.knows_true_grid:
+        culprit = "meters"
+        promised = limits.hard
     elif not fleet.model.is_exact:
         culprit = fleet.settings.model
         promised = np.minimum(np.maximum(plan.terms.bound, limits.average), limits.hard)
@@ -111,7 +115,8 @@ def _wrong_prediction(plan: SolvedPlan, vm_pu: FloatArray) -> dict[str, str]:
             f"and the prediction is off by {error:.1e} pu"
         )
         return {"voltage_dependent": finding}
-    if fleet.model.is_exact and fleet.settings.has_foresight and error > VM_TOLERANCE_PU:
+    knows_all = fleet.model.is_exact and fleet.settings.has_foresight and fleet.settings.knows_true_grid
+    if knows_all and error > VM_TOLERANCE_PU:
         bus = plan.site.buses[np.nanargmax(errors)]
         return {"mismatch": f"the predicted voltage at bus {bus} is off by {error:.1e} pu"}
     return {}

@@ -36,6 +36,7 @@ SCHEME_COLOURS = {
     "idle": "#332288",
     "self-consumption": "#999933",
     "dimming": "#aa4499",
+    "true-model": "#117733",
     "foresight": "#882255",
 }
 

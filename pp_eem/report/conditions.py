@@ -54,6 +54,7 @@ def conditions(net: pandapowerNet, outcomes: Sequence[Outcome], others: Sequence
         "Reactive power": for_each(_reactive_power, [*outcomes, *others]),
         "Other limits": for_each(_other_limits),
         "Foresight": FORESIGHT[first.settings["forecast"]],
+        "Model of the grid": _knowledge(first.settings),
         "Time outside the band": by_name(lambda results: _time_outside(net, results)),
         "Plant that loses most": by_name(_worst_hit),
         "Checked with": _judge(first),
@@ -244,6 +245,18 @@ def _worst_hit(results: Results) -> str:
         f"sgen {named_element(results, 'sgen', sgen)} loses {words.percent(shares[sgen])} of its energy, "
         f"and all plants together {words.percent(measures.total_curtailed_share(results))}."
     )
+
+
+def _knowledge(settings: Mapping[str, Any]) -> str:
+    meters = settings["meters"]
+    model = (
+        "The controller plans on your known_net." if settings["known_net"] else "Assumed: the controller's is exact."
+    )
+    if meters is None:
+        return f"{model} All voltages and loadings are measured." if settings["known_net"] else model
+    buses = "every bus" if meters["buses"] == "all" else words.counted(len(meters["buses"]), "bus", "buses")
+    error = f", with errors of {meters['vm_error_pu']:g} pu" if meters["vm_error_pu"] else ""
+    return f"{model} The voltage is measured at {buses}{error}."
 
 
 def _judge(results: Results) -> str:

@@ -70,6 +70,11 @@ SCHEMES = {
         "hindsight",
         "The cheapest schedule when the whole period is known in advance. No controller can follow it.",
     ),
+    "true-model": Name(
+        "Averaging on the true model",
+        "averaging on the true model",
+        "It knows the true grid, where the other schemes have the operator's copy and the meters.",
+    ),
     "foresight": Name(
         "Averaging with foresight",
         "averaging with foresight",

@@ -117,7 +117,7 @@ def _difference(outcome: Outcome, focus: Outcome) -> str:
 
 
 def _details(outcomes: Mapping[str, Outcome]) -> list[str]:
-    sentences = _wider_band(outcomes) + _batteries(outcomes) + _loads(outcomes) + _foresight(outcomes)
+    sentences = _wider_band(outcomes) + _batteries(outcomes) + _loads(outcomes) + _knowledge(outcomes)
     for outcome in outcomes.values():
         sentences += troubles(outcome)
     if "hindsight" in outcomes and len(outcomes) > 1:
@@ -179,13 +179,15 @@ def _loads(outcomes: Mapping[str, Outcome]) -> list[str]:
     return sentences
 
 
-def _foresight(outcomes: Mapping[str, Outcome]) -> list[str]:
-    if "ergodic" not in outcomes or "foresight" not in outcomes:
-        return []
-    blind = outcomes["ergodic"]
-    worth = words.money(blind.cost - outcomes["foresight"].cost, blind.currency)
-    beyond = words.percent(blind.summary.share_beyond_hard_limits)
-    return [
-        f"Knowing each time step in advance is worth {worth} to averaging. "
-        f"Without that, {beyond} of the time steps break a hard limit."
-    ]
+def _knowledge(outcomes: Mapping[str, Outcome]) -> list[str]:
+    sentences = []
+    for key, what in {"foresight": "each time step in advance", "true-model": "the true grid"}.items():
+        if "ergodic" in outcomes and key in outcomes:
+            blind = outcomes["ergodic"]
+            worth = words.money(blind.cost - outcomes[key].cost, blind.currency)
+            beyond = words.percent(blind.summary.share_beyond_hard_limits)
+            sentences.append(
+                f"Knowing {what} is worth {worth} to averaging. "
+                f"Without that, {beyond} of the time steps break a hard limit."
+            )
+    return sentences

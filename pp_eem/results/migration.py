@@ -17,6 +17,7 @@ from pp_eem.settings import Limits, Settings
 
 VERSION_1_TABLES = ("vm_pu", "vm_pred_pu", "p_mw", "q_mvar", "p_available_mw", "loading_percent", "slots", "duals")
 
+VERSION_4_SETTINGS = ("loads", "known_net", "meters")
 
 VERSION_2_WORDS = {
     "upper voltage limit": "vm_high",
@@ -51,8 +52,8 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
 def _from_version_3(content: dict[str, Any]) -> dict[str, Any]:
     """Return the tables and the settings that version 3 lacked."""
     settings = content["settings"]
-    newer = Settings().as_dict()
-    settings = {"loads": newer["loads"], **settings}
+    newer = Settings().for_results()
+    settings = {**{name: newer[name] for name in VERSION_4_SETTINGS}, **settings}
     settings["limits"] = {**newer["limits"], **settings["limits"]}
     settings["prices"] = {"lost_load": newer["prices"]["lost_load"], **settings["prices"]}
     return {"settings": settings, **{name: pd.DataFrame(index=content["slots"].index) for name in Loads.logs}}

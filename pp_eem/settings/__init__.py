@@ -14,12 +14,13 @@ from pp_eem.common.validation import Duration
 from pp_eem.errors import SettingsError, listed
 from pp_eem.settings.costs import Costs
 from pp_eem.settings.elements import DEVICE_ARGUMENTS, chosen, indices
+from pp_eem.settings.knowledge import KnownNet, Meters
 from pp_eem.settings.limits import Limits
 from pp_eem.settings.plain import Plain
 from pp_eem.settings.prices import Prices
 from pp_eem.settings.thermal import Thermal
 
-__all__ = ["Costs", "Limits", "Prices", "Settings", "Thermal"]
+__all__ = ["Costs", "Limits", "Meters", "Prices", "Settings", "Thermal"]
 
 LOOP_OPTIONS = ("engine", "name", "order", "level")
 
@@ -41,10 +42,12 @@ class Settings(Plain):
     storages: Any = ()
     keep: Any = None
     loads: Any = ()
+    known_net: Any = None
+    meters: Any = None
 
     def __post_init__(self) -> None:
         if self.sgens is not None:
-            self._set("sgens", indices("sgen", self.sgens))
+            self._set("sgens", indices("sgen", self.sgens, "sgens"))
         for name, kind in (("limits", Limits), ("prices", Prices)):
             if not isinstance(getattr(self, name), kind):
                 raise SettingsError(f"{name}={getattr(self, name)!r} is wrong. Give pp_eem.{kind.__name__}(...).")
@@ -69,7 +72,24 @@ class Settings(Plain):
                 'scheme="subgradient" needs a step_size (the paper uses 0.1). scheme="ergodic" needs none.'
             )
         self._check_windows()
+        self._check_knowledge()
         self._set("keep", _tables(self.keep))
+
+    def _check_knowledge(self) -> None:
+        if not isinstance(self.known_net, KnownNet | None):
+            self._set("known_net", KnownNet(self.known_net))
+        if isinstance(self.meters, dict):  # as in a saved controller
+            self._set("meters", Meters(**self.meters))
+        elif not isinstance(self.meters, Meters | None):
+            raise SettingsError(f"meters={self.meters!r} is wrong. Give pp_eem.Meters(...).")
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return its fields as plain data, which `from_plain` takes."""
+        return {**super().as_dict(), "known_net": self.known_net and self.known_net.to_plain()}
+
+    def for_results(self) -> dict[str, Any]:
+        """Return `Results.settings`. They say only whether there is a known net, and which kind of forecast."""
+        return {**Plain.as_dict(self), "forecast": self.forecast_name, "known_net": self.known_net is not None}
 
     def _check_windows(self) -> None:
         limits = self.limits
@@ -92,6 +112,11 @@ class Settings(Plain):
     def has_foresight(self) -> bool:
         """Whether the controller may see the slot that it decides."""
         return self.forecast_name == "perfect"
+
+    @property
+    def knows_true_grid(self) -> bool:
+        """Whether the controller's model is the true net, and it sees all of that."""
+        return self.known_net is None and self.meters is None
 
     @property
     def sets_more_than_sgens(self) -> bool:

@@ -13,16 +13,17 @@ DEVICE_ARGUMENTS = {"trafo": "taps", "shunt": "shunts", "storage": "storages", "
 """By table, the arguments that name further elements to control."""
 
 
-def chosen(table: str, given: object) -> tuple[Any, ...] | str:
-    """Return "all", or the elements that are named for a device."""
+def chosen(table: str, given: object, argument: str = "") -> tuple[Any, ...] | str:
+    """Return "all", or the elements that an argument names. The default one is that of the table's device."""
+    argument = argument or DEVICE_ARGUMENTS[table]
     if isinstance(given, str):
-        return given if given == "all" else indices(table, given)
+        return given if given == "all" else indices(table, given, argument)
     if given is None:
         return ()
     items = list(given) if isinstance(given, Iterable) and not _is_tap(given) else [given]
     if table == "trafo" and any(_is_tap(item) for item in items):
-        return _taps(items)
-    return indices(table, items if isinstance(given, Iterable) else given) if items else ()
+        return _taps(items, argument)
+    return indices(table, items if isinstance(given, Iterable) else given, argument) if items else ()
 
 
 def _is_tap(item: object) -> bool:
@@ -30,17 +31,16 @@ def _is_tap(item: object) -> bool:
     return isinstance(item, tuple | list) and len(item) == 2 and str(item[0]) in ("trafo", "trafo3w")
 
 
-def _taps(items: list[Any]) -> tuple[Any, ...]:
+def _taps(items: list[Any], argument: str) -> tuple[Any, ...]:
     """Return two-winding transformers by their index, and then the others as pairs."""
     pairs = [item if _is_tap(item) else ("trafo", item) for item in items]
     two = [label for table, label in pairs if table == "trafo"]
     three = [label for table, label in pairs if table == "trafo3w"]
-    return (*chosen("trafo", two), *(("trafo3w", label) for label in chosen("trafo3w", three)))
+    return (*chosen("trafo", two, argument), *(("trafo3w", label) for label in chosen("trafo3w", three, argument)))
 
 
-def indices(table: str, given: object) -> tuple[int, ...]:
+def indices(table: str, given: object, argument: str) -> tuple[int, ...]:
     """Return the indices of a table that an argument names."""
-    argument = {**DEVICE_ARGUMENTS, "trafo3w": "taps", "sgen": "sgens"}[table]
     labels = list(given) if isinstance(given, Iterable) else [given]
     if not labels or not all(isinstance(label, int | np.integer) and check.is_number(label) for label in labels):
         every = "None for all" if table == "sgen" else '"all"'

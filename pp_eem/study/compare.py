@@ -154,6 +154,8 @@ def schemes_to_run(given: Sequence[str], options: Mapping[str, Any], foresight: 
             baselines.append(DIMMING)
         for baseline in baselines:
             schemes.insert(schemes.index("ergodic"), baseline)
+        if options.get("known_net") is not None or options.get("meters") is not None:
+            schemes.append("true-model")
     if foresight:
         schemes.append("foresight")
     if hindsight:

@@ -127,7 +127,7 @@ def reinforcement_run(
     limits = settings.limits
     has_reactive_power = bool(limits.q_max) or limits.min_power_factor is not None
     names_means = has_reactive_power or limits.thermal or limits.max_curtailed_share or settings.sets_more_than_sgens
-    is_controlled = curtailed_share > 0 or names_means or not settings.has_foresight
+    is_controlled = curtailed_share > 0 or names_means or not (settings.has_foresight and settings.knows_true_grid)
     scheme = options.get("scheme") or ("deterministic" if is_controlled else "none")
     if scheme == "none" and is_controlled:
         raise SettingsError('scheme="none" controls nothing, and other arguments ask for control. Leave out one.')

@@ -12,7 +12,7 @@ from pp_eem.settings import Limits, Settings
 from pp_eem.study.fixed_taps import FixedTaps, Shifts, as_series, with_taps_at
 from pp_eem.study.measures import FIXED_TAP, MEASURES, Measure, require_transformers
 from pp_eem.study.preparation import controlled_site
-from pp_eem.study.runs import Run
+from pp_eem.study.runs import Run, rebuilt
 
 MOST_TAP_GROUPS = 8
 """Each one takes at least two runs."""
@@ -44,7 +44,7 @@ class RemedyRuns:
         if run.options["taps"]:
             controlled = controlled_site(run).changers
             positions = {(table, k): at for (table, k), at in positions.items() if k not in controlled[table].elements}
-        return replace(run, net=with_taps_at(run.net, positions))
+        return rebuilt(run, lambda net: with_taps_at(net, positions))
 
 
 def remedy_runs(given: Run) -> RemedyRuns:

@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -39,7 +39,8 @@ class Run:
         net: A net, or a SimBench code, which the worker loads with its profiles.
         profiles: None for a SimBench code.
         time_steps: Default: all.
-        options: Keywords of `simulate`. The scheme may also be "volt-var", "hindsight" or "foresight".
+        options: Keywords of `simulate`. The scheme may also be "volt-var", "hindsight", "foresight" or
+            "true-model".
     """
 
     net: pandapowerNet | str
@@ -53,6 +54,14 @@ class Run:
             object.__setattr__(self, "time_steps", list(self.time_steps))
         if isinstance(self.options, Mapping) and isinstance(self.options.get("sgens"), Iterator):
             object.__setattr__(self, "options", {**self.options, "sgens": list(self.options["sgens"])})
+
+
+def rebuilt(run: Run, change: Callable[[pandapowerNet], pandapowerNet]) -> Run:
+    """Return the run after this change to the grid. The operator knows of it, so it is made in `known_net` too."""
+    options = dict(run.options)
+    if options.get("known_net") is not None:
+        options["known_net"] = change(options["known_net"])
+    return replace(run, net=change(run.net), options=options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,14 +123,28 @@ def _foresight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, **optio
     return with_settings(results, scheme=options["scheme"])
 
 
-BASELINES: dict[str, Callable[..., Results]] = {"volt-var": volt_var, "hindsight": _hindsight, "foresight": _foresight}
+def _true_model(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, **options: Any) -> Results:
+    """Run the ergodic scheme as if it knew the true net, whatever the others know."""
+    knowing: dict[str, Any] = {"scheme": "ergodic", "known_net": None, "meters": None}
+    results = simulate(net, profiles, steps, **{**options, **knowing})
+    return with_settings(results, scheme=options["scheme"])
+
+
+BASELINES: dict[str, Callable[..., Results]] = {
+    "volt-var": volt_var,
+    "hindsight": _hindsight,
+    "foresight": _foresight,
+    "true-model": _true_model,
+}
 """What a study can run beside the controller's schemes. Each is called as `simulate` is."""
 
 
 def _hindsight_options(options: dict[str, Any]) -> dict[str, Any]:
     """Return the options that hindsight can honour. A warning names the others."""
-    # The loop's options say how a controller is run, and change nothing in a schedule.
-    given = {key: value for key, value in options.items() if key not in ("scheme", *LOOP_OPTIONS)}
+    # These say how a controller is run and what it knows, and change nothing in a schedule.
+    given = {
+        key: value for key, value in options.items() if key not in ("scheme", "known_net", "meters", *LOOP_OPTIONS)
+    }
     accepted = inspect.signature(hindsight).parameters
     defaults = inspect.signature(Settings).parameters
     if unknown := [key for key in given if key not in accepted and key not in defaults]:

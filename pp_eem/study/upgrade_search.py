@@ -15,7 +15,7 @@ from pp_eem.results.cause import PLANTS_OWN, Cause
 from pp_eem.settings import Costs, Settings
 from pp_eem.study.planner import uncontrolled
 from pp_eem.study.preparation import controlled_site
-from pp_eem.study.runs import Run, Task
+from pp_eem.study.runs import Run, Task, rebuilt
 from pp_eem.study.size_search import UNUSED_SHARE
 from pp_eem.study.tasks import done
 from pp_eem.study.trials import Trials
@@ -81,7 +81,7 @@ def _has_no_memory(settings: Settings) -> bool:
     limits = settings.limits
     ties_slots = settings.holds_each_window or limits.thermal or limits.max_curtailed_share is not None
     is_plain = settings.scheme == "deterministic" and settings.has_foresight and not settings.sets_more_than_sgens
-    return is_plain and not ties_slots
+    return is_plain and settings.knows_true_grid and not ties_slots
 
 
 class _Descent:
@@ -118,7 +118,7 @@ def _lean(run: Run) -> Run:
 
 
 def _building(run: Run, upgrades: list[Upgrade], unmended: Sequence[Cause] = ()) -> Building:
-    return Building(replace(run, net=upgraded(run.net, upgrades)), upgrades, unmended)
+    return Building(rebuilt(run, lambda net: upgraded(net, upgrades)), upgrades, unmended)
 
 
 def _sections(run: Run, costs: Costs) -> list[Section]:
