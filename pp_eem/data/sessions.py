@@ -16,7 +16,8 @@ def charging_sessions(sessions: pd.DataFrame, steps: pd.DatetimeIndex) -> tuple[
 
     A car wishes its full power from its arrival until it has its energy. That may wait for as many whole slots as
     still let it finish before it leaves. A warning names the sessions whose energy does not fit into their stay or
-    into the steps; the rest of it is left out.
+    into the steps; the rest of it is left out. Energy that has waited is served at up to the load's `max_p_mw`, so set
+    that to the car's power and not to the charger's.
 
     Args:
         sessions: A row for each, with the index of its `load`, the times of `arrival` and `departure`, the

@@ -2,7 +2,7 @@
 
 From first to last kept: the inverters' limits; the hard limits; the scheme's bounds;
 the output of customers without a surplus; the cost. A limit that stays broken whatever is done does not take a
-plant's output for a negligible gain.
+plant's output, or a load's energy, for a negligible gain.
 """
 
 import contextlib
@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_eem.common.arrays import FloatArray, some, total_by
-from pp_eem.dispatch.capability import Capability, Offer
+from pp_eem.common.arrays import BoolArray, FloatArray, some, total_by
+from pp_eem.dispatch.capability import STEP_PRICE, Capability, Offer
 from pp_eem.dispatch.model import Model
 from pp_eem.dispatch.problem import Penalties, SlotGrid, SlotProblem, Solution, SolverFailure, is_carried
 
@@ -31,6 +31,8 @@ LEAST_GAIN = 0.05
 """All that is curtailed for a limit that stays broken must take this share off the excess ..."""
 NEGLIGIBLE = 2e-4
 """... and more than this weighted excess."""
+LEAST_PART = 0.05
+"""A load presses on a limit if it has this part of the effect that it would have where the limit is measured."""
 FAR_BEYOND = 10.0
 """A bound this many units away is as good as none."""
 BROKEN_PENALTY = 1e3
@@ -188,6 +190,35 @@ def _spare_plants(model: Model, problem: Problem, offer: Offer, least: Dispatch)
     final = solve(offer.between(spared, spared, problem.s_max), np.full(len(bound), BROKEN_PENALTY * price * base))
     last_resort = bool((spared < problem.capability.p_min - TOLERANCE * base).any())
     return assess(problem, *final.solution)._replace(last_resort=last_resort)
+
+
+def spare_loads(
+    model: Model, problem: Problem, offer: Offer, least: Dispatch, is_load: BoolArray, sensitivity: FloatArray
+) -> Dispatch:
+    """Serve the loads that hardly press on the limits which stay broken. `sensitivity` is that of `LimitTable`."""
+    p = least.solution.p
+    is_broken = (least.violations > 0) & (sensitivity > 0)
+    if least.failure or not some(is_broken) or not some(is_load & (p > offer.p_min)):
+        return least
+    highest_bid = (offer.steps[:, STEP_PRICE].sum(axis=0) - offer.premium)[is_load].max()
+    worth = max(LAST_RESORT_PRICE * problem.scales.price / LEAST_PART, 2 * highest_bid)
+    far = (least.y + FAR_BEYOND * problem.units)[is_broken]
+    terms = problem.terms.with_values(
+        is_broken,
+        hard=far,
+        bound=far,
+        threshold=problem.terms.bound[is_broken],
+        linear_penalty=worth / sensitivity[is_broken],
+        quadratic_penalty=0.0,
+    )
+    capability = offer.between(np.where(is_load, offer.p_min, p), p, problem.s_max)
+    try:
+        spared = _solve(model, replace(problem, capability=capability, terms=terms), STRICT).solution
+    except SolverFailure:
+        return least
+    if (p - spared.p).sum() < TOLERANCE * problem.scales.power:
+        return least
+    return assess(problem, *spared)._replace(last_resort=least.last_resort)
 
 
 def _lifted_limits(problem: Problem, free: Capability, least: Dispatch) -> tuple[FloatArray, FloatArray]:

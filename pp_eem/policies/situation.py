@@ -8,7 +8,7 @@ from pp_eem.common.arrays import FloatArray, some
 from pp_eem.devices.fleet import Fleet
 from pp_eem.devices.stretch import Moment
 from pp_eem.dispatch.capability import Offer
-from pp_eem.dispatch.priorities import Dispatch, Problem, dispatch
+from pp_eem.dispatch.priorities import Dispatch, Problem, dispatch, spare_loads
 from pp_eem.dispatch.problem import SlotProblem, Solution
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.dispatch.tariff import cost_per_hour, protect
@@ -78,7 +78,14 @@ class Situation:
 
     def _solve(self, terms: Terms) -> Solved:
         problem = self.pose(terms)
-        return Solved(problem, dispatch(self.fleet.model, problem, self.offer))
+        return Solved(problem, self._dispatch(problem, self.offer))
+
+    def _dispatch(self, problem: Problem, offer: Offer) -> Dispatch:
+        best = dispatch(self.fleet.model, problem, offer)
+        is_load = self.site.inverters.has_wish
+        if not some(is_load):
+            return best
+        return spare_loads(self.fleet.model, problem, offer, best, is_load, self.limits.sensitivity)
 
     def outcome(self, terms: Terms) -> Outcome:
         """Return how the slot would go under these terms."""

@@ -15,7 +15,7 @@ from pp_eem.devices.battery.day_ahead import MOST_DISCHARGE
 from pp_eem.devices.fleet import Fleet
 from pp_eem.devices.stretch import Moment
 from pp_eem.dispatch.capability import STEP_POWER, STEP_PRICE, Offer
-from pp_eem.dispatch.priorities import TOLERANCE, Dispatch, Problem, dispatch
+from pp_eem.dispatch.priorities import TOLERANCE, Dispatch, Problem
 from pp_eem.dispatch.problem import is_carried
 from pp_eem.dispatch.quantities import Terms
 from pp_eem.grid.site import Site
@@ -61,18 +61,17 @@ class UncertainSituation(Situation):
         self._is_plant = site.inverters.is_plant
 
     def _solve(self, terms: Terms) -> SolvedWithRule:
-        model = self.fleet.model
         offer = self.offer
         if self.range.has_margins and not self._is_plant.all():
             offer = self._with_others_as_expected(terms)
         problem = self.pose(terms, offer)
-        decided = dispatch(model, problem, offer)
+        decided = self._dispatch(problem, offer)
         if not self.range.has_margins:
             return SolvedWithRule(problem, decided, self._plain_rule(problem, decided), decided.y)
 
         if curtailed(problem.capability.p_max, decided.solution.p, self._is_plant).any():
             problem = self._valued_by_chance(problem, decided.solution.state)
-            decided = dispatch(model, problem, offer)
+            decided = self._dispatch(problem, offer)
         to_hold = problem.terms.bound if self.fleet.settings.holds_each_window else problem.terms.hard
         rule, excess = self._supporting_rule(problem, decided, to_hold)
         for multiple in TIGHTENING:
@@ -81,7 +80,7 @@ class UncertainSituation(Situation):
             tighter = np.minimum(problem.terms.bound, decided.y - multiple * excess)
             bound = np.where(excess > 0, tighter, problem.terms.bound)
             problem = problem.with_terms(problem.terms._replace(bound=bound))
-            decided = dispatch(model, problem, offer)
+            decided = self._dispatch(problem, offer)
             rule, excess = self._supporting_rule(problem, decided, to_hold)
         worst = self._worst(problem, rule)
         # On a radial grid, the ends of the range are near each limit's own worst case, which will mostly do.

@@ -66,6 +66,8 @@ def troubles(outcome: Outcome) -> list[str]:
     if outcome.keeps_limits or not is_a_schedule(outcome.summary):
         return []
     subject = words.capitalised(outcome.name.subject)
+    if outcome.results.causes().keys() == {"deadlines_held"}:
+        return [f"{words.capitalised(outcome.name.with_it)}, {broken_limits(outcome)[0]}."]
     return [f"{subject} {limits_kept(outcome.summary)}: {'; '.join(broken_limits(outcome))}.", *efforts(outcome)]
 
 

@@ -135,7 +135,7 @@ class Outcome:
         if not other.keeps_limits:
             reference += f" (which {limits_kept(other.summary)})"
         if self.is_same_as(other):
-            return f"gains nothing over {reference}, {self.and_limits()}"
+            return f"gains nothing over {reference}, and {self.and_limits().split(' ', 1)[1]}"
         return f"{words.saves(self.cost, other.cost, self.currency)} compared with {reference}, {self.and_limits()}"
 
     def verdict(self) -> str:

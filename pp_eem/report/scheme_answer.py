@@ -105,7 +105,8 @@ def _simpler(question: Question, reference: Outcome) -> str:
     subjects = words.capitalised(listed(outcome.name.subject for outcome in question.simpler))
     if len(question.simpler) == 1:
         return f"{subjects} {limits_kept(question.simpler[0].summary)}."
-    return f"{subjects} break limits."
+    loses_load = any(not outcome.summary.get("deadlines_held", True) for outcome in question.simpler)
+    return f"{subjects} {'lose load, or break limits' if loses_load else 'break limits'}."
 
 
 def _difference(outcome: Outcome, focus: Outcome) -> str:

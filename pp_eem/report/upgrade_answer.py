@@ -48,7 +48,7 @@ def reinforcement_answer(facts: UpgradeFacts, results: Results) -> Answer:
     after = Outcome(scheme, results)
     rows = {"As it is": before, "Reinforced": after} if len(facts.upgrades) else {"As it is": before}
     return Answer(
-        headline=f"{_what_to_build(facts, after)} {_beside_control(facts)}".strip(),
+        headline=f"{_what_to_build(facts, after)} {_beside_control(facts).strip()}".strip(),
         obstacle=in_the_way([before]),
         table=text_table([grid_figures(outcome.summary) for outcome in rows.values()], rows),
         details=[
@@ -76,6 +76,8 @@ def _beside_control(facts: UpgradeFacts) -> str:
     if facts.allowed_share is None or not facts.is_enough:
         return ""
     lost = f"The plants then lose {words.percent(round(facts.lost_share, 6))} of their energy."
+    if facts.before.sgens.empty:
+        lost = ""
     if facts.investment_alone is None:
         return f"{lost} Without control, no upgrades were found that keep the limits."
     if not facts.investment_alone:

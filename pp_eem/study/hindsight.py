@@ -40,7 +40,8 @@ def hindsight(
     With `model="socp"`, `summary().cost` is a lower bound on the cost of every such schedule. Where
     `summary().relaxation_exact` is false it is only a bound, and a warning says so. `model="ac"` then gives a
     schedule that really keeps the limits: a local optimum, and no bound. With a negative grid price neither model
-    gives a bound, and `summary().lower_bound` is false.
+    gives a bound, and `summary().lower_bound` is false. With `loads`, the bound is on the cost with lost energy at
+    `Prices.lost_load`, so a run that loses more may show a lower `cost`.
 
     The other arguments are as for `simulate`. The tables hold the AC power flow of the schedule.
 

@@ -154,7 +154,7 @@ def test_urgent_energy_goes_first_also_at_the_far_end_and_dimming_loses_it():
     assert shares.tolist() == pytest.approx([shares[0]] * 3)
     answer = comparison._answer()
     assert ("Lost load", "MWh") in answer.table.columns
-    assert "Dimming loses 0.0" in " ".join(answer.details)
+    assert "With dimming, 0.0" in " ".join(answer.details)
     assert comparison["dimming"].plot().axes[-2].get_ylabel() == "Loads that may wait (MW)"
 
 
@@ -277,7 +277,7 @@ def test_odd_wishes_get_a_true_result_and_a_word(engine):
     for words in (
         "load 0 is negative",
         "load 1 is above its rating",
-        "no sn_mva for load 2",
+        "sn_mva above zero for load 2",
         "0.005 MWh of load still",
     ):
         assert words in text
@@ -371,3 +371,70 @@ def test_the_command_line_takes_loads(tmp_path):
     results = Results.load(tmp_path / "out" / "results.eem")
     assert results.settings["prices"]["lost_load"] == 900
     assert 0 < results.summary().mean_delay_h < 1
+
+
+def with_battery(net):
+    pp.create_storage(net, 1, 0, max_e_mwh=0.2, soc_percent=90, sn_mva=0.1)
+    return net
+
+
+def evenings(days):
+    """They overload the transformer of `homes` for three hours."""
+    return wishes([[0.005 + 0.05 * (17 <= hour % 24 < 20)] * 3 for hour in range(24 * days)])
+
+
+def near_homes():
+    net = homes(rating_mw=0.06)
+    net.line[["length_km", "max_i_ka"]] = 0.01, 1.0
+    net.trafo["sn_mva"] = 0.14
+    return net
+
+
+def test_a_battery_recharges_for_loads_that_cannot_wait():
+    assert waiting(near_homes(), evenings(1), "0h").summary().lost_load_mwh > 0.05
+    assert waiting(with_battery(near_homes()), evenings(4), "0h", storages="all").summary().deadlines_held
+
+
+@pytest.mark.parametrize("price", [1, 0.02, 0])
+def test_no_load_is_lost_beside_a_charged_battery_at_a_low_price(price):
+    prices = Prices(grid=price, wear=50)
+    summary = waiting(with_battery(near_homes()), evenings(1), "0h", storages="all", prices=prices).summary()
+    assert summary.deadlines_held
+    assert summary.hard_limits_held
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+@pytest.mark.parametrize("scheme", ["ergodic", "dimming"])
+def test_only_loads_that_press_on_a_broken_limit_give_way(scheme):
+    net = near_homes()
+    net.trafo["sn_mva"] = 0.25
+    pp.create_line(net, 1, pp.create_bus(net, 0.4, index=50), 0.02, "NAYY 4x50 SE")
+    pp.create_load(net, 50, 0.105, index=50)
+    profiles = wishes([[0.005] * 3] * 6)
+    summary = waiting(net, profiles, scheme=scheme).summary()
+    assert summary.max_loading_percent > 105
+    assert summary.deadlines_held
+
+    net.load.loc[0, "bus"] = 50
+    results = waiting(net, profiles, scheme=scheme)
+    assert results.load_p_mw[0].max() < 1e-6
+    assert results.summary().mean_delay_h <= 2
+    assert scheme == "dimming" or results.lost_load_mw[[1, 2]].max(axis=None) < 1e-6
+
+
+def test_dimming_finds_a_share_where_the_wishes_have_no_power_flow():
+    results = waiting(homes(rating_mw=2.0), wishes([[2.0] * 3] * 2), "0h", scheme="dimming")
+    assert results.summary().hard_limits_held
+    assert results.summary().min_vm_pu == pytest.approx(BAND[0], abs=1e-3)
+
+
+def test_the_backlog_of_a_load_that_leaves_is_lost():
+    net = add_profiles(homes(), wishes([[0.05] * 3] + [[0.0] * 3] * 5))
+    eem = EEMController(net, loads="all", limits=Limits(BAND, BAND, max_delay="4h"), slot="1h")
+    run(net, [0], numba=False)
+    waited_mwh = eem.results.backlog_mwh[2][0]
+    net.load.loc[2, "controllable"] = False
+    run(net, range(1, 6), numba=False)
+    summary = eem.results.summary()
+    assert summary.lost_load_mwh == pytest.approx(waited_mwh, abs=1e-6)
+    assert (summary.deadlines_held, summary.backlog_mwh) == (False, 0)

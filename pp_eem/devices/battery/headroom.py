@@ -1,5 +1,6 @@
-"""How much the batteries could have fed in and drawn in a slot that is past, with every plant at its available power.
+"""How much the batteries could have fed in and drawn in a slot that is past, if nothing else gave way.
 
+Plants give their available power, and loads draw their wish.
 The batteries move together, each by the same share of its rating. Three power flows give each limited quantity as a
 parabola in that share, and a battery is held by the limits that it has a large part in.
 """

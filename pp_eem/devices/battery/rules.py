@@ -163,13 +163,14 @@ class DayPlan(BatteryRule):
         plate = self.plate
         if self._large_parts is None:
             self._large_parts = large_parts(problem, view.its, plate.rating)
-        plants = np.minimum(view.moment.inputs.available, problem.s_max)
+        inputs = view.moment.inputs
+        others = np.minimum(inputs.available, problem.s_max) + inputs.wish[0]
         can_charge = view.running & (plate.p_min < 0)
         can_discharge = view.running & (plate.p_max > 0)
 
         def shared_among(taking_part: BoolArray) -> FloatArray:
             assert self._large_parts is not None
-            return headroom(problem, view.its, plants, q, plate.rating * taking_part, self._large_parts)
+            return headroom(problem, view.its, others, q, plate.rating * taking_part, self._large_parts)
 
         most, least = shared_among(can_charge | can_discharge)
         if some(can_charge != can_discharge):

@@ -12,6 +12,8 @@ from pp_eem.dispatch.capability import STEP_POWER, STEP_PRICE
 
 MOST_WORTH = 30.0
 """Over the price, in multiples of the slot's prices. More could outbid the penalty on a limit."""
+MOST_FOR_BATTERY = 1e4
+"""Likewise, on top. Only a slot whose price is next to nothing comes near that."""
 DUE_PARTS = 4
 FAIRNESS = 2.0
 """Energy that is due is worth this share more to a load that would lose all of it, than to one that would lose none."""
@@ -37,20 +39,25 @@ def bids(
     price: float,
     scale: float,
     lost_price: float,
+    stored_price: float,
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the premium and the steps of an `Offer`. `queue` is as `latest` gives it, and the others are by load."""
+    """Return the premium and the steps of an `Offer`. `queue` is as `latest` gives it, and the others are by load.
+
+    Energy that is due outbids the `stored_price` of a battery, however low the slot's own price is.
+    """
     premium = np.zeros(len(most))
     steps = np.zeros((PARTS - 1, 2, len(most)))
     ends = np.empty(PARTS)
     worth = np.empty(PARTS)
     due_worth = min(lost_price - price, MOST_WORTH * scale)
+    for_battery = min(stored_price, MOST_FOR_BATTERY * scale, lost_price - price - due_worth)
     for load in np.flatnonzero(most):
         due = min(queue[0, load], most[load])
         for part in range(DUE_PARTS):
             ends[part] = due * (part + 1) / DUE_PARTS
             unserved = 1 - (part + 1) / DUE_PARTS
             fairness = 1 + FAIRNESS * unserved + PAST_FAIRNESS * lost_share[load]
-            worth[part] = price + (due_worth * fairness if due_worth > 0 else due_worth)
+            worth[part] = price + (due_worth * fairness + for_battery if due_worth > 0 else due_worth)
         end = due
         deadline = 0
         for part in (DUE_PARTS, DUE_PARTS + 1):

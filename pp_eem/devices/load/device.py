@@ -36,6 +36,7 @@ FAIRNESS_MEMORY = "2D"
 """For about so long, a loss counts in a load's favour."""
 LOST_TOLERANCE = 1e-5
 """Of all that was wished. With no more lost than this, the deadlines count as held."""
+HOUR = pd.Timedelta("1h")
 UNUSED_BOUNDS = ("min_p_mw", "min_q_mvar", "max_q_mvar")
 
 
@@ -125,6 +126,7 @@ class Loads(InverterDevice):
 
         wanted, later_price = self._outlook.plan(moment, asking, most, rating)
         wished = self.state["lately_wished"]
+        prices = self.settings.prices
         premium, steps = bids(
             queue.latest(asking.queue, rating, np.ones(len(asking.queue))),
             most,
@@ -134,7 +136,8 @@ class Loads(InverterDevice):
             asking.passing_p,
             moment.tariff.grid,
             moment.tariff.scale,
-            float(self.settings.prices.lost_load),
+            float(prices.lost_load),
+            2.0 * (prices.wear + prices.typical) if self.settings.storages else 0.0,
         )
         return offer._replace(premium=premium, steps=steps)
 
@@ -191,27 +194,29 @@ class Loads(InverterDevice):
 
     @classmethod
     def tally(cls, state: State, block: Logged) -> State:
-        """Follow each load's sums, and its last backlog."""
+        """Follow each load's sums, and its last backlog. One that leaves the controller abandons that."""
         backlog = block.values("backlog_mwh")
         if not backlog.shape[1]:
             return state
+        has_left = np.isnan(backlog) & ~np.isnan(backlog).all(axis=1, keepdims=True)
         before = padded(state.get("last backlog"), backlog.shape[1])
-        last = pd.DataFrame(np.vstack([before, backlog])).ffill().iloc[-1].to_numpy(float, copy=True)
-        sums = {"lost load": "lost_load_mw", "served load": cls.p_log, "backlog": "backlog_mwh"}
-        return added(state, {key: np.fmax(block.values(log), 0.0) for key, log in sums.items()}) | {
-            "last backlog": last
-        }
+        waiting = pd.DataFrame(np.vstack([before, np.where(has_left, 0.0, backlog)])).ffill().to_numpy(float)
+        logs = {"lost load": "lost_load_mw", "served load": cls.p_log, "backlog": "backlog_mwh"}
+        sums = {key: np.fmax(block.values(log), 0.0) for key, log in logs.items()}
+        return added(state, {**sums, "abandoned": waiting[:-1] * has_left}) | {"last backlog": waiting[-1].copy()}
 
     @classmethod
     def figures(cls, state: State, run: Finished) -> dict[str, float]:
         """Return the energy that is lost, the mean delay, and what still waits with its cost at the mean price."""
         if "lost load" not in state:
             return {}
-        served = float(state["served load"].sum())
+        lost_mwh, served_mwh = (float(mwh.sum()) for mwh in _lost_and_served(state, run))
         backlog_mwh = float(state["last backlog"].sum())
+        wished_mwh = served_mwh + lost_mwh + backlog_mwh
+        waited = float(state["backlog"].sum()) * (run.slot / HOUR)
         return {
-            "lost_load_mwh": float(state["lost load"].sum()) * (run.slot / pd.Timedelta("1h")),
-            "mean_delay_h": float(state["backlog"].sum()) / served if served > 0 else np.nan,
+            "lost_load_mwh": lost_mwh,
+            "mean_delay_h": waited / wished_mwh if wished_mwh > 0 else np.nan,
             "backlog_mwh": backlog_mwh,
             "backlog_cost": backlog_mwh * run.prices._mean_grid(run.steps),
         }
@@ -221,11 +226,10 @@ class Loads(InverterDevice):
         """Return whether the deadlines are held."""
         if "lost load" not in state:
             return {}
-        lost = state["lost load"]
-        if lost.sum() <= LOST_TOLERANCE * state["served load"].sum():
+        lost_mwh, served_mwh = _lost_and_served(state, run)
+        if lost_mwh.sum() <= LOST_TOLERANCE * served_mwh.sum():
             return {"deadlines_held": []}
-        lost_mwh = lost * (run.slot / pd.Timedelta("1h"))
-        worst = f"load {run.own[lost.argmax()]} loses most, {lost_mwh.max():.3g} MWh"
+        worst = f"load {run.own[lost_mwh.argmax()]} loses most, {lost_mwh.max():.3g} MWh"
         return {"deadlines_held": [f"{lost_mwh.sum():.3g} MWh of load is not served by its deadline ({worst})"]}
 
     def warnings(self, said: Container[str]) -> dict[str, str]:
@@ -234,7 +238,7 @@ class Loads(InverterDevice):
         findings = {
             "load rating": (
                 np.isnan(self._net_rating),
-                "There is no max_p_mw and no sn_mva for {}. The largest wish so far stands in. Set max_p_mw.",
+                "There is no max_p_mw or sn_mva above zero for {}. The largest wish so far stands in. Set max_p_mw.",
             ),
             "load above rating": (
                 state["largest_wish"] > self._net_rating * (1 + 1e-3),
@@ -268,6 +272,12 @@ class Loads(InverterDevice):
         if len(unrated := self.elements[np.isnan(self._net_rating)]):
             notes.append(f"{named('load', unrated)}: no max_p_mw and no sn_mva, so the largest wish stands in.")
         return notes
+
+
+def _lost_and_served(state: State, run: Finished) -> tuple[FloatArray, FloatArray]:
+    """Return both by load, in MWh."""
+    hours = run.slot / HOUR
+    return state["lost load"] * hours + state["abandoned"], state["served load"] * hours
 
 
 def _if_positive(rating: FloatArray) -> FloatArray:
