@@ -31,12 +31,11 @@ from pp_eem import EEMController, Limits, simulate
 from pp_eem.data.simbench_grids import simbench_net, simbench_profiles
 from pp_eem.dispatch import MODELS
 from pp_eem.dispatch.convex.linearised import LinearisedModel
-from pp_eem.policies.volt_var_curve import Q_POINTS_PU, VM_POINTS_PU
 
 GRIDS = ("1-LV-rural1--2-sw", "1-MV-rural--2-sw", "1-MVLV-rural-all-0-sw")
 DAY, NOON = range(19776, 19872), 19820
 LIMITS = Limits(q_max=0.33)
-CURVE = {"vm_points_pu": VM_POINTS_PU, "q_points_pu": Q_POINTS_PU}
+CURVE = {"vm_points_pu": (0.92, 0.98, 1.02, 1.08), "q_points_pu": (0.44, 0, 0, -0.44)}
 LARGE, ROUNDS = 1000, 3
 
 

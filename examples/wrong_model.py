@@ -23,9 +23,8 @@ plant = pp.create_sgen(known, buses[-1], 0, sn_mva=6)
 net = copy.deepcopy(known)
 net.line["length_km"] *= 1.25
 
-steps = pd.date_range("2024-06-01", periods=192, freq="15min")
 sun = np.maximum(-np.cos(2 * np.pi * np.arange(192) / 96), 0)
-profiles = {("sgen", "p_mw"): pd.DataFrame({plant: 6 * sun}, steps)}
+profiles = {("sgen", "p_mw"): pd.DataFrame({plant: 6 * sun})}
 
 band = (0.95, 1.05)
 options = {"limits": Limits(band, band, q_max=0), "scheme": "deterministic", "engine": "fast"}
@@ -38,5 +37,5 @@ table = pd.DataFrame({name: results.summary() for name, results in runs.items()}
 print(table.loc[["curtailed_mwh", "max_vm_pu", "share_beyond_hard_limits"]])
 
 voltages = pd.DataFrame({name: results.vm_pu[buses[-1]] for name, results in runs.items()})
-voltages.plot(ylabel="Voltage at the plant (pu)", style=["-", "-", "k:"])
+voltages.plot(xlabel="Step", ylabel="Voltage at the plant (pu)", style=["-", "-", "k:"])
 plt.show()

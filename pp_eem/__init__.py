@@ -28,6 +28,7 @@ __all__ = [
     "check",
     "compare",
     "connection",
+    "fit_curves",
     "hindsight",
     "hosting_capacity",
     "networks",
@@ -51,6 +52,7 @@ _MODULES = {
     "check": "plugin.check",
     "compare": "study.compare",
     "connection": "study.connection",
+    "fit_curves": "study.fit_curves",
     "hindsight": "study.hindsight",
     "hosting_capacity": "study.hosting",
     "reinforce": "study.reinforcement",
@@ -81,6 +83,7 @@ if TYPE_CHECKING:
     from pp_eem.study.bus_capacity import bus_capacity
     from pp_eem.study.compare import compare
     from pp_eem.study.connection import connection
+    from pp_eem.study.fit_curves import fit_curves
     from pp_eem.study.hindsight import hindsight
     from pp_eem.study.hosting import hosting_capacity
     from pp_eem.study.reinforcement import reinforce

@@ -17,7 +17,8 @@ TABLE_NAMES = (
 """Those of `Results` that have a row for each time step."""
 SCHEMES = ("none", "volt-var", "deterministic", "ergodic")
 """Those of a comparison."""
-ALL_SCHEMES = (*SCHEME_NAMES, "volt-var", "hindsight", "foresight", "true-model")
+LOCAL_CURVES = "local-curves"
+ALL_SCHEMES = (*SCHEME_NAMES, "volt-var", LOCAL_CURVES, "hindsight", "foresight", "true-model")
 TEN_GRIDS = tuple(
     f"1-{name}--2-sw"
     for name in (

@@ -107,3 +107,15 @@ def test_wrong_model(example):
     assert table.loc["share_beyond_hard_limits", "no meter"] > 0.3
     assert table.loc["share_beyond_hard_limits", "one meter"] == 0
     assert table.loc["curtailed_mwh", "one meter"] < 1.01 * table.loc["curtailed_mwh", "true model"]
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_without_foresight(example):
+    beyond = example("without_foresight")["table"].loc["share_beyond_hard_limits"]
+    assert beyond["perfect"] <= beyond["robust"] <= 0.02 < beyond["persistence"]
+
+
+@pytest.mark.filterwarnings("ignore:The curves are fitted on only")
+def test_local_curves(example):
+    highest = example("local_curves")["voltages"].max()
+    assert 1.054 < highest["on the curve"] < 1.055 < highest["without"]

@@ -48,7 +48,7 @@ _USUAL = (
 )
 _NEWCOMER = (
     *("--load", "--like", "--curtailed-share", "--min-power-factor"),
-    *("--profiles", "--start", "--days", "--vm-hard-pu", "--out"),
+    *("--profiles", "--start", "--days", "--out"),
 )
 _OWN_FILES = "net.json --profiles . --prices prices.csv"
 COMMANDS: dict[str, Command] = {
@@ -84,14 +84,14 @@ COMMANDS: dict[str, Command] = {
     "bus-capacity": Command(
         "Find how large a new plant or load may be at each bus.",
         (flags.net, flags.buses, flags.newcomer, *_APPROVING),
-        ("--buses", *_NEWCOMER),
+        ("--buses", "--vm-hard-pu", *_NEWCOMER),
         "1-LV-rural2--2-sw --days 366",
         module="planner",
     ),
     "connection": Command(
         "Say whether a new plant or load may connect.",
         (flags.net, flags.request, flags.newcomer, *_APPROVING, settings.costs),
-        ("--bus", "--p-mw", "--urban", *_NEWCOMER),
+        ("--bus", "--p-mw", *_NEWCOMER),
         "1-LV-rural2--2-sw --days 366 --bus 40 --p-mw 0.2",
         module="planner",
     ),
@@ -100,6 +100,13 @@ COMMANDS: dict[str, Command] = {
         (flags.net, flags.reinforcement, *_APPROVING, settings.costs),
         ("--curtailed-share", "--urban", *_USUAL),
         "1-MV-rural--2-sw --days 366 --curtailed-share 0.03",
+        module="planner",
+    ),
+    "fit-curves": Command(
+        "Find settings for inverters that follow their own voltage.",
+        (flags.net, *_APPROVING),
+        ("--min-power-factor", *(flag for flag in _USUAL if flag != "--forecast")),
+        "1-MV-rural--2-sw --days 366 --q-max 0.33",
         module="planner",
     ),
     "study": Command(

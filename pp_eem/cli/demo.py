@@ -16,7 +16,7 @@ from pp_eem.cli.printing import print_answer, print_written
 from pp_eem.controller import EEMController
 from pp_eem.data.simbench_grids import YEAR, reused_simbench_net, simbench_profiles
 from pp_eem.engines.progress import Bar
-from pp_eem.policies.volt_var_curve import Q_POINTS_PU
+from pp_eem.policies.curves.curves import STANDARD_Q
 from pp_eem.report.answer import Answer, outcomes_of
 from pp_eem.report.outcome import Outcome, limits_kept
 from pp_eem.report.output import as_csv, as_png
@@ -33,13 +33,13 @@ GRID = "1-MV-rural--2-sw"
 GROWTH = 1.3
 """The multiple of the grid's own plants."""
 STEPS = range(19680, 19680 + 4 * 96)
-LIMITS = Limits(q_max=float(Q_POINTS_PU.max()))
+LIMITS = Limits(q_max=STANDARD_Q)
 """Every controller may use as much reactive power as the volt-var curve."""
 PRICES = Prices(grid=100.0)
 SCHEMES = ("none", "volt-var", "deterministic", "hard-band", "ergodic")
 CASE = (
     f"Four summer days on SimBench's {GRID}, with {GROWTH} times its plants. The case was chosen.\n"
-    f"Volt-var and pp_eem may both use reactive power up to {100 * Q_POINTS_PU.max():.0f} % of an inverter's rating.\n"
+    f"Volt-var and pp_eem may both use reactive power up to {100 * STANDARD_Q:.0f} % of an inverter's rating.\n"
     f"Energy is worth {PRICES.grid:g} per MWh. pp_eem knows the loads and the generation of the present time step."
 )
 

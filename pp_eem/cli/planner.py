@@ -11,6 +11,7 @@ from pp_eem.data.case import Case
 from pp_eem.report.conditions import period, voltage_limits
 from pp_eem.study.bus_capacity import capacity_question
 from pp_eem.study.connection import connection_question
+from pp_eem.study.fit_curves import curves_question, curves_run
 from pp_eem.study.newcomer import Request, checked_request
 from pp_eem.study.planner import REPORT_FILE, Found, Question, answer_in, write_into
 from pp_eem.study.reinforcement import reinforcement_question, reinforcement_run
@@ -37,6 +38,13 @@ def reinforce(arguments: Namespace) -> int:
     run = reinforcement_run(case.net, case.profiles, None, arguments.curtailed_share, options)
     question = reinforcement_question(run, settings.costs_from(arguments, case), arguments.curtailed_share)
     return _ask(arguments, case, run, question)
+
+
+def fit_curves(arguments: Namespace) -> int:
+    """Find the settings of local curves."""
+    case = loaded_case(arguments, arguments.net, arguments.seed)
+    run = curves_run(case.net, case.profiles, None, settings.options_from(arguments, case))
+    return _ask(arguments, case, run, curves_question(run))
 
 
 def _request(arguments: Namespace) -> tuple[Case, Request]:

@@ -20,7 +20,7 @@ from pp_eem.operation.manager import Manager
 from pp_eem.plugin.compiling import compile_solver
 from pp_eem.plugin.ownership import claims_in
 from pp_eem.plugin.unprofiled import warn_of_profiles
-from pp_eem.policies.policy import NoPlan
+from pp_eem.policies.policy import NoPlan, Policy
 from pp_eem.results import Results
 from pp_eem.settings import Settings
 
@@ -63,9 +63,11 @@ def static_fleet(net: pandapowerNet, timeline: Timeline, manager: Manager, who: 
 class FastEngine:
     """It runs a timeline on an `ArrayGrid`, and checks a sample of its slots against `runpp`."""
 
-    def __init__(self, net: pandapowerNet, timeline: Timeline, options: dict[str, Any]) -> None:
+    def __init__(
+        self, net: pandapowerNet, timeline: Timeline, options: dict[str, Any], policy: Policy | None = None
+    ) -> None:
         self._timeline = timeline
-        self._manager = Manager(Settings.from_options(options))
+        self._manager = Manager(Settings.from_options(options), policy)
         fleet = static_fleet(net, timeline, self._manager, "the fast engine", OTHER_ENGINE)
         if fleet.site.power_flow_fault:
             raise NetError(f"{fleet.site.power_flow_fault}.")

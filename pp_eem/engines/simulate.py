@@ -69,14 +69,19 @@ def simulate(
     controller_options["slot"] = timeline.slot(controller_options.get("slot"))
     with interrupts.held():
         runner = ENGINES[engine](net, timeline, controller_options)
+    return run_to_end(runner, len(timeline.steps), controller_options.get("scheme", "ergodic"), progress)
+
+
+def run_to_end(runner: Any, slots: int, scheme: str, progress: bool) -> Results:
+    """Return the results of one of the `ENGINES`. An error carries those so far."""
     try:
-        with bar_for(controller_options.get("scheme", "ergodic"), progress) as bar, interrupts.held():
+        with bar_for(scheme, progress) as bar, interrupts.held():
 
             def after_slots(done: int) -> None:
                 bar.advance(done)
                 interrupts.release()
 
-            bar.start(len(timeline.steps), "slot")
+            bar.start(slots, "slot")
             runner.run(after_slots)
     except BaseException as error:
         error.results = runner.results  # type: ignore[attr-defined]

@@ -207,7 +207,7 @@ def _add_by_bus(total: FloatArray, bus: IntArray, power: FloatArray, sign: float
 
 
 def as_enforced(site: Site, p: FloatArray, q: FloatArray, scaling: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return one slot's setpoints as a power flow takes them that enforces the sgens' own limits."""
+    """Return the setpoints of one or more slots as a power flow takes them that enforces the sgens' own limits."""
     limits = site.sgen_limits
     if not (limits.enforce_p or limits.enforce_q):
         return p, q
@@ -215,9 +215,9 @@ def as_enforced(site: Site, p: FloatArray, q: FloatArray, scaling: FloatArray) -
     for name, group in site.inverters.groups.items():
         if group.table == "sgen":
             its = site.inverters.of[name]
-            in_table = np.zeros((2, len(limits.p_min)))
-            in_table[:, group.rows] = enforced[:, its] / np.where(scaling[its] == 0, 1.0, scaling[its])
-            enforced[:, its] = np.array(limits.clip(*in_table))[:, group.rows] * scaling[its]
+            in_table = np.zeros((*enforced.shape[:-1], len(limits.p_min)))
+            in_table[..., group.rows] = enforced[..., its] / np.where(scaling[..., its] == 0, 1.0, scaling[..., its])
+            enforced[..., its] = np.array(limits.clip(*in_table))[..., group.rows] * scaling[..., its]
     return enforced[0], enforced[1]
 
 

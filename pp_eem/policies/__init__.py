@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from pp_eem.choices import DIMMING
 from pp_eem.common import validation
+from pp_eem.policies.curves.policy import LocalCurves
 from pp_eem.policies.dimming import Dimming
-from pp_eem.policies.local_curves import LocalCurves
 from pp_eem.policies.metered.policy import Metered
 from pp_eem.policies.no_control import NoControl
 from pp_eem.policies.optimal import Optimal

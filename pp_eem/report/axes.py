@@ -35,6 +35,7 @@ SCHEME_COLOURS = {
     "hindsight": "#cc79a7",
     "idle": "#332288",
     "self-consumption": "#999933",
+    "local-curves": "#44aa99",
     "dimming": "#aa4499",
     "true-model": "#117733",
     "foresight": "#882255",

@@ -33,6 +33,12 @@ SCHEMES = {
         "Each inverter sets its reactive power from its own voltage, on the default curve of IEEE 1547. "
         "It needs no central controller.",
     ),
+    "local-curves": Name(
+        "Local curves",
+        "control by local curves",
+        "Each inverter follows its own voltage, on a curve that is fitted to this net and period. "
+        "It needs no central controller.",
+    ),
     "deterministic": Name(
         "Deterministic control",
         "deterministic control",

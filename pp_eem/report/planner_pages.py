@@ -1,4 +1,4 @@
-"""`report.html` of the capacity of each bus, of a connection, and of a reinforcement."""
+"""`report.html` of the capacity of each bus, of a connection, of a reinforcement, and of fitted curves."""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -6,6 +6,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.report import blocks, pictures, sections
 from pp_eem.report.conditions import conditions, period
+from pp_eem.report.curve_answer import curve_answer
 from pp_eem.report.newcomer_answer import (
     NOT_EXAMINED,
     ConnectionFacts,
@@ -17,7 +18,7 @@ from pp_eem.report.newcomer_answer import (
 from pp_eem.report.obstacles import moment, named_element
 from pp_eem.report.outcome import Outcome
 from pp_eem.report.page import Page
-from pp_eem.report.planner_plots import plot_capacity, plot_limit, plot_upgrades
+from pp_eem.report.planner_plots import plot_capacity, plot_curves, plot_limit, plot_upgrades
 from pp_eem.report.upgrade_answer import UpgradeFacts, cost_assumptions, reinforcement_answer
 from pp_eem.results import Results
 
@@ -87,6 +88,22 @@ def reinforcement_page(net: pandapowerNet, facts: UpgradeFacts, results: Results
     _add_conditions(page, net, results, cost_assumptions(facts.costs) | not_examined)
     sections.add_charts(page, net, shown, after)
     sections.add_appendix(page, net, shown, after)
+    return page.html()
+
+
+def curves_page(net: pandapowerNet, results: Results, title: str) -> str:
+    """Return the page from the run under fitted curves."""
+
+    def picture() -> Figure:
+        return pictures.drawn("The common curve", lambda ax: plot_curves(results.settings["curves"], ax))
+
+    answer = curve_answer(results)
+    outcome = Outcome(results.settings["scheme"], results)
+    page = Page(f"Local curves for {title}", period(results), answer, picture, "")
+    page.add("Findings", lambda: blocks.brief(answer.table), lambda: blocks.bullets(answer.details))
+    _add_conditions(page, net, results, {})
+    sections.add_charts(page, net, [outcome], outcome)
+    sections.add_appendix(page, net, [outcome], outcome)
     return page.html()
 
 

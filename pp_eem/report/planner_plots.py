@@ -1,4 +1,4 @@
-"""The pictures of a planner's answers: maps of capacities and of upgrades, and a newcomer's limit over time."""
+"""The pictures of a planner's answers: maps of capacities and of upgrades, a newcomer's limit, and curves."""
 
 from typing import Any
 
@@ -89,5 +89,20 @@ def plot_limit(facts: ConnectionFacts, results: Results, ax: Axes | None = None)
     if (wished > limit).any():
         ax.fill_between(time, np.minimum(wished, limit), wished, step="mid", color=axes.ORANGE, lw=0, label="too much")
     axes.include(ax, 0.0)
+    axes.legend(ax)
+    return ax
+
+
+def plot_curves(by_sgen: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw the common curve, with the most reactive power that any plant gives."""
+    ax = axes.labelled(ax, "Voltage at the plant (pu)", "Share of the rating (%)")
+    first = by_sgen.iloc[0]
+    edges_pu = [first.vm1_pu - 0.01, np.fmax(first.vm4_pu, first.watt_end_pu) + 0.01]
+    vm_pu = [edges_pu[0], first.vm1_pu, first.vm2_pu, first.vm3_pu, first.vm4_pu, edges_pu[1]]
+    q_percent = 100 * np.repeat([by_sgen.q1.max(), 0.0, by_sgen.q4.min()], 2)
+    ax.plot(vm_pu, q_percent, color=axes.BLUE, label="reactive power fed in")
+    if np.isfinite(first.watt_start_pu):
+        vm_pu = [edges_pu[0], first.watt_start_pu, first.watt_end_pu, edges_pu[1]]
+        ax.plot(vm_pu, [100, 100, 0, 0], color=axes.ORANGE, label="most active power")
     axes.legend(ax)
     return ax

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import pandas as pd
 
+from pp_eem.choices import LOCAL_CURVES
 from pp_eem.errors import listed
 from pp_eem.report import payback, words
 from pp_eem.report.answer import (
@@ -59,7 +60,7 @@ def remedy_answer(
     if not are_comparable(outcomes):
         return Answer(NOT_COMPARABLE, "", outcome_table(ordered), details=details, failures=failures_of(errors))
     bare = outcomes[BARE]
-    details += tap_positions(tap_pos) + payback.details(outcomes, built)
+    details += tap_positions(tap_pos) + _local_curves(outcomes) + payback.details(outcomes, built)
     details += [remark for key, remark in REMARKS.items() if key in outcomes and outcomes[key].beats(bare)]
     return Answer(
         headline=f"{_headline(outcomes)} {payback.verdict(outcomes, built)}".strip(),
@@ -78,6 +79,20 @@ def tap_positions(tap_pos: pd.Series) -> list[str]:
     elements = [label if isinstance(label, tuple) else ("trafo", label) for label in tap_pos.index]
     places = (f"position {at} for {table} {label}" for (table, label), at in zip(elements, tap_pos, strict=True))
     return [f"The fixed tap is at {listed(places)}."]
+
+
+def _local_curves(outcomes: Mapping[str, Outcome]) -> list[str]:
+    """Return what central control adds to the curves."""
+    local = outcomes.get(LOCAL_CURVES)
+    central = outcomes.get("reactive-power", outcomes[BARE])
+    if local is None or not (local.keeps_limits and central.keeps_limits and outcomes[BARE].curtails):
+        return []
+    sentences = ["Local curves keep the limits without communication. They are fitted on this very period."]
+    if central.beats(local):
+        sentences.append(f"Central control of the same plants {central.gain_over(local)} on top.")
+    if local.results.settings["loop_gain"] >= 1:
+        sentences.append("These curves need damping in the inverters.")
+    return [" ".join(sentences)]
 
 
 def not_tried(left_out: Mapping[str, str], reword: Callable[[str], str] = str) -> list[str]:

@@ -162,7 +162,7 @@ def hosting_runs(
     """Check the arguments of `hosting_capacity`."""
     validation.lost_share(curtailed_share)
     given = checked_run(net, profiles, time_steps, options)
-    return HostingRuns(given, remedy_runs(given) if remedies else None, curtailed_share)
+    return HostingRuns(given, remedy_runs(given, with_curves=False) if remedies else None, curtailed_share)
 
 
 def search_capacity(plan: HostingRuns, folder: Folder, workers: Workers) -> HostingCapacity:

@@ -100,7 +100,7 @@ def remedies(
         >>> profiles = gaussian_profiles(net, slots=2)
         >>> found = remedies(net, profiles, costs=None)
         >>> list(found)
-        ['curtail-only', 'reactive-power', 'averaging', 'shunt-control', 'all']
+        ['curtail-only', 'reactive-power', 'averaging', 'shunt-control', 'local-curves', 'all']
         >>> found.left_out["tap-control"]
         'the net has no trafo.'
     """

@@ -6,13 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from pp_eem.errors import SettingsError
+from pp_eem.choices import LOCAL_CURVES
+from pp_eem.engines.timeline import Timeline
+from pp_eem.errors import NetError, SettingsError
 from pp_eem.report.names import ALL, BARE
 from pp_eem.settings import Limits, Settings
 from pp_eem.study.fixed_taps import FixedTaps, Shifts, as_series, with_taps_at
 from pp_eem.study.measures import FIXED_TAP, MEASURES, Measure, require_transformers
 from pp_eem.study.preparation import controlled_site
 from pp_eem.study.runs import Run, rebuilt
+from pp_eem.study.volt_var import fitting_manager
 
 MOST_TAP_GROUPS = 8
 """Each one takes at least two runs."""
@@ -47,7 +50,7 @@ class RemedyRuns:
         return rebuilt(run, lambda net: with_taps_at(net, positions))
 
 
-def remedy_runs(given: Run) -> RemedyRuns:
+def remedy_runs(given: Run, with_curves: bool = True) -> RemedyRuns:
     """Return the measures that this `checked_run` allows. Its options say how far each may go."""
     if "scheme" in given.options:
         raise SettingsError("each remedy has its own scheme. Leave out scheme=.")
@@ -65,8 +68,19 @@ def remedy_runs(given: Run) -> RemedyRuns:
                 changes[name] = _change_for(measure, given, bare)
         except SettingsError as error:
             left_out[name] = str(error)
-    changes[ALL] = {keyword: value for change in changes.values() for keyword, value in change.items()}
-    return RemedyRuns(bare, changes, left_out, taps)
+    together = {keyword: value for change in changes.values() for keyword, value in change.items()}
+    if with_curves:  # they stand in place of central control, and so are no part of all
+        try:
+            changes[LOCAL_CURVES] = _local_curves(given)
+        except (SettingsError, NetError) as error:
+            left_out[LOCAL_CURVES] = str(error)
+    return RemedyRuns(bare, {**changes, ALL: together}, left_out, taps)
+
+
+def _local_curves(given: Run) -> dict[str, Any]:
+    """Return what the measure changes in the bare run, or raise where no curves can be fitted."""
+    fitting_manager(given.net, Timeline(given.net, given.profiles or {}, given.time_steps), dict(given.options))
+    return {"scheme": LOCAL_CURVES, "q_max": Settings.from_options(given.options).limits.q_max}
 
 
 def _changed(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.choices import LOCAL_CURVES
 from pp_eem.common import interrupts
 from pp_eem.data.simbench_grids import (
     YEAR,
@@ -25,7 +26,7 @@ from pp_eem.results import Results, with_settings
 from pp_eem.settings import LOOP_OPTIONS, Settings
 from pp_eem.settings.elements import DEVICE_ARGUMENTS
 from pp_eem.study.hindsight import best_schedule, hindsight, warn_of_shortfall
-from pp_eem.study.volt_var import volt_var
+from pp_eem.study.volt_var import local_curves, volt_var
 
 HINDSIGHT_MODELS = ("socp", "ac")
 """The models that can solve all slots at once."""
@@ -39,8 +40,8 @@ class Run:
         net: A net, or a SimBench code, which the worker loads with its profiles.
         profiles: None for a SimBench code.
         time_steps: Default: all.
-        options: Keywords of `simulate`. The scheme may also be "volt-var", "hindsight", "foresight" or
-            "true-model".
+        options: Keywords of `simulate`. The scheme may also be "volt-var", "local-curves", "hindsight",
+            "foresight" or "true-model".
     """
 
     net: pandapowerNet | str
@@ -132,6 +133,7 @@ def _true_model(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, **opti
 
 BASELINES: dict[str, Callable[..., Results]] = {
     "volt-var": volt_var,
+    LOCAL_CURVES: local_curves,
     "hindsight": _hindsight,
     "foresight": _foresight,
     "true-model": _true_model,

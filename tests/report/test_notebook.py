@@ -99,7 +99,7 @@ def test_each_study_shows_its_answer_and_a_row_for_each_run(monkeypatch):
     ]
     verdict, rows = shown(remedies(chain(), sun([6, 0]), costs=None, limits=NO_Q))
     assert verdict.startswith("Averaging is the best single measure")
-    assert [row[0] for row in rows[1:]] == ["Curtailment alone", "Averaging", "All control"]
+    assert [row[0] for row in rows[1:]] == ["Curtailment alone", "Averaging", "Local curves", "All control"]
     verdict, rows = shown(hosting_capacity(chain(), sun([3]), scheme="none"))
     assert verdict.startswith("Without control, the grid can take 7 MW")
     assert rows[1][:3] == ["No control", "7", "1.00"]

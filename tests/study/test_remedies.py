@@ -43,7 +43,7 @@ def test_each_row_is_the_plain_run_of_one_measure():
         "batteries": plain(storages="all"),
         "all": plain(scheme="ergodic", q_max=0.1, thermal=Thermal(), taps="all", shunts="all", storages="all"),
     }
-    assert found.summary().cost.drop("fixed-tap").to_dict() == pytest.approx(expected)
+    assert found.summary().cost.drop(["fixed-tap", "local-curves"]).to_dict() == pytest.approx(expected)
     assert "runpp_sample" in found["all"].settings
     assert found["thermal"].hot_spot_c.shape[1]
 
@@ -90,7 +90,7 @@ def test_a_net_that_the_fast_engine_refuses_runs_on_pandapower():
 
 def test_where_nothing_is_curtailed_no_remedy_is_needed():
     found = remedies(chain(), sun([1]), limits=Limits(q_max=0))
-    assert list(found) == ["curtail-only", "averaging", "all"]
+    assert list(found) == ["curtail-only", "averaging", "local-curves", "all"]
     assert found._answer().headline.startswith("No remedy is needed")
     assert found._answer().obstacle.startswith("nothing.")
 
@@ -104,8 +104,8 @@ def test_a_measure_that_breaks_a_limit_is_not_the_answer():
     outcomes = outcomes_of(found)
     (ax,) = savings_figure(in_order(outcomes), outcomes["curtail-only"]).axes
     labels = [text.get_text().split(":")[0] for text in ax.texts]
-    assert labels[::2] == ["Curtailment alone", "Reactive power", "Averaging", "All control"]
-    assert labels[1::2] == ["keeps all limits"] * 2 + ["breaks a limit"] * 2
+    assert labels[::2] == ["Curtailment alone", "Reactive power", "Averaging", "Local curves", "All control"]
+    assert labels[1::2] == ["keeps all limits"] * 2 + ["breaks a limit"] * 3
     costs = found.summary().cost
     assert [bar.get_width() for bar in ax.patches] == pytest.approx((costs["curtail-only"] - costs).tolist())
 
@@ -132,7 +132,14 @@ def test_the_command_writes_the_table_and_the_report(tmp_path, monkeypatch, caps
     (tmp_path / "sgen_p_mw.csv").write_text("time,7\n2024-06-21 12:00,6\n2024-06-21 12:15,0\n")
     assert main(["remedies", "net.json", "--profiles", "sgen_p_mw.csv"]) == 0
     table = pd.read_csv("out/remedies.csv", index_col=0)
-    assert table.index.tolist() == ["curtail-only", "reactive-power", "averaging", "all", "reinforcement"]
+    assert table.index.tolist() == [
+        "curtail-only",
+        "reactive-power",
+        "averaging",
+        "local-curves",
+        "all",
+        "reinforcement",
+    ]
     saving = table.cost["curtail-only"] - table.cost["reactive-power"]
     for text in (" ".join(capsys.readouterr().out.split()), (tmp_path / "out/report.html").read_text(encoding="utf-8")):
         assert f"Reactive power is the best single kind of control: it saves {saving:.2f}" in text

@@ -10,7 +10,8 @@ from pandapower.control import DERController
 from pandapower.control.controller.DERController import QModelQVCurve
 
 from pp_eem import EEMWarning, Run
-from pp_eem.policies.volt_var_curve import curve, resting_point
+from pp_eem.policies.curves.curves import Curves
+from pp_eem.policies.curves.settling import resting_point
 from pp_eem.study.runs import carry_out
 from tests.support.cases import behind_tap_changer, chain, replay, run, sun
 
@@ -104,9 +105,13 @@ def test_the_search_ends_on_random_weak_feeders():
         depth = np.cumsum(rng.exponential(size=6))
         sensitivity = np.minimum.outer(depth, depth) * rng.exponential(size=6) * 10 ** rng.uniform(-3, 0)
         idle = 1 + np.cumsum(rng.normal(0, 0.05, 6))
-        share, settled = resting_point(lambda share, s=sensitivity, idle=idle: idle + s @ share, np.zeros(6))
-        assert settled
-        np.testing.assert_allclose(share, curve(idle + sensitivity @ share), atol=1e-4)
+
+        def loop(_, vm_pu, sensitivity=sensitivity, idle=idle):
+            return idle + np.interp(vm_pu, *CURVE.values()) @ sensitivity.T
+
+        vm_pu, settled = resting_point(loop, rng.uniform(0.9, 1.1, (3, 6)), Curves(1.0).precision_pu)
+        assert settled.all()
+        np.testing.assert_allclose(vm_pu, loop(None, vm_pu), atol=2e-5)
 
 
 @pytest.mark.parametrize("keep", [None, []])

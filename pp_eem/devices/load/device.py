@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.choices import DIMMING
+from pp_eem.choices import DIMMING, LOCAL_CURVES
 from pp_eem.common.arrays import FloatArray, first_known, some
 from pp_eem.common.sums import State, added, padded
 from pp_eem.devices.choice import Candidate, Claim, choose, left_out, require_known
@@ -72,7 +72,7 @@ class Loads(InverterDevice):
             self.state[name] = np.zeros(count)
         self._kept = 1 - min(1 / settings.in_slots(FAIRNESS_MEMORY), 1.0)
         self._outlook = None
-        if settings.scheme not in ("none", "volt-var", "hindsight", DIMMING):
+        if settings.scheme not in ("none", "volt-var", LOCAL_CURVES, "hindsight", DIMMING):
             self._outlook = LoadOutlook(settings, count, self._delays.longest, self.state)
             self.plans_ahead = self._outlook.day.slots
         forecast = settings.forecast.get("load.p_mw") if isinstance(settings.forecast, dict) else None

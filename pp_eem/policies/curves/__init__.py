@@ -1,0 +1,1 @@
+"""Plants that follow their own voltage, without a central controller. Start in `policy.py`."""
