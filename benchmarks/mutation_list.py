@@ -22,6 +22,8 @@ SWITCHING = "schemes/test_switching.py"
 TARIFF = "operation/test_tariff.py"
 FORECAST = "operation/test_forecast.py"
 RISK = "operation/test_risk.py"
+METERS = "operation/test_meters.py"
+CURVES = "study/test_fit_curves.py"
 RANGE = "operation/test_range.py"
 PRIORITIES = "dispatch/test_priorities.py"
 SHORT = "dispatch/test_short_path.py"
@@ -365,6 +367,7 @@ CHANGES = {
                f"{BATTERY}:within_all_limits[0]"),
     ],
     "devices/battery/rules.py": [
+        Change("a battery overlooks waiting loads", " + inputs.wish[0]", "", f"{LOADS}:battery_recharges"),
         Change("a full battery goes on charging", "-room / plate.efficiency", "np.full(len(room), -np.inf)",
                f"{BATTERY_PLAN}:when_the_battery_is_full"),
         Change("a battery forgets yesterday", 'self._remember("yesterday", view, problem, q)', "pass",
@@ -416,10 +419,39 @@ CHANGES = {
                f"{LOADS}:like_customers"),
         Change("lost load has no price", "min(lost_price - price, MOST_WORTH * scale)", "MOST_WORTH * scale",
                f"{LOADS}:worth_of_lost"),
+        Change("a load does not outbid a battery", "due_worth * fairness + for_battery", "due_worth * fairness",
+               f"{LOADS}:charged_battery"),
     ],
     "devices/load/device.py": [
+        Change("an abandoned backlog is not lost", "waiting[:-1] * has_left", "waiting[:-1] * 0", f"{LOADS}:leaves"),
         Change("a load passes its rating", "np.minimum(np.add.reduce(asking.queue), rating)",
                "np.add.reduce(asking.queue)", f"{LOADS}:odd_wishes[fast]"),
+    ],
+    "policies/metered/policy.py": [
+        Change("metered: the error is not corrected", "ModelError(slope, offset + margin)", "None",
+               f"{METERS}:one_meter"),
+        Change("metered: no margin", "offset + margin", "offset", f"{METERS}:noisy_meters"),
+        Change("metered: the policy learns from the truth", "observed._replace(y=y[None])", "observed",
+               f"{METERS}:no_meter_can_notice"),
+        Change("metered: a saved controller forgets", 'self._readings = own["readings"]', "pass",
+               f"{METERS}:saved_controller"),
+    ],
+    "policies/metered/speakers.py": [
+        Change("metered: a far meter speaks well", "bus_share < LEAST_SHARE", "bus_share < 0", f"{METERS}:are_named"),
+    ],
+    "planning/curve_fit.py": [
+        Change("curves: no volt-watt", "for shape in shapes) > 0:", "for shape in shapes) > 9:", f"{CURVES}:volt_watt"),
+        Change("curves: no lower ramp", "and reach.q1.any()", "and False", f"{CURVES}:low_voltage"),
+        Change("curves: they may be steep", "MOST_GAIN = 0.95", "MOST_GAIN = 99", f"{CURVES}:without_damping"),
+        Change("curves: the worst slots are trusted", "        if not len(failed):", "        if True:",
+               f"{CURVES}:only_under_the_curve"),
+    ],
+    "plugin/curve_controller.py": [
+        Change("curves: the available power is lost", "if not self._in_series:", "if False:",
+               f"{CURVES}:single_power_flow"),
+    ],
+    "policies/situation.py": [
+        Change("every load gives way to a broken limit", "if not some(is_load):", "if True:", f"{LOADS}:only_loads"),
     ],
     "dispatch/tree/equations.py": [
         Change("the solver does not see a load's q", "tie = q_with_p[n - system.nodes]", "tie = 0.0",

@@ -21,6 +21,7 @@ from pp_eem import (
 )
 from pp_eem.cli import main
 from pp_eem.engines.sample import Sample
+from pp_eem.planning import curve_fit
 from tests.support.cases import SAMPLES, add_profiles, chain, empty_net, ring, run, sun
 from tests.support.random_nets import random_profiles
 from tests.test_everything_together import mixed_net
@@ -93,6 +94,15 @@ def test_a_low_voltage_gets_a_ramp_of_its_own():
     found = fitted(profiles=profiles)
     assert_in_the_standards_ranges(found.summary())
     assert BAND[0] < undamped(chain(load_mw=3.0), found.summary().loc[7], 0)[-1] < BAND[0] + 0.001
+    assert found.results.summary().hard_limits_held
+
+
+def test_a_slot_that_is_the_worst_only_under_the_curve_is_kept_too(monkeypatch):
+    """The second slot has the higher voltage without control. In the first, one inverter is switched off."""
+    monkeypatch.setattr(curve_fit, "WORST_SLOTS", 1)
+    net = chain(load_mw=0.0)
+    pp.create_sgen(net, 40, 0, sn_mva=3, index=8)
+    found = fitted(net, {**sun([5.4, 5.5, 0.0]), ("sgen", "scaling"): pd.DataFrame({8: [0.0, 1.0, 1.0]})})
     assert found.results.summary().hard_limits_held
 
 
