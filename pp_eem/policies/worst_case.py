@@ -19,7 +19,7 @@ from pp_eem.policies.situation import Situation
 NEAREST_OF_A_KIND = 16
 """So many limits of each kind are looked at, those with the least room first. All those in a loop are, too."""
 MOST_CASES = 12
-"""So many are run on the AC power flow in one round."""
+"""So many of each kind are run on the AC power flow in one round."""
 MOST_ROUNDS = 20
 ERROR_OF_SLOPES = 0.3
 """A case is run if the slopes put it nearer to its limit than this share of the rise that they predict."""
@@ -56,7 +56,7 @@ class WorstCases:
         is_limit = quantities.modelled & (weight > 0) & (limit < np.inf)
         is_held = is_limit & (quantities.violations(decided.y, limit, problem.units, TOLERANCE) == 0)
         room = np.multiply(limit - y, weight, out=np.full(len(y), np.inf), where=is_held)
-        is_near = _nearest(room, quantities.kind)
+        is_near = _nearest(room, quantities.kind, NEAREST_OF_A_KIND)
         self._rows = np.flatnonzero(is_held & (is_near | seen.grid.on_loops(quantities)))
         self._weight = weight[self._rows]
         self._limit = limit[self._rows]
@@ -95,8 +95,10 @@ class WorstCases:
 
         rise = self._most_rise(by_plant)
         excess = (self._planned_y + rise + ERROR_OF_SLOPES * np.abs(rise) - self._limit) * self._weight
+        # Of each kind, since many low voltages that only seem broken would hide a high one that is.
+        is_likely = _nearest(np.where(is_open, -excess, np.inf), self._quantities.kind[self._rows], MOST_CASES)
         ranked = np.argsort(-excess)
-        likely = np.r_[ranked[is_open[ranked]][:MOST_CASES], np.flatnonzero(~is_open)]
+        likely = np.r_[ranked[is_likely[ranked]], np.flatnonzero(~is_open)]
         return [self._case(place, choices, by_plant[:, place]) for place in likely[excess[likely] > TOLERANCE]]
 
     def _most_rise(self, by_plant: ComplexArray) -> FloatArray:
@@ -186,13 +188,13 @@ class WorstCases:
         return cut(enough), True
 
 
-def _nearest(room: FloatArray, kind: IntArray) -> BoolArray:
-    """Return which limits are among those of their kind with the least room."""
+def _nearest(room: FloatArray, kind: IntArray, count: int) -> BoolArray:
+    """Return which limits are among the `count` of their kind with the least room."""
     found = np.zeros(len(room), dtype=bool)
     for one in np.unique(kind[room < np.inf]):
         rows = np.flatnonzero(kind == one)
-        found[rows[np.argsort(room[rows])[:NEAREST_OF_A_KIND]]] = True
-    return found
+        found[rows[np.argsort(room[rows])[:count]]] = True
+    return found & (room < np.inf)
 
 
 def _reach(start: ComplexArray, to_low_end: ComplexArray, by_plant: ComplexArray, direction: complex) -> FloatArray:

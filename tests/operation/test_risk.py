@@ -10,7 +10,7 @@ import pytest
 from pp_eem import EEMController, Limits, simulate
 from pp_eem.grid import linear
 from pp_eem.grid.survey import read_site
-from tests.support.cases import add_profiles, empty_net, run
+from tests.support.cases import MV_RURAL, add_profiles, empty_net, peak_day, run
 from tests.support.random_nets import random_tree, with_mesh
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
@@ -152,3 +152,12 @@ def test_a_slack_whose_voltage_wanders_further_than_the_band_is_wide_does_not_de
     limits = Limits((0.96, 1.04), (0.96, 1.04))
     assert misses_over_the_risk(simulate(net, profiles, limits=limits, engine="fast")) <= 0
     assert misses_over_the_risk(simulate(net, profiles, limits=limits, engine="fast", forecast="robust")) <= 5
+
+
+@pytest.mark.long
+def test_many_low_voltages_that_only_seem_broken_hide_no_high_one():
+    net, profiles = peak_day(MV_RURAL)
+    net.line["length_km"] *= np.random.default_rng(0).uniform(0.9, 1.3, len(net.line))
+    limits = Limits((0.965, 1.055), (0.965, 1.055), q_max=0.33, max_loading_percent=np.inf)
+    results = simulate(net, profiles, limits=limits, scheme="deterministic", engine="fast", forecast="robust")
+    assert 3 < misses_over_the_risk(results) <= 5
