@@ -34,6 +34,7 @@ class KnownModel:
         known_net = internals.with_options(known_net, internals.grid_options(net))
         for table in SAME_TABLES:
             known_net[table] = _in_order_of(net, known_net, table)
+        _take_outages_and_ratings(net, site, known_net)
         for table, changers in site.changers.items():  # the controller sets these, and so knows them
             write_positions(known_net, table, changers.rows, changers.position)
         known = read_site(known_net, site.trees_only)
@@ -79,6 +80,15 @@ def _in_order_of(net: pandapowerNet, known_net: pandapowerNet, table: str) -> An
     if "bus" in true and len(moved := true.index[true.bus.to_numpy() != known.bus.to_numpy()]):
         raise NetError(f"known_net has {named(table, moved)} at another bus than the net. {REMEDY}")
     return known
+
+
+def _take_outages_and_ratings(net: pandapowerNet, site: Site, known_net: pandapowerNet) -> None:
+    """The operator knows these. A limit must mean the same in both nets, and have a true value."""
+    known_net.bus["in_service"] &= site.admittances.bus_node >= 0
+    for table in RATED:
+        known_net[table]["in_service"] &= net[table].in_service
+        for name in net[table].columns.intersection(["max_i_ka", "df"]):
+            known_net[table][name] = net[table][name]
 
 
 def _require_same_supply(true: Site, known: Site) -> None:

@@ -25,7 +25,7 @@ ADVICE = {
     "ldf": 'The linear model is only approximate. Use model="ac".',
     "persistence": 'A forecast holds the hard limits only as far as it is right. forecast="robust" adds margins.',
     **dict.fromkeys(("robust", "profiles"), "The margins allow that in the share Limits.risk of the slots."),
-    "meters": "The model is wrong until the meters correct it. Margins then allow that in the share Limits.risk.",
+    "meters": "Near a meter, margins allow that in the share Limits.risk of the slots. Elsewhere, add a meter.",
     "mismatch": "Something in the net or the power flow is not in the model, so limits hold only within that error.",
     "voltage_dependent": "Limits hold only within that error. Set their const_z and const_i shares to 0 to remove it.",
     "gap": "Each step counts as one slot, and no time passes between them. Resample the profiles, or call reset().",

@@ -15,6 +15,8 @@ from pp_eem.policies.curves.curves import Curves
 from pp_eem.policies.curves.settling import Settling
 
 ONE_SLOT = np.arange(1)
+LEVELS = (0, 1000)
+"""Beside most controllers, and once more after all of them."""
 
 
 class _Step:
@@ -77,6 +79,8 @@ class CurveController(Controller):
         """`by_sgen` has the fields of `Curves`."""
         # Refreshing the transformers rules out pandapower's batch mode, in which the result tables stand still.
         super().__init__(net, recycle={"bus_pq": True, "gen": False, "trafo": True}, initial_run=False)
+        net.controller["level"] = net.controller["level"].astype(object)
+        net.controller.at[self.index, "level"] = list(LEVELS)
         self.output_element = "sgen"
         self.output_element_index = by_sgen.index.tolist()
         values = by_sgen[list(Curves._fields)].astype(object)

@@ -29,7 +29,10 @@ def curve_answer(results: Results) -> Answer:
     if outcome.keeps_limits:
         headline = f"With one common curve, the net {KEEPS_ALL}." if parts else f"The net {KEEPS_ALL} without a curve."
     else:
-        headline = f"Local curves are not enough: {broken_limits(outcome)[0]}."
+        which = "Curves from known_net" if results.settings["known_net"] else "Local curves"
+        headline = f"{which} are not enough: {broken_limits(outcome)[0]}."
+    if not parts and outcome.curtails:
+        parts = ["Only the plants' own ratings curtail them."]
     gain = results.settings["loop_gain"]
     stability = [f"The plants settle without damping: an error shrinks to {gain:.2f} of itself in each update."]
     further = [f"Also, {phrase}." for phrase in broken_limits(outcome)[1:]]
@@ -37,7 +40,7 @@ def curve_answer(results: Results) -> Answer:
         headline=" ".join([headline, *parts]),
         obstacle="" if outcome.keeps_limits else in_the_way([outcome]),
         table=brief_table({outcome.name.title: outcome.summary}, outcome.currency),
-        details=[*further, *(stability if parts and gain < 1 else []), BESIDE_CENTRAL_CONTROL],
+        details=[*further, *(stability if 0 < gain < 1 and curve_in_words(curves) else []), BESIDE_CENTRAL_CONTROL],
     )
 
 
@@ -80,7 +83,9 @@ def curve_warnings(net: pandapowerNet, results: Results) -> list[str]:
         if (worst := breach_of(breaches, kind)) is None:
             continue
         limit = in_words([Cause(kind.name, kind.table, worst.element)])
-        if kind in VOLTAGES:
+        if kind in VOLTAGES and results.settings["known_net"]:
+            found.append(f"The curves are fitted on known_net, and do not keep the {limit} on the true net.")
+        elif kind in VOLTAGES:
             found.append(f"No curve in the ranges of IEEE 1547 was found that keeps the {limit}.")
         else:
             found.append(f"Curves see only voltages, and do not keep the {limit}. That needs central control.")

@@ -9,6 +9,7 @@ import pandas as pd
 from pp_eem.choices import LOCAL_CURVES
 from pp_eem.engines.timeline import Timeline
 from pp_eem.errors import NetError, SettingsError
+from pp_eem.limits.voltage import bands
 from pp_eem.report.names import ALL, BARE
 from pp_eem.settings import Limits, Settings
 from pp_eem.study.fixed_taps import FixedTaps, Shifts, as_series, with_taps_at
@@ -79,8 +80,12 @@ def remedy_runs(given: Run, with_curves: bool = True) -> RemedyRuns:
 
 def _local_curves(given: Run) -> dict[str, Any]:
     """Return what the measure changes in the bare run, or raise where no curves can be fitted."""
-    fitting_manager(given.net, Timeline(given.net, given.profiles or {}, given.time_steps), dict(given.options))
-    return {"scheme": LOCAL_CURVES, "q_max": Settings.from_options(given.options).limits.q_max}
+    timeline = Timeline(given.net, given.profiles or {}, given.time_steps)
+    manager = fitting_manager(given.net, timeline, dict(given.options))
+    site, limits = manager.fleet.site, manager.settings.limits
+    # They are judged by the band that curtailment alone keeps in every slot.
+    band = tuple(pd.Series(side, site.buses).dropna() for side in bands(site, limits)[0])
+    return {"scheme": LOCAL_CURVES, "q_max": limits.q_max, "vm_avg_pu": band, "vm_hard_pu": band}
 
 
 def _changed(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

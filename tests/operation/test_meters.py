@@ -142,6 +142,17 @@ def test_a_change_that_no_meter_can_notice_changes_no_decision(forecast):
     assert not two.summary().hard_limits_held  # the verdict is that of the true grid
 
 
+@quiet
+def test_outages_and_ratings_come_from_the_run():
+    known = with_second_feeder()
+    net = copy.deepcopy(known)
+    net.line.loc[200, "in_service"] = False
+    net.line["max_i_ka"] = 0.1
+    found = simulate(net, sun([6, 6]), known_net=known, meters=Meters(lines=()), engine="fast").summary()
+    assert found.hard_limits_held
+    assert found.max_loading_percent == pytest.approx(100, abs=0.01)
+
+
 def test_buses_for_which_no_meter_speaks_are_named():
     net = with_second_feeder()
     assert "No meter speaks for bus 50," in str(check(net, known_net=net, meters=AT_THE_END))

@@ -22,7 +22,7 @@ from pp_eem import (
 from pp_eem.cli import main
 from pp_eem.engines.sample import Sample
 from pp_eem.planning import curve_fit
-from tests.support.cases import SAMPLES, add_profiles, chain, empty_net, ring, run, sun
+from tests.support.cases import SAMPLES, add_profiles, behind_tap_changer, chain, empty_net, ring, run, sun
 from tests.support.random_nets import random_profiles
 from tests.test_everything_together import mixed_net
 
@@ -151,6 +151,18 @@ def test_a_single_power_flow_follows_the_curve_and_keeps_the_available_power():
     assert net.res_sgen.p_mw[7] < net.sgen.p_mw[7] == 6
 
 
+def test_the_plants_end_on_their_curve_after_a_tap_controller_of_a_later_level():
+    net = behind_tap_changer()
+    found = fitted(net)
+    pp.control.DiscreteTapControl(net, 0, 0.94, 0.96, level=1)
+    found.apply(net)
+    pp.runpp(net, run_control=True, numba=False)
+    curve = found.summary().loc[7]
+    assert net.trafo.tap_pos[0] > 1
+    share = np.interp(net.res_bus.vm_pu[40], curve["vm3_pu":"vm4_pu"], [0, curve.q4])
+    assert net.res_sgen.q_mvar[7] == pytest.approx(7 * share, abs=2e-3)
+
+
 def test_the_nets_own_bounds_are_honoured_or_named():
     net = ring()
     net.sgen[["min_q_mvar", "max_q_mvar", "max_p_mw", "min_p_mw"]] = -1.4, 1.4, 5.5, 0.1
@@ -182,7 +194,8 @@ def test_curves_are_fitted_on_the_known_net_and_judged_on_the_true_one():
     net.line["length_km"] *= 1.3
     found = fitted(net, options={"known_net": chain()})
     assert found.summary().equals(fitted().summary())
-    assert not found.results.summary().hard_limits_held
+    assert "Curves from known_net are not enough" in found._repr_html_()
+    assert "fitted on known_net" in " ".join(found.results.settings["warnings"])
 
 
 def test_bad_input_is_refused_by_name():
@@ -207,6 +220,10 @@ def test_remedies_say_what_central_control_adds():
     assert cost["reactive-power"] < cost["local-curves"] < cost["curtail-only"]
     assert found["local-curves"].settings["curves"].q4[7] == -0.33
     assert "Local curves keep the limits without communication" in found._repr_html_()
+
+    too_weak = remedies(chain(), DAY, costs=None, limits=Limits(q_max=0)).summary().loc["local-curves"]
+    assert 1.05 < too_weak.max_vm_pu < 1.06
+    assert not too_weak.hard_limits_held
 
 
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")

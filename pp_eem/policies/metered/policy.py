@@ -147,7 +147,7 @@ class Metered(Policy):
         if len(unspoken := self._speakers.unspoken):
             found["unspoken"] = (
                 f"No meter speaks for {named('bus', unspoken, 30)}, since none lies on most of the way there. "
-                "Their limits hold only as far as known_net is right. Add a meter at the end of each such feeder."
+                "Limits there hold only as far as known_net is right. Add a meter at the end of each such feeder."
             )
         return found
 
