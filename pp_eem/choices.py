@@ -12,7 +12,8 @@ TABLE_NAMES = (
     *("vm_pu", "vm_pred_pu", "p_mw", "q_mvar", "p_available_mw", "loading_percent", "slots", "duals", "p_ext_grid_mw"),
     *("hot_spot_c", "top_oil_c", "ageing", "tap_pos", "shunt_step", "tap_moves", "shunt_moves", "p_limit_mw"),
     *("storage_p_mw", "storage_q_mvar", "soc_percent", "tap3w_pos", "tap3w_moves"),
-    *("load_p_mw", "load_q_mvar", "load_wish_mw", "backlog_mwh", "lost_load_mw"),
+    *("load_p_mw", "load_q_mvar", "load_wish_mw", "backlog_mwh", "lost_load_mw", "unbalance_percent"),
+    *("asymmetric_p_mw", "asymmetric_q_mvar", "asymmetric_p_available_mw", "asymmetric_p_limit_mw"),
 )
 """Those of `Results` that have a row for each time step."""
 SCHEMES = ("none", "volt-var", "deterministic", "ergodic")

@@ -69,6 +69,7 @@ class EEMController(Controller):
         known_net: The operator's copy of the net, with the same elements. The controller plans on it, and `net` is
             the truth.
         meters: What it then sees of the true grid after each slot, as `Meters`. Default: everything, without error.
+        unbalanced: Control by phase, for `run_timeseries(net, run=runpp_3ph)`. It sets all asymmetric sgens too.
         keep: The tables by time step that `results` holds in full, such as `["p_mw"]`. `slots` is always one of
             them, and the summary needs no other. Default: all.
         name, in_service, order, level: As for every pandapower controller. The default levels are -1, 0 and 1000.
@@ -112,6 +113,7 @@ class EEMController(Controller):
         loads: Iterable[int] | int | str = (),
         known_net: pandapowerNet | None = None,
         meters: Meters | None = None,
+        unbalanced: bool = False,
         keep: Collection[str] | None = None,
         name: str | None = None,
         in_service: bool = True,
@@ -139,15 +141,17 @@ class EEMController(Controller):
             loads=loads,
             known_net=known_net,
             meters=meters,
+            unbalanced=unbalanced,
             keep=keep,
         )
         self._start(Manager(settings))
         # Before registering, so that an error leaves no controller behind.
         self._watch.refresh(net, internals.grid_options(net))
-        compiling.compile_solver(EEMController, with_meshes=self._manager.fleet.site.feeder.mesh is not None)
+        if not unbalanced:
+            compiling.compile_solver(EEMController, with_meshes=self._manager.fleet.site.feeder.mesh is not None)
         # Refreshing the transformers keeps pandapower's recycling, but rules out its batch mode,
         # in which the result tables stand still.
-        recycle = {"bus_pq": True, "gen": False, "trafo": True}
+        recycle = False if unbalanced else {"bus_pq": True, "gen": False, "trafo": True}  # runpp_3ph cannot recycle
         super().__init__(
             net,
             name=name,

@@ -36,9 +36,15 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     return " and ".join(part for part in (all_but_last, *words[-1:]) if part)
 
 
+def label_in_words(label: object) -> str:
+    """Return an index, or `3 (phase a)` for a bus and its phase."""
+    has_phase = isinstance(label, tuple) and label[-1] in ("a", "b", "c")
+    return f"{label[0]} (phase {label[-1]})" if has_phase else str(label)  # type: ignore[index]
+
+
 def named(table: str, labels: Iterable[object], most: int = 12) -> str:
     """Return `line 3`, or `lines 3, 4 and 7`."""
-    labels = list(labels)
+    labels = list(map(label_in_words, labels))
     if len(labels) > 1:
         table += "es" if table.endswith(("s", "ch")) else "s"
     return f"{table} {listed(labels, most)}"

@@ -12,6 +12,7 @@ from pp_eem.report.power_plots import (
 from pp_eem.report.voltage_plots import (
     plot_duration_curve,
     plot_excursions,
+    plot_phases,
     plot_prediction,
     plot_share_outside,
     plot_voltages,
@@ -29,6 +30,7 @@ __all__ = [
     "plot_loading",
     "plot_loads",
     "plot_multipliers",
+    "plot_phases",
     "plot_positions",
     "plot_prediction",
     "plot_reactive_power",

@@ -13,6 +13,7 @@ from pp_eem import Costs, EEMController, Limits, Meters, Prices, Thermal, hindsi
 from pp_eem.engines.sample import Sample
 from pp_eem.results import with_settings
 from tests.support.cases import ROOT, behind_tap_changer, chain, sun
+from tests.support.phases import five_buses
 
 
 def text_of(page):
@@ -75,9 +76,12 @@ def test_the_manual_explains_each_row_of_the_summary_and_no_other():
     with_everything = simulate(net, sun([6, 6]), limits=limits, taps="all", storages="all", engine="fast")
     net.load["max_p_mw"] = 1.0
     with_loads = simulate(net, sun([1]), loads=[3], engine="fast")
+    by_phase = simulate(*five_buses([0.2]), unbalanced=True, scheme="none", engine="fast")
     best = with_settings(hindsight(chain(), sun([1])), lacks="taps")
     rows = {
-        re.sub(r"\d+$", "N", row) for results in (with_everything, with_loads, best) for row in results.summary().index
+        re.sub(r"\d+$", "N", row)
+        for results in (with_everything, with_loads, by_phase, best)
+        for row in results.summary().index
     }
 
     page = (DOCS / "results.md").read_text(encoding="utf-8")

@@ -119,3 +119,10 @@ def test_without_foresight(example):
 def test_local_curves(example):
     highest = example("local_curves")["voltages"].max()
     assert 1.054 < highest["on the curve"] < 1.055 < highest["without"]
+
+
+def test_three_phases(example):
+    names = example("three_phases")
+    assert names["table"].loc["max_vm_pu", "none"] > 1.11
+    assert names["table"].deterministic.hard_limits_held
+    assert names["runs"]["none"].vm_pu.T.groupby("bus").mean().max(axis=None) < 1.1

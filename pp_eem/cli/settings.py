@@ -72,6 +72,8 @@ def limits(parser: ArgumentParser, hard_band: str = "0.01 pu wider") -> None:
     add("--max-import-mw", type=float, metavar="MW", help="at each ext_grid, in every step")
     add("--max-switches-per-day", type=float, metavar="N", help="of each changer on average; default: 10")
     add("--risk", type=float, metavar="SHARE", help="of the steps that a robust forecast may get wrong; default: 0.01")
+    add("--unbalanced", action="store_true", help="control by phase, on runpp_3ph")
+    add("--max-unbalance-percent", type=float, metavar="X", help="with --unbalanced; default: 2")
     _thermal(parser)
     _knowledge(parser)
 
@@ -111,10 +113,12 @@ def _knowledge(parser: ArgumentParser) -> None:
 
 
 def knowledge_from(arguments: Namespace) -> dict[str, Any]:
-    """Return `known_net` and `meters`, where flags give them."""
+    """Return `known_net`, `meters` and `unbalanced`, where flags give them."""
     from pp_eem.data.case import load_net
 
     found: dict[str, Any] = {} if arguments.known_net is None else {"known_net": load_net(arguments.known_net)}
+    if arguments.unbalanced:
+        found["unbalanced"] = True
     metered = {name: getattr(arguments, f"metered_{name}") for name in ("buses", "lines", "trafos")}
     meters: dict[str, Any] = {name: "all" if "all" in at else at for name, at in metered.items() if at is not None}
     if meters or arguments.vm_error_pu is not None:

@@ -245,8 +245,9 @@ class InverterDevice(Device):
     def offer(self, moment: Moment) -> Offer:
         """Return the bounds and the costs of its inverters in this slot. Power counts as it is fed in."""
 
-    def setpoints(self, p: FloatArray, q: FloatArray, scaling: FloatArray) -> list[Setpoint]:
-        """Return what to write to the net, so that its inverters feed in p and q after their `scaling`."""
+    def setpoints(self, p: FloatArray, q: FloatArray, inputs: Inputs) -> list[Setpoint]:
+        """Return what to write to the net, so that its inverters feed in p and q in the slot of these inputs."""
+        scaling = inputs.scaling[self.its]
         rows = self.inverters.rows
         if self.is_plant:  # one that is not running keeps the user's values
             running = scaling != 0

@@ -19,10 +19,11 @@ from pp_eem.dispatch.known import KnownModel
 from pp_eem.dispatch.model import Model
 from pp_eem.errors import DataError, NetError, listed
 from pp_eem.grid.ignored import find_ignored
+from pp_eem.grid.inputs import Inputs
 from pp_eem.grid.inverters import Inverters
 from pp_eem.grid.moves import movable
 from pp_eem.grid.site import Site
-from pp_eem.grid.survey import read_site
+from pp_eem.grid.survey import read_site, read_site_by_phase
 from pp_eem.limits import GRID_KINDS
 from pp_eem.limits.kind import Kind, Rows
 from pp_eem.limits.table import LimitTable, ModelError
@@ -58,7 +59,7 @@ class Fleet:
         """Read the net, or raise the `EEMError` that keeps it from being controlled. A model sees `known_net`."""
         self.settings = settings
         self.model_error: ModelError | None = None
-        site = read_site(net, settings.needs_trees)
+        site = read_site_by_phase(net) if settings.unbalanced else read_site(net, settings.needs_trees)
         for kind in DEVICES:
             require_complete(kind)
         self.devices = [
@@ -75,7 +76,8 @@ class Fleet:
         changers = {device.table: device.changers for device in self.devices if device.changers is not None}
         self.site = movable(net, replace(site, inverters=inverters, changers=changers))
         self.model = model if known_net is None else KnownModel(model, net, self.site, known_net)
-        self.ignored = find_ignored(net, {device.table: device.elements for device in self.with_inverters})
+        controlled = {device.table: device.elements for device in self.with_inverters}
+        self.ignored = find_ignored(net, controlled, settings.unbalanced)
         for device in self.devices:
             device.site = self.site
             self.ignored |= device.ignored
@@ -150,13 +152,13 @@ class Fleet:
             offers.append(offer)
         return Offer.joined(offers).closed(stretch.inputs.scaling[0] == 0)
 
-    def setpoints(self, p: FloatArray, q: FloatArray, scaling: FloatArray) -> list[Setpoint]:
+    def setpoints(self, p: FloatArray, q: FloatArray, inputs: Inputs) -> list[Setpoint]:
         """Return what to write to the net, so that the inverters that are set feed in p and q in one slot."""
         return [
             setpoint
             for device in self.with_inverters
             if device in self.set_devices
-            for setpoint in device.setpoints(p[device.its], q[device.its], scaling[device.its])
+            for setpoint in device.setpoints(p[device.its], q[device.its], inputs)
         ]
 
     def advance(self, record: Record, limits: LimitTable) -> dict[str, FloatArray]:

@@ -7,8 +7,8 @@ from pp_eem.devices.device import Device, InverterDevice
 from pp_eem.dispatch.capability import Offer
 from pp_eem.errors import listed, named
 
-INVERTER_TABLES = ("sgen", "storage", "load")
-"""Those whose power is `p_mw` and `q_mvar`, times `scaling`."""
+INVERTER_TABLES = ("sgen", "storage", "load", "asymmetric_sgen")
+"""Those whose power is `p_mw` and `q_mvar`, or those of each phase, times `scaling`."""
 CROSSING_MW = 1e-9
 """Bounds may cross by this much, from rounding."""
 

@@ -5,6 +5,7 @@ import numpy as np
 from pp_eem.common.arrays import BoolArray, FloatArray, IntArray
 from pp_eem.common.jit import compiled
 from pp_eem.dispatch.balanced import flows
+from pp_eem.dispatch.phases.grid import PhaseGrid
 from pp_eem.errors import NetError
 from pp_eem.grid.changers import Positions
 from pp_eem.grid.feeder import L, P, Q, V, voltages
@@ -24,6 +25,8 @@ class ArrayGrid:
     def run(self, inputs: Inputs, positions: Positions, p: FloatArray, q: FloatArray) -> Measurement:
         """Return the state in some slots, whose inverters feed in p and q. It is NaN in those without a solution."""
         site = self._site if self._site.moved is None else self._site.moved(positions)
+        if site.phases is not None:
+            return _run_by_phase(site, inputs, p, q)
         flow = flows(site, inputs, p, q)
 
         def at_ext_grids(column: int) -> FloatArray:
@@ -49,6 +52,35 @@ class ArrayGrid:
             q=q,
             result=result,
         )
+
+
+def _run_by_phase(site: Site, inputs: Inputs, p: FloatArray, q: FloatArray) -> Measurement:
+    phases = site.phases
+    assert phases is not None
+    vm_pu = np.empty((len(p), len(site.points)))
+    unbalance = np.empty((len(p), len(site.buses)))
+    loading = np.full((len(p), site.rated.size), np.nan)
+    imports_mw = np.empty((len(p), len(site.slacks)))
+    loss_mw = np.empty(len(p))
+    for slot in range(len(p)):
+        grid = PhaseGrid.of(site, inputs.at(slot))
+        flow = grid.flow(p[slot], q[slot])
+        state = grid.state_of(flow)
+        vm_pu[slot] = grid.voltages(state)
+        positive, negative = state[phases.nodes + phases.bus_node, :2].T
+        unbalance[slot] = 100 * np.sqrt(negative / np.where(phases.bus_node < 0, np.nan, positive))
+        by_end = 100 * np.sqrt(state[phases.first_end : phases.first_slack].max(axis=1))
+        np.fmax.at(loading[slot], phases.end_element, by_end)
+        imports_mw[slot] = grid.imports_mw(state)
+        loss_mw[slot] = 3 * np.vdot(phases.branch_y @ flow.sequences, flow.sequences).real
+
+    def result(table: str, name: str) -> FloatArray:
+        if (table, name) != ("bus", "unbalance_percent"):
+            raise NetError(f"the fast engine does not compute res_{table}_3ph.{name}. {OTHER_ENGINE}")
+        return unbalance
+
+    p_ext_grid_mw = imports_mw[:, site.ext_grid_root] * site.ext_grid_share
+    return Measurement(vm_pu, loading, p_ext_grid_mw, imports_mw.sum(axis=1), loss_mw, p, q, result)
 
 
 @compiled

@@ -72,7 +72,8 @@ class FastEngine:
         if fleet.site.power_flow_fault:
             raise NetError(f"{fleet.site.power_flow_fault}.")
         self._manager.adopt(fleet)
-        compile_solver(EEMController, with_meshes=fleet.site.feeder.mesh is not None)
+        if fleet.site.phases is None:
+            compile_solver(EEMController, with_meshes=fleet.site.feeder.mesh is not None)
         self._sample = Sample(net, timeline, self._manager)
 
     @property

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from pandapower.auxiliary import LoadflowNotConverged, pandapowerNet
+from pandapower.pf.runpp_3ph import runpp_3ph
 from pandapower.run import runpp
 
 from pp_eem.common.arrays import FloatArray, largest
@@ -12,6 +13,8 @@ from pp_eem.engines.timeline import Timeline
 from pp_eem.errors import NetError
 from pp_eem.grid.changers import write_positions
 from pp_eem.grid.ignored import ignored_message
+from pp_eem.grid.inputs import read_inputs
+from pp_eem.grid.inverters import feed_in_sign
 from pp_eem.grid.measurement import measure
 from pp_eem.operation.manager import Manager
 from pp_eem.results import Results, with_settings
@@ -20,6 +23,8 @@ from pp_eem.results.tables import kept
 CHECK_EVERY = 1000
 CHECK_TOLERANCE_PU = 1e-5
 CHECK_TOLERANCE_PERCENT = 0.01
+WIDER_BY_PHASE = 10
+"""The error of `runpp_3ph` grows with `net.sn_mva`, to 2e-5 pu at 100."""
 RECYCLE = {"bus_pq": True, "gen": False, "trafo": False}
 RECYCLED_TABLES = ("load", "sgen", "storage")
 """A recycled power flow saves the set-up, but sees only what changes in these."""
@@ -78,6 +83,7 @@ class Sample:
         self._timeline = timeline
         self._manager = manager
         self._fleet = manager.fleet
+        self._run, self._wider = (runpp_3ph, WIDER_BY_PHASE) if manager.settings.unbalanced else (runpp, 1)
         self._errors: list[float] = []
         self._picks = _Picks()
         manager.log.watchers.append(self._picks)
@@ -111,13 +117,13 @@ class Sample:
         columns = self._timeline.columns(slice(position, position + 1))
         for table, name in self._timeline.tracks:
             net[table][name] = columns(table, name)[0]
+        inputs = read_inputs(self._fleet.site, columns).at(0)
         for device in self._fleet.with_inverters:
-            rows = device.inverters.rows
-            scaling = columns(device.table, "scaling")[0, rows]
-            for name, log in (("p_mw", device.p_log), ("q_mvar", device.q_log)):
-                values = columns(device.table, name)[0].copy()
-                values[rows] = row[log] / np.where(scaling == 0, 1.0, scaling)
-                net[device.table][name] = values
+            p, q = (feed_in_sign(device.table) * row[log] for log in (device.p_log, device.q_log))
+            for table, name, rows, written in device.setpoints(p, q, inputs):
+                values = columns(table, name)[0].copy()
+                values[rows] = written
+                net[table][name] = values
         for changer in self._fleet.devices:
             if changer.changers is not None:
                 write_positions(net, changer.table, changer.changers.rows, row[changer.name])
@@ -126,19 +132,19 @@ class Sample:
         """Return the largest difference in voltage, and what is wrong."""
         try:
             # Compiling pandapower's kernels would take longer than the whole sample.
-            runpp(self._net, numba=False, recycle=recycle)
+            self._run(self._net, numba=False, recycle=recycle)
         except LoadflowNotConverged:
             return np.nan, "does not converge"
         true = measure(self._net, self._fleet.site)
         error = largest(np.abs(true.vm_pu[0] - row["vm_pu"]))
-        if error > CHECK_TOLERANCE_PU:
+        if error > self._wider * CHECK_TOLERANCE_PU:
             return error, f"differs from it by {error:.1e} pu"
         return error, self._loading_problem(true.loading_percent[0], row["loading_percent"])
 
     def _loading_problem(self, true: FloatArray, ours: FloatArray) -> str:
         error = np.abs(true - ours)
         error[~np.isfinite(error)] = 0.0  # a branch that is dead, or has no rating
-        if error.max(initial=0.0) <= CHECK_TOLERANCE_PERCENT:
+        if error.max(initial=0.0) <= self._wider * CHECK_TOLERANCE_PERCENT:
             return ""
         worst = int(error.argmax())
         table, label = self._fleet.site.rated.locate(worst)

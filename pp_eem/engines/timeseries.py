@@ -5,6 +5,7 @@ from typing import Any
 
 from pandapower.auxiliary import pandapowerNet
 from pandapower.control import ConstControl
+from pandapower.pf.runpp_3ph import runpp_3ph
 from pandapower.timeseries import OutputWriter, run_timeseries
 from pandapower.timeseries.data_source import DataSource
 
@@ -42,6 +43,7 @@ class PandapowerEngine:
             )
             profile.is_of_run = True
         self._controller = EEMController(net, **options)
+        self._run = {"run": runpp_3ph} if options.get("unbalanced") else {}
         self._controller._slot_checked = True  # against the whole profiles, which the controller does not see
 
     @property
@@ -59,4 +61,5 @@ class PandapowerEngine:
             verbose=False,
             check_controllers=False,
             output_writer_fct=lambda *_: progress(1),
+            **self._run,
         )

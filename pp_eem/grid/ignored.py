@@ -10,6 +10,7 @@ from pp_eem.common.arrays import FloatArray
 from pp_eem.errors import listed, named
 from pp_eem.grid import internals
 from pp_eem.grid.coverage import COLUMNS, TABLES
+from pp_eem.grid.phase_data import DROPPED, PHASED, find_dropped
 from pp_eem.grid.sgen_limits import has_filled_flags
 
 NO_BOUND = 1e9
@@ -20,8 +21,9 @@ WAYS_OUT = {
     "option tdpf": "Set the lines' temperature_degree_celsius and use consider_line_temperature instead.",
     **dict.fromkeys(
         ("asymmetric_load", "asymmetric_sgen"),
-        "The run is balanced, so one phase may be beyond a limit that counts as held. Check with runpp_3ph.",
+        "The run is balanced, so one phase may be beyond a limit that counts as held. Use unbalanced=True.",
     ),
+    **{f"3ph {what}": "So does runpp_3ph." for what in (*DROPPED, *PHASED, "voltage dependence")},
     "line.max_i_ka": "Such a line has no loading limit. Give it a max_i_ka and a df above zero.",
     "trafo.df": "With thermal=, the temperatures follow the rated current. Limit it with Thermal(max_current=...).",
     "poly_cost": "Costs come from prices=Prices(...).",
@@ -34,9 +36,10 @@ WAYS_OUT = {
 }
 
 
-def find_ignored(net: pandapowerNet, controlled: Mapping[str, pd.Index]) -> dict[str, str]:
+def find_ignored(net: pandapowerNet, controlled: Mapping[str, pd.Index], by_phase: bool = False) -> dict[str, str]:
     """Return each thing in words, by a key that stays the same. `controlled` has the inverters by table."""
-    return _options(net) | _tables(net) | _columns(net, controlled) | _empty_ratings(net)
+    of_phases = find_dropped(net) if by_phase else _phases(net)
+    return _options(net) | _tables(net) | of_phases | _columns(net, controlled) | _empty_ratings(net)
 
 
 def ignored_message(ignored: dict[str, str]) -> str:
@@ -63,7 +66,11 @@ def _options(net: pandapowerNet) -> dict[str, str]:
 
 
 def _tables(net: pandapowerNet) -> dict[str, str]:
-    found = {table: f"net.{table}" for table in TABLES.ignored.split() if table in net and len(_active(net, table))}
+    return {table: f"net.{table}" for table in TABLES.ignored.split() if table in net and len(_active(net, table))}
+
+
+def _phases(net: pandapowerNet) -> dict[str, str]:
+    found = {}
     for table in ("asymmetric_load", "asymmetric_sgen"):
         if len(labels := _active(net, table).index):
             found[table] = f"the phases of {named(table, labels, most=4)}"

@@ -137,6 +137,8 @@ def read_inputs(site: Site, column: Columns, slots: int = 1) -> Inputs:
             if group.is_plant:
                 available[:, its] = feed_in_sign(table) * p.take(group.rows, axis=1)
                 own_q[:, its] = feed_in_sign(table) * q.take(group.rows, axis=1)
+            if site.phases is not None:  # a plant of unknown phase can give no reactive power
+                own_scaling[:, its] *= site.phases.shares(table, columns)[:, group.rows].any(axis=2)
             if group.has_wish:
                 wish[:, 0, its] = feed_in_sign(table) * p.take(group.rows, axis=1)
                 wish[:, 1, its] = feed_in_sign(table) * q.take(group.rows, axis=1)

@@ -2,15 +2,17 @@
 
 import copy
 import inspect
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import _add_ppc_options, pandapowerNet
 from pandapower.build_branch import _calc_tap_from_dataframe, _trafo_df_from_trafo3w
+from pandapower.build_bus import _add_ext_grid_sc_impedance
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
-from pandapower.pypower.makeYbus import branch_vectors
+from pandapower.pypower.makeYbus import branch_vectors, makeYbus
 
 from pp_eem.common.arrays import ComplexArray, FloatArray, IntArray
 from pp_eem.errors import NetError
@@ -124,23 +126,7 @@ def admittances(net: pandapowerNet, options: dict[str, Any]) -> Admittances:
 
     The public `to_ppc` takes too few of the options, and returns no map from buses to nodes.
     """
-    view = copy.copy(net)
-    view["_pd2ppc_lookups"] = dict.fromkeys(net["_pd2ppc_lookups"])
-    view["_options"] = {}
-    view["shunt"] = net.shunt.copy()  # the conversion fills its gaps in place
-    arguments = {
-        **options,
-        "calculate_voltage_angles": bool(options["calculate_voltage_angles"]),
-        "check_connectivity": True,
-        "mode": "pf",
-        **dict.fromkeys(("distributed_slack", "enforce_p_lims", "enforce_q_lims", "tdpf"), False),
-        "voltage_depend_loads": False,
-        "recycle": None,
-        "init_vm_pu": "flat",
-        "init_va_degree": "flat",
-    }
-    accepted = inspect.signature(_add_ppc_options).parameters
-    _add_ppc_options(view, **{name: value for name, value in arguments.items() if name in accepted})
+    view = _for_conversion(net, options, "pf")
     try:
         _, ppci = _pd2ppc(view)
     except CONVERSION_ERRORS as error:
@@ -167,6 +153,69 @@ def admittances(net: pandapowerNet, options: dict[str, Any]) -> Admittances:
     )
 
 
+def _for_conversion(net: pandapowerNet, options: Mapping[str, Any], mode: str) -> pandapowerNet:
+    view = copy.copy(net)
+    view["_pd2ppc_lookups"] = dict.fromkeys(net["_pd2ppc_lookups"])
+    view["_options"] = {}
+    view["shunt"] = net.shunt.copy()  # the conversion fills its gaps in place
+    arguments = {
+        **options,
+        "calculate_voltage_angles": bool(options["calculate_voltage_angles"]),
+        "check_connectivity": True,
+        "mode": mode,
+        **dict.fromkeys(("distributed_slack", "enforce_p_lims", "enforce_q_lims", "tdpf"), False),
+        "voltage_depend_loads": False,
+        "recycle": None,
+        "init_vm_pu": "flat",
+        "init_va_degree": "flat",
+    }
+    accepted = inspect.signature(_add_ppc_options).parameters
+    _add_ppc_options(view, **{name: value for name, value in arguments.items() if name in accepted})
+    return view
+
+
+class Sequences(NamedTuple):
+    """The energised part of a net as `runpp_3ph` sees it, per unit on 1 MVA for each phase. See `Admittances`."""
+
+    bus_node: IntArray
+    base_kv: FloatArray
+    angle: FloatArray
+    branches: list[Branch]
+    ends: IntArray
+    y_bus: list[Any]
+    """For the sequences 0, 1 and 2, like `y_ends`."""
+    y_ends: list[tuple[Any, Any]]
+    """They give the current into each branch, at its from end and at its to end."""
+    source_y: ComplexArray
+    """By node, the admittance behind its ext_grid."""
+
+
+def sequences(net: pandapowerNet, options: Mapping[str, Any]) -> Sequences:
+    """Convert the net as `runpp_3ph` does, and leave it as it was."""
+    view = _for_conversion(net, options, "pf_3ph")
+    view["trafo"] = net.trafo.copy()  # the conversion adds columns
+    try:
+        positive, negative = (_pd2ppc(view, sequence)[1] for sequence in (1, 2))
+        _add_ext_grid_sc_impedance(view, negative)
+        zero = _pd2ppc(view, 0)[1]
+        matrices = [makeYbus(ppci["baseMVA"], ppci["bus"], ppci["branch"]) for ppci in (zero, positive, negative)]
+    except CONVERSION_ERRORS as error:
+        raise _cannot_convert(error, "runpp_3ph") from error
+    bus = positive["bus"]
+    bus_node = view["_pd2ppc_lookups"]["bus"][net.bus.index.to_numpy()]
+    live = positive["internal"]["branch_is"]
+    return Sequences(
+        bus_node=np.where(bus_node < len(bus), bus_node, -1),
+        base_kv=bus[:, idx_bus.BASE_KV],
+        angle=np.deg2rad(bus[:, idx_bus.VA]),
+        branches=[name for name, is_live in zip(_branch_names(view), live, strict=True) if is_live],
+        ends=positive["branch"][:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(np.int64),
+        y_bus=[y_bus.tocsr() * net.sn_mva for y_bus, _, _ in matrices],
+        y_ends=[(y_from.tocsr() * net.sn_mva, y_to.tocsr() * net.sn_mva) for _, y_from, y_to in matrices],
+        source_y=negative["bus"][:, idx_bus.GS] + 1j * negative["bus"][:, idx_bus.BS],
+    )
+
+
 def tap_ratios(net: pandapowerNet, table: str) -> ComplexArray:
     """Return the logarithm of each transformer's complex ratio, as pandapower's conversion has it at its `tap_pos`.
 
@@ -187,8 +236,8 @@ def tap_ratios(net: pandapowerNet, table: str) -> ComplexArray:
     return ratios.reshape(-1, len(net[table])).T
 
 
-def _cannot_convert(error: Exception) -> NetError:
-    return NetError(f"pandapower cannot convert the net ({error}). Make pandapower.runpp(net) work first.")
+def _cannot_convert(error: Exception, power_flow: str = "runpp") -> NetError:
+    return NetError(f"pandapower cannot convert the net ({error}). Make pandapower.{power_flow}(net) work first.")
 
 
 def _branch_names(converted: pandapowerNet) -> list[Branch]:

@@ -9,6 +9,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.common.arrays import BoolArray, FloatArray
 from pp_eem.grid.internals import values_of
 from pp_eem.grid.inverters import feed_in_sign
+from pp_eem.grid.phase_data import PHASES
 from pp_eem.grid.site import RATED, Site
 
 
@@ -16,7 +17,7 @@ class Measurement(NamedTuple):
     """What the true grid did. Each array has a leading time axis."""
 
     vm_pu: FloatArray
-    """By bus; NaN where it is not energised."""
+    """By each of `Site.points`; NaN where it is not energised."""
     loading_percent: FloatArray
     """By element of `Site.rated`."""
     p_ext_grid_mw: FloatArray
@@ -40,6 +41,8 @@ class Measurement(NamedTuple):
 
 def measure(net: pandapowerNet, site: Site) -> Measurement:
     """Read one slot from the result tables of a power flow that converged."""
+    if site.phases is not None:
+        return _measure_by_phase(net, site)
 
     def result(table: str, name: str) -> FloatArray:
         if not len(net[table].index):
@@ -67,6 +70,42 @@ def measure(net: pandapowerNet, site: Site) -> Measurement:
         p_ext_grid_mw=p_ext_grid,
         p_grid_mw=np.array([p_grid]),
         loss_mw=np.array([float(loss)]),
+        p=p,
+        q=q,
+        result=result,
+    )
+
+
+def true_voltages(net: pandapowerNet, site: Site) -> FloatArray:
+    """Return those at `Site.points`, in pu."""
+    if site.phases is None:
+        return net.res_bus.vm_pu.to_numpy(float)  # type: ignore[no-any-return]
+    vm_pu = net.res_bus_3ph[[f"vm_{phase}_pu" for phase in PHASES]].to_numpy(float)
+    return np.where(site.bus_node[:, None] < 0, np.nan, vm_pu).ravel()
+
+
+def _measure_by_phase(net: pandapowerNet, site: Site) -> Measurement:
+    def result(table: str, name: str) -> FloatArray:
+        """A name with a gap stands for the sum over the phases."""
+        if not len(net[table].index):
+            return np.empty((1, 0))
+        columns = list(dict.fromkeys(name.format(phase) for phase in PHASES))
+        return net[f"res_{table}_3ph"][columns].to_numpy(float).sum(axis=1)[None]  # type: ignore[no-any-return]
+
+    p, q = np.empty((2, 1, len(site.inverters)))
+    for name, group in site.inverters.groups.items():
+        names = ("p_mw", "q_mvar") if group.table == "sgen" else ("p_{}_mw", "q_{}_mvar")
+        for power, column in zip((p, q), names, strict=True):  # the tables also show what the power flow left out
+            power[:, site.inverters.of[name]] = np.where(group.live, result(group.table, column)[:, group.rows], 0.0)
+    p_ext_grid = result("ext_grid", "p_{}_mw")
+    loading = np.concatenate([result(table, "loading_percent") for table in ("line", "trafo")], axis=1)
+    loading[(loading < 0) | (loading == np.inf)] = np.nan
+    return Measurement(
+        vm_pu=true_voltages(net, site)[None],
+        loading_percent=np.pad(loading, ((0, 0), (0, len(net.trafo3w))), constant_values=np.nan),
+        p_ext_grid_mw=p_ext_grid,
+        p_grid_mw=np.array([_total(p_ext_grid)]),
+        loss_mw=np.array([sum(_total(result(table, "pl_{}_mw")) for table in ("line", "trafo"))]),
         p=p,
         q=q,
         result=result,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from pp_eem.grid.generators import Generators
 from pp_eem.grid.internals import Admittances
 from pp_eem.grid.inverters import Inverters
 from pp_eem.grid.obstacles import Obstacle
+from pp_eem.grid.phase_data import PHASES
+from pp_eem.grid.phases import Phases
 from pp_eem.grid.sgen_limits import SgenLimits
 
 INJECTING = ("load", "sgen", "storage", "motor", "ward", "xward", "gen", "asymmetric_load", "asymmetric_sgen")
@@ -93,6 +95,8 @@ class Site:
     """Why pandapower's power flow cannot converge, where the tables show it."""
     recyclable: bool
     """False where pandapower's recycled power flow would close a transformer switch, or leave a gen at its limit."""
+    phases: Phases | None = None
+    """The grid by phase, in a run with `unbalanced`."""
     inverters: Inverters = field(default_factory=lambda: Inverters({}))
     """Those of all devices. They are no part of the demand."""
     changers: dict[str, Changers] = field(default_factory=dict)
@@ -104,6 +108,16 @@ class Site:
     def positions(self) -> Positions:
         """Those of all `changers`."""
         return Positions.of({table: changers.position for table, changers in self.changers.items()})
+
+    @cached_property
+    def points(self) -> pd.Index:
+        """Where voltages are measured: at each bus, or at each (bus, phase)."""
+        buses = self.buses.rename("bus")
+        return buses if self.phases is None else pd.MultiIndex.from_product([buses, PHASES], names=["bus", "phase"])
+
+    def at_points(self, by_bus: Any) -> Any:
+        """Return values by bus, in a last axis, for each of `points`."""
+        return by_bus if self.phases is None else np.repeat(by_bus, len(PHASES), axis=-1)
 
     @cached_property
     def rated_index(self) -> pd.MultiIndex:

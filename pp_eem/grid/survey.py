@@ -2,6 +2,7 @@
 
 import functools
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from pp_eem.grid.conversion import branch_capacity, to_feeder
 from pp_eem.grid.generators import find_generators, held_nodes
 from pp_eem.grid.ignored import voltage_dependent_loads
 from pp_eem.grid.obstacles import find_mesh, find_obstacle, unsupported_nodes
+from pp_eem.grid.phase_data import require_phase_data
+from pp_eem.grid.phases import read_phases
 from pp_eem.grid.sgen_limits import read_sgen_limits
 from pp_eem.grid.site import INJECTING, RATED, Placement, Site, Unmodelled
 from pp_eem.grid.topology import find_trees
@@ -148,3 +151,20 @@ def _place(net: pandapowerNet, table: str, bus_node: IntArray) -> Placement:
     bus = net.bus.index.get_indexer(net[table].bus)
     energised = bus_node[bus] >= 0
     return Placement(net[table].index, bus, energised, energised & net[table].in_service.to_numpy(bool))
+
+
+def read_site_by_phase(net: pandapowerNet) -> Site:
+    """Return the site with its `phases`. What `runpp_3ph` leaves out is not live in it."""
+    options = internals.grid_options(net)
+    require_phase_data(net, options)
+    without_effect = dict.fromkeys(("enforce_p_lims", "enforce_q_lims", "voltage_depend_loads"), False)
+    site = read_site(internals.with_options(net, without_effect))
+    if site.unmodelled:
+        raise site.unmodelled[0].obstacle.error
+    slack_buses = net.bus.index.get_indexer(net.ext_grid.bus.iloc[[row for _, row in site.slacks]])
+    phases = read_phases(net, options, slack_buses, site.rated)
+    placements = {
+        table: place._replace(live=place.live & (phases.first_port.get(table, -1) >= 0))
+        for table, place in site.placements.items()
+    }
+    return replace(site, phases=phases, placements=placements, recyclable=False)

@@ -3,6 +3,7 @@
 from pp_eem.limits.exchange import EXCHANGES
 from pp_eem.limits.kind import GridKind
 from pp_eem.limits.loading import LOADINGS
+from pp_eem.limits.unbalance import UNBALANCE
 from pp_eem.limits.voltage import VOLTAGES
 
-GRID_KINDS: list[GridKind] = [*VOLTAGES, *LOADINGS, *EXCHANGES]
+GRID_KINDS: list[GridKind] = [*VOLTAGES, *LOADINGS, *EXCHANGES, UNBALANCE]

@@ -10,7 +10,7 @@ import pandas as pd
 from pp_eem.common.arrays import FloatArray
 from pp_eem.dispatch.model import Forms
 from pp_eem.dispatch.quantities import Coefficients
-from pp_eem.errors import SettingsError, named
+from pp_eem.errors import SettingsError, label_in_words, named
 from pp_eem.grid.measurement import Measurement
 from pp_eem.grid.site import Site
 from pp_eem.settings import Settings
@@ -104,7 +104,7 @@ class Kind(ABC):
         side = "above" if self.sign > 0 else "below"
         unit = f" {self.unit}".rstrip()
         return (
-            f"{self.table} {element} is at {value:{self.value_format}}{unit}, "
+            f"{self.table} {label_in_words(element)} is at {value:{self.value_format}}{unit}, "
             f"{side} its {self.wording} of {limit:{self.limit_format}}{unit}"
         )
 

@@ -45,12 +45,12 @@ class Voltage(GridKind):
         self.eased_by_output = sign < 0
 
     def rows(self, site: Site, forms: Forms, settings: Settings) -> Rows:
-        """Return a row for each bus. That of a slack has no limit."""
-        average, hard = bands(site, settings.limits)
+        """Return a row for each bus, or for each of its phases. That of a slack has no limit."""
+        average, hard = (BusBand(*map(site.at_points, band)) for band in bands(site, settings.limits))
         slots = settings.in_slots(settings.limits.max_excursion)
         form = forms.squared_voltage(np.flatnonzero(site.limited))
         return Rows(
-            site.buses,
+            site.points,
             form.coefficients.times(self.sign),
             hard=self.side_of(hard),
             average=self.side_of(average),

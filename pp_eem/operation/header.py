@@ -25,7 +25,7 @@ def describe(fleet: Fleet) -> Header:
     """Return the header as the fleet stands."""
     site = fleet.site
     limits = fleet.limits
-    buses = site.buses.rename("bus")
+    buses = site.points
     rows = [(kind, label) for kind, labels in limits.layout.elements.items() for label in labels.tolist()]
     columns = {
         "vm_pu": buses,
@@ -40,8 +40,8 @@ def describe(fleet: Fleet) -> Header:
     low = limits.parts[VM_LOW]
     high = limits.parts[VM_HIGH]
     of_buses = {
-        "name": site.bus_names,
-        "vn_kv": site.columns["bus", "vn_kv"],
+        "name": site.at_points(site.bus_names),
+        "vn_kv": site.at_points(site.columns["bus", "vn_kv"]),
         "min_avg_pu": low.average,
         "max_avg_pu": high.average,
         "min_hard_pu": low.hard,

@@ -16,6 +16,7 @@ from pp_eem.devices.device import Record
 from pp_eem.devices.fleet import Claims, Fleet
 from pp_eem.devices.stretch import Stretch
 from pp_eem.dispatch import MODELS
+from pp_eem.dispatch.phases.model import PhaseModel
 from pp_eem.errors import EEMWarning
 from pp_eem.grid.ignored import ignored_message
 from pp_eem.grid.inputs import Columns, read_inputs
@@ -56,7 +57,7 @@ class Manager:
         self.policy = policy or policy_for(settings)
         self.log = Log(self._header)
         self.is_silent = False
-        self._model = MODELS[settings.model]()
+        self._model = PhaseModel() if settings.unbalanced else MODELS[settings.model]()
         self._fleet: Fleet | None = None
         self._saved_devices: Mapping[str, Any] = {}
         """Their states, from the time that a controller is loaded until it has read its net."""

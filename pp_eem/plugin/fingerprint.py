@@ -13,6 +13,7 @@ from pp_eem.grid.coverage import COLUMNS, TABLES
 from pp_eem.grid.inputs import READ_IN_EACH_SLOT
 from pp_eem.grid.internals import values_at
 from pp_eem.grid.obstacles import UNSUPPORTED
+from pp_eem.grid.phase_data import READ
 
 
 @functools.cache
@@ -43,6 +44,11 @@ def fingerprint(net: pandapowerNet) -> list[object]:
             parts += [name, columns, _content(table.index.values)]
             parts += [_content(values_at(table, position), column) for position, column in columns]
     return parts
+
+
+def phase_fingerprint(net: pandapowerNet) -> list[object]:
+    """Return what a run by phase adds to that."""
+    return [(name, _content(net[table][name].values)) for table in READ for name in READ[table] if name in net[table]]
 
 
 @functools.lru_cache(maxsize=256)

@@ -10,7 +10,7 @@ from pp_eem.grid.measurement import has_resistive_switch
 
 OTHER_MODES = {
     "dc": "a DC power flow",
-    "pf_3ph": "a three-phase power flow",
+    "pf": "a balanced power flow",
     "opf": "an optimal power flow",
     "sc": "a short-circuit calculation",
     "se": "a state estimation",
@@ -32,6 +32,11 @@ def require_balanced_ac(net: pandapowerNet, mode: str, inverter_tables: Iterable
     """
     if mode == "pf":
         return
+    if mode == "pf_3ph":
+        raise NetError(
+            "the run function is a three-phase power flow, but this EEMController is for a balanced one. "
+            "Give it unbalanced=True, or use runpp."
+        )
     if mode:
         raise NetError(
             f"the run function is {OTHER_MODES.get(mode, 'no power flow')}, but EEMController needs a balanced AC "
@@ -50,6 +55,15 @@ def require_balanced_ac(net: pandapowerNet, mode: str, inverter_tables: Iterable
         raise NetError(
             f"the run function left no {listed(missing)}. Have it fill them for every element, in the order of the "
             "element's table, or use runpp."
+        )
+
+
+def require_three_phases(mode: str) -> None:
+    """Raise unless `runpp_3ph` has run in this slot."""
+    if mode != "pf_3ph":
+        raise NetError(
+            f"the run function is {OTHER_MODES.get(mode, 'not runpp_3ph')}, but this EEMController has "
+            "unbalanced=True. Use run_timeseries(net, run=pandapower.runpp_3ph), or leave that out."
         )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common import interrupts
+from pp_eem.common.arrays import FloatArray
 from pp_eem.devices import DEVICES
 from pp_eem.devices.stretch import Stretch
 from pp_eem.dispatch.problem import is_carried
@@ -16,11 +17,12 @@ from pp_eem.errors import DataError, EEMError, listed
 from pp_eem.grid import internals
 from pp_eem.grid.changers import POSITION_COLUMNS, write_positions
 from pp_eem.grid.inputs import Inputs, find_gaps, one_slot, read_inputs
-from pp_eem.grid.measurement import Measurement, measure
+from pp_eem.grid.measurement import Measurement, measure, true_voltages
+from pp_eem.grid.phase_data import PHASES
 from pp_eem.grid.site import Site
 from pp_eem.plugin.overlay import Overlay
 from pp_eem.plugin.ownership import controllers_in, is_eem_controller, is_profile
-from pp_eem.plugin.run_function import require_balanced_ac
+from pp_eem.plugin.run_function import require_balanced_ac, require_three_phases
 from pp_eem.plugin.unprofiled import warn_of_controllers
 from pp_eem.plugin.watch import Watch
 from pp_eem.plugin.writes import Writes
@@ -79,7 +81,7 @@ class OpenSlot:
             return True
         if self._plan is None or not after_power_flow or not self._manager.policy.follows_voltage:
             return False
-        return self._manager.policy.reacts_to(self._plan, self.net.res_bus.vm_pu.to_numpy(float))
+        return self._manager.policy.reacts_to(self._plan, true_voltages(self.net, self._plan.site))
 
     def _inputs_now(self) -> Inputs:
         return read_inputs(self._manager.fleet.site, one_slot(self.overlay.column))
@@ -112,7 +114,7 @@ class OpenSlot:
             return
         self._plan = plan
         self._solve_s += solve_s
-        for setpoint in manager.fleet.setpoints(plan.p[0], plan.q[0], stretch.inputs.scaling[0]):
+        for setpoint in manager.fleet.setpoints(plan.p[0], plan.q[0], stretch.inputs.at(0)):
             self.overlay.put(*setpoint)
         if plan.site is not site:
             self._move(site, plan.site)
@@ -179,7 +181,8 @@ class OpenSlot:
         self.hide_setpoints()
         self.in_turn = True
         if not self._writes:
-            self._writes = {device.table: Writes(self.net, device.table) for device in DEVICES if device.is_plant}
+            tables = [device.table for device in DEVICES if device.is_plant and "p_mw" in device.sets]
+            self._writes = {table: Writes(self.net, table) for table in tables}
         for writes in self._writes.values():
             writes.begin_turn()
 
@@ -203,7 +206,10 @@ class OpenSlot:
     def settle(self) -> None:
         """Measure and log the slot, after the step's last power flow, which converged."""
         inverter_tables = [device.table for device in self._manager.fleet.with_inverters]
-        require_balanced_ac(self.net, self._calculations.mode, inverter_tables)
+        if self._manager.settings.unbalanced:
+            require_three_phases(self._calculations.mode)
+        else:
+            require_balanced_ac(self.net, self._calculations.mode, inverter_tables)
         self.logged = True
         if self.in_series and not self._neighbours:
             internals.stop_refreshing_transformers(self.net)
@@ -214,7 +220,7 @@ class OpenSlot:
                 raise DataError(f"the net cannot be controlled: {self._fault}.")
             self._log_failure(self._no_plan)
             return
-        self.net.res_bus["vm_pred_pu"] = plan.vm_pred_pu[0]
+        self._show_prediction(plan.vm_pred_pu[0])
         true = measure(self.net, plan.site)
         self._moved_from = None
         self._manager.settle(self._with_true_available(plan), true, self._solve_s)
@@ -222,9 +228,16 @@ class OpenSlot:
         if self._neighbours and self._manager.fleet.set_devices:
             self._warn_of_neighbours(true)
 
+    def _show_prediction(self, vm_pu: FloatArray) -> None:
+        if not self._manager.settings.unbalanced:
+            self.net.res_bus["vm_pred_pu"] = vm_pu
+            return
+        for place, phase in enumerate(PHASES):
+            self.net.res_bus_3ph[f"vm_pred_{phase}_pu"] = vm_pu[place :: len(PHASES)]
+
     def _blank_results(self) -> None:
         net = self.net
-        net.res_bus["vm_pred_pu"] = np.nan
+        self._show_prediction(np.full(len(self._manager.fleet.site.points), np.nan))
         for table in [name for name in net if name.startswith("res_") and len(net[name])]:
             for name in net[table].select_dtypes(float).columns:
                 self.overlay.put(table, name, np.arange(len(net[table])), np.full(len(net[table]), np.nan))
@@ -232,8 +245,12 @@ class OpenSlot:
     def _with_true_available(self, plan: Plan) -> Plan:
         """Of plants that we only log, what a controller such as pandapower's volt-var has taken off is curtailment."""
         fleet = self._manager.fleet
-        logged = [device for device in fleet.with_inverters if device.is_plant and device not in fleet.set_devices]
-        if not (logged and self._writes):
+        logged = [
+            device
+            for device in fleet.with_inverters
+            if device.table in self._writes and device not in fleet.set_devices
+        ]
+        if not logged:
             return plan
         curtailers = self._neighbours.curtailers
         available = plan.stretch.inputs.available.copy()

@@ -10,7 +10,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_eem.common.arrays import FloatArray
 from pp_eem.grid import internals
 from pp_eem.operation.manager import Manager
-from pp_eem.plugin.fingerprint import SameObjects, fingerprint
+from pp_eem.plugin.fingerprint import SameObjects, fingerprint, phase_fingerprint
 from pp_eem.plugin.neighbours import Neighbours
 
 
@@ -68,4 +68,5 @@ class Watch:
 
     def _identify(self, net: pandapowerNet) -> list[object]:
         controllers = SameObjects(internals.values_of(net.controller, "object"))
-        return [*fingerprint(net), controllers, self.neighbours.learnt]
+        by_phase = phase_fingerprint(net) if self.manager.settings.unbalanced else []
+        return [*fingerprint(net), *by_phase, controllers, self.neighbours.learnt]

@@ -117,8 +117,8 @@ def _wrong_prediction(plan: SolvedPlan, vm_pu: FloatArray) -> dict[str, str]:
         return {"voltage_dependent": finding}
     knows_all = fleet.model.is_exact and fleet.settings.has_foresight and fleet.settings.knows_true_grid
     if knows_all and error > VM_TOLERANCE_PU:
-        bus = plan.site.buses[np.nanargmax(errors)]
-        return {"mismatch": f"the predicted voltage at bus {bus} is off by {error:.1e} pu"}
+        bus = named("bus", plan.site.points[[np.nanargmax(errors)]])
+        return {"mismatch": f"the predicted voltage at {bus} is off by {error:.1e} pu"}
     return {}
 
 

@@ -9,6 +9,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from pp_eem.errors import named
 from pp_eem.report import clock
 from pp_eem.report.conditions import BANDS
 from pp_eem.results import Results, measures
@@ -144,11 +145,12 @@ def _draw_across(ax: Axes, heights: list[float], style: str, label: str) -> None
 def element_name(table: pd.DataFrame, label: object, gap: str = " ") -> str:
     """Return the index of a row of `Results.buses` or `Results.sgens`, and after `gap` its name if it has one."""
     name = str(table.name[label])
+    element = named(table.index.names[0], [label])
     if not name or name == str(label):
-        return f"{table.index.name} {label}"
+        return element
     if len(name) > LONGEST_NAME:
         name = f"{name[: LONGEST_NAME - 1]}\u2026"
-    return literal(f"{table.index.name} {label}{gap}({name})")
+    return literal(f"{element}{gap}({name})")
 
 
 def literal(text: str) -> str:

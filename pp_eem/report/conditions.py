@@ -105,7 +105,11 @@ def hours_beyond_net_limits(net: pandapowerNet, results: Results) -> float:
 def _own_band(net: pandapowerNet, results: Results) -> pd.DataFrame:
     """Return `min_vm_pu` and `max_vm_pu` of the buses that the run limits; NaN where the net has none."""
     buses = results.buses.index[results.buses.max_avg_pu.notna()]
-    own = net.bus.reindex(index=buses, columns=["min_vm_pu", "max_vm_pu"]).astype(float)
+    own = (
+        net.bus.reindex(index=buses.get_level_values(0), columns=["min_vm_pu", "max_vm_pu"])
+        .astype(float)
+        .set_axis(buses)
+    )
     return own.where((own > 0) & (own < NO_LIMIT_PU))
 
 
@@ -153,7 +157,7 @@ def voltage_limits(results: Results) -> str:
         held = f"in each mean over {words.span(limits['window'])}"
     else:
         held = "on average"
-    counts = results.buses.groupby(BANDS).size().sort_values(ascending=False)
+    counts = results.buses.groupby(level=0).first().groupby(BANDS).size().sort_values(ascending=False)
     sentences = []
     for (low, high, lowest, highest), count in counts.head(MOST_BANDS).items():
         at = f"At {words.counted(count, 'bus', 'buses')}: "
@@ -184,7 +188,7 @@ def _default_band(net: pandapowerNet, results: Results) -> str:
 
 def _reactive_power(results: Results) -> str:
     limits = results.settings["limits"]
-    if results.sgens.empty and results.storages.empty:
+    if measures.plants(results).empty and results.storages.empty:
         return ""
     if limits["q_max"] == 0:
         return "None."
@@ -203,6 +207,8 @@ def _other_limits(results: Results) -> str:
         percents = results.limits.hard[results.limits.limit == kind.name].dropna()
         if len(percents):
             parts.append(f"loading of {BRANCHES.get(kind.table, kind.table)} up to {_extent(percents)} %")
+    if results.settings["unbalanced"] and limits["max_unbalance_percent"] < np.inf:
+        parts.append(f"voltage unbalance up to {limits['max_unbalance_percent']:g} %")
     thermal = limits["thermal"]
     if thermal:
         parts.append(f"a hot spot of up to {thermal['max_hot_spot_c']:g} \u00b0C")
@@ -260,13 +266,14 @@ def _knowledge(settings: Mapping[str, Any]) -> str:
 
 
 def _judge(results: Results) -> str:
-    buses = words.counted(len(results.buses), "bus", "buses")
+    buses = words.counted(len(results.buses.index.unique(0)), "bus", "buses")
     plant = "plant" if results.settings["scheme"] == "none" else "controlled plant"
-    size = f"{buses} and {words.counted(len(results.sgens), plant)}"
+    size = f"{buses} and {words.counted(len(measures.plants(results)), plant)}"
+    flow = "AC power flow by phase" if results.settings["unbalanced"] else "AC power flow"
     sample = results.settings.get("runpp_sample")
     if not sample:
-        return f"pandapower's AC power flow, on {size}."
+        return f"pandapower's {flow}, on {size}."
     return (
-        f"The fast engine's AC power flow, on {size}. It is within {sample['max_error_pu']:.1e} pu of pandapower's "
+        f"The fast engine's {flow}, on {size}. It is within {sample['max_error_pu']:.1e} pu of pandapower's "
         f"in a sample of {words.counted(sample['slots'], 'time step')}."
     )

@@ -58,9 +58,10 @@ def _highest_loading(results: Results) -> pd.Series:
 
 def _worst_voltage(results: Results) -> pd.Series:
     """Return each bus's highest or lowest voltage in pu, whichever is nearer to its limit."""
-    highest = results.vm_pu.max()
-    lowest = results.vm_pu.min()
-    is_low = results.buses.min_avg_pu - lowest > highest - results.buses.max_avg_pu
+    highest = results.vm_pu.max().groupby(level=0).max()  # over the phases, if it has any
+    lowest = results.vm_pu.min().groupby(level=0).min()
+    buses = results.buses.groupby(level=0).first()
+    is_low = buses.min_avg_pu - lowest > highest - buses.max_avg_pu
     return highest.mask(is_low, lowest)
 
 
@@ -84,8 +85,8 @@ def _draw_buses(
     ax: Axes, results: Results, net: pandapowerNet, places: pd.DataFrame, voltage: pd.Series
 ) -> ScalarMappable:
     size = maps.dot_size(places)
-    if not results.sgens.empty:
-        plants = places.reindex(results.sgens.bus.unique())
+    if not measures.plants(results).empty:
+        plants = places.reindex(measures.plants(results).bus.unique())
         label = "controlled plant"
         ax.scatter(plants.x, plants.y, 2.2 * size, "none", edgecolors=axes.ORANGE, linewidths=0.8, label=label)
     maps.draw_slacks(ax, net, places)
@@ -103,8 +104,8 @@ def _callouts(
     callouts = []
     nearness = measures.beyond_average_band(results).max().dropna()
     if len(nearness):
-        bus = nearness.idxmax()
-        name = axes.element_name(results.buses, bus, gap="\n")
+        name = axes.element_name(results.buses, nearness.idxmax(), gap="\n")
+        bus = nearness.groupby(level=0).max().idxmax()
         text = f"Worst voltage: {voltage[bus]:.3f} pu\n{name}"
         callouts.append(Callout(text, *places.loc[bus]))
 
@@ -117,7 +118,7 @@ def _callouts(
     lost = measures.curtailed_share(results)
     if lost.max() > LEAST_SHARE:
         sgen = lost.idxmax()
-        name = axes.element_name(results.sgens, sgen, gap="\n")
+        name = axes.element_name(measures.plants(results), sgen, gap="\n")
         text = f"Most curtailed: {percent(lost[sgen])}\n{name}"
-        callouts.append(Callout(text, *places.loc[results.sgens.bus[sgen]]))
+        callouts.append(Callout(text, *places.loc[measures.plants(results).bus[sgen]]))
     return callouts

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pp_eem.common.sums import State
 from pp_eem.devices import known_kinds
+from pp_eem.errors import label_in_words
 from pp_eem.limits.kind import Kind
 from pp_eem.report import clock, words
 from pp_eem.report.outcome import Outcome
@@ -64,7 +65,10 @@ def _cause(results: Results, cause: Cause) -> str:
 
 def named_element(results: Results, table: str, label: Any) -> str:
     """Return an element's index, and its name if the results have one: `4 (Farm)`."""
-    described = {"bus": results.buses, "sgen": results.sgens, "storage": results.storages}.get(table)
+    if isinstance(label, tuple):
+        return label_in_words(label)
+    buses = results.buses.groupby(level=0).first() if results.settings["unbalanced"] else results.buses
+    described = {"bus": buses, "sgen": measures.plants(results), "storage": results.storages}.get(table)
     name = "" if described is None or "name" not in described else described.name.get(label, "")
     return f"{label} ({name})" if name and name != str(label) else str(label)
 

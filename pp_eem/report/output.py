@@ -32,7 +32,7 @@ def comparison_files(
     page = scheme_page.render(net, outcomes, table.error.to_dict(), title)
     return {
         "summary.csv": as_csv(table),
-        "plants.csv": as_csv(any_run.sgens.assign(**shares)),
+        "plants.csv": as_csv(measures.plants(any_run).assign(**shares)),
         "report.html": page.encode(),
     }
 

@@ -10,8 +10,8 @@ from pp_eem.errors import DataError, EEMWarning
 from pp_eem.report import axes, device_plots, power_plots
 from pp_eem.report.outcome import Outcome
 from pp_eem.report.pictures import Plot
-from pp_eem.report.voltage_plots import plot_voltages
-from pp_eem.results import Results
+from pp_eem.report.voltage_plots import plot_phases, plot_unbalance, plot_voltages
+from pp_eem.results import Results, measures
 from pp_eem.results.tables import NotKeptError
 
 WIDTH_INCHES = 7.5
@@ -62,10 +62,12 @@ def overview(results: Results, title: str = "", figure: Figure | None = None) ->
 def _plots_for(results: Results) -> list[Plot]:
     limits = results.settings["limits"]
     plots: list[Plot] = [plot_voltages, power_plots.plot_loading]
-    if not results.sgens.empty:
+    if not measures.plants(results).empty:
         plots.append(power_plots.plot_curtailment)
         if limits["q_max"] != 0 or results.settings["scheme"] == "volt-var":
             plots.append(power_plots.plot_reactive_power)
+    if results.settings["unbalanced"]:
+        plots[0:1] = [plot_phases, plot_unbalance]
     if device_plots.controlled_changers(results):
         plots.append(device_plots.plot_positions)
     if not results.storages.empty:

@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 
+from pp_eem.errors import named
 from pp_eem.limits.voltage import VM_HIGH, VM_LOW
 from pp_eem.report import axes
 from pp_eem.results import Results, measures
@@ -21,9 +22,9 @@ def plot_curtailment(results: Results, ax: Axes | None = None) -> Axes:
         >>> ax = plot_curtailment(results)
     """
     ax = axes.over_time(results, ax, "Power (MW)")
-    if results.sgens.empty:
+    if measures.plants(results).empty:
         return axes.note(ax, NO_SGEN)
-    available = results.p_available_mw.sum(axis=1, min_count=1)
+    available = measures.of_plants(results, "p_available_mw").sum(axis=1, min_count=1)
     ax.plot(*axes.thinned(results, available), color=axes.GREY, lw=1, label="available")
     ax.fill_between(*axes.thinned(results, results.slots.curtailed_mw), color=axes.RED, lw=0, label="curtailed")
     axes.legend(ax)
@@ -42,7 +43,7 @@ def plot_curtailment_by_plant(results: Results, ax: Axes | None = None, most: in
     ax = axes.labelled(ax, "Share of its energy curtailed (%)", "")
     shares = measures.curtailed_share(results)
     shares = shares[shares > LEAST_SHARE].nlargest(most)
-    axes.ranked_bars(ax, 100 * shares, results.sgens, axes.colour_of(results))
+    axes.ranked_bars(ax, 100 * shares, measures.plants(results), axes.colour_of(results))
     limit = results.settings["limits"]["max_curtailed_share"]
     if limit is not None:
         ax.axvline(100 * limit, color=axes.RED, ls="--", lw=1, label="limit")
@@ -66,10 +67,11 @@ def plot_reactive_power(results: Results, ax: Axes | None = None) -> Axes:
         >>> ax = plot_reactive_power(results)
     """
     ax = axes.over_time(results, ax, "Reactive power (Mvar)")
-    if results.sgens.empty:
+    if measures.plants(results).empty:
         return axes.note(ax, NO_SGEN)
-    given = results.q_mvar.clip(lower=0).sum(axis=1, min_count=1)
-    taken = results.q_mvar.clip(upper=0).sum(axis=1, min_count=1)
+    q_mvar = measures.of_plants(results, "q_mvar")
+    given = q_mvar.clip(lower=0).sum(axis=1, min_count=1)
+    taken = q_mvar.clip(upper=0).sum(axis=1, min_count=1)
     ax.fill_between(*axes.thinned(results, given, "max"), color=axes.ORANGE, lw=0.5, label="given (raises voltage)")
     ax.fill_between(*axes.thinned(results, taken, "min"), color=axes.BLUE, lw=0.5, label="taken (lowers voltage)")
     axes.legend(ax)
@@ -122,6 +124,10 @@ def plot_multipliers(results: Results, ax: Axes | None = None, most: int = 3) ->
         ax.plot(*axes.thinned(results, duals.max(axis=1)), color=axes.GREY, lw=1)
         return axes.note(ax, "All multipliers are zero")
     for limit, bus in shown:
-        ax.plot(*axes.thinned(results, duals[limit, bus]), lw=1.2, label=f"bus {bus}, {sides[limit]}")
+        ax.plot(
+            *axes.thinned(results, duals.iloc[:, duals.columns.get_loc((limit, bus))]),
+            lw=1.2,
+            label=f"{named('bus', [bus])}, {sides[limit]}",
+        )
     axes.legend(ax, columns=3)
     return ax

@@ -39,6 +39,7 @@ def add_charts(page: Page, net: pandapowerNet, shown: Sequence[Outcome], focus: 
         return lambda outcome: outcome.results.settings["limits"][name] is not None
 
     page.add("Voltages", each(voltage_plots.plot_voltages), lambda: _bands_note(focus))
+    page.add("Phases", each(voltage_plots.plot_phases, _is_by_phase), each(voltage_plots.plot_unbalance, _is_by_phase))
     page.add("Curtailment", each(power_plots.plot_curtailment, lambda outcome: outcome.curtails))
     page.add("Map of the grid", lambda: _map(net, focus))
     page.add("Tap changers and shunts", each(device_plots.plot_positions, _moves_changers))
@@ -73,12 +74,16 @@ def add_sources(page: Page, results: Results) -> None:
     page.fold("Settings and versions", lambda: tables.settings(results))
 
 
+def _is_by_phase(outcome: Outcome) -> bool:
+    return bool(outcome.results.settings["unbalanced"])
+
+
 def _moves_changers(outcome: Outcome) -> bool:
     return bool(device_plots.controlled_changers(outcome.results))
 
 
 def _has_reactive_power(outcome: Outcome) -> bool:
-    return bool((outcome.results.q_mvar.abs() > LEAST_MVAR).any(axis=None))
+    return bool((measures.of_plants(outcome.results, "q_mvar").abs() > LEAST_MVAR).any(axis=None))
 
 
 def _mispredicts(outcome: Outcome) -> bool:

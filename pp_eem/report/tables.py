@@ -45,6 +45,7 @@ FIGURES = {
     "max_share_outside": Row("Largest share of a period outside the average band", ".2%"),
     "longest_excursion_h": Row("Longest time outside the average band (h)", ".2f"),
     "max_loading_percent": Row("Highest line or transformer loading (%)", ".1f"),
+    "max_unbalance_percent": Row("Highest voltage unbalance (%)", ".2f"),
     "max_prediction_error_pu": Row("Largest error of a predicted voltage (pu)", ".1e"),
     "max_hot_spot_c": Row("Highest hot spot (\u00b0C)", ".1f"),
     "mean_ageing": Row("Highest mean rate of ageing (1 is normal)", ".3f"),
@@ -132,7 +133,9 @@ def settings(results: Results) -> str:
     values |= given["limits"]
     values |= {f"prices.{key}": price for key, price in given["prices"].items() if key != "currency"}
     rows = [(key, _setting(value)) for key, value in values.items() if value is not None]
-    for band, count in results.buses.groupby(conditions.BANDS).size().nlargest(MOST_ROWS).items():
+    for band, count in (
+        results.buses.groupby(level=0).first().groupby(conditions.BANDS).size().nlargest(MOST_ROWS).items()
+    ):
         limits = "{:g} to {:g} on average, {:g} to {:g} always".format(*band)
         rows.append((f"bands of {words.counted(count, 'bus', 'buses')} (pu)", limits))
     return blocks.table(["Setting", "Value"], [*rows, *given["versions"].items()])

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pp_eem.common.arrays import largest, smallest
+from pp_eem.grid.phase_data import PHASES
 from pp_eem.report import axes
 from pp_eem.report.names import name_of
 from pp_eem.report.words import span
@@ -34,6 +35,41 @@ def plot_voltages(results: Results, ax: Axes | None = None) -> Axes:
     ax.plot(*axes.thinned(results, predicted.min(axis=1), "min"), "k:", lw=0.8)
     axes.draw_bands(ax, band)
     axes.include_near_bands(ax, band)
+    axes.legend(ax)
+    return ax
+
+
+def plot_phases(results: Results, ax: Axes | None = None) -> Axes:
+    """Draw each phase's highest and lowest true voltage over time, and both bands, in pu.
+
+    Example:
+        >>> import pandapower.networks, pandas, pp_eem
+        >>> net = pandapower.networks.ieee_european_lv_asymmetric()
+        >>> profiles = {("asymmetric_load", "scaling"): pandas.DataFrame({0: [1.0, 5.0]})}
+        >>> ax = plot_phases(pp_eem.simulate(net, profiles, scheme="none", unbalanced=True, engine="fast"))
+    """
+    ax = axes.over_time(results, ax, "Voltage (pu)")
+    if not results.settings["unbalanced"]:
+        return axes.note(ax, "The run is balanced")
+    points, band = axes.critical_buses(results)
+    for phase, colour in zip(PHASES, (axes.BLUE, axes.ORANGE, axes.GREEN), strict=True):
+        vm_pu = results.vm_pu[points].xs(phase, axis=1, level="phase")
+        ax.plot(*axes.thinned(results, vm_pu.max(axis=1), "max"), color=colour, lw=1.3, label=f"phase {phase}")
+        ax.plot(*axes.thinned(results, vm_pu.min(axis=1), "min"), color=colour, lw=0.6)
+    axes.draw_bands(ax, band)
+    axes.include_near_bands(ax, band)
+    axes.legend(ax, columns=3)
+    return ax
+
+
+def plot_unbalance(results: Results, ax: Axes | None = None) -> Axes:
+    """Draw the highest voltage unbalance over time, and its limit, in percent."""
+    ax = axes.over_time(results, ax, "Unbalance (%)")
+    highest = results.unbalance_percent.max(axis=1)
+    ax.plot(*axes.thinned(results, highest), color=axes.colour_of(results), lw=1.2, label="worst bus")
+    if (limit := results.settings["limits"]["max_unbalance_percent"]) < np.inf:
+        ax.axhline(limit, color=axes.RED, lw=1, label="limit")
+        axes.include(ax, 0, limit)
     axes.legend(ax)
     return ax
 

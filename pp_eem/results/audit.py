@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_eem.common.arrays import largest
 from pp_eem.devices.sgen.limits import SHARE_TOLERANCE
+from pp_eem.errors import named
 from pp_eem.limits.voltage import VM_TOLERANCE_PU
 from pp_eem.results import Results, measures
 from pp_eem.results.measures import SHARE_ROUNDING
@@ -133,5 +134,5 @@ def _finding(
         verdict = "cannot judge"
     else:
         verdict = "pass"
-    worst = f"{shares.index.name} {shares.idxmax()}" if share > 0 else ""
+    worst = named(shares.index.names[0], [shares.idxmax()]) if share > 0 else ""
     return Finding(standard, rule, verdict, worst, share, allowed, "; ".join(doubts))

@@ -13,6 +13,7 @@ from pp_eem.common.arrays import largest as largest
 from pp_eem.common.arrays import smallest as smallest
 from pp_eem.common.clock import window_numbers
 from pp_eem.common.sums import State, padded
+from pp_eem.devices.asymmetric_sgen.device import ASYMMETRIC_INVERTER
 from pp_eem.devices.sgen.limits import INVERTER
 from pp_eem.limits.voltage import VOLTAGES
 from pp_eem.results import tally
@@ -46,16 +47,41 @@ def prediction_error(results: Tables, extremes: State | None = None) -> float:
     return float(np.fmax(extremes["error_pu"], sampled))
 
 
+def _plant_labels(sgens: pd.Index, asymmetric: pd.Index) -> pd.Index:
+    if asymmetric.empty:
+        return sgens
+    return pd.Index([*sgens, *(f"{label} (asymmetric)" for label in asymmetric)], name="sgen")
+
+
+def plants(results: Tables) -> pd.DataFrame:
+    """Return `sgens`, and after them the asymmetric ones with labels such as "3 (asymmetric)"."""
+    if results.asymmetric_sgens.empty:
+        return results.sgens
+    labels = _plant_labels(results.sgens.index, results.asymmetric_sgens.index)
+    return pd.concat([table for table in (results.sgens, results.asymmetric_sgens) if len(table)]).set_axis(labels)
+
+
+def of_plants(results: Tables, name: str) -> pd.DataFrame:
+    """Return a table by slot and sgen, for all `plants`."""
+    own = getattr(results, name)
+    if results.asymmetric_sgens.empty:
+        return own
+    asymmetric = getattr(results, f"asymmetric_{name}")
+    return pd.DataFrame(np.hstack([own, asymmetric]), own.index, _plant_labels(own.columns, asymmetric.columns))
+
+
 def inverter_loading(results: Tables) -> pd.DataFrame:
-    """Return the apparent power in percent of the rating, by slot and sgen."""
-    rating = by_slot(results, INVERTER, "average")
-    return 100 * np.hypot(results.p_mw, results.q_mvar) / np.where(rating > 0, rating, np.nan)
+    """Return the apparent power in percent of the rating, by slot and plant."""
+    rating = np.hstack([by_slot(results, INVERTER, "average"), by_slot(results, ASYMMETRIC_INVERTER, "hard")])
+    apparent = np.hypot(of_plants(results, "p_mw"), of_plants(results, "q_mvar"))
+    return 100 * apparent / np.where(rating > 0, rating, np.nan)
 
 
 def curtailed_share(results: Tables, curtailment: State | None = None) -> pd.Series:
     """Return the share of its available energy that each plant lost; NaN for a plant that had none."""
     sums = curtailment or state_of(results, tally.curtailment)
-    return pd.Series(sums["lost"] / np.where(sums["offered"] > 0, sums["offered"], np.nan), columns_of(results, "p_mw"))
+    labels = _plant_labels(columns_of(results, "p_mw"), columns_of(results, "asymmetric_p_mw"))
+    return pd.Series(sums["lost"] / np.where(sums["offered"] > 0, sums["offered"], np.nan), labels)
 
 
 def offered_mw(results: Tables) -> pd.Series:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_eem.devices.asymmetric_sgen.device import AsymmetricSgens
 from pp_eem.devices.load.device import Loads
 from pp_eem.devices.sgen.limits import INVERTER, overload_cap
 from pp_eem.limits.voltage import VM_HIGH, VM_LOW
@@ -17,7 +18,7 @@ from pp_eem.settings import Limits, Settings
 
 VERSION_1_TABLES = ("vm_pu", "vm_pred_pu", "p_mw", "q_mvar", "p_available_mw", "loading_percent", "slots", "duals")
 
-VERSION_4_SETTINGS = ("loads", "known_net", "meters")
+VERSION_4_SETTINGS = ("loads", "known_net", "meters", "unbalanced")
 
 VERSION_2_WORDS = {
     "upper voltage limit": "vm_high",
@@ -56,7 +57,9 @@ def _from_version_3(content: dict[str, Any]) -> dict[str, Any]:
     settings = {**{name: newer[name] for name in VERSION_4_SETTINGS}, **settings}
     settings["limits"] = {**newer["limits"], **settings["limits"]}
     settings["prices"] = {"lost_load": newer["prices"]["lost_load"], **settings["prices"]}
-    return {"settings": settings, **{name: pd.DataFrame(index=content["slots"].index) for name in Loads.logs}}
+    by_step = (*Loads.logs, *AsymmetricSgens.logs, "unbalance_percent")
+    tables = {name: pd.DataFrame(index=content["slots"].index) for name in by_step}
+    return {"settings": settings, "asymmetric_sgens": pd.DataFrame(), **tables}
 
 
 def _from_version_2(content: dict[str, Any]) -> dict[str, Any]:

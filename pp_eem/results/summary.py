@@ -53,6 +53,7 @@ def summarise(results: Tables) -> pd.Series:
         **_device_figures(results, tally),
         "longest_excursion_h": largest(excursions) if len(slots) else np.nan,
         "max_loading_percent": largest(slots.max_loading_percent),
+        **({"max_unbalance_percent": extremes["unbalance_percent"]} if "unbalance_percent" in extremes else {}),
         "max_inverter_percent": extremes["inverter_percent"],
         "max_prediction_error_pu": measures.prediction_error(results, extremes),
         "slots": len(slots),

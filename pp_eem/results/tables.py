@@ -65,6 +65,10 @@ class Tables:
         load_wish_mw: Its profile, after `scaling`.
         backlog_mwh: The energy that it still waits for, at the slot's end.
         lost_load_mw: The energy whose deadline has passed with the slot, over the slot's length.
+        unbalance_percent: True voltage unbalance by bus, with `unbalanced`. Voltages and `buses` are then by
+            (bus, phase), and a loading is that of the worst phase.
+        asymmetric_p_mw, asymmetric_q_mvar, asymmetric_p_available_mw, asymmetric_p_limit_mw, asymmetric_sgens: As
+            for the sgens, by asymmetric sgen. Power is the sum over the phases.
         curtailed_for: A row for each `cause` for which a `slot` curtailed, with its `table` and `element` if it has
             one. `slot` is a position in the other tables. `slots.binding` has the same in words.
     """
@@ -102,6 +106,12 @@ class Tables:
     load_wish_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
     backlog_mwh: pd.DataFrame = field(default_factory=pd.DataFrame)
     lost_load_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    unbalance_percent: pd.DataFrame = field(default_factory=pd.DataFrame)
+    asymmetric_p_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    asymmetric_q_mvar: pd.DataFrame = field(default_factory=pd.DataFrame)
+    asymmetric_p_available_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    asymmetric_p_limit_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    asymmetric_sgens: pd.DataFrame = field(default_factory=pd.DataFrame)
     _left_out: ClassVar[LeftOut | None] = None
     """`Results` sets its own. It is no field, because programs take each field but `settings` for a table."""
     _added: ClassVar[tuple[str, ...]] = ()
@@ -115,7 +125,7 @@ class Tables:
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}", name=name, obj=self)
 
 
-BY_ELEMENT = ("buses", "sgens", "storages")
+BY_ELEMENT = ("buses", "sgens", "storages", "asymmetric_sgens")
 """The tables that have a row for each element."""
 NOT_BY_STEP = (*BY_ELEMENT, "settings", "limits", "curtailed_for")
 BY_STEP = tuple(field.name for field in fields(Tables) if field.name not in NOT_BY_STEP)

@@ -13,6 +13,7 @@ import numpy as np
 from pp_eem.common.arrays import BoolArray, FloatArray, largest, smallest
 from pp_eem.common.sums import State, added, padded
 from pp_eem.devices import DEVICES
+from pp_eem.devices.asymmetric_sgen.device import ASYMMETRIC_INVERTER
 from pp_eem.devices.sgen.limits import INVERTER
 from pp_eem.limits.voltage import VM_TOLERANCE_PU, VOLTAGES
 from pp_eem.results.block import Block, blocks
@@ -23,27 +24,35 @@ from pp_eem.results.windows import holds_each_window, windows
 TallyRule = Callable[[State, Block], State]
 Tally = dict[str, State]
 """By the name of each rule's function. These names, and the keys and values of the states, are a saved format."""
+PLANT_POWERS = ("p_available_mw", "p_mw")
 
 
 def extremes(state: State, block: Block) -> State:
     """Follow the highest and the lowest voltage, the largest error of its prediction, and the fullest inverter."""
     vm = block.values("vm_pu")
-    rating = block.limit(INVERTER, "average")
     to_maximise = {
         "max_vm_pu": vm,
         "error_pu": np.abs(vm - block.values("vm_pred_pu")),
-        "inverter_percent": 100 * block.measure(INVERTER) / np.where(rating > 0, rating, np.nan),
+        "inverter_percent": 100 * block.measure(INVERTER) / _positive(block.limit(INVERTER, "average")),
     }
+    if block.source.settings["unbalanced"]:
+        to_maximise["unbalance_percent"] = block.values("unbalance_percent")
+        of_asymmetric = 100 * block.measure(ASYMMETRIC_INVERTER) / _positive(block.limit(ASYMMETRIC_INVERTER, "hard"))
+        to_maximise["inverter_percent"] = np.hstack([to_maximise["inverter_percent"], of_asymmetric])
     found = {name: largest([state.get(name, np.nan), largest(values)]) for name, values in to_maximise.items()}
     found["min_vm_pu"] = smallest([state.get("min_vm_pu", np.nan), smallest(vm)])
     return found
 
 
+def _positive(rating: FloatArray) -> FloatArray:
+    return np.where(rating > 0, rating, np.nan)
+
+
 def curtailment(state: State, block: Block) -> State:
     """Follow the sums of each plant's "offered" and "lost" MW, and what all plants offered in each slot."""
-    available = block.values("p_available_mw")
+    available, p = (np.hstack([block.values(name), block.values(f"asymmetric_{name}")]) for name in PLANT_POWERS)
     offered = np.fmax(available, 0.0)
-    lost = np.fmax(available - block.values("p_mw"), 0.0)
+    lost = np.fmax(available - p, 0.0)
     by_slot = np.append(state.get("offered by slot", ()), offered.sum(axis=1))
     return added(state, {"offered": offered, "lost": lost}) | {"offered by slot": by_slot}
 

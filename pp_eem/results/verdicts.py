@@ -114,14 +114,14 @@ def _worst_share(results: Tables, allowed: float, by_window: State) -> Iterator[
     if largest(shares) > allowed + SHARE_ROUNDING:
         row, column = divmod(int(shares.to_numpy().argmax()), shares.shape[1])
         yield (
-            f"bus {shares.columns[column]} is outside the average band in {shares.iat[row, column]:.2%} of period "
-            f"{shares.index[row] + 1}, and share_outside is {allowed:.2%}"
+            f"{named('bus', shares.columns[[column]])} is outside the average band in "
+            f"{shares.iat[row, column]:.2%} of period {shares.index[row] + 1}, and share_outside is {allowed:.2%}"
         )
         return
     so_far = measures.share_outside_so_far(results, by_window)
     if measures.is_shorter_than_period(results) and so_far.max() > allowed + SHARE_ROUNDING:
         yield (
-            f"the run is shorter than a period, and bus {so_far.idxmax()} is outside the average band in "
+            f"the run is shorter than a period, and {named('bus', [so_far.idxmax()])} is outside the average band in "
             f"{so_far.max():.2%} of it; share_outside is {allowed:.2%}"
         )
 
@@ -131,8 +131,9 @@ def _excursions(results: Tables, tally: Tally) -> Iterator[str]:
     for kind in _kinds(results, "average"):
         if worst := breach_of(tally["debts"], kind):
             yield (
-                f"by step {results.slots.index[worst.when]}, {kind.table} {worst.element} has run up more debt than "
-                f"its cap, beyond its average {kind.wording} of {worst.limit:{kind.limit_format}} {kind.unit}".rstrip()
+                f"by step {results.slots.index[worst.when]}, {named(kind.table, [worst.element])} has run up more debt "
+                f"than its cap, beyond its average {kind.wording} of "
+                f"{worst.limit:{kind.limit_format}} {kind.unit}".rstrip()
             )
 
 

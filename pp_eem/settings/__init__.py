@@ -44,6 +44,7 @@ class Settings(Plain):
     loads: Any = ()
     known_net: Any = None
     meters: Any = None
+    unbalanced: bool = False
 
     def __post_init__(self) -> None:
         if self.sgens is not None:
@@ -73,6 +74,7 @@ class Settings(Plain):
             )
         self._check_windows()
         self._check_knowledge()
+        self._check_phases()
         self._set("keep", _tables(self.keep))
 
     def _check_knowledge(self) -> None:
@@ -82,6 +84,22 @@ class Settings(Plain):
             self._set("meters", Meters(**self.meters))
         elif not isinstance(self.meters, Meters | None):
             raise SettingsError(f"meters={self.meters!r} is wrong. Give pp_eem.Meters(...).")
+
+    def _check_phases(self) -> None:
+        if not isinstance(self.unbalanced, bool):
+            raise SettingsError(f"unbalanced={self.unbalanced!r} is wrong. Give True or False.")
+        if not self.unbalanced:
+            return
+        is_given = {
+            "model": self.model != "ac",
+            "forecast": not self.has_foresight,
+            **{name: getattr(self, name) for name in (*DEVICE_ARGUMENTS.values(), "known_net", "meters")},
+            "thermal": self.limits.thermal,
+            "overload": self.limits.overload != 1,
+            "max_curtailed_share": self.limits.max_curtailed_share is not None,
+        }
+        if refused := [f"{name}=" for name, given in is_given.items() if given]:
+            raise SettingsError(f"unbalanced=True does not work with {listed(refused)}. Leave out one of them.")
 
     def as_dict(self) -> dict[str, Any]:
         """Return its fields as plain data, which `from_plain` takes."""

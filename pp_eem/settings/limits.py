@@ -49,6 +49,7 @@ class Limits(Plain):
         risk: With `forecast="robust"` or profiles, the share of slots in which a hard limit may be passed.
         max_delay: How long the energy that one of the controller's `loads` wishes may wait. A duration, a Series of
             them by load, or a DataFrame by time step and load.
+        max_unbalance_percent: With `unbalanced`, the most voltage unbalance at a bus. `math.inf` lifts it.
 
     Example:
         >>> limits = Limits(vm_avg_pu=(0.95, 1.05), min_power_factor=0.95, max_export_mw=5)
@@ -74,6 +75,7 @@ class Limits(Plain):
     thermal: Thermal | None = None
     risk: float = 0.01
     max_delay: Duration | pd.Series | pd.DataFrame = "4h"
+    max_unbalance_percent: float = 2.0
 
     @classmethod
     def en50160(cls, level: str, **changes: Any) -> "Limits":
@@ -105,6 +107,8 @@ class Limits(Plain):
         if self.max_loading_percent is not None:
             percent = "a positive percentage, or math.inf for no limit"
             check.number("max_loading_percent", self.max_loading_percent, 0, math.inf, percent, "right")
+        unbalance = "a positive percentage, or math.inf for no limit"
+        check.number("max_unbalance_percent", self.max_unbalance_percent, 0, math.inf, unbalance, "right")
         if self.window is not None:
             check.duration("window", self.window)
         check.number("max_switches_per_day", self.max_switches_per_day, 0, math.inf, "a number of steps, such as 10")

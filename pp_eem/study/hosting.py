@@ -223,8 +223,11 @@ def _capacity(facts: Search, trials: Trials, size: Size) -> HostingCapacity:
 
 
 def _installed_mw(net: pandapowerNet, results: Results) -> float:
-    in_service = net.sgen.in_service[results.sgens.index].astype(bool)
-    return float(results.sgens.rating_mva[in_service].sum())
+    total_mva = 0.0
+    for table, plants in {"sgen": results.sgens, "asymmetric_sgen": results.asymmetric_sgens}.items():
+        if len(plants):
+            total_mva += plants.rating_mva[net[table].in_service[plants.index].astype(bool)].sum()
+    return float(total_mva)
 
 
 def _tried(facts: Search, trials: Trials) -> pd.DataFrame:

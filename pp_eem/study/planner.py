@@ -12,7 +12,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Timeline, working_copy
-from pp_eem.errors import EEMWarning
+from pp_eem.errors import EEMWarning, SettingsError
 from pp_eem.planning.uncontrolled import Uncontrolled
 from pp_eem.report.answer import Answer
 from pp_eem.report.conditions import period
@@ -104,6 +104,10 @@ def write_into(folder: Folder, found: PlannerAnswer, title: str = "") -> None:
 
 def uncontrolled(run: Run) -> Uncontrolled:
     """Return the grid of a `checked_run`, with its limits."""
+    if run.options.get("unbalanced"):
+        raise SettingsError(
+            "capacities, connections and upgrades are found only on balanced nets. Leave out unbalanced=."
+        )
     net: Any = working_copy(run.net)
     timeline = Timeline(net, run.profiles or {}, run.time_steps)
     return Uncontrolled(net, timeline, Settings.from_options(run.options).limits)

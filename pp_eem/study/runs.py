@@ -103,6 +103,8 @@ def carry_out(run: Run, progress: bool = False) -> Any:
 
 def _hindsight(net: pandapowerNet, profiles: Profiles, steps: TimeSteps, progress: bool, **options: Any) -> Results:
     """Return the best schedule, with a note of the devices that it lacks and the other runs have."""
+    if options.pop("unbalanced", False):
+        raise SettingsError("hindsight is found only on balanced nets. Leave out unbalanced=.")
     taken = _hindsight_options(options)
     lacks = [name for name in DEVICE_ARGUMENTS.values() if name not in taken and _is_set(name, options.get(name))]
     results = best_schedule(net, profiles, steps, **taken)

@@ -3,33 +3,38 @@
 import copy
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.devices.asymmetric_sgen.device import AsymmetricSgens
 from pp_eem.errors import SettingsError, named
 from pp_eem.grid.sgen_limits import has_curve
 from pp_eem.study.runs import Run
 
-SIZES = ("p_mw", "q_mvar", "sn_mva", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
-"""The columns of `net.sgen` that grow with a plant."""
+SIZES = {
+    "sgen": ("p_mw", "q_mvar", "sn_mva", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"),
+    "asymmetric_sgen": (*AsymmetricSgens.sets, *AsymmetricSgens.reads),
+}
+"""By table, the columns that grow with a plant."""
 
 
 def scaled(run: Run, factor: float) -> Run:
-    """Return a `checked_run` whose controlled sgens, with their profiles, are `factor` times as large."""
-    if run.options["sgens"] is None:
-        raise SettingsError("the net has no sgens to scale. Add the plants with pandapower.create_sgen.")
+    """Return a `checked_run` whose controlled plants, with their profiles, are `factor` times as large."""
     net: pandapowerNet = copy.copy(run.net)
-    controlled = pd.Index(run.options["sgens"])
-    _require_no_curves(net, controlled)
-    factors = pd.Series(1.0, net.sgen.index)
-    factors.loc[controlled] = factor
-    columns = {name: net.sgen[name].astype(float) * factors for name in SIZES if name in net.sgen}
-    net.sgen = net.sgen.assign(**columns)
-
+    plants = {"sgen": pd.Index([] if run.options["sgens"] is None else run.options["sgens"])}
+    if run.options.get("unbalanced"):
+        plants["asymmetric_sgen"] = net.asymmetric_sgen.index
+    if not any(map(len, plants.values())):
+        raise SettingsError("the net has no sgens to scale. Add the plants with pandapower.create_sgen.")
+    _require_no_curves(net, plants["sgen"])
     profiles = dict(run.profiles or {})
-    for name in SIZES:
-        for key in (("sgen", name), f"sgen.{name}"):
-            if key in profiles:
+    for table, controlled in plants.items():
+        factors = pd.Series(np.where(net[table].index.isin(controlled), factor, 1.0), net[table].index)
+        names = net[table].columns.intersection(SIZES[table])
+        net[table] = net[table].assign(**{name: net[table][name].astype(float) * factors for name in names})
+        for name in SIZES[table]:
+            for key in profiles.keys() & {(table, name), f"{table}.{name}"}:
                 profiles[key] = profiles[key] * factors[profiles[key].columns].to_numpy()
     return replace(run, net=net, profiles=profiles)
 

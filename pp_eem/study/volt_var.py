@@ -57,6 +57,8 @@ def fitting_manager(net: pandapowerNet, timeline: Timeline, options: dict[str, A
     """Return a manager that sets only plants, on the net as it is known. Raise if no curves can be fitted."""
     if options.get("engine", "fast") != "fast":
         raise SettingsError("curves are fitted on the fast engine, so the net and engine= must allow that one.")
+    if options.get("unbalanced"):
+        raise SettingsError("curves are fitted only on balanced nets. Leave out unbalanced=.")
     only_plants = {"scheme": "deterministic", "taps": (), "shunts": (), "storages": (), "loads": (), "meters": None}
     manager = Manager(Settings.from_options({**options, **WITHOUT_CENTRE, **only_plants}))
     manager.is_silent = True

@@ -31,9 +31,15 @@ class Followers(NamedTuple):
         own = inverters.of["sgen"].start + inverters.groups["sgen"].elements.get_indexer(by_sgen.index)
         return cls(fleet, own, Curves(*by_sgen[list(Curves._fields)].to_numpy(float).T))
 
-    def seen(self, vm_pu: FloatArray) -> FloatArray:
-        """Return their voltages, from those of all buses."""
-        return self.curves.seen(vm_pu.take(self.fleet.site.inverters.bus[self.inverters], axis=-1))
+    def seen(self, inputs: Inputs, vm_pu: FloatArray) -> FloatArray:
+        """Return their voltages, from those of all `Site.points`. A plant on several phases sees their mean."""
+        site = self.fleet.site
+        bus = site.inverters.bus[self.inverters]
+        if site.phases is None:
+            return self.curves.seen(vm_pu.take(bus, axis=1))
+        groups = [group for group in site.inverters.groups.values() if len(group.rows)]
+        shares = np.hstack([site.phases.shares(group.table, inputs.columns)[:, group.rows] for group in groups])
+        return self.curves.seen((vm_pu.reshape(len(vm_pu), -1, 3)[:, bus] * shares[:, self.inverters]).sum(axis=2))
 
     def powers(self, inputs: Inputs, followed_pu: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return p and q of all inverters."""
@@ -46,7 +52,7 @@ class Followers(NamedTuple):
     def result(self, inputs: Inputs, followed_pu: FloatArray) -> FloatArray:
         """Return the voltages that they cause by following these; NaN in a slot without a solution."""
         expected = self.fleet.model.expect(self.fleet.site, inputs, *self.powers(inputs, followed_pu))
-        return np.where(np.isnan(expected.p_grid_mw)[:, None], np.nan, self.seen(expected.vm_pu))
+        return np.where(np.isnan(expected.p_grid_mw)[:, None], np.nan, self.seen(inputs, expected.vm_pu))
 
     def gain(self, inputs: Inputs, followed_pu: FloatArray) -> float:
         """Return the largest spectral radius of the loop near these voltages, by power iteration."""

@@ -58,9 +58,11 @@ class LocalCurves(Policy):
     def reacts_to(self, plan: Plan, vm_pu: FloatArray) -> bool:
         """Return whether the true voltages put a plant off its curve, and then remember the model's error."""
         followers = self._followers
-        p, q = followers.powers(plan.stretch.inputs, followers.seen(vm_pu)[None])
+        inputs = plan.stretch.inputs
+        true_pu = followers.seen(inputs, vm_pu[None])
+        p, q = followers.powers(inputs, true_pu)
         change = np.hypot(p - plan.p, q - plan.q)[0, followers.inverters]
         if (change <= 2 * PRECISION * followers.curves.rating_mva).all():
             return False
-        self._error_pu = followers.seen(vm_pu) - followers.seen(plan.vm_pred_pu[0])
+        self._error_pu = (true_pu - followers.seen(inputs, plan.vm_pred_pu))[0]
         return True
