@@ -23,6 +23,7 @@ TARIFF = "operation/test_tariff.py"
 FORECAST = "operation/test_forecast.py"
 RISK = "operation/test_risk.py"
 METERS = "operation/test_meters.py"
+PHASES = "dispatch/test_phases.py"
 CURVES = "study/test_fit_curves.py"
 RANGE = "operation/test_range.py"
 PRIORITIES = "dispatch/test_priorities.py"
@@ -452,6 +453,21 @@ CHANGES = {
     ],
     "policies/situation.py": [
         Change("every load gives way to a broken limit", "if not some(is_load):", "if True:", f"{LOADS}:only_loads"),
+    ],
+    "dispatch/phases/rounds.py": [
+        Change("phases: debt has no price", "Tier(terms.threshold, terms.linear_penalty)",
+               "Tier(terms.threshold, 0 * terms.linear_penalty)", f"{PHASES}:penalty_on_debt"),
+        Change("phases: losses are free", "problem.loss_price / grid.base_mva", "0.0", f"{PHASES}:balanced_net"),
+    ],
+    "dispatch/phases/step.py": [
+        Change("phases: a surplus is not paid", "if problem.feed_in_price else 0", "* 0", f"{PHASES}:balanced_net"),
+    ],
+    "limits/unbalance.py": [
+        Change("phases: unbalance is free", "if percent == math.inf:", "if True:", f"{PHASES}:slsqp_found"),
+    ],
+    "grid/phases.py": [
+        Change("phases: delta counts as wye", "np.eye(3) - np.roll(np.eye(3), 1, axis=1)", "np.eye(3)",
+               f"{PHASES}:random_nets"),
     ],
     "dispatch/tree/equations.py": [
         Change("the solver does not see a load's q", "tie = q_with_p[n - system.nodes]", "tie = 0.0",

@@ -67,7 +67,7 @@ def run_tests(copy, tests, stamped_by):
         jit.ROOT = stamped_by
         selection = Selection(copy, tests)
         files = dict.fromkeys(str(path) for path, _ in selection.wanted)
-        code = pytest.main(["-xq", "--tb=line", "-p", "no:cacheprovider", *files], [selection])
+        code = pytest.main(["-m", "", "-xq", "--tb=line", "-p", "no:cacheprovider", *files], [selection])
     except BaseException:
         traceback.print_exc()
     finally:

@@ -85,6 +85,7 @@ def test_flags_give_what_the_same_settings_give_in_python(tmp_path):
     assert Results.load(tmp_path / "results.eem").summary().cost == pytest.approx(expected.summary().cost)
 
 
+@pytest.mark.long
 def test_compare_writes_a_row_and_results_for_each_scheme(tmp_path):
     pp.to_excel(pp.from_json(OWN[0]), str(tmp_path / "net.xlsx"))
     words = [
@@ -106,6 +107,7 @@ def test_compare_writes_a_row_and_results_for_each_scheme(tmp_path):
     assert "runpp_sample" in Results.load(tmp_path / "volt-var.eem").settings
 
 
+@pytest.mark.long
 def test_validate(tmp_path):
     assert pp_eem("validate", "--grids", LV_RURAL, "--days", 0.25, "--workers", 1, "--out", tmp_path) == 0
     table = pd.read_csv(tmp_path / "validation.csv")

@@ -29,6 +29,7 @@ def test_each_example_has_a_test():
     assert [path.name for path in (ROOT / "examples").glob("*.py") if f"test_{path.stem}" not in globals()] == []
 
 
+@pytest.mark.long
 def test_existing_script(example):
     names = example("existing_script")
     assert names["eem"].results.summary().max_loading_percent == pytest.approx(100)
@@ -41,12 +42,14 @@ def test_tap_changer(example):
     assert names["results"].summary().max_vm_pu == pytest.approx(1.06)
 
 
+@pytest.mark.long
 def test_own_csv_files(example, tmp_path):
     costs = example("own_csv_files")["comparison"].summary().cost
     assert costs.ergodic < costs.deterministic
     assert (tmp_path / "out/own_csv_files/report.html").is_file()
 
 
+@pytest.mark.long
 def test_hosting_capacity(example):
     shares = example("hosting_capacity")["table"].max_curtailed_share
     assert shares.filter(like="ergodic").is_monotonic_increasing
@@ -89,6 +92,7 @@ def test_connection(example, capsys):
     assert re.findall(r"MW: (\w+)", capsys.readouterr().out) == ["firm", "reinforce", "flexible"]
 
 
+@pytest.mark.long
 def test_reinforcement(example):
     names = example("reinforcement")
     assert names["alone"].annual_cost > names["beside_control"].annual_cost > 0

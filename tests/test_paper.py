@@ -45,6 +45,7 @@ def test_proposition_one():
 
 
 @needs_smart_data
+@pytest.mark.long
 def test_the_measured_day():
     net = sce56()
     profiles, options = smart_profiles(net, SMART_DATA), {**SETUP, "limits": Limits(max_excursion="15min")}
@@ -63,6 +64,7 @@ def test_the_measured_day():
 
 
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+@pytest.mark.long
 def test_every_figure_is_drawn_and_says_that_its_data_is_synthetic(tmp_path, monkeypatch):
     titles, save = [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda f, *a, **k: titles.append(f.get_suptitle()) or save(f, *a, **k))

@@ -71,7 +71,7 @@ def demo(arguments: Namespace) -> int:
 def demo_net() -> pandapowerNet:
     """Return the grid with its larger plants, and pandapower's controllers for the profiles of `STEPS`."""
     net = reused_simbench_net(GRID)
-    net.sgen[list(SIZES)] *= GROWTH
+    net.sgen[list(SIZES["sgen"])] *= GROWTH
     simbench.apply_const_controllers(net, simbench_profiles(net, STEPS))
     del net["profiles"]  # the whole year, which each copy would carry
     return net

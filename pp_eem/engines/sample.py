@@ -132,10 +132,13 @@ class Sample:
         """Return the largest difference in voltage, and what is wrong."""
         try:
             # Compiling pandapower's kernels would take longer than the whole sample.
-            self._run(self._net, numba=False, recycle=recycle)
+            with np.errstate(invalid="ignore"):  # the unbalance at a dead bus
+                self._run(self._net, numba=False, recycle=recycle)
         except LoadflowNotConverged:
             return np.nan, "does not converge"
         true = measure(self._net, self._fleet.site)
+        if (np.isnan(true.vm_pu[0]) & ~np.isnan(row["vm_pu"])).any():
+            return np.nan, "leaves buses without a voltage"
         error = largest(np.abs(true.vm_pu[0] - row["vm_pu"]))
         if error > self._wider * CHECK_TOLERANCE_PU:
             return error, f"differs from it by {error:.1e} pu"

@@ -27,6 +27,7 @@ READ = {
 """The columns that only a run by phase reads."""
 REFUSED = ("gen", "xward", "trafo3w", "impedance", *UNSUPPORTED)
 DROPPED = ("storage", "motor", "ward")
+BALANCED_CONTROLLERS = ("TrafoController", "ShuntController", "DERController", "BinarySearchControl", "CurveController")
 VECTOR_GROUPS = ("dyn", "ynyn")
 STATED = {**dict(zip(PHASES, np.eye(3), strict=True)), "abc": np.full(3, 1 / 3)}
 
@@ -43,6 +44,13 @@ def require_phase_data(net: pandapowerNet, options: Mapping[str, object]) -> Non
             raise NetError(
                 f"unbalanced=True cannot model {named(table, labels)}. Replace it, or take it out of service."
             )
+    _require_no_stale_readers(net)
+    lines = _active(net, "line")
+    is_off = ~net.bus.in_service.astype(bool)
+    if len(labels := lines.index[lines.from_bus.map(is_off) | lines.to_bus.map(is_off)]):
+        raise NetError(
+            f"runpp_3ph fails at a bus that is out of service. Take {named('line', labels)} out of service too."
+        )
     gaps = []
     for table, columns in NEEDED.items():
         is_missing = _active(net, table).reindex(columns=list(columns)).isna()
@@ -60,6 +68,15 @@ def require_phase_data(net: pandapowerNet, options: Mapping[str, object]) -> Non
     for option, value in (("trafo_loading", "current"), ("trafo_model", "t")):
         if options[option] != value:
             raise NetError(f"unbalanced=True needs the option {option}={value!r}. Set that.")
+
+
+def _require_no_stale_readers(net: pandapowerNet) -> None:
+    for label, controller in _active(net, "controller").get("object", {}).items():
+        if any(kind.__name__ in BALANCED_CONTROLLERS for kind in type(controller).__mro__):
+            raise NetError(
+                f"controller {label} ({type(controller).__name__}) reads results that runpp_3ph does not fill. "
+                "Take it out of service."
+            )
 
 
 def stated_shares(net: pandapowerNet) -> FloatArray:
@@ -80,7 +97,7 @@ def find_dropped(net: pandapowerNet) -> dict[str, str]:
     for table in PHASED:
         elements = _active(net, table)
         if len(elements) and len(labels := elements.index[~elements.type.isin(["wye", "delta"])]):
-            found[f"3ph {table}"] = f'{named(table, labels, 4)}, whose type is not "wye" or "delta"'
+            found[f"3ph {table}"] = f'{named(table, labels, 4)} (its type is not "wye" or "delta")'
     shares = _active(net, "load").filter(regex="^const_[zi]_").astype(float).fillna(0)
     if len(labels := shares.index[shares.any(axis=1)]):
         found["3ph voltage dependence"] = f"the voltage dependence of {named('load', labels, 4)}"

@@ -23,7 +23,6 @@ class Unbalance(GridKind):
     log = result_column = "unbalance_percent"
     wording = "unbalance limit"
     unit = "%"
-    value_format = ".3f"
     per = 100.0
     weight = 0.01
 
@@ -42,6 +41,10 @@ class Unbalance(GridKind):
     def tolerance(self, limit: Any) -> float:
         """Return it in percent."""
         return UNBALANCE_TOLERANCE_PERCENT
+
+    def describe(self, element: object, value: float, limit: float) -> str:
+        """Return in words that a bus is beyond this limit."""
+        return f"bus {element} has an unbalance of {value:.3f} %, above its limit of {limit:g} %"
 
 
 UNBALANCE = Unbalance()

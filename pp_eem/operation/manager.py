@@ -39,10 +39,8 @@ from pp_eem.settings import Settings
 LONGEST_STEP = 1.5
 """In slots. Times that are further apart have a break between them."""
 NET_BAND = "net band"
-NOTHING_TO_SET = (
-    "The net has no sgens, so the controller sets nothing, and only logs the run. "
-    "Name what it may set with taps=, shunts= or storages=."
-)
+NOTHING_TO_SET = "The net has no sgens, so the controller sets nothing, and only logs the run."
+OTHER_DEVICES = " Name what it may set with taps=, shunts= or storages=."
 
 
 class Manager:
@@ -100,7 +98,7 @@ class Manager:
             if device.left_out:
                 self.warn_once(f"left out of {device.name}", device.left_out)
         if fleet.sets_nothing:
-            self.warn_once("nothing to set", NOTHING_TO_SET)
+            self.warn_once("nothing to set", NOTHING_TO_SET + ("" if self.settings.unbalanced else OTHER_DEVICES))
         if ignored := {key: text for key, text in fleet.ignored.items() if f"ignored {key}" not in self._warned}:
             self.warn_once(f"ignored {next(iter(ignored))}", ignored_message(ignored))
             self._warned |= {f"ignored {key}" for key in ignored}

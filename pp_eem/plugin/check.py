@@ -40,6 +40,7 @@ class Check:
         buses: Voltage limits. Each `*_from` column says where a value came from.
         branches: Loading limits of lines and transformers.
         trafos: With `Limits.thermal`, the constants that are assumed for each transformer.
+        asymmetric_sgens: With `unbalanced`, those that would be controlled.
     """
 
     problems: list[str]
@@ -48,6 +49,7 @@ class Check:
     buses: pd.DataFrame = field(default_factory=pd.DataFrame)
     branches: pd.DataFrame = field(default_factory=pd.DataFrame)
     trafos: pd.DataFrame = field(default_factory=pd.DataFrame)
+    asymmetric_sgens: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def ok(self) -> bool:
@@ -67,7 +69,8 @@ class Check:
 
 def verdict_of(check: Check) -> str:
     """Return the sentence with which a check is shown."""
-    return f"Ready to control {len(check.sgens)} sgens." if check.ok else "The net cannot be controlled as it is."
+    count = len(check.sgens) + len(check.asymmetric_sgens)
+    return f"Ready to control {count} sgens." if check.ok else "The net cannot be controlled as it is."
 
 
 def tables_of(check: Check) -> dict[str, pd.DataFrame]:
@@ -75,6 +78,8 @@ def tables_of(check: Check) -> dict[str, pd.DataFrame]:
     tables = {}
     if len(check.sgens):
         tables["Controlled sgens"] = check.sgens.reset_index()
+    if len(check.asymmetric_sgens):
+        tables["Controlled asymmetric sgens"] = check.asymmetric_sgens.reset_index()
     if len(check.buses):
         tables["Voltage limits"] = _counted(check.buses)
     if len(check.branches):

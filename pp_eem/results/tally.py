@@ -50,7 +50,8 @@ def _positive(rating: FloatArray) -> FloatArray:
 
 def curtailment(state: State, block: Block) -> State:
     """Follow the sums of each plant's "offered" and "lost" MW, and what all plants offered in each slot."""
-    available, p = (np.hstack([block.values(name), block.values(f"asymmetric_{name}")]) for name in PLANT_POWERS)
+    kinds = ("", "asymmetric_") if block.source.settings["unbalanced"] else ("",)
+    available, p = (np.hstack([block.values(kind + name) for kind in kinds]) for name in PLANT_POWERS)
     offered = np.fmax(available, 0.0)
     lost = np.fmax(available - p, 0.0)
     by_slot = np.append(state.get("offered by slot", ()), offered.sum(axis=1))

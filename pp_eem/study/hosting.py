@@ -13,6 +13,7 @@ from pp_eem.common import validation
 from pp_eem.common.archive import PathLike
 from pp_eem.engines.timeline import Profiles, TimeSteps
 from pp_eem.errors import EEMWarning
+from pp_eem.grid.survey import read_site, read_site_by_phase
 from pp_eem.report.answer import Answer
 from pp_eem.report.conditions import period
 from pp_eem.report.hosting_answer import Capacity, Search, hosting_answer
@@ -223,10 +224,13 @@ def _capacity(facts: Search, trials: Trials, size: Size) -> HostingCapacity:
 
 
 def _installed_mw(net: pandapowerNet, results: Results) -> float:
+    """Return the ratings of the plants that are in the power flow."""
+    site = read_site_by_phase(net) if results.settings["unbalanced"] else read_site(net)
     total_mva = 0.0
     for table, plants in {"sgen": results.sgens, "asymmetric_sgen": results.asymmetric_sgens}.items():
+        place = site.placements[table]
         if len(plants):
-            total_mva += plants.rating_mva[net[table].in_service[plants.index].astype(bool)].sum()
+            total_mva += plants.rating_mva[plants.index.isin(place.labels[place.live])].sum()
     return float(total_mva)
 
 

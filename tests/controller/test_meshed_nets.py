@@ -69,6 +69,7 @@ def test_limits_hold_on_random_nets_with_loops_slacks_and_generators(seed):
 
 
 @pytest.mark.xdist_group("simbench")
+@pytest.mark.long
 def test_closed_rings_export_what_runopp_finds():
     net, profiles = peak_day(MV_RURAL)
     net.switch.closed = True

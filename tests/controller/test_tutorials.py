@@ -64,6 +64,7 @@ def oberrhein():
 
 
 @unrated_sgen
+@pytest.mark.long
 def test_time_series_keeps_its_generation_beside_an_undervoltage_that_stays(tmp_path):
     (vm_before,) = logged(substation(3), "res_bus.vm_pu")
     net = substation(3)

@@ -125,6 +125,7 @@ def test_an_unrated_battery_keeps_its_range_while_it_charges_and_at_full_power()
     assert results.causes() == {}
 
 
+@pytest.mark.long
 def test_a_plant_that_is_added_to_a_simbench_net_is_controlled_without_a_word():
     net, _ = peak_day(LV_RURAL)
     new = pp.create_sgen(net, 5, p_mw=0.06, sn_mva=0.06)

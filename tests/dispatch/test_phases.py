@@ -15,7 +15,9 @@ from pp_eem import EEMController, EEMError, EEMWarning, Limits, NetError, Prices
 from pp_eem.cli import main
 from pp_eem.dispatch.phases import kinks, step
 from pp_eem.dispatch.problem import SolverFailure
+from pp_eem.engines import sample
 from pp_eem.engines.sample import Sample
+from pp_eem.policies.schemes.ergodic import Ergodic
 from tests.support.cases import add_profiles, largest_stretch, run
 from tests.support.phases import VM, cable, five_buses, on_runpp_3ph, random_street, setpoints, station, with_plants
 
@@ -122,19 +124,41 @@ def test_slsqp_on_runpp_3ph_finds_nothing_cheaper(seed):
     assert 100 * results.slots.p_grid_mw[0] == pytest.approx(found.fun, rel=1e-3)
 
 
+@quiet
 @pytest.mark.usefixtures("unchecked")
-@pytest.mark.parametrize("feed_in", [0.0, 40.0])
-def test_a_balanced_net_costs_what_it_does_under_the_balanced_controller(feed_in):
+@pytest.mark.parametrize("prices", [Prices(), Prices(feed_in=40), Prices(30, 40)])
+def test_a_balanced_net_costs_what_it_does_under_the_balanced_controller(prices):
     net = station()
     for bus in pp.create_buses(net, 3, 0.4):
         cable(net, bus - 1, bus, 0.25)
         pp.create_load(net, bus, 0.004, 0.001)
         pp.create_sgen(net, bus, 0.0, sn_mva=0.025, type="wye")
     profiles = {("sgen", "p_mw"): pd.DataFrame(np.outer([0, 0.3, 1], [0.024] * 3))}
-    options = {"prices": Prices(feed_in=feed_in)}
+    options = {"prices": prices}
     ours, balanced = (by_phase(net, profiles, options={**options, "unbalanced": flag}) for flag in (True, False))
     assert balanced.summary().curtailed_mwh > 1e-3
     np.testing.assert_allclose(ours.slots.cost, balanced.slots.cost, rtol=1e-4)
+
+
+@pytest.mark.usefixtures("unchecked")
+def test_a_penalty_on_debt_acts_as_in_the_balanced_model(monkeypatch):
+    """Three like phases share the price that one balanced bus has."""
+    net = station()
+    cable(net, 1, pp.create_bus(net, 0.4), 0.6)
+    pp.create_sgen(net, 2, 0.0, sn_mva=0.05, type="wye")
+    profiles = {("sgen", "p_mw"): pd.DataFrame({0: [0.04]})}
+
+    def voltage(unbalanced, linear, quadratic):
+        def penalties(_, slot):
+            has_cap = (slot.limits.cap > 0) / (3 if unbalanced else 1)
+            return linear * has_cap, quadratic * has_cap
+
+        monkeypatch.setattr(Ergodic, "_penalties", penalties)
+        options = {"scheme": "ergodic", "unbalanced": unbalanced}
+        return by_phase(net, profiles, (0.9, 1.06), (0.8, 1.2), options, q_max=0).summary().max_vm_pu
+
+    assert 1.07 < voltage(True, 5, 100) == pytest.approx(voltage(False, 5, 100), abs=1e-5)
+    assert voltage(True, 5, 100) < voltage(True, 0, 100) - 1e-3
 
 
 def long_street(buses=60):
@@ -216,6 +240,16 @@ def test_an_unreachable_limit_a_gap_and_a_collapse_are_logged_as_in_a_balanced_r
     assert "cannot be reached: bus 3 (phase a) is at" in " ".join(str(warning.message) for warning in said)
 
 
+def test_the_fast_engine_is_not_confirmed_by_a_power_flow_without_voltages(monkeypatch):
+    def without_voltages(net, **options):
+        pp.runpp_3ph(net, **options)
+        net.res_bus_3ph[VM] = np.nan
+
+    monkeypatch.setattr(sample, "runpp_3ph", without_voltages)
+    with pytest.raises(NetError, match="leaves buses without a voltage"):
+        by_phase(*five_buses([0.2]))
+
+
 @quiet
 def test_a_solver_that_fails_gives_a_safe_setpoint(monkeypatch):
     def fail(**_):
@@ -256,15 +290,18 @@ def test_check_names_missing_data_and_what_runpp_3ph_drops():
     pp.create_storage(net, 3, 0.01, 1.0)
     pp.create_sgen(net, 3, 0.01, sn_mva=0.01, type=None)
     text = str(pp_eem.check(net, unbalanced=True))
-    assert 'sgen 1, whose type is not "wye" or "delta"' in text
+    assert 'sgen 1 (its type is not "wye" or "delta")' in text
     assert "the power of storage 0" in text
-    assert "asymmetric_sgens 0, 1 and 2 is controlled" in text
+    assert "Ready to control 5 sgens" in text
+    assert "not connected" not in text
     with pytest.warns(EEMWarning, match="So does runpp_3ph"):
         results = by_phase(net, {("sgen", "p_mw"): pd.DataFrame({0: [0.0], 1: [0.01]})})
     assert results.p_mw[1][0] == 0
 
     for change, words in [
         (lambda net: net.line.pop("r0_ohm_per_km"), "Fill r0_ohm_per_km of lines 0, 1 and 2"),
+        (lambda net: pp.control.DiscreteTapControl(net, 0, 0.99, 1.02), "(DiscreteTapControl) reads results"),
+        (lambda net: net.bus.__setitem__("in_service", net.bus.index != 4), "Take line 2 out of service"),
         (lambda net: pp.create_gen(net, 3, 0.0), "cannot model gen 0"),
         (lambda net: net.trafo.__setitem__("vector_group", "Yzn"), "vector_group of trafo 0"),
         (lambda net: net.asymmetric_sgen.__setitem__("sn_mva", np.nan), "no sn_mva for asymmetric_sgens"),
@@ -308,8 +345,11 @@ def test_the_command_compares_and_its_report_shows_the_phases(tmp_path, monkeypa
 @quiet
 def test_the_hosting_capacity_scales_the_single_phase_plants_too():
     net, profiles = five_buses([1.0])
+    with_others = copy.deepcopy(net)  # which are not in the power flow
+    pp.create_sgen(with_others, 3, 0.1, sn_mva=0.1, type="PV")
+    pp.create_sgen(with_others, pp.create_bus(with_others, 0.4), 0.1, sn_mva=0.1, type="wye")
     found = pp_eem.hosting_capacity(
-        net, profiles, curtailed_share=0.0, unbalanced=True, scheme="deterministic", limits=Limits(q_max=0)
+        with_others, profiles, curtailed_share=0.0, unbalanced=True, scheme="deterministic", limits=Limits(q_max=0)
     )
     peaks = np.array([0.03, 0.015, 0.012, 0.010])
     assert found.installed_mw == pytest.approx(found.factor * peaks.sum())

@@ -109,6 +109,7 @@ def test_a_bus_without_supply_and_a_wrong_size_are_refused_and_the_slack_takes_a
     assert at_slack.plot().has_data()
 
 
+@pytest.mark.long
 def test_it_resumes_and_gives_the_same_on_an_executor(case, tmp_path, monkeypatch):
     net, profiles = case
     first = connection(net, profiles, 4, 0.2, out=tmp_path)

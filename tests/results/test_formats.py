@@ -60,7 +60,7 @@ def test_pickles_of_version_1():
 
 def test_controller_of_version_1_resumes_within_a_window_with_its_shares():
     """It was saved after step 13. The reference is the run that version 1 made without a break."""
-    net = pp.from_json_string(gzip.decompress((FORMATS / "net_v1_windows.json.gz").read_bytes()).decode())
+    net = stored_net("net_v1_windows")
     run(net, range(14, 32))
     results = net.controller.object.iloc[-1].results
     expected = pd.read_csv(FORMATS / "net_v1_windows_p_mw.csv", index_col=0).to_numpy()
@@ -68,7 +68,7 @@ def test_controller_of_version_1_resumes_within_a_window_with_its_shares():
     assert results.summary().fairness_cost == pytest.approx(SUMMARIES["windows"]["fairness_cost"], rel=1e-4)
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4, "4_phases"])
 def test_results_of_later_versions(version):
     expected = json.loads((FORMATS / f"results_v{version}_summary.json").read_text())
     summary = Results.load(FORMATS / f"results_v{version}.eem").summary()
@@ -78,7 +78,7 @@ def test_results_of_later_versions(version):
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
 def test_controller_of_version_2_resumes_with_its_battery_taps_heat_and_margins():
     """It was saved after step 14. `results_v2.eem` is the run that version 2 made without a break."""
-    net = pp.from_json_string(gzip.decompress((FORMATS / "net_v2.json.gz").read_bytes()).decode())
+    net = stored_net("net_v2")
     run(net, range(15, 24))
     resumed, expected = net.controller.object.iloc[-1].results, Results.load(FORMATS / "results_v2.eem")
     for name in ("p_mw", "soc_percent", "tap_pos", "shunt_step"):
@@ -89,12 +89,41 @@ def test_controller_of_version_2_resumes_with_its_battery_taps_heat_and_margins(
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
 def test_controller_of_version_3_resumes_with_all_devices_and_schemes():
     """It was saved after step 5. `results_v3.eem` is the run that version 3 made without a break."""
-    net = pp.from_json_string(gzip.decompress((FORMATS / "net_v3.json.gz").read_bytes()).decode())
+    net = stored_net("net_v3")
     run(net, range(6, 12), numba=False)
     resumed, expected = net.controller.object.iloc[-1].results, Results.load(FORMATS / "results_v3.eem")
     for name in ("p_mw", "soc_percent", "tap3w_pos", "shunt_step", "hot_spot_c"):
         pd.testing.assert_frame_equal(getattr(resumed, name), getattr(expected, name), atol=1e-3)
     pd.testing.assert_frame_equal(resumed.curtailed_for, expected.curtailed_for)
+
+
+def stored_net(name):
+    return pp.from_json_string(gzip.decompress((FORMATS / f"{name}.json.gz").read_bytes()).decode())
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_controller_of_version_4_resumes_with_waiting_loads_and_meters():
+    """It was saved after step 5. `results_v4.eem` is the run that version 4 made without a break."""
+    net = stored_net("net_v4")
+    run(net, range(6, 9), numba=False)
+    resumed, expected = net.controller.object.iloc[-1].results, Results.load(FORMATS / "results_v4.eem")
+    for name in ("p_mw", "load_p_mw", "backlog_mwh", "vm_pred_pu"):
+        pd.testing.assert_frame_equal(getattr(resumed, name), getattr(expected, name), atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+def test_controller_of_version_4_resumes_by_phase_with_its_debts():
+    """It was saved after step 1."""
+    net = stored_net("net_v4_phases")
+    run(net, [2], run=pp.runpp_3ph, numba=False)
+    resumed, expected = net.controller.object.iloc[-1].results, Results.load(FORMATS / "results_v4_phases.eem")
+    pd.testing.assert_frame_equal(resumed.vm_pu, expected.vm_pu, atol=1e-4)
+
+
+def test_a_stored_curve_controller_still_follows_its_curve():
+    net = stored_net("net_v4_curves")
+    pp.runpp(net, run_control=True, numba=False)
+    assert 1.054 < net.res_bus.vm_pu[40] < 1.055
 
 
 def kept_run(keep, steps):
@@ -107,7 +136,7 @@ def kept_run(keep, steps):
 
 def test_controller_of_version_2_resumes_with_the_tally_of_the_tables_that_it_did_not_keep():
     """It is `kept_run([], range(4))`."""
-    net = pp.from_json_string(gzip.decompress((FORMATS / "net_v2_keep.json.gz").read_bytes()).decode())
+    net = stored_net("net_v2_keep")
     run(net, range(4, 8))
     resumed, whole = (one.controller.object.iloc[-1].results.summary() for one in (net, kept_run(None, range(8))))
     assert resumed.to_dict() == pytest.approx(whole.to_dict(), rel=1e-5, abs=1e-6)

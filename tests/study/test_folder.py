@@ -97,7 +97,15 @@ def test_a_study_is_kept_whole_in_a_folder_of_its_own_when_another_follows_but_n
     assert [set(files) for files in written[::2]] == [
         {"ergodic.eem", "none.eem", "summary.csv", "plants.csv", "report.html"},
         {"summary.csv", "plants.csv", "report.html"},
-        {"curtail-only.eem", "reactive-power.eem", "averaging.eem", "all.eem", "remedies.csv", "report.html"},
+        {
+            "curtail-only.eem",
+            "reactive-power.eem",
+            "averaging.eem",
+            "local-curves.eem",
+            "all.eem",
+            "remedies.csv",
+            "report.html",
+        },
         {"none.eem", "hosting_capacity.csv", "report.html"},
         {"results.eem", "summary.csv", "run.png"},
         {"net_none.eem", "summary.csv"},

@@ -168,6 +168,7 @@ def test_plants_that_cannot_be_scaled_are_refused():
 
 
 @pytest.mark.usefixtures("coarse")
+@pytest.mark.long
 def test_the_command_searches_for_each_measure(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     net = behind_tap_changer()

@@ -23,7 +23,7 @@ def bars(capsys):
 
 def test_a_bar_has_the_name_of_its_measure_or_scheme(capsys):
     remedies(chain(), sun([6]), costs=None, progress=True)
-    assert bars(capsys) == [["curtail-only"], ["reactive-power"], ["averaging"], ["all"]]
+    assert bars(capsys) == [["curtail-only"], ["reactive-power"], ["averaging"], ["local-curves"], ["all"]]
     compare(chain(), sun([1]), schemes=["foresight"], hindsight=True, engine="fast", progress=True)
     assert bars(capsys) == [["foresight"], ["hindsight"]]
     with ThreadPoolExecutor(1) as executor:

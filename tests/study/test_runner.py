@@ -38,6 +38,7 @@ def study():
     }
 
 
+@pytest.mark.long
 def test_serial_parallel_and_dask_runs_give_the_same_numbers(tmp_path):
     serial = run_study(study(), tmp_path / "serial", workers=1)
     assert serial.cost["ergodic 7"] < serial.cost["deterministic 7"]

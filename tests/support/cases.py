@@ -30,10 +30,7 @@ PEAK_DAY = {
 }
 """The block of 96 steps in which each grid exports most without control."""
 MV_RURAL, LV_RURAL = "1-MV-rural--2-sw", "1-LV-rural1--2-sw"
-GRIDS = [
-    pytest.param(code, marks=() if code in (MV_RURAL, LV_RURAL, "1-MV-urban--2-sw") else pytest.mark.long)
-    for code in PEAK_DAY
-]
+GRIDS = [pytest.param(code, marks=() if code in (MV_RURAL, LV_RURAL) else pytest.mark.long) for code in PEAK_DAY]
 """SimBench takes seconds to load each."""
 
 ROOT = Path(__file__).parents[2]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_eem.common.arrays import FloatArray, first_known
+from pp_eem.common.arrays import FloatArray
 from pp_eem.devices.choice import Claim, Wanted
 from pp_eem.devices.device import InverterDevice, Record, Setpoint
 from pp_eem.devices.stretch import Moment
@@ -50,11 +50,13 @@ class AsymmetricSgens(InverterDevice):
         super().__init__(net, site, settings, claims)
         self.control(net.asymmetric_sgen.index.difference(list(claims), sort=False))
         table = net.asymmetric_sgen.iloc[self.inverters.rows]
-        by_phase = np.nansum([numbers(table, name) for name in RATINGS], axis=0)
-        self._rating = first_known(numbers(table, "sn_mva"), by_phase)
-        if len(unrated := self.elements[self.inverters.live & ~((self._rating > 0) & (self._rating < np.inf))]):
+        self._rating = np.nan_to_num(numbers(table, "sn_mva"), posinf=0.0)
+        if len(labels := self.elements[np.any([numbers(table, name) > 0 for name in RATINGS], axis=0)]):
+            self.ignored["ratings by phase"] = f"the ratings by phase of {named(self.table, labels, 4)}"
+        if len(unrated := self.elements[self.inverters.live & (self._rating <= 0)]):
             raise NetError(f"there is no sn_mva for {named(self.table, unrated)}. Set it to the inverter's rating.")
-        self._names = names(table)
+        columns = {"name": names(table), "bus": site.buses[self.inverters.bus], "rating_mva": self._rating}
+        self._described = pd.DataFrame(columns, self.elements.rename(self.table))
 
     def limits(self, forms: Forms) -> dict[Kind, Rows]:
         """Return the rows of the ratings."""
@@ -94,14 +96,16 @@ class AsymmetricSgens(InverterDevice):
         }
 
     def notes(self, net: pandapowerNet) -> list[str]:
-        """Name the plants, and those whose phase only their power tells."""
+        """Name the plants whose phase only their power tells."""
         assert self.site.phases is not None
-        notes = [f"The power of {named(self.table, self.elements)} is controlled."] if len(self.elements) else []
-        if len(unstated := self.elements[~self.site.phases.stated_shares[self.inverters.rows].any(axis=1)]):
-            notes.append(f"{named(self.table, unstated)}: no column phase, so no reactive power while there is no sun.")
-        return notes
+        unstated = self.elements[~self.site.phases.stated_shares[self.inverters.rows].any(axis=1)]
+        note = f"{named(self.table, unstated)}: no column phase, so no reactive power while there is no sun."
+        return [note] if len(unstated) else []
+
+    def assumptions(self, moment: Moment) -> dict[str, pd.DataFrame]:
+        """Return each plant's name, bus and rating."""
+        return {"asymmetric_sgens": self._described}
 
     def described(self, limits: LimitTable) -> dict[str, pd.DataFrame]:
-        """Return each plant's name, bus and rating."""
-        columns = {"name": self._names, "bus": self.site.buses[self.inverters.bus], "rating_mva": self._rating}
-        return {"asymmetric_sgens": pd.DataFrame(columns, self.elements.rename(self.table))}
+        """Return the same."""
+        return {"asymmetric_sgens": self._described}

@@ -195,9 +195,10 @@ class Sgens(InverterDevice):
     def notes(self, net: pandapowerNet) -> list[str]:
         """Name the sgens that are unrated, off or not controlled."""
         rows = self.inverters.rows
+        is_connected = self.site.placements["sgen"].energised & net.sgen.in_service.to_numpy(bool)
         findings = {
             "no sn_mva, so the largest power seen stands in": self.elements[self._is_unrated],
-            "out of service or not connected to a slack": self.elements[~self.site.placements["sgen"].live[rows]],
+            "out of service or not connected to a slack": self.elements[~is_connected[rows]],
             "scaling is 0, so there is no power": self.elements[net.sgen.scaling.to_numpy()[rows] == 0],
             "not controlled, and taken as fixed injections": net.sgen.index.difference(self.elements),
         }
