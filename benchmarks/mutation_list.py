@@ -426,7 +426,7 @@ CHANGES = {
     "devices/load/device.py": [
         Change("an abandoned backlog is not lost", "waiting[:-1] * has_left", "waiting[:-1] * 0", f"{LOADS}:leaves"),
         Change("a load passes its rating", "np.minimum(np.add.reduce(asking.queue), rating)",
-               "np.add.reduce(asking.queue)", f"{LOADS}:odd_wishes[fast]"),
+               "np.add.reduce(asking.queue)", f"{LOADS}:and_a_word[fast]"),
     ],
     "policies/metered/policy.py": [
         Change("metered: the error is not corrected", "ModelError(slope, offset + margin)", "None",

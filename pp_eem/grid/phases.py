@@ -11,7 +11,7 @@ part, of a phasor that is linear in those. The state has four of them in each bl
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +58,7 @@ class Phases:
     """By slack, the conductance behind it in the sequences 0 and 2."""
     branch_y: sp.csr_matrix
     """The admittances of the lines and transformers alone."""
+    _last_reduced: dict[bytes, tuple[ComplexArray, ComplexArray]] = field(default_factory=dict)
 
     @property
     def nodes(self) -> int:
@@ -79,10 +80,13 @@ class Phases:
         """The number of all blocks."""
         return self.first_slack + len(self.source_g)
 
-    @cached_property
-    def impedance(self) -> ComplexArray:
-        """Gives the ports' voltages from their currents."""
-        return self.at_ports @ self.by_port  # type: ignore[no-any-return]
+    def reduced_to(self, ports: IntArray) -> tuple[ComplexArray, ComplexArray]:
+        """Return `by_port` for some ports, and what gives their own voltages. Most slots have those of the last."""
+        if (key := ports.tobytes()) not in self._last_reduced:
+            by_port = np.ascontiguousarray(self.by_port[:, ports])
+            self._last_reduced.clear()
+            self._last_reduced[key] = by_port, self.at_ports[ports] @ by_port
+        return self._last_reduced[key]
 
     @cached_property
     def on_import(self) -> FloatArray:

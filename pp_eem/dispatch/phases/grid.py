@@ -61,14 +61,15 @@ class PhaseGrid:
                 shares[ports, inverters] = phases.shares(group.table, inputs.columns)[group.rows[live]]
         fixed = phases.fed_in(inputs.columns) - shares @ (inputs.available + 1j * inputs.own_q)
         ports = np.flatnonzero((fixed != 0) | shares.any(axis=1))
+        by_port, impedance = phases.reduced_to(ports)
         vm_pu = np.sqrt(inputs.v_root)
         idle = phases.by_slack @ vm_pu
         on_real = np.zeros((phases.blocks, WIDTH))
         on_real[phases.first_slack :, :2] = vm_pu[:, None]
         return cls(
             phases=phases,
-            by_port=phases.by_port[:, ports],
-            impedance=phases.impedance[np.ix_(ports, ports)],
+            by_port=by_port,
+            impedance=impedance,
             idle=idle,
             idle_at_ports=(phases.at_ports @ idle)[ports],
             fixed=fixed[ports],

@@ -1,5 +1,6 @@
 """Sequential quadratic programming on the setpoints x = (p, q), with the exact curvature of the power flow."""
 
+import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ MOST_PROGRAMS = 30
 MOST_HALVINGS = 8
 """Of a step that the grid cannot carry."""
 LEAST_CURVATURE = 1e-6
-LAST_GAIN = 1e-7
+LAST_GAIN = 1e-6
 LAST_ERROR = 1e-6
 """The search ends with a step that gains no more than that, and whose result was foreseen as well as this."""
 IN_USE = 1e-8
@@ -145,7 +146,11 @@ class _Search:
             hessian += (gradients.T * self._terms.quadratic_penalty[over]) @ gradients
         c = self._problem.capability
         is_free = np.concatenate([c.p_min < c.p_max, c.q_min < c.q_max])
-        values, vectors = np.linalg.eigh(hessian * np.outer(is_free, is_free))
+        hessian = hessian * np.outer(is_free, is_free) + LEAST_CURVATURE * np.eye(len(is_free))
+        with contextlib.suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(hessian)  # the quickest proof that it has none
+            return hessian  # type: ignore[no-any-return]
+        values, vectors = np.linalg.eigh(hessian)
         return (vectors * np.maximum(np.abs(values), LEAST_CURVATURE)) @ vectors.T  # type: ignore[no-any-return]
 
     def _step(
