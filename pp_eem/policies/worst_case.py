@@ -18,6 +18,8 @@ from pp_eem.policies.situation import Situation
 
 NEAREST_OF_A_KIND = 16
 """So many limits of each kind are looked at, those with the least room first. All those in a loop are, too."""
+NEAREST_FOR_WORST = 200
+"""Likewise, in a slot that is planned for the worst. Its range is so wide that room in the plan says little."""
 MOST_CASES = 12
 """So many of each kind are run on the AC power flow in one round."""
 MOST_ROUNDS = 20
@@ -56,7 +58,7 @@ class WorstCases:
         is_limit = quantities.modelled & (weight > 0) & (limit < np.inf)
         is_held = is_limit & (quantities.violations(decided.y, limit, problem.units, TOLERANCE) == 0)
         room = np.multiply(limit - y, weight, out=np.full(len(y), np.inf), where=is_held)
-        is_near = _nearest(room, quantities.kind, NEAREST_OF_A_KIND)
+        is_near = _nearest(room, quantities.kind, NEAREST_FOR_WORST if expected.for_worst else NEAREST_OF_A_KIND)
         self._rows = np.flatnonzero(is_held & (is_near | seen.grid.on_loops(quantities)))
         self._weight = weight[self._rows]
         self._limit = limit[self._rows]

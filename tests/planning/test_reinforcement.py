@@ -73,11 +73,12 @@ def test_on_random_nets_each_upgrade_is_needed_and_no_choice_is_much_cheaper(see
 
 
 def test_a_slot_that_breaks_a_limit_only_after_the_first_upgrades_is_found():
-    """The plant's step is the worst for the line's loading, and only the load's step needs a second cable."""
-    net = street(houses=1, load_mw=0.11, pv_mw=0.13)
+    """Active power lowers the voltage most. A thicker cable mends that, but hardly what reactive power does."""
+    net = street(houses=1)
     net.line.length_km = 0.5
-    profiles = shaped(net, [0, 1], [1, 0])
-    band = (0.955, 1.3)
+    net.ext_grid.vm_pu = 1.0
+    profiles = {("load", "p_mw"): pd.DataFrame({0: [0.02, 0.0]}), ("load", "q_mvar"): pd.DataFrame({0: [0.0, 0.06]})}
+    band = (0.975, 1.3)
     found = reinforce(net, profiles, limits=Limits(vm_hard_pu=band))
     assert always_keeps_limits(found.net, profiles, band)
 

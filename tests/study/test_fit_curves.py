@@ -98,11 +98,11 @@ def test_a_low_voltage_gets_a_ramp_of_its_own():
 
 
 def test_a_slot_that_is_the_worst_only_under_the_curve_is_kept_too(monkeypatch):
-    """The second slot has the higher voltage without control. In the first, one inverter is switched off."""
+    """The first slot has the higher voltage without control. In the second, one inverter is switched off."""
     monkeypatch.setattr(curve_fit, "WORST_SLOTS", 1)
     net = chain(load_mw=0.0)
     pp.create_sgen(net, 40, 0, sn_mva=3, index=8)
-    found = fitted(net, {**sun([5.4, 5.5, 0.0]), ("sgen", "scaling"): pd.DataFrame({8: [0.0, 1.0, 1.0]})})
+    found = fitted(net, {**sun([5.5, 5.4, 0.0]), ("sgen", "scaling"): pd.DataFrame({8: [1.0, 0.0, 1.0]})})
     assert found.results.summary().hard_limits_held
 
 
