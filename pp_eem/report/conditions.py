@@ -255,9 +255,7 @@ def _worst_hit(results: Results) -> str:
 
 def _knowledge(settings: Mapping[str, Any]) -> str:
     meters = settings["meters"]
-    model = (
-        "The controller plans on your known_net." if settings["known_net"] else "Assumed: the controller's is exact."
-    )
+    model = "The controller plans on your known_net." if settings["known_net"] else "Assumed to be exact."
     if meters is None:
         return f"{model} All voltages and loadings are measured." if settings["known_net"] else model
     buses = "every bus" if meters["buses"] == "all" else words.counted(len(meters["buses"]), "bus", "buses")

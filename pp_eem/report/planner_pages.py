@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from pandapower.auxiliary import pandapowerNet
 
+from pp_eem.choices import LOCAL_CURVES
 from pp_eem.report import blocks, pictures, sections
 from pp_eem.report.conditions import conditions, period
 from pp_eem.report.curve_answer import curve_answer
@@ -24,7 +25,7 @@ from pp_eem.results import Results
 
 MAP_INCHES = 4.2
 WITHOUT_CONTROL = ("Voltage limits", "Other limits", "Checked with")
-"""The conditions that apply to a run in which nothing is controlled."""
+"""The conditions that apply to a run without a central controller."""
 ALL_ELSE = {"All else": "Every other load and plant follows its profile. Nothing is controlled."}
 
 
@@ -101,7 +102,8 @@ def curves_page(net: pandapowerNet, results: Results, title: str) -> str:
     outcome = Outcome(results.settings["scheme"], results)
     page = Page(f"Local curves for {title}", period(results), answer, picture, "")
     page.add("Findings", lambda: blocks.brief(answer.table), lambda: blocks.bullets(answer.details))
-    _add_conditions(page, net, results, {})
+    fitted_on = "known_net" if results.settings["known_net"] else "this net, which is assumed to be exact"
+    _add_conditions(page, net, results, {"Model of the grid": f"The curves are fitted on {fitted_on}."})
     sections.add_charts(page, net, [outcome], outcome)
     sections.add_appendix(page, net, [outcome], outcome)
     return page.html()
@@ -114,7 +116,7 @@ def _upgrades_map(net: pandapowerNet, upgrades: pd.DataFrame) -> Figure:
 def _add_conditions(page: Page, net: pandapowerNet, results: Results, further: dict[str, str]) -> None:
     outcome = Outcome(results.settings["scheme"], results)
     facts = conditions(net, [outcome])
-    if outcome.key == "none":
+    if outcome.key in ("none", LOCAL_CURVES):
         facts = {heading: facts[heading] for heading in WITHOUT_CONTROL}
     page.add("Warnings", lambda: blocks.bullets(results.settings["warnings"]))
     page.add("Conditions", lambda: blocks.terms(further | facts))

@@ -232,4 +232,6 @@ def test_the_command_writes_the_settings_and_a_report(tmp_path, capsys):
     curves = pd.read_csv(tmp_path / "curves.csv", index_col="sgen")
     sentence = f"Plants absorb reactive power above {curves.vm3_pu.iloc[0]:.3f} pu"
     assert sentence in " ".join(capsys.readouterr().out.split())
-    assert sentence in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert sentence in page
+    assert "Foresight" not in page

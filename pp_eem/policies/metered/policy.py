@@ -34,6 +34,8 @@ from pp_eem.policies.solved_plan import SolvedPlan
 from pp_eem.settings.knowledge import Meters
 
 MULTIPLE = 3.0
+ROUNDING = 1e-9
+"""A smaller error is none, so that a right model gives the very setpoints of the true one."""
 LEAST_RISK = 1e-4
 """For the margin on a meter's error, which has no end at a risk of zero."""
 
@@ -109,7 +111,7 @@ class Metered(Policy):
         reading = self._read(plan, observed.y[0])
         is_read = np.isfinite(reading - modelled)
         noise = np.where(self._is_voltage, (2 * self._meters.vm_error_pu) ** 2, 0.0)
-        error = np.where(is_read, reading - modelled, 0.0)
+        error = np.where(np.abs(reading - modelled) > ROUNDING, reading - modelled, 0.0)
         self._errors = self._errors.after(np.where(is_read, modelled - self._idle_y, 0.0), error, noise, is_read)
         self._correct()
 
