@@ -119,7 +119,8 @@ def connection(
         curtailed_share: The share of its energy that a flexible connection may lose, from 0 to below 1.
         costs: Of upgrades.
         out: A folder for `report.html` and `connection_limit.csv`, and with upgrades `grid_upgrades.csv`.
-        net, profiles, shape, load, time_steps, workers, executor, progress, **options: As for `bus_capacity`.
+        net, profiles, shape, load, time_steps, workers, executor, progress: As for `bus_capacity`.
+        **options: Likewise.
 
     Example:
         >>> from pp_eem.networks import sce56
