@@ -26,6 +26,7 @@ def pp_eem(*words):
         return stop.code
 
 
+@pytest.mark.long
 def test_in_the_demos_case_volt_var_breaks_limits_that_the_controller_keeps_with_the_same_reactive_power():
     """On the fast engine. `runpp` repeats the step with the highest loading."""
     net = demo.demo_net()
@@ -58,6 +59,7 @@ def test_the_demo_runs_each_scheme_in_pandapowers_loop_and_knows_its_own_results
     assert stored == digest(Run(demo.demo_net(), None, demo.STEPS, demo.options_of("none")))
 
 
+@pytest.mark.long
 def test_run_takes_a_simbench_day_in_local_time_with_hourly_prices(tmp_path, capsys):
     hours = pd.date_range("2016-10-30", periods=25, freq="h", tz="Europe/Berlin")
     (tmp_path / "p.csv").write_text("time,grid\n" + "".join(f"{t:%d.%m.%Y %H:%M},{k}\n" for k, t in enumerate(hours)))

@@ -40,6 +40,7 @@ def test_the_readmes_script_runs_and_draws_true_beside_predicted_voltages():
     assert "predicted" in legend
 
 
+@pytest.mark.long
 def test_the_tutorial_gives_its_figures_and_its_pictures(empty_folder, monkeypatch):
     monkeypatch.setattr(Sample, "check", lambda _: None)
     names = run_page(DOCS / "tutorial.md")

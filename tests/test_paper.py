@@ -27,6 +27,7 @@ def test_first_experiment():
     assert table_one.average_limits_held == 0
 
 
+@pytest.mark.long
 def test_proposition_one():
     """Independent draws of the sun. With equal counts of each level, hindsight over the levels is the optimum."""
     levels, limits = np.linspace(0.5, 6, 8), Limits((0.9, 1.03), (0.9, 1.08), q_max=0)

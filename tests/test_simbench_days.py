@@ -28,6 +28,7 @@ def test_limits_hold_on_the_true_power_flow(code, q_max):
 
 
 @pytest.mark.parametrize(("q_max", "exported_mwh"), [(0, 380.27), (0.33, 434.33)])
+@pytest.mark.long
 def test_deterministic_agrees_with_runopp(q_max, exported_mwh):
     net, profiles = peak_day(MV_RURAL)
     results = simulate(net, profiles, range(19776, 19872), scheme="deterministic", limits=Limits(q_max=q_max))

@@ -61,6 +61,7 @@ def test_a_copy_equals_its_net():
     assert nets_equal(net, copy.deepcopy(net))
 
 
+@pytest.mark.long
 def test_a_saved_net_resumes_in_a_process_that_never_imports_us(tmp_path):
     unbroken, net = controlled(), controlled()
     run(unbroken, range(6))

@@ -185,6 +185,7 @@ def test_the_worth_of_charge_is_that_of_the_linear_programme(seed):
         assert worth == pytest.approx(best(stored) - best(0.0))
 
 
+@pytest.mark.long
 def test_where_days_repeat_it_equals_hindsight_and_a_comparison_says_how_the_end_is_valued():
     prices = Prices(series(np.tile(100 + 60 * np.cos(np.arange(24) * np.pi / 6), 3)))
     options = {"limits": TIGHT, "prices": prices, "storages": "all", "slot": "1h", "engine": "fast"}

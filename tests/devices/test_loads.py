@@ -348,6 +348,7 @@ def test_sessions_are_charged_before_the_cars_leave_and_their_delays_are_saved(t
 
 
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+@pytest.mark.long
 def test_it_is_a_remedy_and_replaces_upgrades_only_while_nothing_is_lost():
     net, profiles = homes(), wishes([[0.035] * 3, [0.0] * 3, [0.0] * 3])
     options = {"slot": "1h", "limits": Limits(BAND, BAND, max_delay="2h")}

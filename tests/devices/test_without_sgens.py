@@ -54,6 +54,7 @@ def test_a_controller_with_nothing_to_set_says_so_and_logs_the_uncontrolled_run(
 
 
 @pytest.mark.filterwarnings("ignore::pp_eem.EEMWarning")
+@pytest.mark.long
 def test_the_studies_and_their_reports_take_such_a_net(tmp_path):
     prices = Prices(pd.Series([20.0, 20.0, 200.0, 200.0]))
     options = {"taps": "all", "storages": "all", "prices": prices}

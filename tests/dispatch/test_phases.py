@@ -343,6 +343,7 @@ def test_the_command_compares_and_its_report_shows_the_phases(tmp_path, monkeypa
 
 
 @quiet
+@pytest.mark.long
 def test_the_hosting_capacity_scales_the_single_phase_plants_too():
     net, profiles = five_buses([1.0])
     with_others = copy.deepcopy(net)  # which are not in the power flow

@@ -216,6 +216,7 @@ def test_for_an_overloaded_street_the_remedies_name_reinforcement():
     assert found.summary().break_even_cost.isna().all()
 
 
+@pytest.mark.long
 def test_over_a_year_the_remedies_say_what_each_kind_of_control_may_cost(tmp_path):
     net, profiles = chain(), sun([0, 6, 6, 0, 1])
     options = {"slot": "73D", "limits": Limits(q_max=0.1, max_excursion="146D")}

@@ -77,6 +77,7 @@ def files_in(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()}
 
 
+@pytest.mark.long
 def test_a_study_is_kept_whole_in_a_folder_of_its_own_when_another_follows_but_not_when_it_is_repeated(
     tmp_path, monkeypatch
 ):

@@ -88,6 +88,7 @@ def die(_):
     os._exit(1)
 
 
+@pytest.mark.long
 def test_neither_a_failed_run_nor_a_dead_worker_stops_the_others(tmp_path):
     fatal = chain()
     At(fatal, 0, die)
